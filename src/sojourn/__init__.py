@@ -1,0 +1,1 @@
+"""Sojourn: the reliability of repairable, aging, multistate systems."""

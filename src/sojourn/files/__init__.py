@@ -1,0 +1,1 @@
+"""Model files, logs and tables in; tables and JSON out."""

@@ -1,0 +1,1 @@
+"""Durations, trends and phase-type distributions."""

@@ -1,0 +1,43 @@
+"""What durations and trends have in common: they are values, defined by their parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
+
+
+class Law:
+    """An immutable value, equal to another of its class with the same parameters.
+
+    `key` is the law's name in a model file, and the arguments of its constructor are its keys there:
+    the reader, the writer and the schema are all derived from the two.
+    """
+
+    key: ClassVar[str]
+
+    def __init__(self, **parameters: Any) -> None:
+        self._parameters = {name: value for name, value in parameters.items() if value is not None}
+
+    @property
+    def parameters(self) -> Mapping[str, Any]:
+        """The constructor's arguments, as they were given."""
+        return dict(self._parameters)
+
+    def replace(self, **changes: Any) -> Self:
+        """A law of the same kind with some parameters changed."""
+        return type(self)(**(self._parameters | changes))
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if name in self.__dict__:
+            raise AttributeError(f"{type(self).__name__} is immutable: use .replace() for a changed copy")
+        super().__setattr__(name, value)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Law) and type(other) is type(self) and other._parameters == self._parameters
+
+    def __hash__(self) -> int:
+        return hash((type(self), *self._parameters.items()))
+
+    def __repr__(self) -> str:
+        arguments = ", ".join(f"{name}={value!r}" for name, value in self._parameters.items())
+        return f"{type(self).__name__}({arguments})"

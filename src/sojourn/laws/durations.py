@@ -1,0 +1,390 @@
+"""The laws of a stay's length, with SciPy's vocabulary."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from sojourn import limits
+from sojourn.errors import InputError, LimitError
+from sojourn.laws.base import Law
+from sojourn.runtime import checks
+from sojourn.runtime.arrays import Floats, floats
+
+
+class Duration(Law, ABC):
+    """The law of a draw V ≥ 0. `cdf` and `sf` each keep their relative accuracy when small."""
+
+    @abstractmethod
+    def cdf(self, x: ArrayLike) -> Floats:
+        """P(V ≤ x)."""
+
+    @abstractmethod
+    def sf(self, x: ArrayLike) -> Floats:
+        """P(V > x)."""
+
+    @abstractmethod
+    def pdf(self, x: ArrayLike) -> Floats:
+        """The density, leaving out the atoms."""
+
+    @abstractmethod
+    def ppf(self, q: ArrayLike) -> Floats:
+        """The least x with P(V ≤ x) ≥ q."""
+
+    def isf(self, q: ArrayLike) -> Floats:
+        """The least x with P(V > x) ≤ q."""
+        return self.ppf(1 - floats(q))
+
+    @abstractmethod
+    def mean(self) -> float:
+        """E V."""
+
+    @abstractmethod
+    def var(self) -> float:
+        """E (V − E V)²."""
+
+    def rvs(self, size: int | tuple[int, ...] = 1, random_state: Any = None) -> Floats:
+        """Random draws. `random_state` is a seed or a NumPy generator."""
+        return self.ppf(np.random.default_rng(random_state).random(size))
+
+    def atoms(self) -> tuple[Floats, Floats]:
+        """The values that have a probability of their own, increasing, and those probabilities."""
+        return np.empty(0), np.empty(0)
+
+    def kinks(self) -> tuple[float, ...]:
+        """The points above 0 at which the density is not smooth."""
+        return ()
+
+
+class Exponential(Duration):
+    """P(V > x) = exp(−rate · x), with rate = 1 / mean."""
+
+    key = "exponential"
+
+    def __init__(self, *, mean: float | None = None, rate: float | None = None) -> None:
+        given = checks.one_of(mean=mean, rate=rate)
+        value = checks.positive(given, rate if mean is None else mean)
+        self.rate = value if mean is None else 1 / value
+        super().__init__(**{given: value})
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        return floats(-np.expm1(-self.rate * _clipped(x)))
+
+    def sf(self, x: ArrayLike) -> Floats:
+        return floats(np.exp(-self.rate * _clipped(x)))
+
+    def pdf(self, x: ArrayLike) -> Floats:
+        return np.where(floats(x) < 0, 0.0, self.rate * self.sf(x))
+
+    @np.errstate(divide="ignore")
+    def ppf(self, q: ArrayLike) -> Floats:
+        return floats(-np.log1p(-floats(q)) / self.rate)
+
+    @np.errstate(divide="ignore")
+    def isf(self, q: ArrayLike) -> Floats:
+        return floats(-np.log(floats(q)) / self.rate)
+
+    def mean(self) -> float:
+        return 1 / self.rate
+
+    def var(self) -> float:
+        return self.rate**-2
+
+
+class _ShapeScale(Duration):
+    def __init__(self, shape: float, scale: float) -> None:
+        self.shape = checks.positive("shape", shape)
+        self.scale = checks.positive("scale", scale)
+        super().__init__(shape=self.shape, scale=self.scale)
+        _require_usable_mean(self, "shape")
+
+
+class Weibull(_ShapeScale):
+    """P(V > x) = exp(−(x / scale)^shape)."""
+
+    key = "weibull"
+
+    @np.errstate(over="ignore")
+    def _cumulative_hazard(self, x: ArrayLike) -> Floats:
+        return floats((_clipped(x) / self.scale) ** self.shape)
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        return floats(-np.expm1(-self._cumulative_hazard(x)))
+
+    def sf(self, x: ArrayLike) -> Floats:
+        return floats(np.exp(-self._cumulative_hazard(x)))
+
+    @np.errstate(all="ignore")
+    def pdf(self, x: ArrayLike) -> Floats:
+        log = special.xlogy(self.shape - 1, _clipped(x) / self.scale) - self._cumulative_hazard(x)
+        return _on_support(x, self.shape / self.scale * np.exp(log))
+
+    @np.errstate(divide="ignore", over="ignore")
+    def ppf(self, q: ArrayLike) -> Floats:
+        return floats(self.scale * np.abs(np.log1p(-floats(q))) ** (1 / self.shape))
+
+    @np.errstate(divide="ignore", over="ignore")
+    def isf(self, q: ArrayLike) -> Floats:
+        return floats(self.scale * np.abs(np.log(floats(q))) ** (1 / self.shape))
+
+    def mean(self) -> float:
+        return self.scale * float(special.gamma(1 + 1 / self.shape))
+
+    def var(self) -> float:
+        excess = special.gammaln(1 + 2 / self.shape) - 2 * special.gammaln(1 + 1 / self.shape)
+        return self.mean() ** 2 * float(special.expm1(excess))
+
+
+class Gamma(_ShapeScale):
+    """Density x^(shape − 1) exp(−x / scale) / (Γ(shape) scale^shape)."""
+
+    key = "gamma"
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        return floats(special.gammainc(self.shape, _clipped(x) / self.scale))
+
+    def sf(self, x: ArrayLike) -> Floats:
+        return floats(special.gammaincc(self.shape, _clipped(x) / self.scale))
+
+    @np.errstate(all="ignore")
+    def pdf(self, x: ArrayLike) -> Floats:
+        z = _clipped(x) / self.scale
+        log = special.xlogy(self.shape - 1, z) - z - special.gammaln(self.shape)
+        return _on_support(x, np.exp(log) / self.scale)
+
+    def ppf(self, q: ArrayLike) -> Floats:
+        return floats(self.scale * special.gammaincinv(self.shape, q))
+
+    def isf(self, q: ArrayLike) -> Floats:
+        return floats(self.scale * special.gammainccinv(self.shape, q))
+
+    def mean(self) -> float:
+        return self.shape * self.scale
+
+    def var(self) -> float:
+        return self.shape * self.scale**2
+
+
+class Lognormal(Duration):
+    """log V is normal with mean `mu` and deviation `sigma`; or give the `mean` and `sd` of V itself."""
+
+    key = "lognormal"
+
+    def __init__(
+        self,
+        *,
+        mu: float | None = None,
+        sigma: float | None = None,
+        mean: float | None = None,
+        sd: float | None = None,
+    ) -> None:
+        given = [value is not None for value in (mu, sigma, mean, sd)]
+        if given == [True, True, False, False]:
+            self.mu, self.sigma = checks.number("mu", mu), checks.positive("sigma", sigma)
+            super().__init__(mu=self.mu, sigma=self.sigma)
+            _require_usable_mean(self, "mu")
+        elif given == [False, False, True, True]:
+            mean, sd = checks.positive("mean", mean), checks.positive("sd", sd)
+            self.sigma = math.sqrt(math.log1p(checks.positive("sd", sd / mean) ** 2))
+            self.mu = math.log(mean) - self.sigma**2 / 2
+            super().__init__(mean=mean, sd=sd)
+        else:
+            raise InputError("needs either 'mu' and 'sigma' (of the logarithm), or 'mean' and 'sd'")
+
+    @np.errstate(divide="ignore")
+    def _score(self, x: ArrayLike) -> Floats:
+        return floats((np.log(_clipped(x)) - self.mu) / self.sigma)
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        return floats(special.ndtr(self._score(x)))
+
+    def sf(self, x: ArrayLike) -> Floats:
+        return floats(special.ndtr(-self._score(x)))
+
+    @np.errstate(all="ignore")
+    def pdf(self, x: ArrayLike) -> Floats:
+        density = np.exp(-(self._score(x) ** 2) / 2) / (floats(x) * self.sigma * math.sqrt(2 * math.pi))
+        return np.where(floats(x) > 0, density, 0.0)
+
+    def ppf(self, q: ArrayLike) -> Floats:
+        return floats(np.exp(self.mu + self.sigma * special.ndtri(q)))
+
+    def isf(self, q: ArrayLike) -> Floats:
+        return floats(np.exp(self.mu - self.sigma * special.ndtri(q)))
+
+    @np.errstate(over="ignore")
+    def mean(self) -> float:
+        return float(np.exp(self.mu + self.sigma**2 / 2))
+
+    def var(self) -> float:
+        return self.mean() ** 2 * float(special.expm1(self.sigma**2))
+
+
+class Uniform(Duration):
+    """Constant density between `low` and `high`."""
+
+    key = "uniform"
+
+    def __init__(self, low: float, high: float) -> None:
+        self.low, self.high = _interval(low, high)
+        super().__init__(low=self.low, high=self.high)
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        return floats(np.clip((floats(x) - self.low) / (self.high - self.low), 0, 1))
+
+    def sf(self, x: ArrayLike) -> Floats:
+        return floats(np.clip((self.high - floats(x)) / (self.high - self.low), 0, 1))
+
+    def pdf(self, x: ArrayLike) -> Floats:
+        return np.where((floats(x) >= self.low) & (floats(x) < self.high), 1 / (self.high - self.low), 0.0)
+
+    def ppf(self, q: ArrayLike) -> Floats:
+        return floats(self.low + floats(q) * (self.high - self.low))
+
+    def mean(self) -> float:
+        return (self.low + self.high) / 2
+
+    def var(self) -> float:
+        return (self.high - self.low) ** 2 / 12
+
+    def kinks(self) -> tuple[float, ...]:
+        return tuple(point for point in (self.low, self.high) if point > 0)
+
+
+class Triangular(Duration):
+    """A density that rises in a line from `low` to `mode`, and falls in a line to `high`."""
+
+    key = "triangular"
+
+    def __init__(self, low: float, mode: float, high: float) -> None:
+        self.low, self.high = _interval(low, high)
+        self.mode = checks.number("mode", mode)
+        if not self.low <= self.mode <= self.high:
+            raise InputError(f"must lie between low ({low:g}) and high ({high:g})", place=("mode",))
+        super().__init__(low=self.low, mode=self.mode, high=self.high)
+
+    def _sides(self, x: ArrayLike) -> tuple[Floats, Floats]:
+        """How much of the rising side lies below x, and of the falling side above it, as shares of each."""
+        rise, fall = self.mode - self.low, self.high - self.mode
+        below = np.clip((floats(x) - self.low) / rise, 0, 1) if rise else floats(floats(x) >= self.low)
+        above = np.clip((self.high - floats(x)) / fall, 0, 1) if fall else floats(floats(x) < self.high)
+        return below, above
+
+    @property
+    def _rising_mass(self) -> float:
+        return (self.mode - self.low) / (self.high - self.low)
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        below, above = self._sides(x)
+        return floats(self._rising_mass * below**2 + (1 - self._rising_mass) * (1 - above**2))
+
+    def sf(self, x: ArrayLike) -> Floats:
+        below, above = self._sides(x)
+        return floats(self._rising_mass * (1 - below**2) + (1 - self._rising_mass) * above**2)
+
+    def pdf(self, x: ArrayLike) -> Floats:
+        return floats(2 * np.minimum(*self._sides(x)) / (self.high - self.low))
+
+    def ppf(self, q: ArrayLike) -> Floats:
+        q, width = floats(q), self.high - self.low
+        rising = self.low + np.sqrt(q * width * (self.mode - self.low))
+        falling = self.high - np.sqrt((1 - q) * width * (self.high - self.mode))
+        return np.where(q < self._rising_mass, rising, falling)
+
+    def mean(self) -> float:
+        return (self.low + self.mode + self.high) / 3
+
+    def var(self) -> float:
+        rise, fall = self.mode - self.low, self.high - self.mode
+        return (rise**2 + rise * fall + fall**2) / 18
+
+    def kinks(self) -> tuple[float, ...]:
+        return tuple(sorted({self.low, self.mode, self.high} - {0.0}))
+
+
+class _Discrete(Duration):
+    """Equal probability on each of some values."""
+
+    _sorted: Floats
+
+    def _count_up_to(self, x: ArrayLike) -> Floats:
+        return floats(np.searchsorted(self._sorted, floats(x), side="right"))
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        return floats(self._count_up_to(x) / len(self._sorted))
+
+    def sf(self, x: ArrayLike) -> Floats:
+        return floats((len(self._sorted) - self._count_up_to(x)) / len(self._sorted))
+
+    def pdf(self, x: ArrayLike) -> Floats:
+        return np.zeros_like(floats(x))
+
+    def ppf(self, q: ArrayLike) -> Floats:
+        steps = np.arange(1, len(self._sorted)) / len(self._sorted)
+        return floats(self._sorted[np.searchsorted(steps, floats(q))])
+
+    def mean(self) -> float:
+        return float(self._sorted.mean())
+
+    def var(self) -> float:
+        return float(self._sorted.var())
+
+    def atoms(self) -> tuple[Floats, Floats]:
+        values, counts = np.unique(self._sorted, return_counts=True)
+        return values, counts / len(self._sorted)
+
+
+class Fixed(_Discrete):
+    """V = value, always."""
+
+    key = "fixed"
+
+    def __init__(self, value: float) -> None:
+        self.value = checks.non_negative("value", value)
+        self._sorted = floats([self.value])
+        super().__init__(value=self.value)
+
+
+class Empirical(_Discrete):
+    """V is one of the observed `values`, each as likely as the next."""
+
+    key = "empirical"
+
+    def __init__(self, values: Sequence[float]) -> None:
+        self.values = checks.numbers("values", values)
+        self._sorted = np.sort(floats(self.values))
+        super().__init__(values=self.values)
+
+
+def _clipped(x: ArrayLike) -> Floats:
+    return floats(np.maximum(floats(x), 0.0))
+
+
+def _on_support(x: ArrayLike, density: Floats) -> Floats:
+    return np.where((floats(x) < 0) | np.isinf(floats(x)), 0.0, density)
+
+
+def _interval(low: float, high: float) -> tuple[float, float]:
+    low, high = checks.non_negative("low", low), checks.positive("high", high)
+    if high <= low:
+        raise InputError(
+            f"must be above low ({low:g}), but is {high:g}",
+            remedy="For a stay of one length, use 'fixed'." if high == low else None,
+            place=("high",),
+        )
+    return low, high
+
+
+def _require_usable_mean(law: Duration, key: str) -> None:
+    if not 1 / limits.MAGNITUDE <= law.mean() <= limits.MAGNITUDE:
+        raise LimitError(
+            f"these parameters give a mean of {law.mean():g}",
+            remedy=f"A mean must lie between {1 / limits.MAGNITUDE:g} and {limits.MAGNITUDE:g}.",
+            place=(key,),
+        )

@@ -1,0 +1,16 @@
+"""Limits on input, well above real use. Past one, Sojourn refuses at once. See docs/limits.md."""
+
+MODEL_FILE_BYTES = 32 * 2**20
+TABLE_FILE_BYTES = 256 * 2**20
+NESTING = 100  # levels of lists and mappings in a model file
+ALIAS_EXPANSION = 1_000_000  # values that YAML aliases may add to a file
+STRUCTURE_DEPTH = 200  # levels of a structure, through its blocks
+COMPONENTS = 100_000  # after `count` is expanded
+STATES = 200  # of one component
+TIME_POINTS = 100_000
+RESULT_VALUES = 200_000_000  # numbers in the curves of one result
+DEMAND_STEPS = 5_000_000  # changes of demand within the horizon
+DIAGRAM_NODES = 20_000_000
+EVENTS_PER_RUN = 100_000_000
+RUNS = 10_000_000_000
+MAGNITUDE = 1e100  # of any number in a model

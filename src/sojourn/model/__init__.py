@@ -1,0 +1,1 @@
+"""Components, structures, systems and cascades: frozen, and validated once."""

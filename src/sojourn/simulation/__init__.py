@@ -1,0 +1,1 @@
+"""Compiled discrete-event simulation of systems."""
