@@ -37,7 +37,7 @@ class InputError(SojournError, ValueError):
         self.line = line
 
     def __str__(self) -> str:
-        source = ", ".join(filter(None, [self.file, self.line and f"line {self.line}"]))
+        source = ", ".join(filter(None, [self.file, f"line {self.line}" if self.line else None]))
         keys = "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in self.place)
         message = ": ".join(filter(None, [source, keys.removeprefix("."), self.cause]))
         return f"{message}. {self.remedy}" if self.remedy else message

@@ -95,4 +95,4 @@ class Steps:
                     place=("period",),
                 )
             steps = (np.arange(first, last + 1)[:, None] * self.period + steps).ravel()
-        return steps[(steps > max(start, 0)) & (steps < end)]
+        return floats(steps[(steps > max(start, 0)) & (steps < end)])

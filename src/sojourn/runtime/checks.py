@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 from sojourn import limits
@@ -13,12 +13,12 @@ from sojourn.errors import InputError, LimitError, unknown, within
 _SUM_TOLERANCE = 1e-6  # lets 0.3333333 stand for a third
 
 
-def number(key: str | int, value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real):
+def number(key: str | int, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float | Real):
         raise InputError(f"must be a number, not {value!r}", place=(key,))
-    if not -math.inf < value < math.inf:
+    if not isinstance(value, int) and not math.isfinite(value):
         raise InputError(f"must be a finite number, not {value}", place=(key,))
-    if not abs(value) <= limits.MAGNITUDE:
+    if abs(value if isinstance(value, int) else float(value)) > limits.MAGNITUDE:
         raise LimitError(
             f"is beyond the limit of {limits.MAGNITUDE:g}", remedy="Choose other units.", place=(key,)
         )
@@ -89,7 +89,7 @@ def increasing(key: str, values: object) -> tuple[float, ...]:
 
 def name(value: object, *place: str | int) -> str:
     """A name as text. Whole numbers are names too, as they are in a model file."""
-    if isinstance(value, bool) or not isinstance(value, str | int):
+    if isinstance(value, bool) or not isinstance(value, str | Integral):
         raise InputError(f"a name must be text, not {value!r}", place=place)
     if not str(value).strip():
         raise InputError("a name must not be empty", place=place)

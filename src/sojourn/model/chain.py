@@ -1,0 +1,172 @@
+"""How a component moves: what the engines need of it, by index and without its values."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sojourn.laws.durations import Duration
+from sojourn.laws.trends import Trend
+from sojourn.runtime.arrays import Bools, Floats, Ints, floats, frozen
+
+
+@dataclass(frozen=True)
+class Stay:
+    """The stay in one state. With no duration the state is never left."""
+
+    duration: Duration | None
+    trend: Trend | None
+    local: bool
+
+    @property
+    def speed(self) -> float | None:
+        """λ where it is constant (1 with no trend, 0 if never left); None where the state really ages."""
+        if self.duration is None:
+            return 0.0
+        return 1.0 if self.trend is None else self.trend.steady_rate
+
+    @property
+    def instant(self) -> bool:
+        """Whether every stay has length zero."""
+        return self.duration is not None and self.duration.mean() == 0
+
+    @property
+    def endless(self) -> bool:
+        return self.speed == 0 and not self.instant
+
+    def used(self, age: float, elapsed: float) -> float:
+        """How much of the draw V a stay has used when it began `elapsed` before the clock read `age`."""
+        if self.speed is not None or self.trend is None:
+            return (self.speed or 0.0) * elapsed
+        if cycle := self.trend.cycle:  # a periodic trend can be read before time 0
+            age += cycle * np.ceil(elapsed / cycle)
+        return float(self.trend.cumulative(age) - self.trend.cumulative(max(age - elapsed, 0.0)))
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    """`joint[u, v]` is P(previous state u, state v), and `flow[u, v]` the moves u → v per unit time."""
+
+    joint: Floats
+    flow: Floats
+
+
+@dataclass(frozen=True)
+class Chain:
+    """Equal chains have the same law over time, so an engine need solve only one of them.
+
+    With `in_equilibrium` the component starts with the joint law of `equilibrium`, part of the way
+    through a stay. Else it starts as `initial_joint` says, `elapsed` into its stay.
+    """
+
+    stays: tuple[Stay, ...]
+    rows: tuple[tuple[float, ...], ...]
+    start: tuple[float, ...]
+    age: float
+    elapsed: float
+    in_equilibrium: bool
+
+    @property
+    def size(self) -> int:
+        return len(self.stays)
+
+    @property
+    def ages(self) -> bool:
+        """Whether any state has a trend that changes over time."""
+        return any(stay.speed is None for stay in self.stays)
+
+    @cached_property
+    def transition(self) -> Floats:
+        """P, the built-in chain. A state that is never left has a row too: its next state."""
+        return frozen(self.rows)
+
+    @cached_property
+    def reversed(self) -> Floats:
+        """Q[u, v] = π(v) P[v, u] / π(u) within u's closed class; Q[u, u] = 1 outside any."""
+        backward = np.eye(self.size)
+        for members in _closed_classes(self.transition):
+            block = self.transition[np.ix_(members, members)]
+            inflow = _stationary(block)[None, :] * block.T
+            backward[np.ix_(members, members)] = inflow / inflow.sum(axis=1, keepdims=True)
+        return frozen(backward)
+
+    @cached_property
+    def initial_joint(self) -> Floats:
+        """P(previous state u, state v) before the first move, for a start that is not in equilibrium."""
+        return frozen((floats(self.start)[:, None] * self.reversed).T)
+
+    @cached_property
+    def equilibrium(self) -> Equilibrium | None:
+        """The long run from the start, p(s) ∝ π(s) μ(s) in each closed class; None if there is none."""
+        if self.ages:
+            return None
+        endless = np.array([stay.endless for stay in self.stays])
+        moves = np.where(endless[:, None], np.eye(self.size), self.transition)
+        classes = _closed_classes(moves)
+        entries = _entries(moves, floats(self.start), classes)
+        joint = np.where(endless[None, :], self.initial_joint + entries, 0.0)
+        flow = np.zeros_like(joint)
+        for members in classes:
+            if endless[members[0]]:
+                continue
+            weight = floats(self.start)[members].sum() + entries[:, members].sum()
+            block = np.ix_(members, members)
+            means = floats([_mean_stay(self.stays[state]) for state in members])
+            if not np.isfinite(means).all():
+                return None
+            visits = _stationary(moves[block])
+            flow[block] = weight * visits[:, None] * moves[block] / (visits @ means)
+            joint[block] = flow[block] * means[None, :]
+        return Equilibrium(frozen(joint), frozen(flow))
+
+    def instant_loop(self) -> Ints | None:
+        """States that lead only to each other and all have stays of length zero, if there are such."""
+        if not any(stay.instant for stay in self.stays):
+            return None
+        for members in _closed_classes(self.transition):
+            if all(self.stays[state].instant for state in members):
+                return members
+        return None
+
+
+def _mean_stay(stay: Stay) -> float:
+    return stay.duration.mean() / stay.speed if stay.duration and stay.speed else 0.0
+
+
+def _reachable(moves: Floats) -> Bools:
+    reach: Bools = (moves > 0) | np.eye(len(moves), dtype=bool)
+    for _ in range(len(moves).bit_length()):
+        reach = floats(reach) @ floats(reach) > 0
+    return reach
+
+
+def _closed_classes(moves: Floats) -> list[Ints]:
+    reach = _reachable(moves)
+    closed = np.asarray((reach <= reach.T).all(axis=1))
+    return [np.flatnonzero(row) for state, row in enumerate(reach) if closed[state] and row.argmax() == state]
+
+
+def _stationary(moves: Floats) -> Floats:
+    """π = π P for an irreducible P, by the subtraction-free elimination of Grassmann, Taksar and Heyman."""
+    work = moves.copy()
+    for last in range(len(work) - 1, 0, -1):
+        work[:last, last] /= work[last, :last].sum()
+        work[:last, :last] += np.outer(work[:last, last], work[last, :last])
+    weights = np.ones(len(work))
+    for state in range(1, len(work)):
+        weights[state] = weights[:state] @ work[:state, state]
+    return floats(weights / weights.sum())
+
+
+def _entries(moves: Floats, start: Floats, classes: list[Ints]) -> Floats:
+    """[u, v]: the expected number of moves u → v from states outside every closed class."""
+    passing = np.setdiff1d(np.arange(len(moves)), np.concatenate(classes))
+    entries = np.zeros_like(moves)
+    if len(passing):
+        # 1 − P[u, u] as a sum, so that a small chance of leaving keeps its digits
+        leaving = -moves[np.ix_(passing, passing)]
+        np.fill_diagonal(leaving, (moves - np.diag(np.diag(moves)))[passing].sum(axis=1))
+        entries[passing] = np.linalg.solve(leaving.T, start[passing])[:, None] * moves[passing]
+    return entries

@@ -1,0 +1,137 @@
+"""Flow networks, whose output is the maximum flow."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Any
+
+from sojourn.errors import InputError, Place, unknown, within
+from sojourn.model.fields import instance_of, settle
+from sojourn.model.structures import Bounds, Form, Operand, as_operand, by_distinct_case
+from sojourn.runtime import checks
+from sojourn.runtime.arrays import Floats
+
+SOURCE, SINK = 0, 1
+
+
+@dataclass(frozen=True)
+class Edge:
+    """A link from one node to another, whose `capacity` is a structure or a name."""
+
+    from_: str
+    to: str
+    capacity: Operand
+    _: KW_ONLY
+    both_ways: bool = False
+
+    def __post_init__(self) -> None:
+        settle(
+            self,
+            from_=checks.name(self.from_, "from"),
+            to=checks.name(self.to, "to"),
+            capacity=as_operand(self.capacity, "capacity"),
+            both_ways=instance_of(bool, self.both_ways, "both_ways"),
+        )
+        if self.from_ == self.to:
+            raise InputError(f"the edge leads from {self.to!r} to itself", place=("to",))
+
+
+@dataclass(frozen=True, init=False)
+class Network(Form):
+    """The maximum flow from the `source` nodes to the `sink` nodes."""
+
+    key = "network"
+    listed = False
+    edges: tuple[Edge, ...]
+    source: tuple[str, ...]
+    sink: tuple[str, ...]
+
+    def __init__(
+        self, edges: Sequence[Edge], *, source: str | Sequence[str], sink: str | Sequence[str]
+    ) -> None:
+        with within(self.key):
+            entries = checks.items("edges", edges)
+            checked = tuple(instance_of(Edge, edge, "edges", index) for index, edge in enumerate(entries))
+            nodes = dict.fromkeys(node for edge in checked for node in (edge.from_, edge.to))
+            sources, sinks = _terminals("source", source, nodes), _terminals("sink", sink, nodes)
+            if both := set(sources) & set(sinks):
+                raise InputError(f"{min(both)!r} is both a source and a sink", place=("sink",))
+            settle(self, edges=checked, source=sources, sink=sinks)
+            if self.flow([1.0] * len(checked)) == 0:
+                raise InputError(
+                    "no path leads from the source to the sink",
+                    remedy="Check the edges' directions, or set 'both_ways'.",
+                    place=("edges",),
+                )
+
+    @cached_property
+    def arcs(self) -> tuple[tuple[int, int, bool], ...]:
+        """(tail, head, both ways) of each edge. All sources are node 0, and all sinks node 1."""
+        index = dict.fromkeys(self.source, SOURCE) | dict.fromkeys(self.sink, SINK)
+        inner = dict.fromkeys(n for edge in self.edges for n in (edge.from_, edge.to) if n not in index)
+        index |= {node: at for at, node in enumerate(inner, start=2)}
+        return tuple((index[edge.from_], index[edge.to], edge.both_ways) for edge in self.edges)
+
+    @property
+    def operands(self) -> tuple[Operand, ...]:
+        return tuple(edge.capacity for edge in self.edges)
+
+    def place_of(self, index: int) -> Place:
+        return (self.key, "edges", index, "capacity")
+
+    def check_operands(self, bounds: Sequence[Bounds]) -> None:
+        for index, (low, _) in enumerate(bounds):
+            if -math.inf < low < 0:
+                raise InputError(
+                    f"a capacity must not be negative, but can be {low:g}", place=self.place_of(index)
+                )
+
+    def apply(self, inputs: Floats, slack: float = 0.0) -> Floats:
+        return by_distinct_case(self.flow, inputs)
+
+    def bounds(self, bounds: Sequence[Bounds]) -> Bounds:
+        lows, highs = zip(*bounds, strict=True)
+        return self.flow(lows), math.inf if math.inf in highs else self.flow(highs)
+
+    def flow(self, capacities: Sequence[float]) -> float:
+        """The maximum flow by shortest augmenting paths: the plain reference for the engines' own."""
+        spare: dict[int, dict[int, float]] = {}
+        for (tail, head, both_ways), capacity in zip(self.arcs, capacities, strict=True):
+            forward, backward = spare.setdefault(tail, {}), spare.setdefault(head, {})
+            forward[head] = forward.get(head, 0.0) + max(capacity, 0.0)
+            backward[tail] = backward.get(tail, 0.0) + (max(capacity, 0.0) if both_ways else 0.0)
+        pushed = []
+        while path := _shortest_path(spare):
+            pushed.append(min(spare[tail][head] for tail, head in path))
+            for tail, head in path:
+                spare[tail][head] -= pushed[-1]
+                spare[head][tail] += pushed[-1]
+        return math.fsum(pushed)
+
+
+def _shortest_path(spare: dict[int, dict[int, float]]) -> list[tuple[int, int]]:
+    before, queue = {SOURCE: SOURCE}, [SOURCE]
+    for tail in queue:
+        for head, room in spare[tail].items():
+            if room > 0 and head not in before:
+                before[head] = tail
+                queue.append(head)
+        if SINK in before:
+            break
+    path, node = [], SINK if SINK in before else SOURCE
+    while node != SOURCE:
+        path.append((before[node], node))
+        node = before[node]
+    return path
+
+
+def _terminals(key: str, given: Any, nodes: dict[str, None]) -> tuple[str, ...]:
+    entries = checks.items(key, [given] if isinstance(given, str | int) else given)
+    names = tuple(dict.fromkeys(checks.name(entry, key) for entry in entries))
+    for name in names:
+        if name not in nodes:
+            raise unknown("node", name, nodes, key)
+    return names

@@ -1,0 +1,106 @@
+"""The quantities of a system and its components: over time, averaged, or in the steady state."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sojourn.results.plain import to_plain
+from sojourn.runtime.arrays import Floats, floats
+
+MEASURES = (
+    "next",
+    "previous",
+    "next_impact",
+    "previous_impact",
+    "improvement",
+    "diagnosis",
+    "failure_share",
+)
+AGAINST_DEMAND = ("availability", "unavailability", "shortfall")
+OF_FAILURES = ("failure_rate", "mean_up_time", "mean_down_time")
+
+StateNames = Mapping[str, tuple[str, ...]]
+"""The names of each unit's states, in the order of the arrays' rows."""
+
+
+@dataclass(frozen=True, eq=False)
+class Quantities:
+    """Arrays whose last axis is time for curves, and which lack that axis otherwise. NaN is undefined.
+
+    `system` holds `mean`; with a demand also `AGAINST_DEMAND`, and except in curves `OF_FAILURES`.
+    `importance[measure]` and `means` have a row for each unit, `states` for each state of each unit in
+    turn, and `levels` for each of the outputs `level_values`. `diagnosis` needs a demand, and
+    `failure_share` a demand and an average or the steady state.
+    """
+
+    system: Mapping[str, Floats]
+    level_values: Floats
+    levels: Floats
+    means: Floats
+    states: Floats
+    importance: Mapping[str, Floats]
+
+
+def combine(function: Callable[..., Floats], *parts: Quantities) -> Quantities:
+    """Apply a function to the matching arrays of some quantities that have the same shape."""
+    first = parts[0]
+    return Quantities(
+        system={key: function(*(part.system[key] for part in parts)) for key in first.system},
+        level_values=first.level_values,
+        levels=function(*(part.levels for part in parts)),
+        means=function(*(part.means for part in parts)),
+        states=function(*(part.states for part in parts)),
+        importance={key: function(*(part.importance[key] for part in parts)) for key in first.importance},
+    )
+
+
+def level_labels(values: Floats) -> list[str]:
+    """Outputs as keys, without the digits that are rounding alone."""
+    return [f"{value + 0.0:.13g}" for value in values.tolist()]
+
+
+def quantities_to_plain(quantities: Quantities, names: StateNames, *, curves: bool) -> dict[str, Any]:
+    keys = ("mean", *AGAINST_DEMAND, *(() if curves else OF_FAILURES))
+    system = dict.fromkeys(keys) | to_plain(quantities.system)
+    system["levels"] = dict(
+        zip(level_labels(quantities.level_values), to_plain(quantities.levels), strict=True)
+    )
+    means, states = to_plain(quantities.means), iter(to_plain(quantities.states))
+    measures = [m for m in MEASURES if quantities.importance and not (curves and m == "failure_share")]
+    importance = to_plain(quantities.importance)
+    components = {
+        name: {
+            "mean": means[index],
+            "states": {label: next(states) for label in labels},
+            "importance": {m: importance[m][index] if m in importance else None for m in measures},
+        }
+        for index, (name, labels) in enumerate(names.items())
+    }
+    return {"system": system, "components": components}
+
+
+def quantities_from_plain(data: Mapping[str, Any]) -> Quantities:
+    system, units = dict(data["system"]), list(data["components"].values())
+    levels = system.pop("levels")
+    # In an average, null is an undefined value where there is a demand, and an absent one where not.
+    has_demand = system["availability"] is not None
+
+    def rows(entries: Sequence[Any]) -> Floats:
+        return np.array(entries, dtype=np.float64)
+
+    return Quantities(
+        system={key: rows(value) for key, value in system.items() if has_demand or key == "mean"},
+        level_values=floats([float(label) for label in levels]),
+        levels=rows(list(levels.values())).reshape(len(levels), *np.shape(system["mean"])),
+        means=rows([unit["mean"] for unit in units]),
+        states=rows([probability for unit in units for probability in unit["states"].values()]),
+        importance={
+            measure: rows([unit["importance"][measure] for unit in units])
+            for measure in units[0]["importance"]
+            if has_demand or measure not in ("diagnosis", "failure_share")
+        },
+    )
