@@ -1,0 +1,209 @@
+"""Maintenance records as the fits take them: flat, sorted arrays, with units and states by index."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sojourn import limits
+from sojourn.errors import InputError
+from sojourn.model.fields import settle
+from sojourn.runtime.arrays import Bools, Floats, Ints, frozen
+
+CENSORED = -1  # the next state of a stay whose end was not seen
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class _Log:
+    """What every log has.
+
+    `units` holds the names that the arrays refer to by index. Times are ages, never negative, in
+    `time_unit` (a label; None where the log does not say). `resolution` is the step to which dates
+    were recorded, in that unit; None where the times were given as numbers. `notes` are sentences
+    for the user: where ages run from, and what was merged, filtered or skipped.
+    """
+
+    units: Sequence[str]
+    time_unit: str | None = None
+    resolution: float | None = None
+    notes: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        settle(self, units=_names("units", self.units), notes=tuple(self.notes))
+
+    def _require(self, holds: Bools, unit: Ints, fault: str) -> None:
+        if not holds.all():
+            raise InputError(f"unit {self.units[unit[holds.argmin()]]!r}: {fault}")
+
+    def _check_intervals(self, kind: str, unit: Ints, start: Floats, end: Floats) -> None:
+        _same_length(f"{kind}s", unit, start, end)
+        self._require(start <= end, unit, f"a {kind} ends before it starts")
+        step = np.diff(unit)
+        in_order = (step > 0) | ((step == 0) & (start[1:] >= end[:-1]))
+        self._require(in_order, unit[1:], f"{kind}s must be sorted by unit and time, and not overlap")
+        every = np.arange(len(self.units))
+        self._require(np.bincount(unit, minlength=len(every)) > 0, every, f"has no {kind}")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class FailureLog(_Log):
+    """The times at which units failed, and the windows in which they were observed.
+
+    Failures and windows are each sorted by unit and time. Every unit has at least one window, and a
+    unit's windows do not overlap. A failure lies in a window of its unit, either end included.
+    Failures may be tied, a unit may have none, and a window may have no length.
+    """
+
+    failure_unit: Ints
+    failure_time: Floats
+    window_unit: Ints
+    window_start: Floats
+    window_end: Floats
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for key in ("failure_unit", "window_unit"):
+            settle(self, **{key: _indices(key, getattr(self, key), len(self.units))})
+        for key in ("failure_time", "window_start", "window_end"):
+            settle(self, **{key: _ages(key, getattr(self, key))})
+        self._check_intervals("window", self.window_unit, self.window_start, self.window_end)
+        unit, time = self.failure_unit, self.failure_time
+        _same_length("failures", unit, time)
+        step = np.diff(unit)
+        in_order = (step > 0) | ((step == 0) & (time[1:] >= time[:-1]))
+        self._require(in_order, unit[1:], "failures must be sorted by unit and time")
+        window = self.failure_window
+        inside = (self.window_start[window] <= time) & (time <= self.window_end[window])
+        self._require(inside & (self.window_unit[window] == unit), unit, "a failure lies outside its windows")
+
+    @cached_property
+    def failure_window(self) -> Ints:
+        """For each failure, the index of the window that holds it: the earlier one where two touch."""
+        if len(self.window_unit) == len(self.units):
+            return self.failure_unit
+        ends = by_unit_and_time(self.window_unit, self.window_end)
+        found = np.searchsorted(ends, by_unit_and_time(self.failure_unit, self.failure_time))
+        return np.minimum(found, len(ends) - 1)
+
+    @cached_property
+    def failure_truncated(self) -> Bools:
+        """For each unit, whether its observation ends at its last failure."""
+        end = np.zeros(len(self.units))
+        np.maximum.at(end, self.window_unit, self.window_end)
+        truncated = np.zeros(len(self.units), dtype=bool)
+        truncated[self.failure_unit[self.failure_time == end[self.failure_unit]]] = True
+        return truncated
+
+    def __repr__(self) -> str:
+        return f"<FailureLog: {len(self.units):,} units, {len(self.failure_time):,} failures>"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class CountLog(_Log):
+    """The number of failures in each interval (start, end].
+
+    Intervals are sorted by unit and time and have a length. Those of a unit do not overlap, and may
+    leave gaps.
+    """
+
+    unit: Ints
+    start: Floats
+    end: Floats
+    count: Ints
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        settle(self, unit=_indices("unit", self.unit, len(self.units)))
+        settle(self, start=_ages("start", self.start), end=_ages("end", self.end))
+        settle(self, count=_indices("count", self.count, 2**53))
+        self._check_intervals("period", self.unit, self.start, self.end)
+        _same_length("counts", self.unit, self.count)
+        self._require(self.start < self.end, self.unit, "a period has no length")
+
+    def __repr__(self) -> str:
+        return f"<CountLog: {len(self.units):,} units, {int(self.count.sum()):,} failures>"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class StateLog(_Log):
+    """The stays of units in `states`, sorted by unit and time. Stays of no length are kept.
+
+    `next_state` is the state entered at the end of a stay, or −1 where observation stopped first. A
+    stay that is not censored is followed at once by a stay in its next state, which is another
+    state; so each unit's last stay is censored. After a censored stay a record may resume later.
+    `merged` counts the rows that were joined to others: repeated states and overlapping outages.
+    """
+
+    states: Sequence[str]
+    unit: Ints
+    state: Ints
+    start: Floats
+    end: Floats
+    next_state: Ints
+    merged: int = 0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        settle(self, states=_names("states", self.states))
+        settle(self, unit=_indices("unit", self.unit, len(self.units)))
+        settle(self, state=_indices("state", self.state, len(self.states)))
+        settle(self, next_state=_indices("next_state", self.next_state, len(self.states), least=CENSORED))
+        settle(self, start=_ages("start", self.start), end=_ages("end", self.end))
+        self._check_intervals("stay", self.unit, self.start, self.end)
+        _same_length("stays", self.unit, self.state, self.next_state)
+        follows = (self.unit[1:] == self.unit[:-1]) & (self.start[1:] == self.end[:-1])
+        follows = np.append(follows & (self.state[1:] == self.next_state[:-1]), False)
+        self._require(follows | self.censored, self.unit, "a stay is not followed by one in its next state")
+        self._require(self.state != self.next_state, self.unit, "a stay leads to its own state")
+
+    @property
+    def censored(self) -> Bools:
+        """For each stay, whether observation stopped before it ended."""
+        return np.equal(self.next_state, CENSORED)
+
+    def __repr__(self) -> str:
+        return f"<StateLog: {len(self.units):,} units, {len(self.states)} states, {len(self.unit):,} stays>"
+
+
+Log: TypeAlias = FailureLog | CountLog | StateLog
+
+
+def by_unit_and_time(unit: Ints, time: Floats) -> np.ndarray[tuple[int], np.dtype[np.complex128]]:
+    """One key that sorts by unit and then by time, exactly: NumPy orders complex numbers that way."""
+    key = np.empty(len(unit), dtype=np.complex128)
+    key.real, key.imag = unit, time
+    return key
+
+
+def _names(key: str, names: Sequence[str]) -> tuple[str, ...]:
+    checked = tuple(map(str, names))
+    if not checked or len(set(checked)) < len(checked):
+        raise InputError("must be one or more names, none repeated", place=(key,))
+    return checked
+
+
+def _ages(key: str, values: ArrayLike) -> Floats:
+    ages = frozen(values)
+    if ages.ndim != 1 or not ((ages >= 0) & (ages <= limits.MAGNITUDE)).all():
+        raise InputError(f"must be a list of ages from 0 to {limits.MAGNITUDE:g}", place=(key,))
+    return ages
+
+
+def _indices(key: str, values: ArrayLike, count: int, *, least: int = 0) -> Ints:
+    given = np.asarray(values)
+    whole = given.dtype.kind in "iu" or (given.dtype.kind == "f" and (given == np.floor(given)).all())
+    if given.ndim != 1 or not whole or not ((given >= least) & (given < count)).all():
+        raise InputError(f"must be a list of whole numbers from {least} to {count - 1:,}", place=(key,))
+    indices = given.astype(np.int64)
+    indices.flags.writeable = False
+    return indices
+
+
+def _same_length(kind: str, *arrays: Floats | Ints) -> None:
+    if len({len(array) for array in arrays}) > 1:
+        raise InputError(f"the arrays that describe the {kind} differ in length")
