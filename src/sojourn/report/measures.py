@@ -1,0 +1,84 @@
+"""The importance measures and the system's quantities, in the words that readers see."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from sojourn.errors import InputError, unknown
+from sojourn.results.system import SystemResult
+
+
+@dataclass(frozen=True)
+class Measure:
+    """`axis` says what the number is, and `purpose` which question it answers."""
+
+    axis: str
+    purpose: str
+
+
+MEASURES = {
+    "improvement": Measure(
+        "Gain in mean output",
+        "What to improve first: how much the mean output would rise if the component were always at "
+        "its highest value.",
+    ),
+    "next": Measure(
+        "Probability that output changes",
+        "What to watch: the probability that the component's next change of state would change the output.",
+    ),
+    "previous": Measure(
+        "Probability that output changes",
+        "What brought the system here: the probability that putting the component back in its "
+        "previous state would change the output.",
+    ),
+    "next_impact": Measure(
+        "Expected change in output",
+        "How much is at stake: the expected size of the change in output if the component moved to its "
+        "next state.",
+    ),
+    "previous_impact": Measure(
+        "Expected change in output",
+        "How much its last move mattered: the expected size of the change in output if the component "
+        "were put back in its previous state.",
+    ),
+    "diagnosis": Measure(
+        "Probability, given a shortfall",
+        "Where to look first when demand is not met: the probability that the component is then below "
+        "its highest value.",
+    ),
+    "failure_share": Measure(
+        "Share of the drops below demand",
+        "What trips the system: the share of the drops below demand that a change of this component causes.",
+    ),
+}
+
+QUANTITIES = {
+    "mean": "Mean output",
+    "availability": "Availability",
+    "unavailability": "Unavailability",
+    "shortfall": "Shortfall",
+    "failure_rate": "Rate of drops below demand",
+    "mean_up_time": "Mean time meeting demand",
+    "mean_down_time": "Mean time below demand",
+    "cost": "Life-cycle cost",
+}
+
+
+def quantity_label(key: str) -> str:
+    return QUANTITIES.get(key, key.replace("_", " ").capitalize())
+
+
+def measures_of(result: SystemResult) -> list[str]:
+    """The measures that a result has, the most telling first."""
+    return [measure for measure in MEASURES if measure in result.average.importance]
+
+
+def require_measure(result: SystemResult, measure: str, *, over_time: bool = False) -> None:
+    if measure not in MEASURES:
+        raise unknown("measure", measure, MEASURES)
+    if not result.average.importance:
+        raise InputError("this result was computed without importance")
+    if measure not in result.average.importance:
+        raise InputError(f"{measure!r} needs a demand, and the model has none")
+    if over_time and measure not in result.curves.importance:
+        raise InputError(f"{measure!r} exists only as an average", remedy="Plot 'ranking' instead.")
