@@ -1,0 +1,1 @@
+"""Model files, in YAML or JSON: reading, writing and their schema."""
