@@ -12,6 +12,7 @@ from sojourn.results.leads import LeadChange
 from sojourn.results.plain import NOT_STORED, fields_from_plain
 from sojourn.results.quantities import Quantities, StateNames, quantities_from_plain, quantities_to_plain
 from sojourn.results.ranking import order
+from sojourn.results.uncertainty import ParameterUncertainty
 from sojourn.runtime.arrays import Floats
 
 if TYPE_CHECKING:
@@ -46,6 +47,7 @@ class SystemResult(Result):
     first_drop: FirstDrop | None = None
     cost: LifeCycleCost | None = None
     crews: Mapping[str, CrewUse] = field(default_factory=dict)
+    uncertainty: ParameterUncertainty | None = None
     events: int | None = None
     batches: Batches | None = field(default=None, metadata=NOT_STORED)
 

@@ -35,6 +35,10 @@ def makers(result: SystemResult) -> dict[str, Callable[[], pd.DataFrame]]:
     tables["totals"] = _totals
     optional = {"first_drop": _first_drop, "cost": _cost, "crews": _crews}
     tables |= {name: make for name, make in optional.items() if getattr(result, name)}
+    if result.uncertainty:
+        tables |= {"uncertainty": _uncertainty, "uncertainty_over_time": _uncertainty_over_time}
+    if result.uncertainty and result.uncertainty.first:
+        tables["ranks_first"] = _ranks_first
     return {name: partial(make, result) for name, make in tables.items()}
 
 
@@ -162,4 +166,33 @@ def _crews(result: SystemResult) -> pd.DataFrame:
         {"crew": name, "quantity": field.name, **asdict(getattr(use, field.name))}
         for name, use in result.crews.items()
         for field in fields(use)
+    )
+
+
+def _uncertainty(result: SystemResult) -> pd.DataFrame:
+    assert result.uncertainty
+    return pd.DataFrame(
+        {"quantity": quantity, **{key: float(value) for key, value in asdict(band).items()}}
+        for quantity, band in result.uncertainty.average.items()
+    )
+
+
+def _uncertainty_over_time(result: SystemResult) -> pd.DataFrame:
+    assert result.uncertainty
+    bands = [(quantity, "", band) for quantity, band in result.uncertainty.curves.items()]
+    for measure, of_components in result.uncertainty.importance.items():
+        bands += [(measure, name, band) for name, band in of_components.items()]
+    frames = [
+        pd.DataFrame({"quantity": quantity, "component": name, "time": result.time, **asdict(band)})
+        for quantity, name, band in bands
+    ]
+    return pd.concat(frames, ignore_index=True)
+
+
+def _ranks_first(result: SystemResult) -> pd.DataFrame:
+    assert result.uncertainty
+    return pd.DataFrame(
+        {"measure": measure, "component": name, "probability": probability}
+        for measure, chances in result.uncertainty.first.items()
+        for name, probability in chances.items()
     )

@@ -1,0 +1,3 @@
+from sojourn.cli.app import main
+
+main()

@@ -1,0 +1,75 @@
+"""The `sojourn` command: its subcommands, and how it ends."""
+
+from __future__ import annotations
+
+import io
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from sojourn._version import __version__
+from sojourn.cli.analyze import analyze
+from sojourn.cli.check import check
+from sojourn.cli.compare import compare
+from sojourn.cli.output import say
+from sojourn.cli.reference import example, schema
+from sojourn.errors import AccuracyError, SojournError
+
+BAD_INPUT, NOT_TRUSTED, OUT_OF_MEMORY = 2, 3, 4
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+commands = [analyze, compare, check, example, schema]
+for _name in ("cascade", "fit"):
+    try:
+        commands.insert(1, getattr(__import__(f"sojourn.cli.{_name}", fromlist=[_name]), _name))
+    except ModuleNotFoundError:
+        continue
+for command in commands:
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"sojourn {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """The reliability of repairable, aging, multistate systems.
+
+    To start: sojourn example plant > plant.yaml, then sojourn analyze plant.yaml
+    """
+
+
+def run(words: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit code."""
+    try:
+        app(words, prog_name="sojourn")
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except SojournError as error:
+        say(f"Error: {error}")
+        return NOT_TRUSTED if isinstance(error, AccuracyError) else BAD_INPUT
+    except MemoryError:
+        say("Error: out of memory. Ask for fewer time points, or use --no-importance.")
+        return OUT_OF_MEMORY
+    return 0
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a name must not crash a terminal that cannot show it
+            stream.reconfigure(errors="backslashreplace")
+    sys.exit(run())

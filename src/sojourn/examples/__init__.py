@@ -1,0 +1,1 @@
+"""Example models and logs, which `sojourn example` prints."""

@@ -1,0 +1,32 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("sojourn", derandomize=True, deadline=None, database=None)
+settings.load_profile("sojourn")
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    """The folder of public data sets, which are not part of the repository."""
+    folder = Path(__file__).resolve().parents[2] / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("the public data sets are not beside the checkout")
+    return folder
+
+
+@pytest.fixture
+def command(capsys):
+    """Run the command in this process, and return its exit code and output."""
+    from sojourn.cli.app import run
+
+    def call(*words):
+        capsys.readouterr()
+        code = run([str(word) for word in words])
+        captured = capsys.readouterr()
+        return subprocess.CompletedProcess([sys.executable, *words], code, captured.out, captured.err)
+
+    return call
