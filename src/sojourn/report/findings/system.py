@@ -1,0 +1,224 @@
+"""The findings of a system's analysis: the answer first, then how it was got."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from sojourn.report.findings import importance
+from sojourn.report.numbers import counted, duration, estimate, number, percent
+from sojourn.report.summary import Summary
+from sojourn.report.text import shorten
+from sojourn.results.base import Estimate
+from sojourn.results.histories import CostItem, CrewUse, LifeCycleCost
+from sojourn.results.ranking import order
+from sojourn.results.system import SystemResult
+
+_SCREEN = 30  # lines of 80 columns
+_FRAME = 6  # of them: the title, the table's title and header, and the blank lines
+_FEWEST_ROWS, _MOST_ROWS = 3, 6
+
+Finding = tuple[str | None, bool]
+"""A sentence, if there is anything to say, and whether it may be left out for want of room."""
+
+
+def summarize(result: SystemResult) -> Summary:
+    """One screen. Where not all fits, the table shrinks, and then the lesser findings go."""
+    names = importance.short_names(result)
+    findings, notes = _findings(result, names), _notes(result, reason=150)
+
+    def room() -> int:
+        return _SCREEN - _FRAME - _lines(" ".join(notes)) - sum(_lines(text or "") for text, _ in findings)
+
+    for optional in reversed([finding for finding in findings if finding[1]]):
+        if room() < _FEWEST_ROWS:
+            findings.remove(optional)
+    rows = min(max(room(), _FEWEST_ROWS), _MOST_ROWS)
+    tables = [importance.ranking_table(result, names, rows)] if result.average.importance else []
+    return Summary(_title(result), [text for text, _ in findings if text], tables, notes)
+
+
+def summarize_in_full(result: SystemResult) -> Summary:
+    """Every finding, for a page that has room."""
+    names = importance.short_names(result)
+    tables = [importance.ranking_table(result, names, _MOST_ROWS)] if result.average.importance else []
+    findings = [text for text, _ in _findings(result, names) if text]
+    return Summary(_title(result), findings, tables, _notes(result, reason=2000))
+
+
+def _title(result: SystemResult) -> str:
+    return result.name or f"A system of {counted(len(result.state_names), 'component')}"
+
+
+def _lines(text: str) -> int:
+    """At least the lines that the terminal needs: it keeps a value with its error, and wide letters."""
+    cells = "".join("xx" if ord(letter) > 0x2E7F else letter for letter in text.replace(" ± ", "_±_"))
+    return len(textwrap.wrap(cells, 80, subsequent_indent="  ", break_on_hyphens=False))
+
+
+def _findings(result: SystemResult, names: Sequence[str]) -> list[Finding]:
+    ranked = bool(result.average.importance)
+    return [
+        (_delivery(result), False),
+        (_loss(result), False),
+        (importance.improve_first(result, names) if ranked else None, False),
+        (importance.lead_changes(result, names) if ranked else None, True),
+        (importance.other_leaders(result, names) if ranked else None, True),
+        (_first_drop(result), True),
+        (_total(result), True),
+        (_cost(result.cost) if result.cost else None, False),
+        (_crews(result.crews, result.unit) if result.crews else None, False),
+    ]
+
+
+def _average(result: SystemResult, key: str) -> tuple[float, float]:
+    return float(result.average.system[key]), float(result.average_errors.system[key])
+
+
+def is_binary(result: SystemResult) -> bool:
+    """Whether the system only works or fails, so that its mean output is its availability."""
+    levels = set(result.average.level_values.tolist())
+    return result.demand is not None and bool(np.all(result.demand == 1)) and levels in ({1}, {0}, {0, 1})
+
+
+def _delivery(result: SystemResult) -> str:
+    horizon = duration(float(result.time[-1]), result.unit, digits=6)
+    over = f"Over {horizon}" if result.unit else f"Up to time {horizon}"
+    mean = f"{over} the mean output is {estimate(*_average(result, 'mean'))}"
+    if "availability" not in result.average.system:
+        return f"{mean}."
+    unavailability, error = _average(result, "unavailability")
+    available = _average(result, "availability")[0]
+    if unavailability == 0 and result.runs:
+        return f"{mean}, and no run fell below demand: a rare shortfall can go unseen in so few."
+    share = percent(available, error, rest=unavailability)
+    if is_binary(result):
+        lost = estimate(unavailability, error, digits=3)
+        return f"{over} the system works {share} of the time (unavailability {lost})."
+    return f"{mean}, and demand is met {share} of the time."
+
+
+def _loss(result: SystemResult) -> str | None:
+    if "shortfall" not in result.average.system:
+        return _loss_from_the_top(result)
+    shortfall, error = _average(result, "shortfall")
+    if shortfall == 0:
+        return None
+    drops = _drops(result)
+    if is_binary(result):
+        return f"It fails {drops}." if drops else None
+    lost = f"The mean shortfall is {estimate(shortfall, error, digits=3)}"
+    if result.model is not None:  # the demand at the reported times need not give its true average
+        demand = float(result.model.layout.demand.integral(result.time[-1]) / result.time[-1])
+        if demand > 0 and 1e-6 < shortfall / demand <= 1:
+            lost += f" ({number(100 * shortfall / demand, 100 * error / demand, digits=2)}% of demand)"
+    return f"{lost}. A change of a component takes output below demand {drops}." if drops else f"{lost}."
+
+
+def _drops(result: SystemResult) -> str | None:
+    rate, error = _average(result, "failure_rate")
+    if not rate > 0:
+        return None
+    horizon = float(result.time[-1])
+    text = f"{estimate(rate * horizon, error * horizon, digits=3)} times on average"
+    steady_demand = result.demand is not None and np.ptp(result.demand) == 0
+    if steady_demand and rate * horizon >= 2 and "mean_down_time" in result.average.system:
+        length, length_error = _average(result, "mean_down_time")
+        if math.isfinite(length):
+            text += f", for {duration(length, result.unit or 'time units', length_error, digits=3)} each"
+    return text
+
+
+def _loss_from_the_top(result: SystemResult) -> str | None:
+    levels, shares = result.average.level_values, result.average.levels
+    if np.count_nonzero(shares > 0) < 2:
+        return None
+    top = int(np.where(shares > 0, levels, -np.inf).argmax())
+    lost = float((levels[top] - levels) @ shares)
+    share = percent(shares[top], result.average_errors.levels[top], rest=float(np.delete(shares, top).sum()))
+    return (
+        f"The highest output{' seen' if result.runs else ''}, {number(levels[top], digits=6)}, is given "
+        f"{share} of the time; on average {estimate(lost, _average(result, 'mean')[1], digits=3)} of it is lost."
+    )
+
+
+def _percentiles(percentiles: Mapping[str, Estimate]) -> str:
+    return ", ".join(
+        f"{key.upper()} {number(at.value, at.error) if math.isfinite(at.value) else 'past the horizon'}"
+        for key, at in percentiles.items()
+    )
+
+
+def _first_drop(result: SystemResult) -> str | None:
+    drop = result.first_drop
+    if drop is None or not drop.cdf[-1] > 0:
+        return None
+    if drop.cdf[0] == 1 and result.time[0] == 0:
+        return "Output is below demand from the start."
+    known = {key: at for key, at in drop.percentiles.items() if math.isfinite(at.value)}
+    unit = f" ({result.unit})" if result.unit else ""
+    if len(known) == len(drop.percentiles):
+        return f"Time to the first drop below demand{unit}: {_percentiles(known)}."
+    share = f"{percent(drop.cdf[-1], drop.error[-1])} of histories drop below demand within the horizon"
+    return f"{share}; time to the first drop{unit}: {_percentiles(known)}." if known else f"{share}."
+
+
+def _total(result: SystemResult) -> str | None:
+    total = result.delivered
+    if not total.percentiles:
+        return None
+    mean = estimate(total.mean.value, total.mean.error)
+    return f"Delivered in all: {mean} ({_percentiles(total.percentiles)})."
+
+
+def cost_label(item: CostItem) -> str:
+    return {"shortfall": "shortfall", "fixed": "fixed costs", "crew": f"crew {item.name}"}.get(
+        item.kind, item.name
+    )
+
+
+def _cost(cost: LifeCycleCost) -> str:
+    mean = cost.total.mean
+    text = f"The life-cycle cost is {estimate(mean.value, mean.error)}"
+    if cost.total.percentiles:
+        text += f" ({_percentiles(cost.total.percentiles)})"
+    kinds: dict[str, float] = {}
+    for item in cost.breakdown:
+        kinds[item.kind] = kinds.get(item.kind, 0.0) + item.value
+    words = {"component": "components", "crew": "crews", "common_cause": "common causes"}
+    parts = [
+        f"{words.get(kind, kind)} {percent(value / mean.value, digits=2)}"
+        for kind, value in sorted(kinds.items(), key=lambda entry: -entry[1])
+        if value > 0 and mean.value > 0
+    ]
+    return f"{text}: {', '.join(parts)}." if len(parts) > 1 else f"{text}."
+
+
+def _crews(crews: Mapping[str, CrewUse], unit: str | None) -> str:
+    names = list(crews)
+    name = names[order(np.array([use.utilisation.value for use in crews.values()]))[0]]
+    use = crews[name]
+    who = f"Crew {shorten(name)}" + (f", the busiest of {len(crews)}," if len(crews) > 1 else "")
+    text = f"{who} is in use {percent(use.utilisation.value, use.utilisation.error)} of the time"
+    if not use.mean_wait.value > 0:
+        return f"{text}, and no call waits."
+    wait = duration(use.mean_wait.value, unit or "time units", use.mean_wait.error, digits=3)
+    return f"{text}, and a call waits {wait} on average."
+
+
+def _notes(result: SystemResult, *, reason: int) -> list[str]:
+    why = textwrap.shorten(result.reason, reason, placeholder=" …").rstrip(".")
+    notes = [f"Method: {result.method}." + (f" {why[0].upper()}{why[1:]}." if why else "")]
+    if result.runs:
+        seed = "" if result.seed is None else f", seed {result.seed}"
+        notes.append(f"{counted(result.runs, 'run')}{seed}; ± is one standard error.")
+    else:
+        error = number(_average(result, "mean")[1], digits=1)
+        aim = f" (tolerance {number(result.tolerance, digits=2)})" if result.tolerance else ""
+        notes.append(f"Estimated numerical error of the mean output: {error}{aim}.")
+    if result.previous != "actual" and result.average.importance:
+        notes.append("Previous states follow the reversed chain.")
+    return notes
