@@ -2,6 +2,7 @@
 
 MODEL_FILE_BYTES = 32 * 2**20
 TABLE_FILE_BYTES = 256 * 2**20
+MODEL_FILE_TOKENS = 6_000_000  # keys, values and brackets in a model file
 NESTING = 100  # levels of lists and mappings in a model file
 ALIAS_EXPANSION = 1_000_000  # values that YAML aliases may add to a file
 STRUCTURE_DEPTH = 200  # levels of a structure, through its blocks
@@ -14,3 +15,4 @@ DIAGRAM_NODES = 20_000_000
 EVENTS_PER_RUN = 100_000_000
 RUNS = 10_000_000_000
 MAGNITUDE = 1e100  # of any number in a model
+SIMULATED_FAILURES = 20_000_000  # in one simulated log
