@@ -1,0 +1,131 @@
+"""A stream of failures with instant repair: a Poisson, renewal or trend-renewal process."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sojourn import limits
+from sojourn.errors import InputError, LimitError
+from sojourn.laws.durations import Duration, Exponential
+from sojourn.laws.scipy_law import as_duration
+from sojourn.laws.trends import Trend
+from sojourn.model.fields import instance_of, settle
+from sojourn.runtime import checks
+from sojourn.runtime.arrays import Floats, Ints, floats
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_DRAWS_AT_ONCE = 2**20
+
+
+@dataclass(frozen=True, init=False)
+class Process:
+    """Failures at the times s_k for which the gaps Λ(s_k) − Λ(s_(k−1)) are draws from `renewal`.
+
+    With only a `trend` it is a Poisson process (minimal repair), and with only a `renewal` law a renewal
+    process (perfect repair).
+    """
+
+    trend: Trend | None
+    renewal: Duration
+
+    def __init__(self, *, trend: Trend | None = None, renewal: Duration | Any | None = None) -> None:
+        if trend is None and renewal is None:
+            raise InputError("needs a 'trend', a 'renewal' law or both")
+        settle(
+            self,
+            trend=None if trend is None else instance_of(Trend, trend, "trend"),  # type: ignore[type-abstract]
+            renewal=Exponential(mean=1.0) if renewal is None else as_duration("renewal", renewal),
+        )
+        if self.renewal.mean() == 0:
+            raise InputError("must not always be 0", place=("renewal",))
+
+    def transformed(self, age: Floats) -> Floats:
+        """Λ(age): the time on which the process is a renewal process."""
+        return self.trend.cumulative(age) if self.trend else age
+
+    def simulate(
+        self,
+        end: float | Sequence[float],
+        *,
+        units: int | None = None,
+        start: float | Sequence[float] = 0.0,
+        seed: int | np.random.Generator | None = None,
+    ) -> pd.DataFrame:
+        """A log of failures, with the columns `unit`, `time` and `event` that `fit` takes.
+
+        Each unit is new at age 0, and is observed from `start` to `end`: one age for all, or one for each.
+        """
+        import pandas as pd
+
+        starts, ends = _windows(start, end, units)
+        rng = np.random.default_rng(seed if seed is None or hasattr(seed, "random") else _seed(seed))
+        unit, time = self._failures(ends, rng)
+        seen, late = time >= starts[unit], np.flatnonzero(starts > 0)
+        unit = np.concatenate([late, unit[seen], np.arange(len(ends))])
+        time = np.concatenate([starts[late], time[seen], ends])
+        event = np.repeat(["start", "failure", "end"], [len(late), seen.sum(), len(ends)])
+        order = np.argsort(unit, kind="stable")
+        return pd.DataFrame({"unit": unit[order] + 1, "time": time[order], "event": event[order]})
+
+    def _failures(self, ends: Floats, rng: np.random.Generator) -> tuple[Ints, Floats]:
+        reach = self.transformed(ends)
+        units, times, total = [], [], 0
+        _require_few(float(reach.sum()) / self.renewal.mean())
+        for rows, sums in renewals(self.renewal, np.zeros(len(ends)), reach, rng):
+            row, column = np.nonzero(sums <= reach[rows, None])
+            units.append(rows[row])
+            times.append(sums[row, column])
+            _require_few(total := total + len(row))
+        unit, time = np.concatenate(units), np.concatenate(times)
+        return unit, np.minimum(self.trend.inverse(time) if self.trend else time, ends[unit])
+
+
+def renewals(
+    law: Duration, position: Floats, reach: Floats, rng: np.random.Generator
+) -> Iterator[tuple[Ints, Floats]]:
+    """Blocks of the renewals that follow each `position`, until all have passed their `reach`.
+
+    A block is the rows that are still short of it, and their next renewals in order.
+    """
+    position, rows, least = position.copy(), np.flatnonzero(position <= reach), 1.0
+    while len(rows):
+        wanted = max(float(np.mean(reach[rows] - position[rows])) / law.mean(), least)
+        width = max(int(min(wanted, _DRAWS_AT_ONCE / len(rows))), 1)
+        sums = position[rows, None] + np.cumsum(law.rvs((len(rows), width), rng), axis=1)
+        yield rows, sums
+        position[rows] = sums[:, -1]
+        rows, least = rows[sums[:, -1] <= reach[rows]], min(least * 2, _DRAWS_AT_ONCE)
+
+
+def _seed(seed: object) -> int:
+    return checks.whole("seed", seed, least=0)
+
+
+def _require_few(failures: float) -> None:
+    if not failures <= limits.SIMULATED_FAILURES:
+        raise LimitError(
+            f"would give about {failures:.3g} failures, above the limit of {limits.SIMULATED_FAILURES:,}",
+            remedy="Simulate fewer units, or a shorter time.",
+        )
+
+
+def _windows(start: Any, end: Any, units: int | None) -> tuple[Floats, Floats]:
+    ages = {
+        key: floats(checks.numbers(key, given) if np.iterable(given) else checks.non_negative(key, given))
+        for key, given in {"start": start, "end": end}.items()
+    }
+    sizes = {len(given) for given in ages.values() if given.ndim}
+    if units is not None:
+        sizes.add(checks.whole("units", units, most=limits.SIMULATED_FAILURES))
+    if len(sizes) > 1:
+        raise InputError("'start', 'end' and 'units' disagree on the number of units")
+    starts, ends = (np.broadcast_to(given, max(sizes, default=1)) for given in ages.values())
+    if (ends <= starts).any():
+        raise InputError("must lie after 'start'", place=("end",))
+    return starts, ends

@@ -1,0 +1,199 @@
+"""The parts of a fit's result: one model, one test, one curve, one stream of events."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from sojourn.results.deferred import Deferring
+from sojourn.runtime.arrays import Floats
+
+DETERIORATING = "deteriorating"
+IMPROVING = "improving"
+NO_TREND = "no evidence of a trend"
+SHORTENING = "stays are getting shorter"
+LENGTHENING = "stays are getting longer"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Timeline:
+    """One unit: observed from each of `starts` to the matching `ends`, with `counts[i]` events at `times[i]`.
+
+    A very long record is thinned, and `counts` then holds the events since the time before.
+    """
+
+    unit: str
+    starts: Floats
+    ends: Floats
+    times: Floats
+    counts: Floats
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class MeanCumulative:
+    """Nelson's mean number of events per unit, a step function, with the Lawless–Nadeau `variance`.
+
+    `bounds` says where `lower` and `upper` come from: "robust" is that variance, and "poisson" stands in
+    for a single unit, where it is 0. With `thinned`, only some of the steps are kept.
+    """
+
+    time: Floats
+    value: Floats
+    variance: Floats
+    lower: Floats
+    upper: Floats
+    at_risk: Floats
+    bounds: str
+    thinned: bool
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class FittedCurve:
+    """A model's `mean`, to lay over the mean cumulative function, and its trend as events per unit time."""
+
+    time: Floats
+    mean: Floats
+    rate: Floats
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class FitCheck:
+    """A test of the model against the data, and points that lie on the diagonal if the model is right.
+
+    For "total_time_on_test" the points are quantiles of the transformed gaps, `expected` being those of
+    the unit exponential. For "pearson" they are counts.
+    """
+
+    test: str
+    statistic: float
+    p_value: float
+    expected: Floats
+    observed: Floats
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ModelFit(Deferring):
+    """One model at its maximum likelihood. `covariance` is in the order of `parameters`.
+
+    `trend` (None: no trend) and `renewal` name its two halves. `boundary` says which constraint holds at
+    the optimum, if one does. In a log of states a trend runs on `clock`, and `clocks` holds the
+    log-likelihood on each clock that was tried. `curve` is None if the mean cumulative function is on
+    the other clock.
+    """
+
+    trend: str | None
+    renewal: str
+    parameters: Mapping[str, float]
+    stderr: Mapping[str, float]
+    interval: Mapping[str, tuple[float, float]]
+    interval_method: str
+    covariance: Floats
+    log_likelihood: float
+    aic: float
+    bic: float
+    boundary: str | None = None
+    period: float | None = None
+    clock: str | None = None
+    clocks: Mapping[str, float] = field(default_factory=dict)
+    check: FitCheck | None = field(default=None, repr=False)
+    curve: FittedCurve | None = field(default=None, repr=False)
+
+
+@dataclass(frozen=True)
+class TrendTest:
+    """A two-sided test. Both numbers are NaN where the data cannot support it."""
+
+    statistic: float
+    p_value: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class LikelihoodRatio:
+    """The test of the model `simple` within the model `full`."""
+
+    simple: str
+    full: str
+    statistic: float
+    degrees: int
+    p_value: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Verdict:
+    """The `finding` in plain words, and the test that it rests on (None if none could be made).
+
+    `explained_by` names a renewal model that accounts for a significant test without any trend.
+    """
+
+    finding: str
+    test: str | None
+    p_value: float
+    explained_by: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Forecast:
+    """The failures of all `units` together, each over `horizon` from the end of its own record.
+
+    `lower` and `upper` bound the count itself, and allow for the uncertainty of the parameters.
+    """
+
+    model: str
+    horizon: float
+    units: int
+    expected: float
+    lower: int
+    upper: int
+    confidence: float
+    draws: int
+    seed: int
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class EventFit(Deferring):
+    """All that was learnt from one stream of events: the failures of a log, or the exits from one state.
+
+    `exposure` is the time observed, over all units. `resolution` is what times were taken to be rounded
+    to, where `ties` gaps of length zero made that matter. `mcf` and the models' curves are on
+    `mcf_clock`: "global" is the unit's age, and "local" its time in the state. `timelines` holds some
+    of the units, always by age.
+    """
+
+    units: int
+    failures: int | None
+    exposure: float
+    best: str | None = None
+    verdict: Verdict | None = None
+    models: Mapping[str, ModelFit] = field(default_factory=dict)
+    skipped: Mapping[str, str] = field(default_factory=dict)
+    trend_tests: Mapping[str, TrendTest] = field(default_factory=dict)
+    likelihood_ratios: tuple[LikelihoodRatio, ...] = ()
+    ties: int = 0
+    resolution: float | None = None
+    mcf_clock: str = "global"
+    mcf: MeanCumulative | None = None
+    timelines: tuple[Timeline, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class StateFit(EventFit):
+    """One state of a log of states. `failures` counts the stays that ended, and `censored` the others.
+
+    `moves` counts the moves to each state, and `next` is their share. `fixed_stay` is the length of
+    every stay, if they are all alike.
+    """
+
+    value: float | None
+    censored: int
+    moves: Mapping[str, int]
+    next: Mapping[str, float]
+    next_stderr: Mapping[str, float]
+    fixed_stay: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class RecordEnds:
+    """Each unit's `age` when its record ends, and its age at its last known renewal (NaN if unseen)."""
+
+    age: Floats
+    renewed: Floats
