@@ -19,6 +19,7 @@ from sojourn.model.fields import Names, instance_of, settle
 from sojourn.model.uncertainty import Uncertainty
 from sojourn.runtime import checks
 from sojourn.runtime.arrays import Floats, frozen
+from sojourn.runtime.handoff import Saveable
 
 CLOCKS = ("global", "local")
 STEADY_STATE = "steady_state"
@@ -88,7 +89,7 @@ class State:
 
 
 @dataclass(frozen=True, init=False)
-class Component:
+class Component(Saveable):
     """A part that moves among named `states`; the first is its default start.
 
     The short form makes the states `up` and `down`: give `life` or `mttf`, and `repair` or `mttr`
@@ -151,6 +152,9 @@ class Component:
             uncertainty=None if uncertainty is None else instance_of(Uncertainty, uncertainty, "uncertainty"),
         )
         _check_motion(self)
+        if uncertainty is not None:
+            with within("uncertainty"):
+                uncertainty.estimates(named)
 
     @cached_property
     def values(self) -> Floats:
