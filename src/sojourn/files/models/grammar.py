@@ -1,0 +1,156 @@
+"""The format of model files, derived from the constructors of the model.
+
+Laws, states, structures and operations come out built. Components and the top level come out as
+their keys, because templates have yet to be applied.
+"""
+
+from __future__ import annotations
+
+import functools
+import types
+import typing
+from collections import abc
+from typing import Any
+
+from pydantic_core import CoreSchema, SchemaValidator
+from pydantic_core import core_schema as core
+
+from sojourn.files.models import shapes
+from sojourn.files.models.shapes import FLAG, NAME, NUMBER, built, choice, either, list_of, mapping_of, record
+from sojourn.files.models.signatures import about, arguments, construct, kinds
+from sojourn.laws.durations import Duration
+from sojourn.laws.trends import Additive, Trend
+from sojourn.model.component import Component, State
+from sojourn.model.cost import Cost
+from sojourn.model.network import Network
+from sojourn.model.structures import Constant, Fold, SetFamily, Structure
+from sojourn.model.system import System
+from sojourn.model.time import Demand
+
+FORMAT = 1
+HEADER = {"$schema": NAME, "format": NUMBER}
+TABLE_OPTIONS = ("sheet", "decimal", "encoding")
+
+_SHARED = {Duration: "duration", Trend: "trend", State: "state", Cost: "cost", Component: "component"}
+_STRUCTURE = core.definition_reference_schema("structure")
+_TABLE = core.definition_reference_schema("table")
+_UNIONS = (types.UnionType, typing.Union)
+
+Shapes = dict[type, CoreSchema]
+
+
+def shape_of(hint: Any) -> CoreSchema:
+    members = typing.get_args(hint) if typing.get_origin(hint) in _UNIONS else (hint,)
+    if Structure in members:
+        return _STRUCTURE
+    return either({kind: shape for member in members for kind, shape in _shapes(member).items()})
+
+
+def _shapes(hint: Any) -> Shapes:
+    """The shape of one type, under the kind of node that holds it. What only Python can give has none."""
+    origin, inner = typing.get_origin(hint), typing.get_args(hint)
+    if hint in (Any, type(None)) or origin is abc.Callable:
+        return {}
+    if hint in (float, int, str, bool):
+        return {str: NAME if hint is str else FLAG if hint is bool else NUMBER}
+    if origin is abc.Mapping:
+        return {dict: mapping_of(shape_of(inner[1]))}
+    if origin is not None:
+        if inner[0] is str:
+            return {list: list_of(NAME), str: built(lambda name: [name], NAME)}
+        if inner[0] is float:
+            return {list: shapes.list_of_numbers()}
+        # The length of a row gives a decimal comma away, so rows may be spaced as people like.
+        return {list: list_of(list_of(NUMBER) if inner[0] == abc.Sequence[float] else shape_of(inner[0]))}
+    return {dict: core.definition_reference_schema(_SHARED[hint]) if hint in _SHARED else _instance(hint)}
+
+
+def _keys(kind: type, **more: CoreSchema) -> CoreSchema:
+    """The arguments of a constructor, with `more` added or in their place."""
+    known = arguments(kind)
+    fields = {key: more.get(key) or shape_of(argument.hint) for key, argument in known.items()}
+    return record(fields | more, [key for key, argument in known.items() if argument.required], about(kind))
+
+
+def _instance(kind: type, ref: str | None = None) -> CoreSchema:
+    return built(functools.partial(construct, kind), _keys(kind), ref=ref)
+
+
+def _or_table(shape: CoreSchema) -> CoreSchema:
+    """The reader puts a table's rows in place of its path, so only the JSON Schema ever meets one."""
+    return core.chain_schema([shape], metadata={shapes.OR_ELSE: _TABLE})
+
+
+def _laws(family: type) -> dict[str, CoreSchema]:
+    terms = built(Additive, list_of(core.definition_reference_schema("term")))
+    return {key: terms if kind is Additive else _instance(kind) for key, kind in kinds(family).items()}
+
+
+def _law(family: type, example: str) -> CoreSchema:
+    name = _SHARED[family]
+    return built(lambda chosen: next(iter(chosen.values())), choice(name, _laws(family), example), ref=name)
+
+
+def _term() -> CoreSchema:
+    def pair(keys: dict[str, Any]) -> tuple[float, Trend]:
+        return keys.pop("weight"), next(iter(keys.values()))
+
+    example = "{weight: 0.5, constant: {rate: 1}}"
+    return built(pair, choice("trend", _laws(Trend), example, beside={"weight": NUMBER}), ref="term")
+
+
+def is_bare(kind: type) -> bool:
+    """Whether a structure's one argument follows its key directly, as in `series: [...]`."""
+    return issubclass(kind, Fold | SetFamily | Constant)
+
+
+def _form(kind: type) -> CoreSchema:
+    if issubclass(kind, Fold):
+        return list_of(_STRUCTURE)
+    if is_bare(kind):
+        return shape_of(next(iter(arguments(kind).values())).hint)
+    if kind is Network:
+        return _keys(kind, edges=_or_table(shape_of(arguments(kind)["edges"].hint)))
+    return _keys(kind)
+
+
+def _structure() -> CoreSchema:
+    def build(chosen: dict[str, Any]) -> Any:
+        ((key, given),) = chosen.items()
+        kind = kinds(Structure)[key]
+        return kind(given) if is_bare(kind) else construct(kind, given)
+
+    forms = choice("structure", {k: _form(kind) for k, kind in kinds(Structure).items()}, "{series: [a, b]}")
+    shape = either({str: NAME, dict: built(build, forms)}, "a name, or a form such as {series: [a, b]}")
+    return typing.cast(CoreSchema, {**shape, "ref": "structure"})
+
+
+@functools.cache
+def definitions() -> list[CoreSchema]:
+    table = record(dict.fromkeys(("file", *TABLE_OPTIONS), NAME), ["file"], "A CSV file or a workbook.")
+    return [
+        *shapes.SCALARS,
+        _law(Duration, "{exponential: {mean: 10}} or {fixed: {value: 10}}"),
+        _law(Trend, "{power_law: {shape: 1.5, scale: 100}}"),
+        _term(),
+        _structure(),
+        _instance(State, "state"),
+        _instance(Cost, "cost"),
+        built(dict, _keys(Component, type=NAME, file=NAME), ref="component"),
+        built(dict, either({str: core.str_schema(), dict: table}), ref="table"),
+    ]
+
+
+def system_file() -> CoreSchema:
+    components = shape_of(arguments(System)["components"].hint)
+    demand = _or_table(shape_of(Demand | float))
+    return _keys(System, **HEADER, types=components, components=_or_table(components), demand=demand)
+
+
+def component_file() -> CoreSchema:
+    return _keys(Component, **HEADER, name=NAME)
+
+
+@functools.cache
+def validator(shape: abc.Callable[[], CoreSchema]) -> SchemaValidator:
+    return SchemaValidator(core.definitions_schema(shape(), definitions()))

@@ -1,0 +1,189 @@
+"""Components that take keys from a `type` or from a component `file`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sojourn import limits
+from sojourn.errors import InputError, LimitError, listing, unknown
+from sojourn.files.models.nodes import Entries, pin
+from sojourn.files.models.signatures import construct
+from sojourn.laws.durations import Exponential
+from sojourn.model.component import Component
+from sojourn.model.uncertainty import Uncertainty
+from sojourn.runtime import checks
+
+_UP = {"value": "value", "life": "duration", "mttf": "duration", "trend": "trend"}
+_DOWN = {"repair": "duration", "mttr": "duration", "crew": "crew", "priority": "priority", "cost": "cost"}
+_SHORT_FORM = _UP | _DOWN
+"""The keys of the short form, and what each is called on its state."""
+
+DISPLACED = {
+    "life": ("mttf",),
+    "mttf": ("life",),
+    "repair": ("mttr",),
+    "mttr": ("repair",),
+    "states": tuple(_SHORT_FORM),
+}
+"""The inherited keys that give way to a key, besides itself."""
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    """A component's keys, and for each the mapping in which it was written."""
+
+    node: Entries
+    keys: Mapping[str, Any]
+    origins: Mapping[str, Entries]
+    fitted: bool = False  # whether a component file is behind it
+    doubts: tuple[str, ...] = ()
+
+    @classmethod
+    def written(cls, node: Entries, keys: Mapping[str, Any], *, fitted: bool = False) -> Draft:
+        return cls(node, keys, dict.fromkeys(keys, node), fitted)
+
+    def build(self) -> Component:
+        component: Component = construct(Component, self.keys)
+        return component
+
+    def pin(self, error: InputError, depth: int) -> None:
+        """Point an error at where its key was written. The place's first `depth` keys lead to this draft."""
+        outer, inner = error.place[:depth], error.place[depth:]
+        if len(inner) > 1 and inner[0] == "states":
+            inner = self._in_short_form(inner)
+        if inner and inner[0] in self.origins and error.file is None:
+            error.place = (*outer, *pin(error, self.origins[str(inner[0])], inner))
+
+    def _in_short_form(self, place: tuple[Any, ...]) -> tuple[Any, ...]:
+        first = next(iter(self.keys.get("states") or ["up"]))
+        part = place[2] if len(place) > 2 else "duration"
+        for key, on_state in (_UP if place[1] == first else _DOWN).items():
+            if on_state == part and key in self.origins:
+                return (key, *place[3:])
+        return place
+
+
+class Templates:
+    """The `types` of a model file. `open_file` gives the draft of a component file."""
+
+    def __init__(self, root: Entries, types: Mapping[str, Any], open_file: Callable[[str], Draft]) -> None:
+        self._root, self._types, self._open_file = root, types, open_file
+        self._resolved: dict[str, Draft] = {}
+        self._open: list[str] = []
+
+    def draft(self, section: str, name: str, given: Mapping[str, Any]) -> Draft:
+        """The keys of one entry of `components` or `types`, with those that it inherits."""
+        keys = {key: value for key, value in given.items() if key not in ("type", "file")}
+        own = Draft.written(self._root[section][name], keys)
+        try:
+            base = self._base(given.get("type"), given.get("file"))
+            return own if base is None else _overlay(base, own)
+        except InputError as error:
+            if error.file is None:
+                error.place = pin(error, self._root, (section, name, *error.place))
+            raise
+
+    def check(self, name: str) -> None:
+        """Refuse a type that no keys could make valid. One without states or a life is given a life."""
+        draft = self._type(name)
+        keys = {key: value for key, value in draft.keys.items() if value is not None}
+        if not keys.keys() & {"states", "life", "mttf"}:
+            keys = {"mttf": 1.0} | {k: v for k, v in keys.items() if k not in ("start", "uncertainty")}
+        try:
+            construct(Component, {key: value for key, value in keys.items() if key != "elapsed"})
+        except InputError as error:
+            error.place = ("types", name, *error.place)
+            draft.pin(error, 2)
+            raise
+
+    def _base(self, type_name: str | None, file: str | None) -> Draft | None:
+        if type_name is not None:
+            checks.one_of(type=type_name, file=file)
+            return self._type(type_name)
+        try:
+            return None if file is None else self._open_file(file)
+        except InputError as error:
+            if error.file is None:
+                error.place = ("file",)
+            raise
+
+    def _type(self, name: str) -> Draft:
+        if name not in self._resolved:
+            if name not in self._types:
+                raise unknown("type", name, self._types, "type")
+            if name in self._open:
+                cycle = [*self._open[self._open.index(name) :], name]
+                raise InputError(f"the types form a cycle: {' → '.join(cycle)}", place=("type",))
+            if len(self._open) >= limits.NESTING:
+                raise LimitError(f"types build on more than {limits.NESTING} others", place=("type",))
+            self._open.append(name)
+            self._resolved[name] = self.draft("types", name, self._types[name])
+            self._open.pop()
+        return self._resolved[name]
+
+
+def _overlay(base: Draft, own: Draft) -> Draft:
+    """The keys of `own` win. A key that is null takes the inherited one away."""
+    given = own.keys.keys()
+    displaced = {other for key in given for other in DISPLACED.get(key, ()) if other not in given}
+    keys = {key: value for key, value in base.keys.items() if key not in displaced} | dict(own.keys)
+    origins = {key: node for key, node in base.origins.items() if key not in displaced} | dict(own.origins)
+    doubts = list(base.doubts)
+    if base.keys.get("states") and "states" not in given and given & _SHORT_FORM.keys():
+        keys["states"] = _patched(keys["states"], {k: keys.pop(k) for k in given if k in _SHORT_FORM})
+    if base.fitted and given & {"life", "mttf"} and "trend" not in given and _first_trend(keys):
+        doubts.append("The trend of the component file still acts on the 'life' or 'mttf' given for")
+    if keys.get("uncertainty") and "uncertainty" not in given and given & {"states", *_SHORT_FORM}:
+        before = keys.pop("uncertainty")
+        keys["uncertainty"], lost = _still_uncertain(before, base.build(), construct(Component, keys))
+        if lost:
+            doubts.append(f"Overridden fitted parameters ({listing(lost)}) count as certain in")
+    return Draft(own.node, keys, origins, base.fitted, tuple(doubts))
+
+
+def _first_trend(keys: Mapping[str, Any]) -> object:
+    return next(iter(keys["states"].values())).trend if keys.get("states") else keys.get("trend")
+
+
+def _patched(states: Mapping[str, Any], short: Mapping[str, Any]) -> dict[str, Any]:
+    """Two inherited states, with the keys of the short form applied to them."""
+    values = [state.value for state in states.values()]
+    if len(values) != 2 or values[0] <= values[1]:
+        raise InputError(
+            f"fits a working and then a failed state, but the inherited states are {listing(states)}",
+            remedy="Give 'states' here in full.",
+            place=(next(iter(short)),),
+        )
+    for pair in (("life", "mttf"), ("repair", "mttr")):
+        if all(short.get(key) is not None for key in pair):
+            checks.one_of(**{key: short[key] for key in pair})
+    patched = {}
+    for (name, state), keys in zip(states.items(), (_UP, _DOWN), strict=True):
+        changes = {keys[key]: {"priority": 0.0, "value": 1.0}.get(key) for key in short if key in keys}
+        for key, value in short.items():
+            if key in keys and value is not None:
+                mean = key in ("mttf", "mttr")
+                changes[keys[key]] = Exponential(mean=checks.positive(key, value)) if mean else value
+        patched[name] = replace(state, **changes)
+    return patched
+
+
+def _still_uncertain(
+    uncertainty: Uncertainty, before: Component, after: Component
+) -> tuple[Uncertainty | None, list[str]]:
+    """The uncertainty of the parameters that were not overridden, and the names of those that were."""
+
+    def part(component: Component, path: Any) -> object:
+        return getattr(component.states.get(path[0]), path[1], None)
+
+    paths = uncertainty.parameters
+    kept = [at for at, path in enumerate(paths) if part(before, path) == part(after, path)]
+    lost = [".".join(path) for at, path in enumerate(paths) if at not in kept]
+    if not kept:
+        return None, lost
+    covariance = np.asarray(uncertainty.covariance)[np.ix_(kept, kept)].tolist()
+    return replace(uncertainty, parameters=[paths[at] for at in kept], covariance=covariance), lost
