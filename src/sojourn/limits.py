@@ -8,6 +8,7 @@ ALIAS_EXPANSION = 1_000_000  # values that YAML aliases may add to a file
 STRUCTURE_DEPTH = 200  # levels of a structure, through its blocks
 COMPONENTS = 100_000  # after `count` is expanded
 STATES = 200  # of one component
+CASCADE_OBJECTS = 10_000
 TIME_POINTS = 100_000
 RESULT_VALUES = 200_000_000  # numbers in the curves of one result
 DEMAND_STEPS = 5_000_000  # changes of demand within the horizon
