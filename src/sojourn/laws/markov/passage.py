@@ -1,0 +1,130 @@
+"""The time until a chain exits: its moments, its distribution function and its quantiles."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from sojourn.errors import AccuracyError
+from sojourn.laws.markov.chain import EPSILON, TINY, Chain
+from sojourn.laws.markov.evolution import Evolution
+from sojourn.laws.markov.linear import Solver, solver_for
+from sojourn.laws.markov.readings import EXIT_FLOW, EXITED, INSIDE, LOST, Problem, Readings
+from sojourn.runtime.arrays import Floats, floats
+
+CDF, SF, PDF = range(3)
+_STRIDE = math.log(16)  # of a search that has no bracket yet
+
+
+class FirstPassage:
+    """T is 0 with probability `atom`. Else the chain starts as in `initial`, and T is when it exits."""
+
+    def __init__(self, chain: Chain, initial: Floats, atom: float) -> None:
+        self.chain, self.kept = chain.trimmed(initial)
+        self.initial, self.atom = initial[self.kept], atom
+        dropped = np.ones(len(initial), dtype=np.bool_)
+        dropped[self.kept] = False
+        self._hopeless = float(initial[dropped].sum())
+        self._moves = bool(self.initial.any())
+        self.certain = not (self._hopeless or (self._moves and self.chain.loss.any()))
+        self._occupations = [self.initial]
+
+    @cached_property
+    def solver(self) -> Solver:
+        return solver_for(self.chain)
+
+    @np.errstate(over="ignore", invalid="ignore", divide="ignore")
+    def occupation(self, order: int) -> Floats:
+        """α (−S)^(−order). For order 1 it is the expected time spent in each state."""
+        while len(self._occupations) <= order:
+            self._occupations.append(self.solver.solve(self._occupations[-1], forward=True))
+        return self._occupations[order]
+
+    def partial_moment(self, order: int) -> float:
+        """E[T^order; 0 < T < ∞] = order! α (−S)^(−order − 1) s."""
+        if not self._moves:
+            return 0.0
+        if self.certain:
+            return math.factorial(order) * float(self.occupation(order).sum())
+        return math.factorial(order) * float(self.occupation(order + 1) @ self.chain.exit)
+
+    @property
+    def probability(self) -> float:
+        if self.certain:
+            return 1.0
+        found = self.atom + self.partial_moment(0)
+        if self._moves and found < TINY:
+            raise AccuracyError("a probability of passage is below the range of floating-point numbers")
+        return min(found, 1.0)
+
+    @property
+    def never(self) -> float:
+        """1 − probability, with its own digits."""
+        lost = float(self.occupation(1) @ self.chain.loss) if self._moves and not self.certain else 0.0
+        return self._hopeless + lost
+
+    def moment(self, order: int) -> float:
+        """E[T^order | T < ∞], or NaN if T is never finite."""
+        if not self.probability:
+            return math.nan
+        return self.partial_moment(order) / self.probability if order else 1.0
+
+    @property
+    def relative_error(self) -> float:
+        """Of one solve, among those so far. A moment of order k takes up to k + 2."""
+        return self.solver.error if self._moves else 0.0
+
+    @cached_property
+    def _evolution(self) -> Evolution:
+        return Evolution(Problem(self.chain, self.initial), moments=self.partial_moment)
+
+    def at(self, times: Floats) -> Readings:
+        """The columns `CDF`, `SF` and `PDF` at finite times from 0 on."""
+        values, errors = np.zeros((2, len(times), 3))
+        if self._moves and len(times):
+            for ours, found in zip((values, errors), self._evolution.at(times), strict=True):
+                ours[:, CDF], ours[:, PDF] = found[:, EXITED], found[:, EXIT_FLOW]
+                ours[:, SF] = found[:, LOST] + found[:, INSIDE]
+        values += (self.atom, self._hopeless, 0.0)
+        return np.clip(values, 0.0, (1.0, 1.0, np.inf)), errors
+
+    def quantiles(self, below: Floats, above: Floats) -> Floats:
+        """The least times with P(T ≤ t) ≥ below. `above` is 1 − below: the smaller of the two is used."""
+        lower = below <= 0.5
+        at_once = np.where(lower, below <= self.atom, above >= self._hopeless + self.initial.sum())
+        beyond = np.where(lower, below >= self.probability, above <= self.never)
+        times = np.where(at_once | (below <= self.atom), 0.0, np.inf)
+        times[~((below >= 0) & (above >= 0))] = np.nan
+        sought = np.isinf(times) & ~beyond
+        if sought.any():
+            times[sought] = np.exp(self._log_quantiles(below[sought], above[sought]))
+        return times
+
+    @np.errstate(all="ignore")
+    def _log_quantiles(self, below: Floats, above: Floats) -> Floats:
+        """Newton's method on log-log scales, within a bracket, from the exponential law of the same mean."""
+        mass = self.partial_moment(0)
+        share = np.clip((below - self.atom) / mass, 0.02, 0.98)
+        x = np.log(-np.log1p(-share) * self.partial_moment(1) / mass)
+        low, high = np.full_like(x, -np.inf), np.full_like(x, np.inf)
+        open_ = np.arange(len(x))
+        for _ in range(400):
+            here, lower = x[open_], below[open_] <= 0.5
+            values = self.at(np.exp(here))[0]
+            side = np.where(lower, values[:, CDF], values[:, SF])
+            gap = np.log(np.where(lower, side / below[open_], above[open_] / side))
+            low[open_] = np.where(gap < 0, here, low[open_])
+            high[open_] = np.where(gap < 0, high[open_], here)
+            step = -gap * side / (values[:, PDF] * np.exp(here))
+            step = np.clip(np.where(np.isfinite(step), step, -np.sign(gap) * _STRIDE), -_STRIDE, _STRIDE)
+            width = high[open_] - low[open_]
+            done = (np.abs(step) < 1e-9) | (np.abs(gap) < 4 * EPSILON) | (width < 1e-12)
+            inside = (here + step > low[open_]) & (here + step < high[open_])
+            moved = np.where(inside, here + step, (low[open_] + high[open_]) / 2)
+            x[open_] = np.where(done & ~(inside & (np.abs(step) < 1e-9)), here, moved)
+            open_ = open_[~done & (np.abs(x[open_]) < 700)]
+            if not len(open_):
+                return floats(np.where(np.abs(x) < 700, x, x * np.inf))
+        raise AccuracyError("the search for a quantile did not converge")

@@ -1,0 +1,107 @@
+"""exp(S t) as a Poisson mixture of the steps of a discrete chain. All its sums have terms of one sign."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from sojourn.laws.markov.chain import EPSILON
+from sojourn.laws.markov.readings import EXIT_FLOW, EXITED, INSIDE, LOSS_FLOW, LOST, Problem, Readings
+from sojourn.runtime.arrays import Floats, floats
+
+_MARGIN = 1.02  # keeps the discrete chain from being periodic
+_DEVIATIONS = 7.0  # of the Poisson law, that are taken in
+
+
+class Uniformization:
+    """Keeps the readings of α P^k, with P = I + S / rate, for as many steps k as have been taken.
+
+    Once `close` is called, the chain is taken to keep its shape and only to drain, which gives all later steps.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self.rate = _MARGIN * float(problem.chain.outflow.max())
+        self._stay = self.rate - problem.chain.outflow
+        self.x = problem.initial
+        self.rows = [problem.read(self.x)]
+        self.tail_error: float | None = None
+
+    @property
+    def steps(self) -> int:
+        return len(self.rows) - 1
+
+    def steps_for(self, times: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            mean = np.minimum(self.rate * times, 1e300)
+        return floats(np.where(times > 0, np.ceil(mean + _DEVIATIONS * np.sqrt(mean) + 40), 0.0))
+
+    def advance(self, steps: int) -> None:
+        for _ in range(steps):
+            self.x = self._problem.chain.step(self.x, self._stay, self.rate)
+            row, last = self._problem.read(self.x), self.rows[-1]
+            row[EXITED : LOST + 1] = last[EXITED : LOST + 1] + last[EXIT_FLOW : LOSS_FLOW + 1] / self.rate
+            self.rows.append(row)
+
+    def drain(self, step: int = -1) -> float:
+        """The rate at which the chain is left, at one step."""
+        row = self.rows[step]
+        return float((row[EXIT_FLOW] + row[LOSS_FLOW]) / row[INSIDE]) if row[INSIDE] > 0 else self.rate / 2
+
+    def closed_moments(self) -> Floats:
+        """E[T^k; T < ∞] for k = 0, 1, 2, were the chain closed now. Exit at step j takes a gamma time."""
+        exits = floats([row[EXIT_FLOW] for row in self.rows]) / self.rate
+        j, drain = np.arange(1, len(exits) + 1), self.drain()
+        before, tail = self.steps / self.rate, exits[-1] * self.rate / drain if drain else 0.0
+        wait = 1 / np.float64(drain or 1.0)
+        head = floats([np.ones(len(j)), j / self.rate, j * (j + 1) / self.rate**2])[:, :-1] @ exits[:-1]
+        square = before * (before + 1 / self.rate) + 2 * before * wait + 2 * wait**2
+        return floats(head + tail * floats([1.0, before + wait, square]))
+
+    def close(self, error: float) -> None:
+        self.tail_error = error
+        self.x = self._stay = np.empty(0)
+
+    def at(self, times: Floats) -> Readings:
+        rows = floats(self.rows)
+        values, errors = np.empty((2, len(times), rows.shape[1]))
+        for index, (time, last) in enumerate(zip(times, self.steps_for(times), strict=True)):
+            values[index], beyond = self._mixture(rows, float(time), last)
+            errors[index] = (4 * EPSILON * min(last + 1, len(rows)) + 2e-12) * np.abs(values[index])
+            errors[index] += (self.tail_error or 0.0) * np.abs(beyond)
+        return values, errors
+
+    def _mixture(self, rows: Floats, time: float, last: float) -> tuple[Floats, Floats]:
+        """The readings at one time, and the part of them that rests on the closure."""
+        mean, steps, drain = self.rate * time, self.steps, self.drain()
+        nothing = np.zeros(rows.shape[1])
+        if not mean:
+            return rows[0], nothing
+        decay = math.log1p(-drain / self.rate)
+        slowed = (self.rate - drain) * time
+        if self.tail_error is not None and slowed > steps + 9 * math.sqrt(steps) + 81:
+            late = self._drained(rows[-1], floats([-drain * time - steps * decay]))[0]
+            return late, late
+        final = int(last) if self.tail_error is not None else min(int(last) + 200, steps)
+        weights = _poisson(mean, final)
+        known = weights[: steps + 1] @ rows[: final + 1]
+        if final <= steps:
+            return known, nothing
+        late = weights[steps + 1 :] @ self._drained(rows[-1], decay * np.arange(1, final - steps + 1))
+        return known + late, late
+
+    def _drained(self, row: Floats, log_share: Floats) -> Floats:
+        """The readings once only exp(log_share) of what is inside is left."""
+        later = np.exp(log_share)[:, None] * row
+        gone = -np.expm1(log_share)[:, None] / (self.drain() or 1.0)
+        later[:, EXITED : LOST + 1] = row[EXITED : LOST + 1] + gone * row[EXIT_FLOW : LOSS_FLOW + 1]
+        return floats(later)
+
+
+def _poisson(mean: float, last: int) -> Floats:
+    """The probabilities of 0 to `last`, by their ratios outwards from the mode."""
+    mode = min(int(mean), last)
+    rising = np.cumprod(mean / np.arange(mode + 1, last + 1))
+    weights = np.concatenate([np.cumprod(np.arange(mode, 0, -1) / mean)[::-1], [1.0], rising])
+    return floats(weights / weights.sum())

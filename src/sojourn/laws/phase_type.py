@@ -1,0 +1,171 @@
+"""The phase-type law: the time until a Markov chain is absorbed."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sojourn.laws.durations import Duration
+from sojourn.runtime import checks
+from sojourn.runtime.arrays import Floats, floats, frozen
+
+if TYPE_CHECKING:
+    from sojourn.laws.markov.chain import Chain
+    from sojourn.laws.markov.passage import FirstPassage
+
+_PRINTED_PHASES = 12
+_MOST_ORDER = 100
+
+
+class PhaseType(Duration):
+    """P(T > t) = α exp(S t) 1, for the `initial` probabilities α of the phases and the `generator` S.
+
+    S holds the rates between phases, and each row falls short of 0 by the phase's exit rate. It may be
+    nested lists, an array or a SciPy sparse matrix. What α lacks of 1 is an atom at zero. If some phases
+    never lead to an exit, T is infinite with probability 1 − `probability`: then so are `mean`, `var` and
+    `moment`, and `conditional_moment` is the one to use.
+
+    Small probabilities keep their digits however stiff S is, except that with more than a few hundred
+    phases `sf` is good only to about 1e-12 absolutely. A value that cannot be trusted raises `AccuracyError`.
+    """
+
+    key = "phase_type"
+
+    def __init__(self, initial: Sequence[float], generator: Sequence[Sequence[float]]) -> None:
+        from sojourn.laws.phase_type_input import checked_chain, checked_initial
+
+        start, atom = checked_initial(initial)
+        chain, self._diagonal = checked_chain(generator, len(start))
+        self._adopt(chain, start, atom)
+
+    def _adopt(self, chain: Chain, initial: Floats, atom: float) -> None:
+        self._chain, self._atom = chain, atom
+        self.initial = initial
+        initial.flags.writeable = False
+
+    @classmethod
+    def _of_chain(cls, chain: Chain, initial: Floats, atom: float) -> Self:
+        """The law of a chain whose exit rates are known apart, and whose matrix may not be stored."""
+        law = cls.__new__(cls)
+        law._adopt(chain, initial, atom)
+        return law
+
+    @cached_property
+    def _diagonal(self) -> Floats:
+        return -self._chain.outflow
+
+    @cached_property
+    def _passage(self) -> FirstPassage:
+        from sojourn.laws.markov.passage import FirstPassage
+
+        return FirstPassage(self._chain, self.initial, self._atom)
+
+    @property
+    def generator(self) -> Any:
+        """S, as a SciPy CSR array."""
+        from scipy import sparse
+
+        return sparse.csr_array(self._chain.matrix() + sparse.diags_array(self._diagonal))
+
+    @property
+    def exit_rates(self) -> Floats:
+        """s = −S 1, the rate of absorption from each phase."""
+        return frozen(self._chain.exit)
+
+    @property
+    def probability(self) -> float:
+        """P(T < ∞)."""
+        return self._passage.probability
+
+    def _curves(self, x: ArrayLike) -> Floats:
+        """cdf, sf and pdf, along the first axis."""
+        times = floats(x).ravel()
+        values = np.full((len(times), 3), np.nan)
+        usual = (times >= 0) & (times < np.inf)
+        values[usual] = self._passage.at(times[usual])[0]
+        values[times < 0] = 0.0, 1.0, 0.0
+        if (times == np.inf).any():
+            values[times == np.inf] = self.probability, self._passage.never, 0.0
+        return values.T.reshape(3, *np.shape(x))
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        return floats(self._curves(x)[0])
+
+    def sf(self, x: ArrayLike) -> Floats:
+        return floats(self._curves(x)[1])
+
+    def pdf(self, x: ArrayLike) -> Floats:
+        return floats(self._curves(x)[2])
+
+    @np.errstate(divide="ignore", invalid="ignore")
+    def hazard(self, x: ArrayLike) -> Floats:
+        """pdf / sf. It is NaN where both are too small for floating-point numbers."""
+        _, surviving, density = self._curves(x)
+        return floats(density / surviving)
+
+    def ppf(self, q: ArrayLike) -> Floats:
+        levels = floats(q).ravel()
+        return self._passage.quantiles(levels, 1 - levels).reshape(np.shape(q))
+
+    def isf(self, q: ArrayLike) -> Floats:
+        levels = floats(q).ravel()
+        return self._passage.quantiles(1 - levels, levels).reshape(np.shape(q))
+
+    def median(self) -> float:
+        return float(self.ppf(0.5))
+
+    def conditional_moment(self, order: int) -> float:
+        """E[T^order | T < ∞] = order! α (−S)^(−order − 1) s / probability. It is NaN if T is never finite."""
+        return self._passage.moment(checks.whole("order", order, least=0, most=_MOST_ORDER))
+
+    def moment(self, order: int) -> float:
+        """E T^order = order! α (−S)^(−order) 1."""
+        if checks.whole("order", order, least=0) and not self._passage.certain:
+            return math.inf
+        return self.conditional_moment(order) if order else 1.0
+
+    def mean(self) -> float:
+        return self.moment(1)
+
+    def var(self) -> float:
+        return self.moment(2) - self.mean() ** 2 if self._passage.certain else math.inf
+
+    def std(self) -> float:
+        return math.sqrt(self.var())
+
+    def atoms(self) -> tuple[Floats, Floats]:
+        return (np.zeros(1), floats([self._atom])) if self._atom else super().atoms()
+
+    @property
+    def parameters(self) -> Mapping[str, Any]:
+        rows = self.generator.toarray().tolist()
+        return {"initial": tuple(self.initial.tolist()), "generator": tuple(map(tuple, rows))}
+
+    def replace(self, **changes: Any) -> Self:
+        given: dict[str, Any] = {"initial": self.initial, "generator": self.generator}
+        return type(self)(**(given | changes))
+
+    @cached_property
+    def _value(self) -> tuple[bytes, ...]:
+        rates = self._chain.matrix().sorted_indices()
+        parts = self.initial, self._chain.exit, rates.indptr, rates.indices, rates.data
+        return tuple((floats(part) + 0.0).tobytes() for part in parts)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, PhaseType) and self._value == other._value
+
+    def __hash__(self) -> int:
+        return hash(self._value)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in ("_passage", "_value")}
+
+    def __repr__(self) -> str:
+        if len(self.initial) > _PRINTED_PHASES:
+            return f"<PhaseType of {len(self.initial):,} phases>"
+        return "PhaseType(initial={initial}, generator={generator})".format_map(self.parameters)
