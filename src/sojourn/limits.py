@@ -3,6 +3,11 @@
 MODEL_FILE_BYTES = 32 * 2**20
 TABLE_FILE_BYTES = 256 * 2**20
 MODEL_FILE_TOKENS = 6_000_000  # keys, values and brackets in a model file
+TABLE_ROWS = 20_000_000
+TABLE_COLUMNS = 16_384
+TABLE_CELLS = 100_000_000  # rows times columns of a text file
+SHEET_CELLS = 20_000_000  # rows times columns of a sheet of a workbook
+WORKBOOK_BYTES = 512 * 2**20  # once unpacked
 NESTING = 100  # levels of lists and mappings in a model file
 ALIAS_EXPANSION = 1_000_000  # values that YAML aliases may add to a file
 STRUCTURE_DEPTH = 200  # levels of a structure, through its blocks
