@@ -1,0 +1,162 @@
+"""Rows that are not data: titles, blanks, comments, repeated headers, units and totals."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from sojourn.errors import InputError
+from sojourn.files.tables.cells import SHEET_ERROR, Cells, shown
+from sojourn.files.tables.grid import Grid
+from sojourn.files.tables.header import key, starts_as_number
+from sojourn.files.tables.units import TIME_UNITS, USAGE_UNITS
+from sojourn.runtime.arrays import Bools
+
+_TOTAL_WORDS = ("total", "sum", "gesamt", "somme", "итого", "合计", "合計", "합계")
+_TOTAL = re.compile(
+    r"(grand |overall )?(total[set]?|sum|summ[ae]|suma|gesamt(summe)?|somme|итого|合[计計]|합계)"
+    r"( (failures|count|rows|records|général|general))?( ?\(.*\))? ?(:.*)?",
+    re.IGNORECASE,
+)
+_SUBTOTAL = re.compile(r"sub-? ?totals?\b.*|(.+) total|total (?:for )?(.+)", re.IGNORECASE)
+_COMMENT = re.compile(r"#.*|```.*")
+_UNIT = re.compile(r"[(\[](.*)[)\]]|(-|%|1/[a-z]+|[kmg]wh?|[ymd]{2,4}[-/.][ymd]{2}.*)", re.IGNORECASE)
+
+
+def without_clutter(grid: Grid, wanted: Collection[int]) -> Grid:
+    """Only the rows of data, with a note on all else but blank rows. `wanted` are the columns in use."""
+    blank = np.logical_and.reduce([cells.rows(cells.is_blank) for cells in grid.columns])
+    grid = _without(grid, blank, None)
+    grid = _without(grid, _comments(grid), "comments")
+    grid = _without(grid, _repeated_headers(grid, wanted), "repeats of the header")
+    grid = _without_units(grid)
+    grid = _without(grid, _totals(grid, wanted), "totals")
+    return _with_titles_noted(grid, wanted)
+
+
+def _without(grid: Grid, rows: Bools, kind: str | None) -> Grid:
+    if not rows.any():
+        return grid
+    notes = [f"Skipped as {kind}: {grid.source.name_lines(grid.lines[rows])}."] if kind else []
+    columns = [cells.take(~rows) for cells in grid.columns]
+    return replace(grid, columns=columns, lines=grid.lines[~rows], notes=[*grid.notes, *notes])
+
+
+def _row(grid: Grid, row: int) -> list[str]:
+    return [cells.text_at(row) for cells in grid.columns]
+
+
+def _comments(grid: Grid) -> Bools:
+    """Rows that begin with #, unless that is part of a name such as #1 or of an error such as #REF!."""
+    first = grid.columns[0]
+    if grid.source.file is None or not ("\n#" in first.words or "\n```" in first.words):
+        return np.zeros(len(grid.lines), dtype=bool)
+    marked = first.matching(_COMMENT) & ~first.matching(SHEET_ERROR)
+    alone = np.ones(len(marked), dtype=bool)
+    for cells in grid.columns[1:]:
+        alone &= cells.rows(cells.is_blank)
+    if marked.all():
+        return alone & ~first.matching(re.compile(r"#\w+"))
+    names = set(first.texts)
+    numbered = np.array([text[1:2].isdigit() and text[1:] not in names for text in first.texts])
+    return marked & (alone | ~first.rows(numbered))
+
+
+def _repeated_headers(grid: Grid, wanted: Collection[int]) -> Bools:
+    """Headers in the middle, as files that were joined have them."""
+    repeated = np.full(len(grid.lines), bool(wanted))
+    for at in wanted:
+        name = grid.header[at].lstrip("# ")
+        if f"\n{name.lower()}\n" not in grid.columns[at].words:
+            return np.zeros_like(repeated)
+        repeated &= grid.columns[at].matching(re.compile(re.escape(name), re.IGNORECASE))
+    return repeated
+
+
+def _without_units(grid: Grid) -> Grid:
+    """Take a row of units, such as `, h, MW`, from below the header."""
+    if len(grid.lines) < 2:
+        return grid
+    first, second = _row(grid, 0), _row(grid, 1)
+    units: dict[int, str] = {}
+    for at, (cell, below) in enumerate(zip(first, second, strict=True)):
+        if marked := _UNIT.fullmatch(cell):
+            units[at] = (marked[1] or marked[2] or "").strip()
+        elif (key(cell) in TIME_UNITS or key(cell) in USAGE_UNITS) and starts_as_number(below):
+            units[at] = cell
+        elif cell:
+            return grid
+    if not any(starts_as_number(second[at]) and not units[at].isdigit() for at in units):
+        return grid
+    return _without(replace(grid, units=units), np.arange(len(grid.lines)) == 0, "a row of units")
+
+
+def _totals(grid: Grid, wanted: Collection[int]) -> Bools:
+    """Rows that open with a word such as Total, and have only numbers in the other columns in use."""
+    totals = np.zeros(len(grid.lines), dtype=bool)
+    subtotals = totals.copy()
+    leading = ~totals
+    for at, cells in enumerate(grid.columns):
+        if any(word in cells.words for word in _TOTAL_WORDS):
+            others = [grid.columns[other] for other in wanted if other != at]
+            plain = leading & _only_numbers(others, len(totals))
+            if at not in wanted:  # a remark such as "total" beside a full row of data is only a remark
+                plain &= np.logical_or.reduce([other.rows(other.is_blank) for other in others]) | _once_last(
+                    cells
+                )
+            totals |= plain & cells.matching(_TOTAL)
+            subtotals |= plain & _subtotals(cells)
+        leading = leading & cells.rows(cells.is_blank)
+        if not leading.any():
+            break
+    data = np.flatnonzero(~(totals | subtotals))
+    doubtful = np.flatnonzero(totals)
+    if len(doubtful) and len(data) and (doubtful[0] < data[-1] or len(doubtful) > 2):
+        error = InputError(
+            f"{shown(next(filter(None, _row(grid, int(doubtful[0])))))} could be a name or a row of totals",
+            remedy="Rename it if it is a name, and delete the row if not.",
+        )
+        raise grid.source.locate(error, int(grid.lines[doubtful[0]]))
+    return totals | subtotals
+
+
+def _once_last(cells: Cells) -> Bools:
+    last = cells.codes == cells.codes[-1]
+    return np.logical_and(last, last.sum() == 1)
+
+
+def _only_numbers(columns: Collection[Cells], rows: int) -> Bools:
+    only = np.ones(rows, dtype=bool)
+    for cells in columns:
+        only &= ~cells.matching(re.compile(r"[^\W\d].*"))
+    return only
+
+
+def _subtotals(cells: Cells) -> Bools:
+    """Cells such as `Subtotal`, or `P1 Total` where P1 is in the same column."""
+    names = {None, *cells.texts}
+    matches = map(_SUBTOTAL.fullmatch, cells.texts)
+    return cells.rows(np.array([bool(match and (match[1] or match[2]) in names) for match in matches]))
+
+
+def _with_titles_noted(grid: Grid, wanted: Collection[int]) -> Grid:
+    if not grid.above:
+        return grid
+    line, last = grid.above[-1]
+    if len(grid.lines) and line + 1 == grid.header_line and _is_like(last, _row(grid, 0), wanted):
+        error = InputError("looks like data, but lies above the header", remedy="Move the header to the top.")
+        raise grid.source.locate(error, line)
+    lines = grid.source.name_lines([line for line, _ in grid.above])
+    title = shown(" ".join(filter(None, grid.above[0][1])))
+    return replace(grid, notes=[f"Skipped above the header: {lines}, beginning {title}.", *grid.notes])
+
+
+def _is_like(row: Collection[str], data: list[str], wanted: Collection[int]) -> bool:
+    cells = list(row)
+    if len(cells) < len(data) or cells[0].startswith("#") or cells[0].endswith(":"):
+        return False
+    forms = [[(bool(each[at]), starts_as_number(each[at])) for at in wanted] for each in (cells, data)]
+    return forms[0] == forms[1] and any(number for _, number in forms[0])

@@ -1,0 +1,51 @@
+"""DataFrames."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sojourn.errors import InputError
+from sojourn.files.tables.cells import Cells, cleaned, objects
+from sojourn.files.tables.grid import Grid, Source, row_texts
+
+
+def read_frame(frame: object) -> Grid:
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"a table must be a path or a DataFrame, not a {type(frame).__name__}")
+    named = [(name, frame.index.get_level_values(at)) for at, name in enumerate(frame.index.names) if name]
+    series: list[tuple[Any, Any]] = [*(entry for entry in named if entry[0] not in frame), *frame.items()]
+    return Grid(
+        source=Source(),
+        header=row_texts(name[-1] if isinstance(name, tuple) else name for name, _ in series),
+        header_line=None,
+        columns=[_cells(pd.Series(column, copy=False)) for _, column in series],
+        lines=np.arange(len(frame)),
+        units={at: "days" for at, (_, column) in enumerate(series) if column.dtype.kind == "m"},
+    )
+
+
+def _cells(column: pd.Series[Any]) -> Cells:
+    each = np.arange(len(column))
+    kind = column.dtype.kind
+    if kind == "M":
+        first = column.min()
+        offset = None if column.dt.tz is None or pd.isna(first) else first.utcoffset()
+        return Cells(column.to_numpy(dtype="datetime64[us]"), each, offset)
+    if kind == "m":
+        return Cells((column / pd.Timedelta(days=1)).to_numpy(dtype=float, na_value=np.nan), each)
+    if kind in "iu" and not column.hasnans:
+        return Cells(column.to_numpy(), each)
+    if kind == "f":
+        return Cells(column.to_numpy(dtype=float, na_value=np.nan), each)
+    try:
+        codes, values = pd.factorize(column)
+    except TypeError:  # cells that hold lists or the like
+        codes, values = pd.factorize(column.map(str))
+    texts = cleaned(np.asarray(values, dtype=object).tolist())
+    if (codes < 0).any():
+        codes = np.where(codes < 0, len(texts), codes)
+        texts.append("")
+    return Cells(objects(texts), codes)

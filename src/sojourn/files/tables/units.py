@@ -1,0 +1,36 @@
+"""Units of time, as headers and options name them."""
+
+from __future__ import annotations
+
+import re
+
+SECONDS = {
+    "seconds": 1,
+    "minutes": 60,
+    "hours": 3600,
+    "days": 86400,
+    "weeks": 7 * 86400,
+    "months": 2629800,  # a twelfth of a year
+    "years": 31557600,  # 365.25 days
+}
+_SHORT = {
+    "seconds": "s sec secs",
+    "minutes": "min mins",
+    "hours": "h hr hrs",
+    "days": "d",
+    "weeks": "w wk wks",
+    "months": "mo",
+    "years": "y yr yrs a",
+}
+TIME_UNITS = {word: unit for unit, short in _SHORT.items() for word in (unit, unit[:-1], *short.split())}
+USAGE_UNITS = ("miles", "km", "kilometres", "kilometers", "cycles")
+
+
+def time_unit(label: str) -> str | None:
+    """The unit of time that `label` names, if it names one."""
+    return TIME_UNITS.get(label.strip().lower())
+
+
+def time_base(label: str) -> str | None:
+    """The unit of time of a duration (`h`) or of a rate of events (`1/h`, `per year`)."""
+    return time_unit(re.sub(r"^\s*((1|failures)?\s*(/|per\b))", "", label.lower()))
