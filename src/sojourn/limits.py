@@ -1,6 +1,7 @@
 """Limits on input, well above real use. Past one, Sojourn refuses at once. See docs/limits.md."""
 
 MODEL_FILE_BYTES = 32 * 2**20
+RESULT_FILE_BYTES = 1024 * 2**20
 TABLE_FILE_BYTES = 256 * 2**20
 MODEL_FILE_TOKENS = 6_000_000  # keys, values and brackets in a model file
 TABLE_ROWS = 20_000_000
@@ -12,6 +13,7 @@ NESTING = 100  # levels of lists and mappings in a model file
 ALIAS_EXPANSION = 1_000_000  # values that YAML aliases may add to a file
 STRUCTURE_DEPTH = 200  # levels of a structure, through its blocks
 COMPONENTS = 100_000  # after `count` is expanded
+LINKS = 1_000_000  # rows in a table of a network's edges or a cascade's links
 STATES = 200  # of one component
 CASCADE_OBJECTS = 10_000
 TIME_POINTS = 100_000
