@@ -20,6 +20,7 @@ from sojourn.files.models.shapes import FLAG, NAME, NUMBER, built, choice, eithe
 from sojourn.files.models.signatures import about, arguments, construct, kinds
 from sojourn.laws.durations import Duration
 from sojourn.laws.trends import Additive, Trend
+from sojourn.model.cascade import Cascade
 from sojourn.model.component import Component, State
 from sojourn.model.cost import Cost
 from sojourn.model.network import Network
@@ -29,11 +30,11 @@ from sojourn.model.time import Demand
 
 FORMAT = 1
 HEADER = {"$schema": NAME, "format": NUMBER}
-TABLE_OPTIONS = ("sheet", "decimal", "encoding")
+TABLE_OPTIONS = ("sheet", "decimal", "delimiter", "encoding")
+UNDER_CASCADE = ("start", "spread", "initiation_rate", "repair", "targets")
 
 _SHARED = {Duration: "duration", Trend: "trend", State: "state", Cost: "cost", Component: "component"}
 _STRUCTURE = core.definition_reference_schema("structure")
-_TABLE = core.definition_reference_schema("table")
 _UNIONS = (types.UnionType, typing.Union)
 
 Shapes = dict[type, CoreSchema]
@@ -76,9 +77,25 @@ def _instance(kind: type, ref: str | None = None) -> CoreSchema:
     return built(functools.partial(construct, kind), _keys(kind), ref=ref)
 
 
-def _or_table(shape: CoreSchema) -> CoreSchema:
+def table(kind: str) -> CoreSchema:
+    """How the table is named that stands for the key `kind`."""
+    beside = {
+        "demand": {"period": NUMBER},
+        "edges": {"both_ways": FLAG},
+        "spread": {"rate": NUMBER, "both_ways": FLAG},
+    }
+    keys = {
+        **dict.fromkeys(("file", *TABLE_OPTIONS), NAME),
+        "columns": mapping_of(NAME),
+        **beside.get(kind, {}),
+    }
+    return record(keys, ["file"], "A table: a CSV or TSV file, or a workbook.")
+
+
+def _or_table(kind: str, shape: CoreSchema) -> CoreSchema:
     """The reader puts a table's rows in place of its path, so only the JSON Schema ever meets one."""
-    return core.chain_schema([shape], metadata={shapes.OR_ELSE: _TABLE})
+    path = either({str: core.str_schema(), dict: table(kind)})
+    return core.chain_schema([shape], metadata={shapes.OR_ELSE: path})
 
 
 def _laws(family: type) -> dict[str, CoreSchema]:
@@ -110,7 +127,7 @@ def _form(kind: type) -> CoreSchema:
     if is_bare(kind):
         return shape_of(next(iter(arguments(kind).values())).hint)
     if kind is Network:
-        return _keys(kind, edges=_or_table(shape_of(arguments(kind)["edges"].hint)))
+        return _keys(kind, edges=_or_table("edges", shape_of(arguments(kind)["edges"].hint)))
     return _keys(kind)
 
 
@@ -127,7 +144,6 @@ def _structure() -> CoreSchema:
 
 @functools.cache
 def definitions() -> list[CoreSchema]:
-    table = record(dict.fromkeys(("file", *TABLE_OPTIONS), NAME), ["file"], "A CSV file or a workbook.")
     return [
         *shapes.SCALARS,
         _law(Duration, "{exponential: {mean: 10}} or {fixed: {value: 10}}"),
@@ -137,14 +153,23 @@ def definitions() -> list[CoreSchema]:
         _instance(State, "state"),
         _instance(Cost, "cost"),
         built(dict, _keys(Component, type=NAME, file=NAME), ref="component"),
-        built(dict, either({str: core.str_schema(), dict: table}), ref="table"),
     ]
 
 
 def system_file() -> CoreSchema:
     components = shape_of(arguments(System)["components"].hint)
-    demand = _or_table(shape_of(Demand | float))
-    return _keys(System, **HEADER, types=components, components=_or_table(components), demand=demand)
+    demand = _or_table("demand", shape_of(Demand | float))
+    return _keys(
+        System, **HEADER, types=components, components=_or_table("components", components), demand=demand
+    )
+
+
+def cascade_file() -> CoreSchema:
+    fields = {key: shape_of(argument.hint) for key, argument in arguments(Cascade).items()}
+    inner = {key: fields.pop(key) for key in UNDER_CASCADE} | {"values": fields["values"]}
+    inner["spread"] = _or_table("spread", inner["spread"])
+    section = record(inner, ["start", "spread"], about(Cascade))
+    return record({**HEADER, **fields, "cascade": section}, ["cascade", "time"])
 
 
 def component_file() -> CoreSchema:

@@ -2,26 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import difflib
+import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from sojourn import limits
 from sojourn.errors import InputError, listing
+from sojourn.files.atomic import FilePath
 from sojourn.files.models import grammar, shapes
 from sojourn.files.models.document import parse
 from sojourn.files.models.nodes import Blank, Entries, describe, pin
 from sojourn.files.models.signatures import arguments, construct
+from sojourn.files.models.tables import existing, inline_tables
 from sojourn.files.models.templates import Draft, Templates
+from sojourn.files.text import read_text
+from sojourn.model.cascade import Cascade
 from sojourn.model.component import Component
 from sojourn.model.fields import settle
 from sojourn.model.system import System
 
 
-def read_text(path: Path) -> str:
-    try:
-        return path.read_text(encoding="utf-8-sig")
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}", file=str(path)) from None
+def open_nodes(path: FilePath) -> tuple[Entries, list[str]]:
+    """The top level of a file, and what the reader has to say about its encoding."""
+    text, notes = read_text(path, most_bytes=limits.MODEL_FILE_BYTES)
+    return read_nodes(text, os.fspath(path)), list(notes)
 
 
 def read_nodes(text: str, file: str) -> Entries:
@@ -54,14 +60,55 @@ def check_format(given: object) -> None:
         raise InputError(f"must be {grammar.FORMAT}, not {describe(given)}", place=("format",))
 
 
-def is_component(root: Entries) -> bool:
+def require_model(root: Entries) -> None:
+    if "kind" in root and "components" not in root and "cascade" not in root:
+        raise InputError("holds a saved result, not a model", remedy="Give the model file.", file=root.file)
+    if _is_component(root):
+        raise InputError(
+            "holds one component, not a model",
+            remedy=f"Use it in a model, as in 'components: {{pump: {{file: {Path(root.file).name}}}}}'.",
+            file=root.file,
+        )
+
+
+def build(root: Entries, folder: Path, notes: Sequence[str] = ()) -> System | Cascade | Component:
+    """The model or the component in a file. The files that it names are looked for from `folder`."""
+    if _is_component(root):
+        return _component_file(root).build()
+    notes = [*notes, *inline_tables(root, folder)]
+    model = _cascade(root) if _is_cascade(root) else _system(root, folder, notes)
+    settle(model, warnings=(*notes, *model.warnings))
+    return model
+
+
+def _is_component(root: Entries) -> bool:
     own = arguments(Component).keys() - arguments(System).keys()
     return bool(root.keys() & own) and not root.keys() & {"components", "structure", "cascade", "time"}
 
 
-def build(root: Entries, folder: Path) -> System | Component:
-    """The model or the component in a file. The files that it names are looked for from `folder`."""
-    return _component_file(root).build() if is_component(root) else _system(root, folder)
+def _is_cascade(root: Entries) -> bool:
+    """A file with a misspelt `cascade` is one too, so that the error can say so."""
+    if "components" in root:
+        return False
+    return "spread" in root or bool(difflib.get_close_matches("cascade", [key[:20].lower() for key in root]))
+
+
+def _cascade(root: Entries) -> Cascade:
+    try:
+        for key in grammar.UNDER_CASCADE:
+            if key in root:
+                raise InputError("belongs under 'cascade'", remedy="Indent it below that key.", place=(key,))
+        keys = _validated(grammar.cascade_file, root)
+        inner = {key: value for key, value in keys.pop("cascade").items() if value is not None}
+        if "values" in inner and keys.get("values") is not None:
+            raise InputError("is given twice", remedy="Keep one.", place=("cascade", "values"))
+        cascade: Cascade = construct(Cascade, keys | inner)
+    except InputError as error:
+        if error.place[:1] == ("values",) and "values" not in root:
+            error.place = ("cascade", *error.place)
+        pin(error, root)
+        raise
+    return cascade
 
 
 def _validated(shape: Any, root: Entries) -> dict[str, Any]:
@@ -82,14 +129,20 @@ def _component_file(root: Entries) -> Draft:
     return draft
 
 
-def _system(root: Entries, folder: Path) -> System:
+def _system(root: Entries, folder: Path, notes: list[str]) -> System:
+    """Adds to `notes`."""
     keys = _validated(grammar.system_file, root)
     types = keys.pop("types", None) or {}
     files: dict[str, Draft] = {}
 
     def open_file(name: str) -> Draft:
         if name not in files:
-            files[name] = _component_file(read_nodes(read_text(folder / name), str(folder / name)))
+            top, remarks = open_nodes(existing(folder, name))
+            if top.keys() & {"components", "cascade", "kind"}:
+                remedy = "A component file holds one component's keys, as 'sojourn fit --save' writes them."
+                raise InputError(f"{name!r} is not a component file", remedy=remedy)
+            files[name] = _component_file(top)
+            notes.extend(f"{name}: {remark}" for remark in remarks)
         return files[name]
 
     templates, drafts = Templates(root, types, open_file), {}
@@ -104,7 +157,7 @@ def _system(root: Entries, folder: Path) -> System:
         if error.file is None:
             error.place = pin(error, root)
         raise
-    settle(system, warnings=(*_doubts(drafts), *system.warnings))
+    notes += _doubts(drafts)
     return system
 
 

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from sojourn.laws import phase_type  # noqa: F401  (defines a kind of duration)
 from sojourn.laws.scipy_law import ScipyDuration
 from sojourn.model import network  # noqa: F401  (defines a kind of structure)
 from sojourn.model.structures import Function

@@ -69,7 +69,7 @@ def _check_characters(text: str) -> None:
         )
     if found := _ODD_INDENT.search(text):
         raise InputError(
-            f"is indented with a special space (U+{ord(found.group(1)):04X}), as text pasted from a page can be",
+            f"is indented with a special space (U+{ord(found.group(1)):04X}), as pasted text can be",
             remedy="Indent with ordinary spaces.",
             line=text.count("\n", 0, found.start()) + 1,
         )

@@ -11,22 +11,37 @@ from typing import Any
 import numpy as np
 
 from sojourn.errors import InputError, within
-from sojourn.files.models.grammar import FORMAT, is_bare
+from sojourn.files.models.grammar import FORMAT, UNDER_CASCADE, is_bare
 from sojourn.files.models.layout import to_yaml
 from sojourn.files.models.signatures import arguments, kinds
 from sojourn.laws.base import Law
 from sojourn.laws.durations import Duration, Exponential, Fixed
 from sojourn.laws.trends import Additive, Trend
+from sojourn.model.cascade import Cascade
 from sojourn.model.component import STEADY_STATE, Component, State
 from sojourn.model.operations import Crew
 from sojourn.model.structures import Structure
 
-_FIRST = ("name", "time", "demand", "start", "crews", "components", "blocks", "structure")
+_FIRST = (
+    "name",
+    "time",
+    "demand",
+    "start",
+    "crews",
+    "components",
+    "cascade",
+    "values",
+    "blocks",
+    "structure",
+)
 
 
 def model_to_data(model: Any) -> dict[str, Any]:
     """A system, a cascade or a component as dicts, lists, text and numbers."""
     keys = _plain(model)
+    if isinstance(model, Cascade):
+        keys["start"] = _certain(keys["start"])
+        keys["cascade"] = {key: keys.pop(key) for key in UNDER_CASCADE if key in keys}
     order = () if isinstance(model, Component) else _FIRST
     return {"format": FORMAT, **{key: keys[key] for key in order if key in keys}, **keys}
 

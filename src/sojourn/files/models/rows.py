@@ -1,0 +1,170 @@
+"""The tables that a model file names, turned into the nodes that could have been written in their place."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import PurePath
+from typing import Any
+
+from sojourn.errors import InputError, listing
+from sojourn.files.models.document import parse
+from sojourn.files.models.nodes import Entries, Items
+from sojourn.files.models.signatures import arguments, kinds
+from sojourn.files.tables.header import Column, key
+from sojourn.files.tables.table import Table
+from sojourn.laws.durations import Duration
+from sojourn.laws.trends import Trend
+from sojourn.model.component import CLOCKS, STEADY_STATE
+from sojourn.model.structures import Structure
+
+_FAMILIES: Mapping[str, type] = {"life": Duration, "repair": Duration, "trend": Trend}
+_PRICES = ("per_entry", "per_time")
+
+
+def _parameters(family: type) -> list[str]:
+    """The parameters of a family's laws that are single numbers, and so fit in a cell."""
+    found = (item for kind in kinds(family).values() for item in arguments(kind).items())
+    return list(dict.fromkeys(name for name, argument in found if argument.hint in (float, float | None)))
+
+
+_ENDS = (
+    Column("from", ["from node", "from bus", "from object"], required=True, fallbacks=["source", "tail"]),
+    Column("to", ["to node", "to bus", "to object"], required=True, fallbacks=["target", "head"]),
+    Column("both_ways", ["bidirectional", "two way", "undirected"]),
+)
+COLUMNS: Mapping[str, Sequence[Column]] = {
+    "components": (
+        Column("name", ["component"], required=True, fallbacks=["tag", "asset", "unit", "id"]),
+        Column("value", ["capacity"], numeric=True),
+        Column("count", ["quantity"], numeric=True),
+        *(Column(name, numeric=True) for name in ("mttf", "mttr", "age", "elapsed", "priority")),
+        *(Column(name) for name in ("type", "file", "start", "clock", "crew", *_FAMILIES)),
+        *(Column(f"{law} {p}", numeric=True) for law, kind in _FAMILIES.items() for p in _parameters(kind)),
+        *(Column(f"cost {price}", numeric=True) for price in _PRICES),
+    ),
+    "edges": (*_ENDS, Column("capacity", ["component"], required=True)),
+    "spread": (*_ENDS, Column("rate", required=True, numeric=True), Column("when")),
+    "demand": (
+        Column("time", ["times"], required=True, numeric=True, fallbacks=["hour", "day", "t"]),
+        Column("demand", ["load"], required=True, numeric=True, fallbacks=["value", "values"]),
+    ),
+}
+
+
+def demand(table: Table, given: Entries) -> Entries:
+    node = Entries(given.file, given.line)
+    for name, column in (("times", "time"), ("values", "demand")):
+        cells = Items(_file(table), None)
+        cells.extend(table.numbers(column).tolist())
+        cells.lines = table.lines.tolist()
+        node.put(name, cells, given.line)
+    if "period" in given:
+        node.put("period", given["period"], given.lines["period"])
+    return node
+
+
+def links(table: Table, given: Entries) -> Items:
+    """The edges of a network or the links of a cascade. Keys beside `file` fill what a row leaves blank."""
+    defaults = {name: given[name] for name in ("rate", "both_ways") if name in given}
+    node = Items(_file(table), None)
+    for at, row in enumerate(_rows(table, required={"from", "to", "capacity", "rate"} - defaults.keys())):
+        for name in defaults.keys() - row.keys():
+            row.put(name, defaults[name], row.line)
+        if "capacity" in row:
+            row["capacity"] = _nested(table, at, "capacity", row["capacity"], Structure)
+        if "when" in row:
+            text = row["when"].removeprefix("[").removesuffix("]")
+            names = text.split(next((mark for mark in ";|" if mark in text), ","))
+            row["when"] = [name.strip() for name in names]
+        node.add(row, row.line)
+    return node
+
+
+def components(table: Table, given: Entries) -> Entries:
+    node, unrepaired = Entries(_file(table), None), []
+    for at, row in enumerate(_rows(table, required={"name"})):
+        name = row.pop("name")
+        if name in node:
+            first = table.source.name_lines([node.lines[name] or 0])
+            remedy = "Give each row its own name, or use one row with a 'count'."
+            raise table.fault(at, "name", f"the name {name!r} is repeated (first on {first})", remedy)
+        _gather(table, at, row)
+        if "file" in row:
+            row["file"] = str(PurePath(given["file"]).parent / row["file"])
+        if "clock" in row:
+            row["clock"] = _keyword(row["clock"], CLOCKS)
+        if "start" in row:
+            inherits = row.keys() & {"type", "file"}  # then its states have names of the user's own
+            row["start"] = _keyword(row["start"], [STEADY_STATE, *([] if inherits else ["up", "down"])])
+        if not row.keys() & {"mttr", "repair", "type", "file"}:
+            unrepaired.append(name)
+        node.put(name, row, row.line)
+    if unrepaired:
+        table.note(f"These have no 'mttr' or 'repair', and so are never repaired: {listing(unrepaired)}.")
+    return node
+
+
+def _file(table: Table) -> str:
+    return str(table.source.locate(InputError("")).file)
+
+
+def _rows(table: Table, required: set[str]) -> Iterator[Entries]:
+    """Each row's cells by column. A blank cell is a key that is left out."""
+    columns: dict[str, list[Any]] = {}
+    for name in table.cells:
+        if name == "both_ways":
+            flags = zip(table.flags(name, default=False).tolist(), table.blank(name).tolist(), strict=True)
+            columns[name] = ["" if blank else str(flag) for flag, blank in flags]
+        elif name in table.numeric:
+            numbers = table.numbers(name, optional=name not in required).tolist()
+            columns[name] = [number if number == number else "" for number in numbers]
+        else:
+            columns[name] = table.text(name, optional=name not in required)
+    file = _file(table)
+    for at, line in enumerate(table.lines.tolist()):
+        row = Entries(file, line)
+        for name, cells in columns.items():
+            if cells[at] != "":
+                row.put(name, cells[at], line)
+        yield row
+
+
+def _gather(table: Table, at: int, row: Entries) -> None:
+    """Make one key of the columns `life`, `life shape` and `life scale`, and likewise of the others."""
+    parts: dict[str, dict[str, float]] = {}
+    for column in [name for name in row if " " in name]:
+        owner, name = column.split()
+        parts.setdefault(owner, {})[name] = row.pop(column)
+    if "cost" in parts:
+        row.put("cost", parts["cost"], row.line)
+    for law, family in _FAMILIES.items():
+        if law in parts and law not in row:
+            column = f"{law} {next(iter(parts[law]))}"
+            remedy = f"Name it in a column {law!r}: one of {listing(kinds(family), most=12)}."
+            raise table.fault(at, column, "gives a parameter, but the row names no law", remedy)
+        if law in row:
+            cell = row[law] if law in parts else _nested(table, at, law, row[law], family)
+            named = isinstance(cell, str) and cell[0].isalpha()
+            row[law] = {_keyword(cell, kinds(family)): parts.get(law, {})} if named else cell
+
+
+def _keyword(text: str, words: Any) -> str:
+    return next((word for word in words if key(word) == key(text)), text)
+
+
+def _nested(table: Table, at: int, column: str, text: str, family: type) -> Any:
+    """A cell may hold a law or a structure as a model file writes it. Any other text is a name."""
+    if (not text.startswith("{") and text.partition(":")[0] not in kinds(family)) or ":" not in text:
+        return text
+    try:
+        return _plain(parse(re.sub(r"^(\w+):(?=\S)", r"\1: ", text), ""))
+    except InputError as error:
+        raise table.fault(at, column, error.cause, error.remedy) from None
+
+
+def _plain(node: Any) -> Any:
+    """Without the lines of the cell's own text, so that an error points at its row."""
+    if isinstance(node, dict):
+        return {name: _plain(value) for name, value in node.items()}
+    return [_plain(value) for value in node] if isinstance(node, list) else node

@@ -1,0 +1,118 @@
+"""Find the tables that a model file names, and put their rows in place of their paths."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from sojourn import limits
+from sojourn.errors import InputError, LimitError, Place, unknown
+from sojourn.files.models import grammar, rows, shapes
+from sojourn.files.models.nodes import Blank, Entries, Items, Null, pin
+from sojourn.files.tables.options import TableOptions
+from sojourn.files.tables.read import read_table
+from sojourn.files.tables.table import Table
+from sojourn.files.tables.units import time_base
+
+_ROWS = {"components": limits.COMPONENTS, "demand": limits.DEMAND_STEPS}
+_NODES = {"components": rows.components, "demand": rows.demand, "edges": rows.links, "spread": rows.links}
+
+
+def inline_tables(root: Entries, folder: Path) -> list[str]:
+    """Change `root` in place, and return what the reader has to say about the tables."""
+    notes: dict[str, None] = {}
+    time = root.get("time")
+    unit = time.get("unit") if isinstance(time, Entries) else None
+    for owner, place in _slots(root):
+        kind = str(place[-1])
+        if (given := _reference(owner, kind)) is None:
+            continue
+        try:
+            table = _read(kind, given, folder)
+            _check_unit(table, unit if isinstance(unit, str) else "")
+            owner[kind] = _NODES[kind](table, given)
+        except InputError as error:
+            if error.file is None or error.file == given.file:
+                error.file, error.place = None, (*place, *error.place)
+                pin(error, root)
+            raise
+        notes |= dict.fromkeys(f"{given['file']}: {note}" for note in table.notes)
+    return list(notes)
+
+
+def _slots(root: Entries) -> Iterator[tuple[Entries, Place]]:
+    """The mappings that have a key for which a table may stand, and the place of that key."""
+    if isinstance(root.get("cascade"), Entries):
+        yield root["cascade"], ("cascade", "spread")
+    else:
+        yield from ((root, ("components",)), (root, ("demand",)))
+    waiting: list[tuple[Any, Place]] = [(root.get("structure"), ("structure",))]
+    if isinstance(root.get("blocks"), Entries):
+        waiting += [(block, ("blocks", name)) for name, block in root["blocks"].items()]
+    while waiting:
+        node, place = waiting.pop()
+        if isinstance(node, Entries | Items):
+            inner = node.items() if isinstance(node, Entries) else enumerate(node)
+            waiting += [(entry, (*place, key)) for key, entry in inner if not isinstance(entry, str)]
+        if isinstance(node, Entries) and place[-1] == "network" and len(place) > 1 + (place[0] == "blocks"):
+            yield node, (*place, "edges")
+
+
+def _reference(owner: Entries, kind: str) -> Entries | None:
+    """The `file` and the options of a table, if that is what the key holds."""
+    given = owner.get(kind)
+    if isinstance(given, Entries):
+        return given if isinstance(given.get("file"), str) else None
+    if not isinstance(given, str) or isinstance(given, Null | Blank):
+        return None
+    if kind == "demand" and not Path(given).suffix[1:].isalpha():
+        return None
+    reference = Entries(owner.file, owner.lines[kind])
+    reference.put("file", given, reference.line)
+    return reference
+
+
+@functools.cache
+def _shape(kind: str) -> Any:
+    return functools.partial(grammar.table, kind)
+
+
+def _read(kind: str, given: Entries, folder: Path) -> Table:
+    keys = shapes.validate(grammar.validator(_shape(kind)), given)
+    options = TableOptions(**{name: keys.get(name) for name in grammar.TABLE_OPTIONS})
+    columns = {column.name: column for column in rows.COLUMNS[kind]}
+    for name, header in (keys.get("columns") or {}).items():
+        if name not in columns:
+            raise unknown("column", name, columns, "columns", name)
+        columns[name] = dataclasses.replace(columns[name], header=header)
+    if "rate" in given:
+        columns["rate"] = dataclasses.replace(columns["rate"], required=False)
+    table = read_table(existing(folder, keys["file"]), list(columns.values()), options=options)
+    if len(table) > (most := _ROWS.get(kind, limits.LINKS)):
+        raise table.source.locate(LimitError(f"has {len(table):,} rows, above the limit of {most:,}"))
+    return table
+
+
+def existing(folder: Path, name: str) -> Path:
+    """The file that a model names. A path written on Windows works everywhere."""
+    for path in (folder / name, folder / name.replace("\\", "/")):
+        try:
+            if path.exists():
+                return path
+        except (OSError, ValueError):
+            break
+    error = InputError(f"there is no file {str(folder / name)[:300]!r}", place=("file",))
+    error.remedy = "A path counts from the folder of the file that names it."
+    raise error
+
+
+def _check_unit(table: Table, unit: str) -> None:
+    """Nothing is converted, so hours in a model of days would give a wrong result."""
+    wanted = time_base(unit)
+    for name, stated in table.units.items():
+        if wanted and time_base(stated) and time_base(stated) != wanted:
+            cause = f"is in {time_base(stated)}, but the model's unit of time is {unit!r}"
+            raise table.fault(None, name, cause, "Convert one of them.")
