@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from sojourn.errors import InputError, unknown, within
 from sojourn.laws.durations import Duration
@@ -44,6 +45,14 @@ class Roster:
     standby: tuple[tuple[Standby, tuple[int, ...]], ...]
     plans: tuple[Plan, ...]
     strikes: tuple[Strike, ...]
+
+    @cached_property
+    def plans_of(self) -> Mapping[int, tuple[Plan, ...]]:
+        """The plans of each unit that has any."""
+        plans: dict[int, tuple[Plan, ...]] = {}
+        for plan in self.plans:
+            plans |= {unit: (*plans.get(unit, ()), plan) for unit in plan.units}
+        return plans
 
 
 def resolve_crews(
