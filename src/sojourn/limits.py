@@ -24,3 +24,4 @@ EVENTS_PER_RUN = 100_000_000
 RUNS = 10_000_000_000
 MAGNITUDE = 1e100  # of any number in a model
 SIMULATED_FAILURES = 20_000_000  # in one simulated log
+VARIANTS = 1_000  # designs in one comparison

@@ -16,6 +16,11 @@ Outcome = TypeVar("Outcome")
 
 
 class Workers(Protocol):
+    @property
+    def jobs(self) -> int:
+        """How many tasks run at once."""
+        ...
+
     def map(
         self, task: Callable[[Shared, Item], Outcome], shared: Shared, items: Iterable[Item]
     ) -> Generator[Outcome, None, None]:

@@ -1,0 +1,204 @@
+"""Designs side by side, with their differences and the errors of those."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sojourn.analysis.many import run_each
+from sojourn.analysis.run import run
+from sojourn.analysis.settings import Settings
+from sojourn.errors import InputError, MethodError, listing
+from sojourn.model.cascade import Cascade
+from sojourn.model.system import System
+from sojourn.results.base import Estimate
+from sojourn.results.cascade import CascadeResult
+from sojourn.results.comparison import Comparison, Variant
+from sojourn.results.histories import Batches
+from sojourn.results.system import SystemResult
+from sojourn.runtime.arrays import Floats
+from sojourn.runtime.progress import Progress
+from sojourn.runtime.workers import Workers
+
+_MORE_IS_BETTER = ("mean", "lifetime_mean")
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class Design:
+    label: str
+    model: System | Cascade
+    settings: Mapping[str, str]
+
+
+@dataclass(frozen=True, eq=False)
+class _Outcome:
+    """The little of a result that a comparison needs, and so all that a worker sends back."""
+
+    method: str
+    runs: int | None
+    unit: str | None
+    warnings: tuple[str, ...]
+    values: dict[str, Estimate]
+    time: Floats
+    curves: dict[str, Floats]
+    curve_errors: dict[str, Floats]
+    batches: Batches | None = None
+
+
+def compare_designs(
+    designs: Sequence[Design], settings: Settings, workers: Workers, progress: Progress
+) -> Comparison:
+    if len(designs) < 2:
+        raise InputError("a comparison needs two designs or more", remedy="Give several models, or vary one.")
+    if len({type(design.model) for design in designs}) > 1:
+        raise InputError("a system cannot be compared with a cascade")
+    only = ("lifetime",) if isinstance(designs[0].model, Cascade) else None
+    outcomes = run_each(_analyse, replace(settings, importance=False, only=only), designs, workers, progress)
+    units = {outcome.unit for outcome in outcomes} - {None}
+    if len(units) > 1:
+        raise InputError(f"the models' times are in different units: {listing(sorted(map(str, units)))}")
+    keys = [key for key in outcomes[0].values if all(key in outcome.values for outcome in outcomes)]
+    same_horizon = len({float(outcome.time[-1]) for outcome in outcomes}) == 1
+    criterion = _criterion(outcomes, keys, same_horizon)
+    sign = -1 if criterion in _MORE_IS_BETTER else 1
+    best = int(np.argmin(np.nan_to_num([sign * o.values[criterion].value for o in outcomes], nan=np.inf)))
+    curves = [key for key in outcomes[0].curves if all(key in outcome.curves for outcome in outcomes)]
+    variants = tuple(
+        Variant(
+            label=design.label,
+            settings=design.settings,
+            method=outcome.method,
+            values={key: outcome.values[key] for key in keys},
+            differences={key: _difference(outcome, outcomes[0], key) for key in keys},
+            from_best=_difference(outcome, outcomes[best], criterion),
+            time=outcome.time,
+            curves={key: outcome.curves[key] for key in curves},
+            curve_errors={key: outcome.curve_errors[key] for key in curves},
+            model=design.model,
+        )
+        for design, outcome in zip(designs, outcomes, strict=True)
+    )
+    runs = max((outcome.runs for outcome in outcomes if outcome.runs), default=None)
+    names = {design.model.name for design in designs}
+    return Comparison(
+        name=names.pop() if len(names) == 1 else None,
+        unit=units.pop() if units else None,
+        variants=variants,
+        criterion=criterion,
+        best=variants[best].label,
+        tied=tuple(v.label for at, v in enumerate(variants) if at != best and _within_error(v, criterion)),
+        runs=runs,
+        seed=settings.seed if runs else None,
+        warnings=_warnings(designs, outcomes, keys, same_horizon),
+    )
+
+
+def _analyse(settings: Settings, design: Design, workers: Workers, progress: Progress) -> _Outcome:
+    try:
+        result = run(design.model, settings, workers, progress)
+    except MethodError as error:
+        raise MethodError(f"{design.label}: {error}") from None
+    return _of_system(result) if isinstance(result, SystemResult) else _of_cascade(result)
+
+
+def _of_system(result: SystemResult) -> _Outcome:
+    averages, errors = result.average.system, result.average_errors.system
+    keys = [
+        key
+        for key in ("mean", "availability", "unavailability", "shortfall", "failure_rate")
+        if key in averages
+    ]
+    values = {key: Estimate(float(averages[key]), float(errors[key])) for key in keys}
+    values["delivered"] = result.delivered.mean
+    if result.cost:
+        values["cost"] = result.cost.total.mean
+    curves = {key: result.curves.system[key] for key in keys[:3]}
+    curve_errors = {key: result.curve_errors.system[key] for key in curves}
+    return _Outcome(
+        result.method,
+        result.runs,
+        result.unit,
+        result.warnings,
+        values,
+        result.time,
+        curves,
+        curve_errors,
+        result.batches,
+    )
+
+
+def _of_cascade(result: CascadeResult) -> _Outcome:
+    lifetime = result.lifetime
+    assert lifetime is not None
+    values = {
+        "lifetime_probability": Estimate(lifetime.probability, lifetime.error.probability),
+        "lifetime_mean": Estimate(lifetime.mean, lifetime.error.mean),
+    }
+    curves, curve_errors = {"lifetime_cdf": lifetime.cdf}, {"lifetime_cdf": lifetime.error.cdf}
+    return _Outcome(
+        result.method, result.runs, result.unit, result.warnings, values, result.time, curves, curve_errors
+    )
+
+
+def _criterion(outcomes: Sequence[_Outcome], keys: Sequence[str], same_horizon: bool) -> str:
+    if "lifetime_probability" in keys:
+        chances = [outcome.values["lifetime_probability"].value for outcome in outcomes]
+        return "lifetime_probability" if np.ptp(chances) > 1e-9 * max(chances) else "lifetime_mean"
+    return next(
+        key for key in ("cost", "shortfall", "mean") if key in keys and (same_horizon or key != "cost")
+    )
+
+
+def _difference(outcome: _Outcome, base: _Outcome, key: str) -> Estimate:
+    """Where both were simulated with the same random numbers, the error is that of the paired batches."""
+    first, second = outcome.values[key], base.values[key]
+    if outcome is base:
+        return Estimate(0.0, 0.0)
+    paired = outcome.method == base.method and outcome.batches and base.batches
+    if (
+        paired
+        and outcome.batches
+        and base.batches
+        and np.array_equal(outcome.batches.runs, base.batches.runs)
+    ):
+        gaps, runs = _batch_means(outcome, key) - _batch_means(base, key), base.batches.runs
+        if (count := np.count_nonzero(runs)) > 1:
+            spread = np.average((gaps - np.average(gaps, weights=runs)) ** 2, weights=runs)
+            return Estimate(first.value - second.value, math.sqrt(spread / (count - 1)))
+    return Estimate(first.value - second.value, math.hypot(first.error, second.error))
+
+
+def _batch_means(outcome: _Outcome, key: str) -> Floats:
+    assert outcome.batches is not None
+    means = outcome.batches.means
+    return np.nan_to_num(means["mean"] * outcome.time[-1] if key == "delivered" else means[key])
+
+
+def _within_error(variant: Variant, criterion: str) -> bool:
+    allowed = 2 * variant.from_best.error + _ROUNDING * abs(variant.values[criterion].value)
+    return not abs(variant.from_best.value) > allowed
+
+
+def _warnings(
+    designs: Sequence[Design], outcomes: Sequence[_Outcome], keys: Sequence[str], same_horizon: bool
+) -> tuple[str, ...]:
+    common = [text for text in outcomes[0].warnings if all(text in outcome.warnings for outcome in outcomes)]
+    warnings = common + [
+        f"{design.label}: {text}"
+        for design, outcome in zip(designs, outcomes, strict=True)
+        for text in outcome.warnings
+        if text not in common
+    ]
+    layouts = [design.model.layout for design in designs if isinstance(design.model, System)]
+    if layouts and not same_horizon:
+        warnings.append("The horizons differ, so totals such as the cost are not comparable.")
+    if len({layout.demand for layout in layouts} - {None}) > 1:
+        warnings.append("The demands differ, so each design is judged against its own.")
+    for key, lacking in {"cost": "costs", "shortfall": "a demand"}.items():
+        if key not in keys and any(key in outcome.values for outcome in outcomes):
+            warnings.append(f"Only some of the designs have {lacking}, so the {key} is left out.")
+    return tuple(warnings)

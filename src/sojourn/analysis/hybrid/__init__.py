@@ -1,0 +1,1 @@
+"""The hybrid method: what cannot be solved is simulated on its own, and the structure stays exact."""

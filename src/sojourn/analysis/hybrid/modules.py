@@ -1,0 +1,181 @@
+"""Find the units that depend on each other, and the modules as which they enter the structure."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sojourn.errors import MethodError
+from sojourn.model import rounding
+from sojourn.model.graph import Graph
+from sojourn.model.structures import Fold
+from sojourn.model.system import Layout
+from sojourn.runtime.arrays import Floats, Ints
+
+MOST_COMBINATIONS = 16_384  # of the states of one module's units
+MOST_LEVELS = 512
+
+
+@dataclass(frozen=True)
+class Group:
+    """Units that must be simulated together, and the first reason why, as the start of a sentence."""
+
+    units: frozenset[int]
+    reason: str
+
+
+@dataclass(frozen=True, eq=False)
+class Module:
+    """A group that the structure sees only through `node`, or through some `operands` of that gate.
+
+    `level_of[c]` is the index in `levels` of its output in the combination c of its units' states, in
+    which the last unit's state counts fastest. A group that the structure never uses has no node.
+    """
+
+    units: tuple[int, ...]
+    node: int | None
+    operands: tuple[int, ...] | None
+    levels: Floats
+    level_of: Ints
+
+
+def dependent_groups(layout: Layout) -> list[Group]:
+    roster, names = layout.roster, layout.graph.names
+    ties = [
+        *((callers, f"waits for the crew {name!r}") for name, (_, callers) in roster.crews.items()),
+        *((units, "is in a standby group") for _, units in roster.standby),
+        *(([unit for unit, _ in s.targets], f"is struck by {s.label!r}") for s in roster.strikes),
+    ]
+    return _merged(Group(frozenset(units), f"{names[min(units)]!r} {why}") for units, why in ties if units)
+
+
+def _merged(groups: Iterable[Group]) -> list[Group]:
+    owner: dict[int, Group] = {}
+    for group in groups:
+        touched = list(dict.fromkeys(owner[unit] for unit in sorted(group.units) if unit in owner))
+        joined = Group(group.units.union(*(other.units for other in touched)), [*touched, group][0].reason)
+        owner |= dict.fromkeys(joined.units, joined)
+    return sorted(set(owner.values()), key=lambda group: min(group.units))
+
+
+def find_modules(layout: Layout, groups: Sequence[Group]) -> list[Module]:
+    """The smallest modules that hold the groups. Independent units within them are taken in too."""
+    finder = _Finder(layout.graph)
+    while True:
+        for group in groups:
+            _check_size(layout, group)
+        places = [finder.enclose(group.units) for group in groups]
+        grown = _merged(
+            replace(g, units=g.units | inside) for g, (_, _, inside) in zip(groups, places, strict=True)
+        )
+        if grown == list(groups):
+            return [
+                _tabulate(layout, g, node, part) for g, (node, part, _) in zip(groups, places, strict=True)
+            ]
+        groups = grown
+
+
+def _check_size(layout: Layout, group: Group) -> None:
+    if math.prod(len(layout.graph.leaf_values[unit]) for unit in group.units) > MOST_COMBINATIONS:
+        raise MethodError(
+            f"{group.reason}, and the smallest part of the structure that holds its group has "
+            f"{len(group.units):,} components, too many to treat as one module"
+        )
+
+
+class _Finder:
+    def __init__(self, graph: Graph) -> None:
+        self.graph = graph
+        self.support = [1 << leaf for leaf in range(graph.leaf_count)]  # the leaves below, as bits
+        self.parents: list[set[int]] = [set() for _ in graph.bounds]
+        for node, gate in enumerate(graph.gates, start=graph.leaf_count):
+            self.support.append(0)
+            for operand in gate.operands:
+                self.support[node] |= self.support[operand]
+                self.parents[operand].add(node)
+
+    def enclose(self, units: frozenset[int]) -> tuple[int | None, tuple[int, ...] | None, frozenset[int]]:
+        """The lowest node that is the units' only way out, the operands of it that matter, and their leaves."""
+        graph = self.graph
+        used = [unit for unit in sorted(units) if self.parents[unit] or unit == graph.root]
+        if len(used) < 2:
+            return (used[0] if used else None), None, frozenset()
+        wanted = sum(1 << unit for unit in used)
+        for node in range(graph.leaf_count, len(self.support)):
+            if self.support[node] & wanted != wanted:
+                continue
+            gate = graph.gate(node)
+            part = self._linked(gate.operands, wanted) if isinstance(gate.form, Fold) else gate.operands
+            inside = {inner for inner in graph.below(part) if self.support[inner]}
+            if all(self.parents[inner] <= inside | {node} for inner in inside):
+                leaves = frozenset(inner for inner in inside if inner < graph.leaf_count)
+                return node, None if len(part) == len(gate.operands) else part, leaves
+        raise AssertionError("the root encloses every unit that is used")
+
+    def _linked(self, operands: tuple[int, ...], leaves: int) -> tuple[int, ...]:
+        """The operands that depend on these leaves, or share a leaf with one that does."""
+        while True:
+            part, before = tuple(operand for operand in operands if self.support[operand] & leaves), leaves
+            for operand in part:
+                leaves |= self.support[operand]
+            if leaves == before:
+                return part
+
+
+def _tabulate(layout: Layout, group: Group, node: int | None, operands: tuple[int, ...] | None) -> Module:
+    graph, units = layout.graph, tuple(sorted(group.units))
+    states = np.indices([len(graph.leaf_values[unit]) for unit in units]).reshape(len(units), -1)
+    values = {unit: graph.leaf_values[unit][own] for unit, own in zip(units, states, strict=True)}
+    if node is None:
+        return Module(units, None, None, np.zeros(1), np.zeros(states.shape[1], dtype=np.int64))
+    outputs = graph.evaluate(values, operands or [node])
+    levels, level_of = rounding.distinct(
+        graph.apply(node, outputs) if operands else outputs[0], graph.slack[node]
+    )
+    if len(levels) > MOST_LEVELS:
+        raise MethodError(
+            f"{group.reason}, and its group has {len(levels):,} outputs, too many for one module"
+        )
+    return Module(units, node, operands, levels, level_of)
+
+
+def reduced_graph(graph: Graph, modules: Sequence[Module]) -> tuple[Graph, list[Module | int]]:
+    """The graph with each module as one leaf, and what stands at each leaf: a module or a unit."""
+    owner = {unit: module for module in modules for unit in module.units}
+    sources: list[Module | int] = list(
+        dict.fromkeys(owner.get(unit, unit) for unit in range(graph.leaf_count))
+    )
+    if not modules:
+        return graph, sources
+    names, values, slack = [], [], []
+    renumbered: dict[int, int] = {}
+    parts: dict[int, list[tuple[int, set[int]]]] = {}
+    for leaf, source in enumerate(sources):
+        unit = source if isinstance(source, int) else source.units[0]
+        node = source if isinstance(source, int) else source.node
+        names.append(graph.names[unit])
+        values.append(graph.leaf_values[unit] if isinstance(source, int) else source.levels)
+        slack.append(0.0 if node is None else graph.slack[node])
+        if isinstance(source, Module) and node is not None and source.operands:
+            parts.setdefault(node, []).append((leaf, set(source.operands)))
+        elif node is not None:
+            renumbered[node] = leaf
+    gates, bounds = [], [(float(own.min()), float(own.max())) for own in values]
+
+    def copy(node: int) -> int:
+        if node not in renumbered:
+            taken = set[int]().union(*(operands for _, operands in parts.get(node, ())))
+            kept = [copy(operand) for operand in graph.gate(node).operands if operand not in taken]
+            gates.append(
+                replace(graph.gate(node), operands=(*kept, *(leaf for leaf, _ in parts.get(node, ()))))
+            )
+            renumbered[node] = len(bounds)
+            bounds.append(graph.bounds[node])
+            slack.append(graph.slack[node])
+        return renumbered[node]
+
+    root = copy(graph.root)
+    return Graph(tuple(names), tuple(values), tuple(gates), root, tuple(bounds), tuple(slack)), sources

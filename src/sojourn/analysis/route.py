@@ -1,0 +1,206 @@
+"""Choose the method for a system, and prepare what it needs: exact, else hybrid, else simulation."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from sojourn.analysis.hybrid.modules import Group, Module, dependent_groups, find_modules, reduced_graph
+from sojourn.analysis.settings import DEFAULT_TOLERANCE, Settings
+from sojourn.errors import MethodError, listing
+from sojourn.exact.assembly.combine import Assembly
+from sojourn.exact.assembly.solved import SolvedLeaf, unit_shape
+from sojourn.exact.components.law import ComponentLaw
+from sojourn.exact.components.solve import obstacle, solve
+from sojourn.exact.structure.solver import StructureSolver
+from sojourn.model.chain import Chain
+from sojourn.model.operations import Maintenance
+from sojourn.model.system import Layout
+from sojourn.runtime.progress import Progress
+from sojourn.runtime.workers import Workers
+
+if TYPE_CHECKING:
+    from sojourn.analysis.hybrid.sampled import Tally
+
+FOLDS = 32
+"""The independent groups of runs from which the hybrid method gets its standard errors."""
+
+_PATIENCE = 300.0  # estimated seconds of structure, past which `auto` simulates
+_EXACT_COLUMNS, _HYBRID_COLUMNS = 500, 1_200  # that the averages take, beside the reported times
+_MOST_TALLIED_VALUES = 200_000_000
+_CHAINS_PER_TASK = 8
+
+_Problem = tuple[Chain, tuple[Maintenance, ...]]
+
+
+@dataclass(frozen=True, eq=False)
+class Route:
+    """A method and the reason for it. Unless it is simulation, each leaf is solved or is to be tallied."""
+
+    method: str
+    reason: str
+    assembly: Assembly | None = None
+    solved: Mapping[int, SolvedLeaf] = field(default_factory=dict)
+    tallies: Mapping[int, Tally] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+
+def find_route(layout: Layout, settings: Settings, workers: Workers, progress: Progress) -> Route:
+    if settings.method == "simulation":
+        return Route("simulation", "It was asked for.")
+    try:
+        return _solvable_route(layout, settings, workers, progress)
+    except MethodError as error:
+        cause = str(error).rstrip(".")
+        if settings.method == "auto":
+            return Route("simulation", f"The structure cannot stay exact: {cause}.")
+        raise MethodError(
+            f"the {settings.method} method cannot be used: {cause}. Leave the method out to have one chosen."
+        ) from None
+
+
+def _solvable_route(layout: Layout, settings: Settings, workers: Workers, progress: Progress) -> Route:
+    tied = dependent_groups(layout)
+    in_groups = {unit for group in tied for unit in group.units}
+    problems: dict[_Problem, list[int]] = {}
+    for index, unit in enumerate(layout.units.values()):
+        if index not in in_groups:
+            plans = tuple(plan.maintenance for plan in layout.roster.plans_of.get(index, ()))
+            problems.setdefault((unit.chain, plans), []).append(index)
+    blocked = {key: why for key in problems if (why := obstacle(key[0], layout.time.end, key[1]))}
+
+    def frame() -> tuple[list[Group], Assembly, dict[int, Tally]]:
+        names = layout.graph.names
+        alone = [
+            Group(frozenset([unit]), f"{names[unit]!r} cannot be solved, as {why}")
+            for key, why in blocked.items()
+            for unit in problems[key]
+        ]
+        groups = sorted([*tied, *alone], key=lambda group: min(group.units))
+        if groups and settings.method == "exact":
+            raise MethodError(groups[0].reason)
+        return groups, *_assemble(layout, groups, settings)
+
+    groups, assembly, tallies = frame()
+    sampled = {unit for tally in tallies.values() for unit in tally.module.units}
+    wanted = [key for key, units in problems.items() if not sampled.issuperset(units)]
+    laws = _solve_all(wanted, layout.time.end, settings.tolerance or DEFAULT_TOLERANCE, workers, progress)
+    if failed := {key: law for key, law in laws.items() if isinstance(law, str)}:
+        blocked |= failed
+        groups, assembly, tallies = frame()
+    law_of = {unit: law for key, law in laws.items() if not isinstance(law, str) for unit in problems[key]}
+    solved = _solved_leaves(assembly, law_of, tallies, settings.previous)
+    if settings.method == "auto":
+        _check_effort(assembly, tallies, still=all(law.stationary for law in law_of.values()))
+    method = "hybrid" if tallies or settings.method == "hybrid" else "exact"
+    warnings = _missed_tolerance(assembly, solved, settings.tolerance or DEFAULT_TOLERANCE)
+    return Route(method, _reason(assembly, groups, tallies), assembly, solved, tallies, warnings)
+
+
+def _assemble(
+    layout: Layout, groups: Sequence[Group], settings: Settings
+) -> tuple[Assembly, dict[int, Tally]]:
+    units, maintained = list(layout.units.values()), layout.roster.plans_of
+    graph, sources = reduced_graph(layout.graph, find_modules(layout, groups) if groups else [])
+    shapes, tallies, known = [], {}, {}
+    for leaf, source in enumerate(sources):
+        if isinstance(source, Module):
+            from sojourn.analysis.hybrid.sampled import Tally
+
+            own, kept = zip(*((units[unit], unit in maintained) for unit in source.units), strict=True)
+            tallies[leaf] = Tally(source, own, kept, settings.importance, settings.previous)
+            shapes.append(tallies[leaf].shape)
+            continue
+        key = (id(units[source]), source in maintained)
+        if key not in known:
+            known[key] = unit_shape(units[source], maintained=key[1], importance=settings.importance)
+        shapes.append(known[key])
+    if settings.method == "auto" and graph.root in tallies:
+        raise MethodError(f"{groups[0].reason}, and no part of the structure is independent of that")
+    if (
+        sum(tally.shape.size for tally in tallies.values()) * len(layout.time.grid) * FOLDS
+        > _MOST_TALLIED_VALUES
+    ):
+        raise MethodError(f"{groups[0].reason}, and too much is simulated to be tallied at so many times")
+    needs_pairs = settings.importance or layout.demand is not None
+    solver = StructureSolver(graph, [shape.pairs for shape in shapes] if needs_pairs else None)
+    members = tuple((source,) if isinstance(source, int) else source.units for source in sources)
+    return Assembly(layout, graph, members, tuple(shapes), solver, settings.importance), tallies
+
+
+def _solve_all(
+    problems: Sequence[_Problem], horizon: float, tolerance: float, workers: Workers, progress: Progress
+) -> dict[_Problem, ComponentLaw | str]:
+    """Each problem's law, or what is in the way of it."""
+    tasks = [
+        problems[first : first + _CHAINS_PER_TASK] for first in range(0, len(problems), _CHAINS_PER_TASK)
+    ]
+    if len(tasks) == 1:
+        return dict(zip(problems, _solve_some((horizon, tolerance), problems), strict=True))
+    laws: list[ComponentLaw | str] = []
+    with closing(workers.map(_solve_some, (horizon, tolerance), tasks)) as solved:
+        for some in solved:
+            laws += some
+            progress(len(laws), len(problems))
+    return dict(zip(problems, laws, strict=True))
+
+
+def _solve_some(shared: tuple[float, float], problems: Sequence[_Problem]) -> list[ComponentLaw | str]:
+    laws: list[ComponentLaw | str] = []
+    for chain, plans in problems:
+        try:
+            laws.append(solve(chain, *shared, plans))
+        except MethodError as error:
+            laws.append(str(error))
+    return laws
+
+
+def _solved_leaves(
+    assembly: Assembly, law_of: Mapping[int, ComponentLaw], tallies: Mapping[int, Tally], previous: str
+) -> dict[int, SolvedLeaf]:
+    units = list(assembly.layout.units.values())
+    leaves, known = {}, {}
+    for leaf, (unit, *_) in enumerate(assembly.members):
+        if leaf not in tallies:
+            key = (id(law_of[unit]), tuple((s.value, s.cost) for s in units[unit].states.values()))
+            if key not in known:
+                known[key] = SolvedLeaf(units[unit], assembly.shapes[leaf], law_of[unit], previous)
+            leaves[leaf] = known[key]
+    return leaves
+
+
+def _check_effort(assembly: Assembly, tallies: Mapping[int, Tally], *, still: bool) -> None:
+    times = len(assembly.layout.time.grid)
+    columns = FOLDS * (times + _HYBRID_COLUMNS) if tallies else 2 if still else times + _EXACT_COLUMNS
+    if (seconds := assembly.work * columns) > _PATIENCE:
+        raise MethodError(f"solving it would take about {seconds / 60:.0f} minutes")
+
+
+def _reason(assembly: Assembly, groups: Sequence[Group], tallies: Mapping[int, Tally]) -> str:
+    structure = assembly.solver.description
+    if not tallies:
+        return f"Every component is solved, and so is the structure ({structure})."
+    names = assembly.layout.graph.names
+    simulated = [names[unit] for tally in tallies.values() for unit in tally.module.units]
+    if len(simulated) == 1:
+        return f"{groups[0].reason}, so it is simulated on its own. The structure is exact ({structure})."
+    return (
+        f"{groups[0].reason}; {listing(simulated, most=3)} are simulated apart from the rest. "
+        f"The structure is exact ({structure})."
+    )
+
+
+def _missed_tolerance(
+    assembly: Assembly, solved: Mapping[int, SolvedLeaf], tolerance: float
+) -> tuple[str, ...]:
+    time = assembly.layout.time.grid
+    laws = {id(leaf.law): leaf.law for leaf in solved.values()}
+    worst = {key: float(law.error(time).max()) for key, law in laws.items()}
+    missed = [assembly.graph.names[at] for at, leaf in solved.items() if worst[id(leaf.law)] > tolerance]
+    if not missed:
+        return ()
+    return (
+        f"The tolerance of {tolerance:g} is missed, by up to {max(worst.values()):.1g}, for {listing(missed)}.",
+    )

@@ -1,0 +1,110 @@
+"""Analyse one model: hand it to the engine of its method, and label the result."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from sojourn.analysis.settings import DEFAULT_TOLERANCE, Settings
+from sojourn.errors import InputError
+from sojourn.model.cascade import Cascade
+from sojourn.model.system import System
+from sojourn.results.cascade import CascadeResult
+from sojourn.results.system import SystemResult
+from sojourn.runtime.progress import Progress, silent
+from sojourn.runtime.workers import Threads, Workers
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What a valid model holds, the method that will be used on it and why, and what looks doubtful."""
+
+    contents: str
+    method: str
+    reason: str
+    warnings: tuple[str, ...]
+
+
+def run(
+    model: System | Cascade, settings: Settings, workers: Workers, progress: Progress
+) -> SystemResult | CascadeResult:
+    if isinstance(model, System):
+        return run_system(model, settings, workers, progress)
+    from sojourn.cascade.engine import solve
+
+    _refuse_for(
+        "a cascade", precision=settings.precision, previous=None if settings.previous == "actual" else ""
+    )
+    return solve(
+        model,
+        method=settings.method,
+        only=settings.only,
+        runs=settings.runs,
+        seed=settings.seed,
+        importance=settings.importance,
+        tolerance=settings.tolerance,
+        workers=workers,
+        progress=progress,
+    )
+
+
+def run_system(system: System, settings: Settings, workers: Workers, progress: Progress) -> SystemResult:
+    from sojourn.analysis.route import find_route
+
+    _refuse_for("a system", only=settings.only)
+    route = find_route(system.layout, settings, workers, progress)
+    if route.assembly is None:
+        from sojourn.simulation.engine import simulate
+
+        result = simulate(
+            system.layout,
+            runs=settings.runs,
+            precision=settings.precision,
+            seed=settings.seed,
+            importance=settings.importance,
+            previous=settings.previous,
+            workers=workers,
+            progress=progress,
+        )
+    elif route.tallies:
+        from sojourn.analysis.hybrid.engine import solve_hybrid
+
+        result = solve_hybrid(route, settings, workers, progress)
+    else:
+        from sojourn.exact.engine import solve_system
+
+        leaves, tolerance = list(route.solved.values()), settings.tolerance or DEFAULT_TOLERANCE
+        result = solve_system(
+            route.assembly, leaves, tolerance=tolerance, previous=settings.previous, progress=progress
+        )
+    return replace(
+        result,
+        method=route.method,
+        reason=route.reason,
+        name=system.name,
+        unit=system.layout.time.unit,
+        model=system,
+        warnings=(*system.warnings, *route.warnings, *result.warnings),
+    )
+
+
+def verdict(model: System | Cascade, settings: Settings) -> Verdict:
+    if isinstance(model, Cascade):
+        from sojourn.cascade.engine import choose
+
+        method, reason = choose(model, method=settings.method, only=None)
+        return Verdict(f"a cascade of {_count(len(model.objects), 'object')}", method, reason, model.warnings)
+    from sojourn.analysis.route import find_route
+
+    route = find_route(model.layout, settings, Threads(), silent)
+    contents = f"a system of {_count(len(model.layout.units), 'component')}"
+    return Verdict(contents, route.method, route.reason, (*model.warnings, *route.warnings))
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _refuse_for(kind: str, **options: object) -> None:
+    for name, value in options.items():
+        if value is not None:
+            raise InputError(f"the option {name!r} does not apply to {kind}")

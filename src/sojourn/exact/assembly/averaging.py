@@ -1,0 +1,201 @@
+"""True time averages, by adaptive Gauss–Legendre quadrature of the whole ledger."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from sojourn.exact.assembly.demand import DemandMix
+from sojourn.exact.assembly.ledger import IN_OUTPUT_UNITS, Ledger
+from sojourn.laws.steps import SAME_INSTANT, Steps
+from sojourn.runtime.arrays import Bools, Floats, Ints, floats
+
+if TYPE_CHECKING:
+    from sojourn.exact.components.law import ComponentLaw
+
+ORDER = 12
+_NARROWEST_FIRST_PANEL = 3e-6  # of the horizon; its first node is then within 3e-8 of its edge
+_NARROWEST_PANEL = 1e-11
+_SMALL = 1e-3  # quantities below this share of their range are resolved relative to their own size
+_FOLLOW_THE_DEMAND = ("availability", "unavailability", "shortfall", "diagnosis", "shortfall_cost")
+_RATES = ("failure_rate", "failure_share", "cost", "shortfall_cost")
+
+
+@functools.cache
+def _rule(order: int) -> tuple[Floats, Floats, Floats]:
+    """Nodes on [−1, 1], weights that sum to 1, and the matrix from values to Legendre coefficients."""
+    nodes, weights = legendre.leggauss(order)
+    to_coefficients = (np.arange(order)[:, None] + 0.5) * legendre.legvander(nodes, order - 1).T * weights
+    return nodes, weights / 2, to_coefficients
+
+
+@dataclass(frozen=True)
+class Panels:
+    """Intervals in order, each with `order` nodes: Gauss's, or one at each of the `chosen` times."""
+
+    low: Floats
+    high: Floats
+    order: int = ORDER
+    chosen: Floats | None = None
+
+    def __len__(self) -> int:
+        return len(self.low)
+
+    def __getitem__(self, part: slice | Bools) -> Panels:
+        chosen = None if self.chosen is None else self.chosen[part]
+        return Panels(self.low[part], self.high[part], self.order, chosen)
+
+    @functools.cached_property
+    def nodes(self) -> Floats:
+        if self.chosen is not None:
+            return self.chosen
+        return floats(
+            self.low[:, None] + np.outer(self.high - self.low, (_rule(self.order)[0] + 1) / 2)
+        ).ravel()
+
+    def integrate(self, values: Floats) -> Floats:
+        """[row, panel] from [row, node]."""
+        by_panel = values.reshape(len(values), len(self), self.order)
+        return floats(by_panel @ _rule(self.order)[1] * (self.high - self.low))
+
+    def halves(self) -> Panels:
+        middle = (self.low + self.high) / 2
+        return Panels(np.stack([self.low, middle], 1).ravel(), np.stack([middle, self.high], 1).ravel())
+
+    def demand(self, demand: Steps) -> tuple[DemandMix, Bools]:
+        """The demands that the nodes meet, and the panels within which the demand changes."""
+        changes = demand.changes(float(self.low[0]), float(self.high[-1]))
+        owner = np.searchsorted(self.low, changes, side="right") - 1
+        inside = (changes > self.low[owner] * (1 + SAME_INSTANT)) & (
+            changes < self.high[owner] * (1 - SAME_INSTANT)
+        )
+        panel: Ints = np.concatenate([np.arange(len(self)), owner[inside]])
+        start = np.concatenate([self.low, changes[inside]])
+        order = np.lexsort((start, panel))
+        panel, start = panel[order], start[order]
+        last = np.append(panel[1:] != panel[:-1], True)
+        end = np.where(last, self.high[panel], np.append(start[1:], 0.0))
+        weights = self._share_before(end, panel) - self._share_before(start, panel)
+        varies = np.bincount(panel, minlength=len(self)) > 1
+        weights[~varies[panel]] = 1.0
+        columns = (panel[:, None] * self.order + np.arange(self.order)).ravel()
+        met = np.repeat(demand.at((start + end) / 2), self.order)
+        return DemandMix(len(self) * self.order, columns, met, weights.ravel()), varies
+
+    def _share_before(self, time: Floats, panel: Ints) -> Floats:
+        """[time, node]: the integral of the node's Lagrange polynomial up to the time, over its whole."""
+        _, weights, to_coefficients = _rule(self.order)
+        position = 2 * (time - self.low[panel]) / (self.high - self.low)[panel] - 1
+        primitives = legendre.legint(to_coefficients, lbnd=-1)
+        return floats(legendre.legvander(position, self.order) @ primitives / (2 * weights))
+
+
+def first_edges(laws: Iterable[ComponentLaw], horizon: float, discount_rate: float, most: int) -> Floats:
+    """Edges at the laws' breaks, and close enough that no panel spans more than a few of any law's own."""
+    moving = [law for law in laws if not law.stationary]
+    starts = np.concatenate([[0.0], *(law.mesh[:-3] for law in moving)])
+    ends = np.concatenate([[horizon], *(law.mesh[3:] for law in moving)])
+    order = np.argsort(starts)
+    starts = starts[order]
+    earliest_end = np.minimum.accumulate(ends[order][::-1])[::-1]
+    edges = [0.0]
+    while (index := np.searchsorted(starts, edges[-1])) < len(starts):
+        edges.append(max(earliest_end[index], edges[-1] + _NARROWEST_FIRST_PANEL * horizon))
+    decay = np.arange(3.0, 40.0, 3.0) / discount_rate if discount_rate else np.empty(0)
+    breaks = np.unique(np.concatenate([[], *(law.breaks for law in moving)]))
+    if len(breaks) > most:  # keep the jumps, and leave the kinks to the refinement
+        breaks = np.unique([jump.time for law in moving for jump in law.jumps])
+    smooth = floats(edges)[:: -(-len(edges) // most)]
+    return distinct_edges(np.concatenate([smooth, decay, breaks[:: max(len(breaks) // most, 1)]]), horizon)
+
+
+def distinct_edges(times: Floats, horizon: float) -> Floats:
+    inner = np.unique(times[(times > 0) & (times < horizon * (1 - 4 * SAME_INSTANT))])
+    apart = np.diff(inner, prepend=0.0) > 4 * SAME_INSTANT * inner
+    return np.concatenate([[0.0], inner[apart], [horizon]])
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """The ledger and its errors at the nodes of some panels, and the panels in which the demand changes."""
+
+    panels: Panels
+    values: Floats
+    errors: Floats
+    varies: Bools
+
+
+@dataclass(frozen=True)
+class Average:
+    values: Floats
+    errors: Floats
+    converged: bool
+
+
+def average(
+    ledger: Ledger,
+    sample: Callable[[Panels], Iterator[Sampled]],
+    edges: Floats,
+    tolerance: float,
+    most_panels: int,
+) -> Average:
+    """(1 / horizon) ∫ ledger dt. Panels are halved until each is within its share of the tolerance."""
+    horizon = float(edges[-1])
+    panels, spent, converged = Panels(edges[:-1], edges[1:]), 0, True
+    totals, errors = np.zeros(ledger.size), np.zeros(ledger.size)
+    allowed: Floats | None = None
+    while len(panels):
+        integrals, inherited, own = _gather(ledger, sample(panels))
+        if allowed is None:
+            allowed = _allowed(ledger, integrals.sum(axis=1) / horizon, tolerance)
+        width, spent = panels.high - panels.low, spent + len(panels)
+        # Resolving a panel beyond the errors of the laws themselves gains nothing.
+        limit = np.maximum(np.outer(allowed, np.maximum(width, horizon / 200)) / 4, inherited / 4)
+        rough = (own > limit).any(axis=0) & (width > _NARROWEST_PANEL * horizon)
+        if spent + 2 * rough.sum() > most_panels:
+            converged, rough = not rough.any(), np.zeros_like(rough)
+        totals += integrals[:, ~rough].sum(axis=1)
+        errors += (inherited + own)[:, ~rough].sum(axis=1)
+        panels = panels[np.asarray(rough)].halves()
+    return Average(totals / horizon, errors / horizon, converged)
+
+
+def _gather(ledger: Ledger, parts: Iterator[Sampled]) -> Sequence[Floats]:
+    """[row, panel]: the integrals, the errors that they inherit, and the error of the rule itself."""
+    found = [
+        (part.panels.integrate(part.values), part.panels.integrate(part.errors), _rule_error(ledger, part))
+        for part in parts
+    ]
+    return [np.concatenate(arrays, axis=1) for arrays in zip(*found, strict=True)]
+
+
+def _rule_error(ledger: Ledger, part: Sampled) -> Floats:
+    panels = part.panels
+    by_panel = part.values.reshape(len(part.values), len(panels), ORDER)
+    coefficients = np.abs(by_panel @ _rule(ORDER)[2][[ORDER // 2 - 1, ORDER // 2, -2, -1]].T)
+    middle, tail = coefficients[..., :2].max(axis=2), coefficients[..., 2:].max(axis=2)
+    # The rule is exact to twice the degree that the nodes show, so the decay of the coefficients goes on.
+    # Not so where the demand changes: there the laws are interpolated.
+    error = np.where(part.varies, tail, tail * np.minimum(tail / np.maximum(middle, 1e-300), 1.0))
+    # There, too, the rows that depend on the demand are no smooth curves: they err as the levels do.
+    levels = ledger.rows(error, "levels").sum(axis=0)[part.varies]
+    unresolved = levels / 2
+    for key in ledger.blocks.keys() & {*_FOLLOW_THE_DEMAND, "failure_rate", "failure_share"}:
+        size = np.abs(ledger.rows(by_panel, key)[:, part.varies]).max(axis=2, initial=0.0)
+        ledger.rows(error, key)[:, part.varies] = size * unresolved
+    return floats(error * (panels.high - panels.low))
+
+
+def _allowed(ledger: Ledger, estimate: Floats, tolerance: float) -> Floats:
+    """The error that each row's average may have."""
+    allowed = np.empty(ledger.size)
+    for key, block in ledger.blocks.items():
+        size = np.abs(estimate[block]).max()
+        extent = size * 10 if key in _RATES else ledger.span if key in IN_OUTPUT_UNITS else 1.0
+        allowed[block] = tolerance * (np.inf if key == "means" else max(min(extent, size / _SMALL), 1e-20))
+    return allowed

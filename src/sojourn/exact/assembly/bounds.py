@@ -1,0 +1,95 @@
+"""How the numerical errors of the components' laws, and of a lattice, carry over to the system.
+
+Every quantity is linear in each unit's law. So its error is at most its range times the sum of the
+laws' absolute errors; and where it is a sum of terms of one sign, also at most its own size times the
+sum of their relative errors, which is what keeps the digits of a very small unavailability.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sojourn.exact.assembly.combine import Assembly
+from sojourn.exact.assembly.demand import DemandMix
+from sojourn.exact.assembly.leaves import Doubt, Rates
+from sojourn.exact.assembly.ledger import IN_OUTPUT_UNITS
+from sojourn.model.structures import Function, Table
+from sojourn.runtime.arrays import Floats
+
+_ROUNDING = 4 * np.finfo(float).eps
+
+
+def error_bounds(
+    assembly: Assembly,
+    values: Floats,
+    doubts: Sequence[Doubt],
+    demand: DemandMix | None,
+    rates: Sequence[Rates] | None = None,
+) -> Floats:
+    """The errors of ledger[row, column], from the doubts about each unit's law."""
+    ledger, graph = assembly.ledger, assembly.graph
+    states = np.concatenate([doubt.states for doubt in doubts])
+    absolute = states.sum(axis=0)
+    relative = np.expm1(np.minimum(sum(doubt.relative for doubt in doubts), 100.0))
+    errors = np.abs(values) * relative
+    signed = any(low < 0 for low, _ in graph.bounds) or any(
+        isinstance(g.form, Table | Function) for g in graph.gates
+    )
+    largest_demand = max(assembly.layout.demand.values) if assembly.layout.demand else 0.0
+    for key, block in ledger.blocks.items():
+        extent = 1.0
+        if key in IN_OUTPUT_UNITS:
+            extent = ledger.span * (1 + signed) + (largest_demand if key == "shortfall" else 0.0)
+        if key in ("failure_rate", "failure_share"):
+            flow = sum(np.abs(own.flow).sum(axis=0) for own in rates or ())
+            errors[block] = np.minimum(errors[block], flow * absolute)
+        elif key in ("cost", "shortfall_cost"):
+            errors[block] = np.minimum(errors[block], _dearest(assembly, largest_demand) * absolute)
+        elif signed and key in ("mean", "improvement"):
+            errors[block] = extent * absolute
+        else:
+            errors[block] = np.minimum(errors[block], extent * absolute)
+    for key in ledger.blocks.keys() & {"failure_rate", "failure_share", "cost"}:
+        ledger.rows(errors, key)[:] += np.abs(ledger.rows(values, key)) * max(doubt.flow for doubt in doubts)
+    ledger.rows(errors, "states")[:] = states
+    ledger.rows(errors, "means")[:] = assembly.unit_sums(np.abs(assembly.state_values)[:, None] * states)
+    if assembly.solver.lattice_error:
+        errors += _lattice_errors(assembly, values, demand)
+    return np.asarray(errors + _ROUNDING * np.sqrt(len(graph.bounds)) * np.abs(values))
+
+
+def _dearest(assembly: Assembly, largest_demand: float) -> float:
+    """The most that a unit of time in any one state can cost."""
+    states = (state for unit in assembly.layout.units.values() for state in unit.states.values())
+    shortfall = assembly.layout.cost.per_shortfall * (largest_demand + assembly.ledger.span)
+    return max([shortfall, *(state.cost.per_time for state in states if state.cost)])
+
+
+def _lattice_errors(assembly: Assembly, values: Floats, demand: DemandMix | None) -> Floats:
+    """φ is known to within `reach`, so whether it meets the demand is open where it lies that close."""
+    ledger, reach = assembly.ledger, assembly.solver.lattice_error
+    errors = np.zeros_like(values)
+    for key in ledger.blocks.keys() & set(IN_OUTPUT_UNITS):
+        ledger.rows(errors, key)[:] = reach if key in ("mean", "shortfall") else 2 * reach
+    if demand is None:
+        return errors
+    levels, distribution = ledger.level_values, ledger.rows(values, "levels")
+    binned = len(levels) < len(assembly.solver.levels)
+    width = reach + (np.diff(levels).min() if binned else 0.0)
+    maybe_below = demand.below(levels - width, assembly.slack)
+    in_doubt = np.abs(
+        ((maybe_below - demand.below(levels + width, assembly.slack)) * distribution).sum(axis=0)
+    )
+    for key in ledger.blocks.keys() & {"availability", "unavailability", "diagnosis"}:
+        ledger.rows(errors, key)[:] = in_doubt
+    ledger.rows(errors, "shortfall")[:] *= np.abs((maybe_below * distribution).sum(axis=0))
+    # The rate of failures across a blurred demand is as doubtful as the time spent close to it.
+    share = np.minimum(in_doubt / np.maximum(np.abs(ledger.rows(values, "unavailability")), 1e-300), 1.0)
+    for key in ledger.blocks.keys() & {"failure_rate", "failure_share"}:
+        ledger.rows(errors, key)[:] = share * np.abs(ledger.rows(values, key))
+    if "shortfall_cost" in ledger.blocks:
+        price = assembly.layout.cost.per_shortfall
+        ledger.rows(errors, "shortfall_cost")[:] = price * ledger.rows(errors, "shortfall")
+    return errors

@@ -1,0 +1,216 @@
+"""Apply the structure to the leaves' laws, and fill in the ledger."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from sojourn.exact.assembly.demand import DemandMix
+from sojourn.exact.assembly.leaves import BEST, NEXT, PREVIOUS, Leaf, Moments, Moves, Rates, Shape
+from sojourn.exact.assembly.ledger import Ledger
+from sojourn.exact.structure.solver import Effects, StructureSolver
+from sojourn.model.graph import Graph
+from sojourn.model.system import Layout
+from sojourn.runtime.arrays import Floats, Ints, floats
+
+T = TypeVar("T")
+L = TypeVar("L")
+
+_VALUES_AT_ONCE = 8_000_000
+_SECONDS_AT_ONCE = 2.0  # so that Ctrl-C is prompt
+_SECONDS_PER_ROW = 2e-8
+_MOST_REPORTED_LEVELS = 5_000
+
+
+@dataclass(frozen=True, eq=False)
+class Assembly:
+    """`graph` is the system's, with each dependent group as one leaf; `members[leaf]` are its units."""
+
+    layout: Layout
+    graph: Graph
+    members: tuple[tuple[int, ...], ...]
+    shapes: tuple[Shape, ...]
+    solver: StructureSolver
+    importance: bool
+
+    @cached_property
+    def ledger(self) -> Ledger:
+        return Ledger(self.layout, self._bins[0], self.importance)
+
+    @property
+    def slack(self) -> float:
+        return self.graph.slack[self.graph.root]
+
+    @cached_property
+    def _row_count(self) -> int:
+        return self.ledger.size + sum(shape.size for shape in self.shapes) + 4 * len(self.solver.levels)
+
+    @property
+    def work(self) -> float:
+        """Rough CPU seconds for one column."""
+        return self.solver.work + _SECONDS_PER_ROW * self._row_count
+
+    def parts(self, columns: int, width: int = 1) -> Iterator[slice]:
+        """Slices of `columns` items, each `width` columns wide, that fit in memory at once."""
+        fitting = min(_VALUES_AT_ONCE / self._row_count, _SECONDS_AT_ONCE / self.work)
+        step = max(int(max(fitting, 64) // width), 1)
+        return (slice(first, min(first + step, columns)) for first in range(0, columns, step))
+
+    def demand_at(self, time: Floats) -> DemandMix | None:
+        return None if self.layout.demand is None else DemandMix.at(self.layout.demand, time)
+
+    def snapshots(self, leaves: Sequence[Leaf], moments: Moments) -> list[Floats]:
+        """The leaves at settled moments, where their position plays no part."""
+        return once_each(leaves, lambda leaf: leaf.snapshot(moments, 0))
+
+    def at(self, leaves: Sequence[Leaf], time: Floats) -> Floats:
+        """ledger[row, time]."""
+        values = np.empty((self.ledger.size, len(time)))
+        for part in self.parts(len(time)):
+            snapshots = self.snapshots(leaves, Moments.settled(time[part]))
+            values[:, part] = self.combine(snapshots, self.demand_at(time[part]))
+        return values
+
+    def combine(
+        self,
+        snapshots: Sequence[Floats],
+        demand: DemandMix | None,
+        rates: Sequence[Rates | None] | None = None,
+        discount: Floats | None = None,
+    ) -> Floats:
+        """ledger[row, column]. Failures need the leaves' `rates`, and costs each column's `discount` too."""
+        ledger, levels = self.ledger, self.solver.levels
+        values = np.zeros((ledger.size, snapshots[0].shape[1]))
+        below = None if demand is None else demand.below(levels, self.slack)
+        laws = [shape.law(snapshot) for shape, snapshot in zip(self.shapes, snapshots, strict=True)]
+        effects = self.solver.solve(laws, below, measures=self.importance, drops=rates is not None)
+        distribution = effects.distribution
+        ledger.rows(values, "mean")[:] = levels @ distribution
+        ledger.rows(values, "levels")[:] = np.add.reduceat(distribution, self._bins[1], axis=0)
+        self._add_states(values, snapshots)
+        if demand is not None and below is not None:
+            weights = {"unavailability": below, "availability": demand.met(levels, self.slack)}
+            weights["shortfall"] = demand.shortfall(levels, self.slack, below)
+            for key, weight in weights.items():
+                ledger.rows(values, key)[:] = np.einsum("lt,lt->t", weight, distribution)
+        if self.importance:
+            self._add_importance(values, snapshots, effects)
+        if rates is not None:
+            self._add_rates(values, rates, effects, discount)
+        return values
+
+    def failures(self, leaves: Sequence[Leaf], moves: Sequence[Moves]) -> Floats:
+        """ledger[row] for the drops below demand that each leaf's `moves` cause, in all."""
+        totals = np.zeros(self.ledger.size)
+        owner = np.repeat(np.arange(len(moves)), [len(own.time) for own in moves])
+        if self.layout.demand is None or not len(owner):
+            return totals
+        moments, column = move_moments(moves)
+        pair, mass = np.concatenate([own.pair for own in moves]), np.concatenate([own.mass for own in moves])
+        caused = np.zeros(len(owner))
+        for part in self.parts(len(moments)):
+            laws = [leaf.shape.law(leaf.snapshot(moments[part], at)) for at, leaf in enumerate(leaves)]
+            below = DemandMix.at(self.layout.demand, moments.time[part]).below(self.solver.levels, self.slack)
+            drops = self.solver.solve(laws, below, measures=False, drops=True).drop
+            for move in np.flatnonzero((column >= part.start) & (column < part.stop)):
+                caused[move] = mass[move] * drops[owner[move]][pair[move], column[move] - part.start]
+        self.ledger.rows(totals, "failure_rate")[:] = caused.sum()
+        if self.importance:
+            units = [np.array(members)[own.unit] for members, own in zip(self.members, moves, strict=True)]
+            np.add.at(self.ledger.rows(totals, "failure_share"), np.concatenate(units), caused)
+        return totals
+
+    def _add_states(self, values: Floats, snapshots: Sequence[Floats]) -> None:
+        states = self.ledger.rows(values, "states")
+        rows = [shape.states(snapshot) for shape, snapshot in zip(self.shapes, snapshots, strict=True)]
+        states[self._state_rows] = np.concatenate(rows)
+        self.ledger.rows(values, "means")[:] = self.unit_sums(self.state_values[:, None] * states)
+
+    def _add_importance(self, values: Floats, snapshots: Sequence[Floats], effects: Effects) -> None:
+        sources = {
+            "next": (NEXT, effects.change),
+            "previous": (PREVIOUS, effects.change),
+            "next_impact": (NEXT, effects.impact),
+            "previous_impact": (PREVIOUS, effects.impact),
+            "improvement": (BEST, effects.gain),
+        }
+        targets = [(self.ledger.rows(values, key), *source) for key, source in sources.items()]
+        for leaf, (shape, snapshot) in enumerate(zip(self.shapes, snapshots, strict=True)):
+            switches, degraded = shape.switches(snapshot), shape.degraded(snapshot)
+            for member, unit in enumerate(self.members[leaf]):
+                for rows, state, effect in targets:
+                    np.einsum("kt,kt->t", switches[member, state], effect[leaf], out=rows[unit])
+                if self.layout.demand is not None:
+                    row = self.ledger.rows(values, "diagnosis")[unit]
+                    np.einsum("vt,vt->t", degraded[member], effects.below_given[leaf], out=row)
+
+    def _add_rates(
+        self, values: Floats, rates: Sequence[Rates | None], effects: Effects, discount: Floats | None
+    ) -> None:
+        ledger = self.ledger
+        priced = discount is not None and "cost" in ledger.blocks
+        for leaf, own in enumerate(rates):
+            if own is None:
+                continue
+            unit = self.members[leaf][0]
+            if priced:
+                ledger.rows(values, "cost")[unit] = own.cost * discount
+            if self.layout.demand is not None:
+                caused = np.einsum("kt,kt->t", own.flow, effects.drop[leaf])
+                ledger.rows(values, "failure_rate")[0] += caused
+                if self.importance:
+                    ledger.rows(values, "failure_share")[unit] = caused
+        if priced and self.layout.demand is not None:
+            price = self.layout.cost.per_shortfall
+            ledger.rows(values, "shortfall_cost")[:] = price * ledger.rows(values, "shortfall") * discount
+
+    def unit_sums(self, by_state: Floats) -> Floats:
+        """Add up the rows of each unit's states."""
+        return np.add.reduceat(by_state, self.first_states, axis=0)
+
+    @cached_property
+    def state_values(self) -> Floats:
+        return np.concatenate([unit.values for unit in self.layout.units.values()])
+
+    @cached_property
+    def first_states(self) -> Ints:
+        return np.cumsum([0, *(len(unit.states) for unit in self.layout.units.values())])[:-1]
+
+    @cached_property
+    def _state_rows(self) -> Ints:
+        """Where the states of the leaves' members, taken in the leaves' order, stand in the ledger."""
+        return np.concatenate(
+            [
+                self.first_states[unit] + np.arange(count)
+                for members, shape in zip(self.members, self.shapes, strict=True)
+                for unit, count in zip(members, shape.state_counts, strict=True)
+            ]
+        )
+
+    @cached_property
+    def _bins(self) -> tuple[Floats, Ints]:
+        """The levels to report, and the first true level of each: the same ones unless there are too many."""
+        levels = self.solver.levels
+        if len(levels) <= _MOST_REPORTED_LEVELS:
+            return levels, np.arange(len(levels))
+        step = 10.0 ** np.ceil(np.log10((levels[-1] - levels[0]) / _MOST_REPORTED_LEVELS))
+        multiples, first = np.unique(np.round(levels / step), return_index=True)
+        return floats(multiples * step), first
+
+
+def move_moments(moves: Sequence[Moves]) -> tuple[Moments, Ints]:
+    """The moments just before the leaves' moves, and the one that each move, in turn, belongs to."""
+    keys = [np.stack([own.time, own.phase, np.full(len(own.time), at)]) for at, own in enumerate(moves)]
+    distinct, column = np.unique(np.concatenate(keys, axis=1), axis=1, return_inverse=True)
+    return Moments(distinct[0], distinct[1].astype(np.int64), distinct[2].astype(np.int64)), column.ravel()
+
+
+def once_each(leaves: Sequence[L], function: Callable[[L], T]) -> list[T]:
+    """`function` of each leaf, computed once for a leaf that stands in many places."""
+    known = {id(leaf): leaf for leaf in leaves}
+    outcomes = {key: function(leaf) for key, leaf in known.items()}
+    return [outcomes[id(leaf)] for leaf in leaves]

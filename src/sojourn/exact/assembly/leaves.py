@@ -1,0 +1,125 @@
+"""A leaf of the structure, and what the assembly must know of it at each time.
+
+A leaf is one unit, or a group of dependent units that enters the structure as one module.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from sojourn.model.component import Component
+from sojourn.runtime.arrays import Floats, Ints
+
+NEXT, PREVIOUS, BEST = range(3)
+"""The states in which a unit is put, for its importance."""
+
+SETTLED = 3
+"""The phase of an instant that comes after all its moves."""
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Times, each with a place among the moves of that instant: those before (`phase`, `leaf`) are made.
+
+    Maintenance ends in phase 0, own moves are in phase 1, and maintenance begins in phase 2.
+    """
+
+    time: Floats
+    phase: Ints
+    leaf: Ints
+
+    @classmethod
+    def settled(cls, time: Floats) -> Moments:
+        return cls(time, np.full(len(time), SETTLED), np.zeros(len(time), dtype=np.int64))
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __getitem__(self, part: slice | Ints) -> Moments:
+        return Moments(self.time[part], self.phase[part], self.leaf[part])
+
+
+@dataclass(frozen=True)
+class Moves:
+    """Moves made at given instants: `mass` is the expected number of each, by `unit` along `pair`."""
+
+    time: Floats
+    phase: Ints
+    unit: Ints
+    pair: Ints
+    mass: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """The rows of a leaf's snapshot, an array [row, time] that is linear in the leaf's law.
+
+    First come the probabilities of the leaf's `values`, then those of each member's states. With
+    `importance` there follow, for each member, P(the leaf has each value and the member is below its
+    best), and then for each member and each of NEXT, PREVIOUS and BEST, the probability of each of
+    `pairs` (a, b): that the leaf has value a, and would have b with the member put in that state.
+    """
+
+    values: Floats
+    pairs: Ints
+    state_counts: tuple[int, ...]
+    importance: bool
+
+    @property
+    def size(self) -> int:
+        extra = len(self.state_counts) * (len(self.values) + 3 * len(self.pairs))
+        return len(self.values) + sum(self.state_counts) + (extra if self.importance else 0)
+
+    def law(self, snapshot: Floats) -> Floats:
+        return snapshot[: len(self.values)]
+
+    def states(self, snapshot: Floats) -> Floats:
+        return snapshot[len(self.values) : len(self.values) + sum(self.state_counts)]
+
+    def degraded(self, snapshot: Floats) -> Floats:
+        """[member, value, time]."""
+        members, first = len(self.state_counts), len(self.values) + sum(self.state_counts)
+        rows = snapshot[first : first + members * len(self.values)]
+        return rows.reshape(members, len(self.values), snapshot.shape[1])
+
+    def switches(self, snapshot: Floats) -> Floats:
+        """[member, NEXT or PREVIOUS or BEST, pair, time]."""
+        members = len(self.state_counts)
+        rows = snapshot[self.size - 3 * members * len(self.pairs) :]
+        return rows.reshape(members, 3, len(self.pairs), snapshot.shape[1])
+
+
+@dataclass(frozen=True, eq=False)
+class Rates:
+    """A solved unit at some times: its moves along each of the leaf's pairs, and its cost, per unit time."""
+
+    flow: Floats
+    cost: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Doubt:
+    """The numerical error of a unit's law at some times: in each state, and the largest relative one."""
+
+    states: Floats
+    relative: Floats
+    flow: float
+
+
+class Leaf(Protocol):
+    @property
+    def shape(self) -> Shape: ...
+
+    def snapshot(self, moments: Moments, position: int) -> Floats:
+        """The rows of `shape` at each moment, for the leaf at this position in the graph."""
+        ...
+
+
+def previous_states(unit: Component, pairs: Ints, previous: str) -> Floats:
+    """[k, u]: P(X⁻ = u) for a unit that came from pairs[k, 0] to pairs[k, 1]."""
+    if previous == "reversed":
+        return unit.chain.reversed[pairs[:, 1]]
+    return np.eye(unit.chain.size)[pairs[:, 0]]
