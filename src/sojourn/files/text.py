@@ -159,7 +159,7 @@ def _guess(data: bytes, otherwise: str) -> tuple[str, tuple[str, ...]]:
     name, text = (None if western else _other_script(data)) or (_WESTERN, escaped.translate(_WESTERN_LETTERS))
     first = escaped.index(runs[0])
     line = escaped.count("\n", 0, first)
-    words = re.search(r"[^\0-\x7f]+\w*", text.split("\n", line + 1)[line])
+    words = re.search(r"[A-Za-z]{0,12}[^\0-\x7f]+\w*", text.split("\n", line + 1)[line])
     example = f", which gives {words[0][:20]!r} on line {line + 1}" if words else ""
     return text, (f"The file is not UTF-8. It was read as {name}{example}; if that is wrong, {otherwise}.",)
 
@@ -170,7 +170,9 @@ def _other_script(data: bytes) -> tuple[str, str] | None:
     # The detector does better on the words alone than on a table that is mostly digits.
     words = (word[0] for word in islice(re.finditer(rb"[\x80-\xff][\x40-\xff]*", data), 5000))
     sample = b" ".join(dict.fromkeys(words))[:_SAMPLE]
-    for match in from_bytes(sample, cp_isolation=_CODE_PAGES):
+    # Chinese is valid in the Korean code page too, but there it comes out with ideographs, which are rare.
+    matches = from_bytes(sample, cp_isolation=_CODE_PAGES)
+    for match in sorted(matches, key=lambda m: m.encoding == "cp949" and bool(re.search("[一-鿿]", str(m)))):
         try:
             return match.encoding, data.decode(match.encoding)
         except UnicodeDecodeError:

@@ -87,5 +87,5 @@ def check_size(rows: int, columns: int, most_cells: int) -> None:
         if size > most:
             raise LimitError(
                 f"spans {size:,} {kind}, above the limit of {most:,}",
-                remedy="Delete the rows and columns that are not needed, and any stray cell far from the table.",
+                remedy="Delete what is not needed, and any stray cell far from the table.",
             )

@@ -32,5 +32,7 @@ def time_unit(label: str) -> str | None:
 
 
 def time_base(label: str) -> str | None:
-    """The unit of time of a duration (`h`) or of a rate of events (`1/h`, `per year`)."""
-    return time_unit(re.sub(r"^\s*((1|failures)?\s*(/|per\b))", "", label.lower()))
+    """The unit of time of a duration (`h`, `1000 h`) or of a rate of events (`1/h`, `per year`)."""
+    words = re.sub(r"^\s*((1|failures)?\s*(/|per\b))", "", label.lower()).split()
+    unit = time_unit(words[-1]) if words else None
+    return unit and " ".join([*filter(lambda word: word[0].isdigit(), words[:-1]), unit])

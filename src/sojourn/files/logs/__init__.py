@@ -1,0 +1,1 @@
+"""Logs of failures, counts, states and outages, read from tables."""

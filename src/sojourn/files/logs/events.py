@@ -1,0 +1,50 @@
+"""The words for what a row of a log records."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from sojourn.files.tables.header import key
+from sojourn.files.tables.table import Table
+from sojourn.runtime.arrays import Ints
+
+START, FAILURE, END = range(3)
+_WORDS = {
+    START: "start started begin install installed commissioned startofobservation",
+    FAILURE: "failure failures fail failed fault breakdown",
+    END: "end ended censored censor censoring suspended suspension retired endofobservation",
+}
+_EVENTS = {word: event for event, words in _WORDS.items() for word in words.split()}
+_FLAG = re.compile(r"(?P<yes>1(?:[.,]0+)?|true|yes)|0(?:[.,]0+)?|false|no", re.IGNORECASE)
+
+
+def event_of(word: str) -> int | None:
+    return _EVENTS.get(key(word))
+
+
+def read_events(table: Table) -> Ints:
+    """Each row's event. Without a column of events, every row is a failure."""
+    if "event" not in table:
+        return np.full(len(table), FAILURE)
+    words, codes = table.labels("event")
+    flags = [match for match in map(_FLAG.fullmatch, words) if match]
+    header = table.headers["event"]
+    if len(flags) == len(words):
+        marks_end = bool(re.match("cens|suspen", key(header)))
+        marks = ("an end of observation", "a failure")[:: 1 if marks_end else -1]
+        table.note(f"In column {header!r}, 1 or yes is {marks[0]}, and 0 or no is {marks[1]}.")
+        return np.array([END if bool(flag["yes"]) == marks_end else FAILURE for flag in flags])[codes]
+    events = np.array([_EVENTS.get(key(word), -1) for word in words])
+    if (events < 0).any():
+        word = words[int((events < 0).argmax())][:60]
+        table.refuse(
+            events[codes] < 0,
+            "event",
+            "is not one of failure, start and end",
+            f'Correct it, or leave such rows out with --where "{header}!={word}". If these are states, '
+            f'give --column "state={header}"; if every row is a failure, --column event=.',
+        )
+    found: Ints = events[codes]
+    return found

@@ -1,0 +1,180 @@
+"""Logs of failures, with rows that start and end the windows in which a unit was observed."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn.errors import InputError
+from sojourn.files.logs.events import END, FAILURE, START, read_events
+from sojourn.files.logs.timeline import Timeline, firsts, lasts, order_by
+from sojourn.model.logs import FailureLog, by_unit_and_time
+from sojourn.runtime.arrays import Bools, Floats, Ints
+
+_NO_ROW = -1
+
+
+class _Events(NamedTuple):
+    """Events of one kind, sorted by unit and time, with the row that each came from."""
+
+    unit: Ints
+    time: Floats
+    row: Ints
+
+    def take(self, which: Bools | Ints) -> _Events:
+        return _Events(self.unit[which], self.time[which], self.row[which])
+
+    def adding(self, marked: Bools, time: Floats, *, last: bool) -> _Events:
+        """With one more event for each marked unit, before or after its others."""
+        units = np.flatnonzero(marked)
+        at = np.searchsorted(self.unit, units, side="right" if last else "left")
+        return _Events(
+            np.insert(self.unit, at, units),
+            np.insert(self.time, at, time[units]),
+            np.insert(self.row, at, _NO_ROW),
+        )
+
+    def edge(self, units: int, *, last: bool) -> Floats:
+        """The time of each unit's first or last event, or NaN."""
+        times = np.full(units, np.nan)
+        at = np.flatnonzero(lasts(self.unit) if last else firsts(self.unit))
+        times[self.unit[at]] = self.time[at]
+        return times
+
+    def repeats(self) -> Bools:
+        return ~firsts(self.unit) & (np.diff(self.time, prepend=np.nan) == 0)
+
+
+def read_failures(line: Timeline) -> FailureLog:
+    starts, failures, ends = _events(line)
+    count = len(line.units)
+    first_start, first_end = starts.edge(count, last=False), ends.edge(count, last=False)
+    surplus = np.bincount(ends.unit, minlength=count) > np.bincount(starts.unit, minlength=count)
+    unstarted = np.isnan(first_start) | (first_end < first_start) | ((first_end == first_start) & surplus)
+    early = ~unstarted[failures.unit] & (failures.time < first_start[failures.unit])
+    _refuse_outside(line, failures, early, "before its first 'start' row")
+    origins = line.origins(np.where(unstarted, np.nan, first_start), "first 'start' row")
+    _note_late_beginning(line, failures, unstarted)
+    starts = starts.adding(unstarted, origins, last=False)
+    ends = _closed(line, starts, failures, ends)
+    _check_windows(line, starts, failures, ends)
+    if line.until is not None:
+        line.note_until(int((failures.time > line.until).sum()), "Failures")
+        begun = starts.time <= line.until
+        starts, ends, failures = (
+            starts.take(begun),
+            ends.take(begun),
+            failures.take(failures.time <= line.until),
+        )
+        ends = ends._replace(time=np.minimum(ends.time, line.until))
+    # A window that opens as another closes is the same window.
+    opens = firsts(starts.unit) | (starts.time > np.roll(ends.time, 1))
+    starts, ends = starts.take(opens), ends.take(np.roll(opens, -1))
+    units, index = line.observed(starts.unit)
+    return FailureLog(
+        units=units,
+        failure_unit=index[failures.unit],
+        failure_time=line.ages(failures.time, origins[failures.unit]),
+        window_unit=index[starts.unit],
+        window_start=line.ages(starts.time, origins[starts.unit]),
+        window_end=line.ages(ends.time, origins[ends.unit]),
+        **line.common(),
+    )
+
+
+def _events(line: Timeline) -> tuple[_Events, _Events, _Events]:
+    table, time = line.table, line.times["time"]
+    event = read_events(table)
+    order = order_by(line.unit, time)
+    every, event = _Events(line.unit[order], time[order], order), event[order]
+    starts, failures, ends = (every.take(event == kind) for kind in (START, FAILURE, END))
+    if not line.dated and (np.diff(failures.row)[np.diff(failures.unit) == 0] < 0).any():
+        table.note(
+            "Failures are not in order of time, and were sorted. Times must be ages, "
+            "not times between failures."
+        )
+    if tied := int(failures.repeats().sum()):
+        table.note(f"Failures at the same time as another of their unit, each of which counts: {tied:,}.")
+    repeated = np.sort(np.concatenate([starts.row[starts.repeats()], ends.row[ends.repeats()]]))
+    if len(repeated):
+        table.note(
+            f"Skipped as repeats of a 'start' or 'end' row: {table.source.name_lines(table.lines[repeated])}."
+        )
+    return starts.take(~starts.repeats()), failures, ends.take(~ends.repeats())
+
+
+def _note_late_beginning(line: Timeline, failures: _Events, unstarted: Bools) -> None:
+    """Calendar years and meter readings look like ages with a long wait for the first failure."""
+    if not line.dated and not line.origin and unstarted.all() and len(failures.time) >= 5:
+        first, last = failures.time.min(), failures.time.max()
+        if first > 0.75 * last:
+            line.table.note(
+                f"Observation is taken to start at 0, yet the first failure is at {first:g}. "
+                "If it started later, "
+                "add 'start' rows; if age 0 was later, as with calendar years, give --origin."
+            )
+
+
+def _closed(line: Timeline, starts: _Events, failures: _Events, ends: _Events) -> _Events:
+    """The ends, with one added for each unit whose last window is open."""
+    count = len(line.units)
+    surplus = np.bincount(starts.unit, minlength=count) - np.bincount(ends.unit, minlength=count)
+    last_start = starts.edge(count, last=True)
+    is_open = (surplus > 0) & ~(ends.edge(count, last=True) > last_start)
+    latest = np.fmax(last_start, failures.edge(count, last=True))
+    if line.until is not None:
+        latest = np.maximum(latest, line.until)
+    elif is_open.any():
+        line.table.note(
+            "Units with no last 'end' row, whose observation stops at their last failure: "
+            f"{int(is_open.sum()):,} "
+            f"of {count:,}. If it went on, add such rows or give --until."
+        )
+    return ends.adding(is_open, latest, last=True)
+
+
+def _check_windows(line: Timeline, starts: _Events, failures: _Events, ends: _Events) -> None:
+    paired = np.array_equal(starts.unit, ends.unit) and (starts.time <= ends.time).all()
+    if not paired or not (firsts(starts.unit) | (starts.time >= np.roll(ends.time, 1))).all():
+        raise _unpaired(line, starts, ends)
+    window = failures.unit
+    if len(ends.unit) > len(line.units):
+        window = np.searchsorted(by_unit_and_time(*ends[:2]), by_unit_and_time(*failures[:2]))
+        window = np.minimum(window, len(ends.unit) - 1)
+    late = (ends.unit[window] != failures.unit) | (failures.time > ends.time[window])
+    _refuse_outside(line, failures, late, "after its last 'end' row")
+    _refuse_outside(
+        line, failures, failures.time < starts.time[window], "between an 'end' and the next 'start'"
+    )
+
+
+def _refuse_outside(line: Timeline, failures: _Events, outside: Bools, where: str) -> None:
+    if outside.any():
+        row = int(failures.row[outside].min())
+        raise line.table.fault(
+            row,
+            None,
+            f"unit {line.name(row)} fails at {line.show(line.times['time'][row])}, {where}",
+            "Correct the time, or widen the window in which the unit was observed.",
+        )
+
+
+def _unpaired(line: Timeline, starts: _Events, ends: _Events) -> InputError:
+    """The error for the first `start` or `end` that is out of turn."""
+    unit, time, row = (np.concatenate(pair) for pair in zip(starts, ends, strict=True))
+    step = np.repeat([1, -1], [len(starts.unit), len(ends.unit)])
+    order = order_by(unit, time)
+    unit, time, row, step = unit[order], time[order], row[order], step[order]
+    # Counted once all the rows of a time are in, the open windows must number 0 or 1.
+    settled = lasts(unit) | (np.diff(time, append=np.nan) != 0)
+    depth = np.cumsum(step)
+    at = int((settled & ((depth < 0) | (depth > np.where(lasts(unit), 0, 1)))).argmax())
+    word, missing = ("start", "end") if depth[at] > 0 else ("end", "start")
+    return line.table.fault(
+        None if row[at] == _NO_ROW else int(row[at]),
+        None,
+        f"unit {line.units[unit[at]]!r} has a second {word!r} at {line.show(time[at])}, "
+        f"with no {missing!r} between",
+        f"Add the {missing!r} row, or delete one of the two.",
+    )

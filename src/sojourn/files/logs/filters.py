@@ -1,0 +1,121 @@
+"""Keep only some rows of a log: `COLUMN=V1,V2` or `COLUMN!=V`."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from sojourn.errors import InputError, unknown
+from sojourn.files.logs.events import END, START, event_of
+from sojourn.files.tables.cells import Cells, as_text, cleaned
+from sojourn.files.tables.header import Column, key
+from sojourn.files.tables.table import Table
+from sojourn.runtime.arrays import Bools
+
+Where: TypeAlias = str | Sequence[str] | Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Filter:
+    """The rows whose `column` is among `values` or, if `exclude`, is not. `whole` is them as typed."""
+
+    column: str
+    values: Sequence[str]
+    exclude: bool = False
+    whole: str | None = None
+
+    def __str__(self) -> str:
+        return f"{self.column}{'!=' if self.exclude else '='}{','.join(self.values)}"
+
+
+def parse_filters(where: Where | None) -> list[Filter]:
+    if isinstance(where, Mapping):
+        return [Filter(str(column), _texts(values)) for column, values in where.items()]
+    if where is None:
+        return []
+    return [_parse(text) for text in (where if isinstance(where, list | tuple) else [where])]
+
+
+def _parse(text: object) -> Filter:
+    parts = re.fullmatch(r"([^=<>]+?)(!=|==?)(.*)", text) if isinstance(text, str) else None
+    if not parts or not parts[1].strip():
+        remedy = "Write COLUMN=VALUE, COLUMN=VALUE1,VALUE2 or COLUMN!=VALUE."
+        raise InputError(f"{text!r} is not a filter", remedy=remedy, place=("where",))
+    return Filter(parts[1].strip(), _texts(parts[3].split(",")), parts[2] == "!=", parts[3].strip())
+
+
+def _texts(values: Any) -> list[str]:
+    several = isinstance(values, Iterable) and not isinstance(values, str)
+    return [as_text(value) for value in cleaned(list(values) if several else [values])]
+
+
+def filtered(table: Table, filters: Sequence[Filter]) -> Table:
+    """The rows that pass every filter. A filter on a cause of failure keeps the rows that have no cause
+    because they start or end an observation."""
+    if not filters:
+        return table
+    bounds = _bounds(table)
+    keep = np.ones(len(table), dtype=bool)
+    strictly = keep.copy()
+    for each in filters:
+        cells = _column(table, each.column)
+        passed = _among(table, cells, each) != each.exclude
+        strictly &= passed
+        keep &= passed | (bounds & cells.rows(cells.is_blank))
+    rule = " and ".join(map(str, filters))
+    if not strictly.any():
+        raise table.fault(None, None, f"no row has {rule}", "Loosen --where.")
+    table.note(f"Kept {int(keep.sum()):,} of {len(table):,} rows, those with {rule}.")
+    if spared := int((keep & ~strictly).sum()):
+        table.note(
+            f"Rows that start or end an observation and are blank in that column are among them: {spared:,}."
+        )
+    kept = table.take(keep)
+    if "unit" in table and (
+        lost := len(table.cells["unit"].labels()[0]) - len(kept.cells["unit"].labels()[0])
+    ):
+        table.note(f"Units with no row left, which do not count as observed: {lost:,}.")
+    return kept
+
+
+def _bounds(table: Table) -> Bools:
+    role = next((role for role in ("event", "state") if role in table), None)
+    if role is None:
+        return np.zeros(len(table), dtype=bool)
+    cells = table.cells[role]
+    return cells.rows(np.array([event_of(word) in (START, END) for word in cells.texts]))
+
+
+def _column(table: Table, name: str) -> Cells:
+    """A column by its header, or else by its role."""
+    by_header = {**{table.headers[role]: cells for role, cells in table.cells.items()}, **table.others}
+    wanted = Column(name, header=name)
+    ranked = {header: rank for header in by_header if (rank := wanted.rank(header)) is not None}
+    if ranked:
+        return by_header[min(ranked, key=ranked.__getitem__)]
+    if key(name) in table:
+        return table.cells[key(name)]
+    raise table.source.locate(unknown("column", name, by_header, "where"))
+
+
+def _among(table: Table, cells: Cells, rule: Filter) -> Bools:
+    """Values match whatever their letter case, and 21 matches 21.0."""
+    present = [_plain(text) for text in cells.texts]
+    known = set(present)
+    values = [rule.whole] if rule.whole is not None and _plain(rule.whole) in known else rule.values
+    for value in values:
+        if _plain(value) not in known:
+            if not rule.exclude:
+                names = [text[:60] for text in dict.fromkeys(cells.texts[:10_000])]
+                raise table.source.locate(unknown(rule.column, value, names, "where"))
+            table.note(f"No row has {rule.column}={value}, so none was left out for that.")
+    wanted = set(map(_plain, values))
+    return cells.rows(np.array([text in wanted for text in present], dtype=bool))
+
+
+def _plain(text: str) -> str:
+    return text.casefold().removesuffix(".0")

@@ -1,0 +1,239 @@
+"""Which column of a log plays which role, and so what kind of log it is."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from sojourn.errors import InputError, listing, unknown
+from sojourn.files.logs.events import END, FAILURE, event_of
+from sojourn.files.tables.cells import Cells, objects, shown
+from sojourn.files.tables.header import Column, key
+from sojourn.files.tables.table import Table
+
+ROLES = ("unit", "time", "event", "state", "start", "end", "count")
+_ROLES_OF_KIND = {
+    "failures": ("unit", "time", "event"),
+    "states": ("unit", "time", "state"),
+    "counts": ("unit", "start", "end", "count"),
+    "outages": ("unit", "start", "end", "state"),
+}
+_CLOCK_TIME = re.compile(r"\d\d?:\d\d.*|")
+
+
+def _joined(words: str, endings: str) -> list[str]:
+    return [word + ending for word in words.split() for ending in ("", *endings.split())]
+
+
+_NUMBERED = "id no nr num number name tag code"
+_MOMENT = "time date datetime timestamp at"
+_COLUMNS = (
+    Column(
+        "unit",
+        _joined("unit asset machine equipment device vehicle turbine aircraft", _NUMBERED),
+        fallbacks=[*_joined("system component item node engine pump serial tag", _NUMBERED), "id", "name"],
+    ),
+    Column(
+        "time",
+        [
+            "age",
+            "failuretime",
+            "eventtime",
+            "timeoffailure",
+            "ageatfailure",
+            "cumulativetime",
+            "operatingtime",
+        ],
+        fallbacks=[
+            *_joined("hour day week month year mile cycle operatinghour runninghour", "s"),
+            *("t", "times", "mileage", "km", "odometer"),
+        ],
+        numeric=True,
+    ),
+    Column(
+        "date",
+        ["datetime", "timestamp", "failuredate", "eventdate", "dateoffailure", "failedat", "failedon"],
+        numeric=True,
+    ),
+    Column("event", ["eventtype", "events"]),
+    Column("state", ["newstate", "stateentered"], fallbacks=["status", "condition"]),
+    Column(
+        "start",
+        [*_joined("start started begin outagestart periodstart", _MOMENT), "timeon"],
+        fallbacks=["from", "datefrom", "fromdate"],
+        numeric=True,
+    ),
+    Column(
+        "end",
+        [*_joined("end ended finish finished restored outageend periodend", _MOMENT), "timeoff"],
+        fallbacks=["to", "dateto", "todate", "until", *_joined("stop", _MOMENT)],
+        numeric=True,
+    ),
+    Column("count", ["counts", "failures", "failurecount", "numberoffailures", "nfailures"]),
+)
+
+
+def wanted_columns(mapped: Mapping[str, str]) -> list[Column]:
+    """The columns to look for. A role that is mapped to "" has no column."""
+    for role in mapped:
+        if role not in ROLES:
+            raise unknown("role", role, ROLES, "columns")
+    columns = []
+    for column in _COLUMNS:
+        if mapped.get(column.name):
+            columns.append(Column(column.name, header=mapped[column.name], numeric=column.numeric))
+        elif column.name not in mapped and not _is_overruled(column.name, mapped):
+            columns.append(column)
+    return columns
+
+
+def _is_overruled(role: str, mapped: Mapping[str, str]) -> bool:
+    """Whether the user's mapping already rules out the kinds of log that have this role."""
+    chosen = {name for name, header in mapped.items() if header}
+    if role == "date":
+        return "time" in mapped or _is_overruled("time", mapped)
+    return not any(chosen | {role} <= set(roles) for roles in _ROLES_OF_KIND.values())
+
+
+def with_roles(table: Table, mapped: Mapping[str, str]) -> tuple[Table, str, list[str]]:
+    """The table with its roles settled, the kind of log, and the roles that this kind uses."""
+    table = _with_status(_with_date(table), mapped)
+    kind = _kind(table)
+    used = [role for role in _ROLES_OF_KIND[kind] if role in table]
+    for role, header in mapped.items():
+        if header and role not in used:
+            raise table.fault(
+                None, None, f"a log of {kind} has no {role!r}", f"Leave out --column {role}=..."
+            )
+    if "unit" in table and "unit" not in mapped:
+        _check_not_row_numbers(table)
+    if kind == "failures" and "event" not in table and "event" not in mapped:
+        _check_no_events_elsewhere(table, used)
+    return table, kind, used
+
+
+def _renamed(table: Table, old: str, new: str) -> Table:
+    """The table with column `old` in the role `new`. The column that had this role is set aside."""
+    swap = {old: new, new: f"former {new}"}
+    return replace(
+        table,
+        cells={swap.get(name, name): cells for name, cells in table.cells.items()},
+        headers={swap.get(name, name): header for name, header in table.headers.items()},
+        units={swap.get(name, name): unit for name, unit in table.units.items()},
+        numeric=[swap.get(name, name) for name in table.numeric],
+        _numerals={},
+    )
+
+
+def _with_date(table: Table) -> Table:
+    """A `date` is the time, alone or together with a column that holds the time of day."""
+    if "date" not in table:
+        return table
+    if "time" not in table:
+        return _renamed(table, "date", "time")
+    date, clock = table.cells["date"], table.cells["time"]
+    if not clock.matching(_CLOCK_TIME).all():
+        if key(table.headers["time"]) == "time" and not _could_be_clock(table):
+            return table
+        raise _choice(table, "time", "date", "both could be the time", "time", "time")
+    table.check_filled("date")
+    pairs, codes = np.unique(
+        date.codes.astype(np.int64) * len(clock.values) + clock.codes, return_inverse=True
+    )
+    days = [text.removesuffix(" 00:00:00") for text in date.texts]
+    parts = zip(*(part.tolist() for part in np.divmod(pairs, len(clock.values))), strict=True)
+    joined = Cells(objects([f"{days[day]} {clock.texts[time]}".strip() for day, time in parts]), codes)
+    header = f"{table.headers['date']} and {table.headers['time']}"
+    return replace(
+        table,
+        cells={name: cells for name, cells in table.cells.items() if name != "date"} | {"time": joined},
+        headers={name: text for name, text in table.headers.items() if name != "date"} | {"time": header},
+        units={name: unit for name, unit in table.units.items() if name != "time"},
+        numeric=[name for name in table.numeric if name != "date"],
+    )
+
+
+def _could_be_clock(table: Table) -> bool:
+    """Whether the times could be times of day written as 14.30, 1430 or a fraction of a day."""
+    if not table.is_number("time").all():
+        return True
+    times = table.numbers("time")
+    return bool((times <= 24).all() or ((times <= 2400) & (times % 100 < 60) & (times % 1 == 0)).all())
+
+
+def _with_status(table: Table, mapped: Mapping[str, str]) -> Table:
+    """A `status` holds events in some logs and states in others."""
+    if (
+        "state" in mapped
+        or "state" not in table
+        or "time" not in table
+        or key(table.headers["state"]) == "state"
+    ):
+        return table
+    if "event" in table:
+        return _renamed(table, "state", "former state")
+    words = [word for word in table.cells["state"].texts if word]
+    if all(word[0].isdigit() for word in words):
+        raise _choice(table, "state", "state", "its numbers could be events or states", "event", "state")
+    events = {event_of(word) for word in words}
+    is_event = "event" not in mapped and FAILURE in events and None not in events
+    return _renamed(table, "state", "event") if is_event else table
+
+
+def _choice(table: Table, one: str, other: str, doubt: str, first_role: str, second_role: str) -> InputError:
+    headers = table.headers[one], table.headers[other]
+    names = " and ".join(map(shown, dict.fromkeys(headers)))
+    remedy = f'Choose with --column "{first_role}={headers[0]}" or --column "{second_role}={headers[1]}".'
+    return table.fault(None, None, f"column{'s' if one != other else ''} {names}: {doubt}", remedy)
+
+
+def _kind(table: Table) -> str:
+    periods = "start" in table and "end" in table
+    if "time" in table and periods:
+        raise _choice(table, "time", "start", "the log could be of events or of periods", "time", "start")
+    if periods:
+        return "counts" if "count" in table else "outages"
+    if "time" not in table:
+        headers = listing([header[:60] for header in (*table.headers.values(), *table.others)], most=12)
+        role = "end" if "start" in table else "start" if "end" in table else "time"
+        raise table.fault(
+            None,
+            None,
+            f"a log needs a column 'time', or 'start' and 'end'; its columns are {headers}",
+            f"Say which it is with --column {role}=NAME, or put a header above the data.",
+        )
+    if "count" in table:
+        remedy = "Name those columns with --column start=NAME and end=NAME, or ignore this one with --column count=."
+        raise table.fault(None, "count", "counts need the 'start' and 'end' of their periods", remedy)
+    if "state" in table and "event" in table:
+        raise _choice(table, "event", "state", "the log could be of failures or of states", "event", "state")
+    return "states" if "state" in table else "failures"
+
+
+def _check_not_row_numbers(table: Table) -> None:
+    header, cells = table.headers["unit"], table.cells["unit"]
+    if key(header) in ("id", "name") and len(table) > 1 and len(cells.labels()[0]) == len(table):
+        remedy = f'Give --column "unit={header}" if it does, else --column unit=NAME, or unit= for one unit.'
+        raise table.fault(None, "unit", "differs in every row, so it may not name units", remedy)
+
+
+def _check_no_events_elsewhere(table: Table, used: list[str]) -> None:
+    """Without a column of events every row is a failure, which is wrong if another column says `end`."""
+    unused = {table.headers[name]: cells for name, cells in table.cells.items() if name not in used}
+    for header, cells in {**unused, **table.others}.items():
+        words = (
+            [word for word in cells.texts[:1000] if word[:1].isalpha()]
+            if cells.values.dtype == object
+            else []
+        )
+        if re.match("cens|suspen", key(header)) or any(event_of(word) == END for word in words):
+            raise table.fault(
+                None,
+                None,
+                f"column {shown(header)} seems to say which rows are failures",
+                f'Give --column "event={header}" if it does (or state=, if it holds states), '
+                "and --column event= if every row is a failure.",
+            )

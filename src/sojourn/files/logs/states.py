@@ -1,0 +1,158 @@
+"""Logs of the states that units entered."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import pairwise, permutations
+
+import numpy as np
+
+from sojourn import limits
+from sojourn.errors import LimitError, listing
+from sojourn.files.logs.events import END, event_of
+from sojourn.files.logs.timeline import Timeline, firsts, lasts, order_by
+from sojourn.files.tables.cells import distinct
+from sojourn.files.tables.header import key
+from sojourn.files.tables.table import Table
+from sojourn.model.logs import CENSORED, StateLog
+from sojourn.runtime.arrays import Floats, Ints
+
+_KEYWORDS = ("up", "down", "end")
+_MOST_TIED = 4  # rows of one time whose orders are all tried
+
+
+def read_states(line: Timeline) -> StateLog:
+    table = line.table
+    names, entered = state_names(table)
+    # Words such as "retired" may be states; only these close a record.
+    closing = [key(name) != "retired" and key(name)[:4] != "susp" and event_of(name) == END for name in names]
+    entered = np.where(np.array(closing)[entered], CENSORED, entered)
+    row = _in_order(line, entered)
+    unit, time, state = line.unit[row], line.times["time"][row], entered[row]
+    before = np.where(firsts(unit), CENSORED, np.roll(state, 1))
+    repeated = ~firsts(unit) & (state == before) & ((state != CENSORED) | (time == np.roll(time, 1)))
+    stray = np.zeros(len(table), dtype=bool)
+    stray[row] = (state == CENSORED) & (before == CENSORED) & ~repeated
+    table.refuse(stray, "state", "closes a record that is not open", "Add the state that the unit was in.")
+    origins = line.origins(time[firsts(unit)], "first state")
+    if merged := int(repeated.sum()):
+        table.note(f"Rows that repeat the state before them, and were merged with it: {merged:,}.")
+    unclosed = lasts(unit) & (state != CENSORED)
+    if unclosed.any() and line.until is None:
+        table.note(
+            "Units with no last 'end' row, whose observation stops at their last row: "
+            f"{int(unclosed.sum()):,} "
+            f"of {len(line.units):,}. If it went on, add such rows or give --until."
+        )
+    return stays(line, names, origins, (unit, time, state), merged)
+
+
+def stays(
+    line: Timeline, names: Sequence[str], origins: Floats, entries: tuple[Ints, Floats, Ints], merged: int
+) -> StateLog:
+    """The log of sorted entries (unit, time, state), in which the state CENSORED closes a record."""
+    unit, time, state = entries
+    last_seen = time[lasts(unit)] if line.until is None else np.full(len(line.units), line.until)
+    moves = firsts(unit) | (state != np.roll(state, 1))
+    if line.until is not None:
+        line.note_until(int((moves & (time > line.until) & (state != CENSORED)).sum()), "Stays that start")
+        moves &= time <= line.until
+    unit, time, state = unit[moves], time[moves], state[moves]
+    end = np.where(lasts(unit), last_seen[unit], np.roll(time, -1))
+    following = np.where(lasts(unit), CENSORED, np.roll(state, -1))
+    is_stay = state != CENSORED
+    unit, time, state, end, following = (each[is_stay] for each in (unit, time, state, end, following))
+    units, index = line.observed(unit)
+    start = line.ages(time, origins[unit])
+    order = _state_order(names, unit, state, start)
+    rank = np.full(len(names) + 1, CENSORED)  # the extra entry leaves CENSORED as it is
+    rank[order] = np.arange(len(order))
+    return StateLog(
+        units=units,
+        states=[names[each] for each in order],
+        unit=index[unit],
+        state=rank[state],
+        start=start,
+        end=line.ages(end, origins[unit]),
+        next_state=rank[following],
+        merged=merged,
+        **line.common(),
+    )
+
+
+def state_names(table: Table) -> tuple[list[str], Ints]:
+    """The states and each row's. Names that differ only in case or spacing are one, spelt as most rows do."""
+    texts, codes = table.labels("state")
+    forms, group = distinct([_plain(text) for text in texts])
+    if len(forms) > limits.STATES:
+        error = LimitError(
+            f"column {table.headers['state']!r} has {len(forms):,} states, "
+            f"above the limit of {limits.STATES}",
+            remedy="Choose a column with fewer, or ignore this one with --column state=.",
+        )
+        raise table.source.locate(error)
+    names = list(forms)
+    rows = np.bincount(codes).tolist()
+    for at in sorted(range(len(texts)), key=lambda at: (rows[at], texts[at])):
+        names[group[at]] = forms[group[at]] if forms[group[at]] in _KEYWORDS else texts[at]
+    if len(forms) < len(texts):
+        spellings = [text for text, each in zip(texts, group.tolist(), strict=True) if text != names[each]]
+        table.note(f"Taken as other spellings of a state: {listing(spellings)}.")
+    return names, group[codes]
+
+
+def _plain(name: str) -> str:
+    """Signs and points stay, since 1.5 and 15, or A+ and A-, are different states."""
+    if key(name) in _KEYWORDS and name[0].isalpha() and name[-1] not in "+-*'":
+        return key(name)
+    return " ".join(name.casefold().replace("_", " ").removesuffix(".0").removesuffix(".").split())
+
+
+def _state_order(names: Sequence[str], unit: Ints, state: Ints, start: Floats) -> list[int]:
+    """The state that most units begin in, and then the others by the age at which they are first entered."""
+    begun = np.bincount(state[firsts(unit)], minlength=len(names))
+    earliest = np.full(len(names), np.inf)
+    np.minimum.at(earliest, state, start)
+    return sorted(
+        np.unique(state).tolist(), key=lambda each: (begun[each] < begun.max(), earliest[each], names[each])
+    )
+
+
+def _in_order(line: Timeline, state: Ints) -> Ints:
+    """The rows by unit and time. Rows of one time keep the order of the file, if that has an order."""
+    unit, time = line.unit, line.times["time"]
+    grouped = np.argsort(unit, kind="stable")
+    steps = np.where(firsts(unit[grouped]), 0, np.diff(time[grouped], prepend=0))
+    rising, falling = (np.bincount(unit[grouped], weights=sign) > 0 for sign in (steps > 0, steps < 0))
+    row = order_by(unit, time)
+    if falling.any() and not rising.any():  # newest first
+        row = len(unit) - 1 - order_by(unit[::-1], time[::-1])
+    elif falling.any():
+        _untie(line, row, state, falling[unit[row]])
+    # Whatever the order of the file, an end at a unit's last time comes last.
+    final = (state[row] == CENSORED) & (time[row] == time[row][lasts(unit[row])][unit[row]])
+    return row[np.argsort(2 * unit[row] + final, kind="stable")]
+
+
+def _untie(line: Timeline, row: Ints, state: Ints, unsorted: np.ndarray) -> None:
+    """Among unsorted rows, put those of one time in the order in which the fewest repeat a state."""
+    unit, time = line.unit[row], line.times["time"][row]
+    opening = firsts(unit)
+    begins = np.flatnonzero(opening | (time != np.roll(time, 1)))
+    ends = np.append(begins[1:], len(row))
+    tied = (ends - begins > 1) & unsorted[begins]
+    for begin, end in zip(begins[tied].tolist(), ends[tied].tolist(), strict=True):
+        if end - begin <= _MOST_TIED:
+            before = [] if opening[begin] else [row[begin - 1]]
+            after = [] if end == len(row) or opening[end] else [row[end]]
+            repeats = {
+                order: sum(state[a] == state[b] for a, b in pairwise([*before, *order, *after]))
+                for order in permutations(row[begin:end].tolist())
+            }
+            row[begin:end] = min(repeats, key=repeats.__getitem__)
+    if tied.any():
+        line.table.note(
+            f"The rows are not in order of time, and {int(tied.sum()):,} times have several states. "
+            "These are taken "
+            "in the order that repeats no state, and otherwise in that of the file."
+        )
