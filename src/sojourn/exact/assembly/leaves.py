@@ -16,8 +16,8 @@ from sojourn.runtime.arrays import Floats, Ints
 NEXT, PREVIOUS, BEST = range(3)
 """The states in which a unit is put, for its importance."""
 
-SETTLED = 3
-"""The phase of an instant that comes after all its moves."""
+SETTLED = 64
+"""A phase that comes after all the moves of an instant."""
 
 
 @dataclass(frozen=True)
