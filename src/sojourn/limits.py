@@ -25,3 +25,4 @@ RUNS = 10_000_000_000
 MAGNITUDE = 1e100  # of any number in a model
 SIMULATED_FAILURES = 20_000_000  # in one simulated log
 VARIANTS = 1_000  # designs in one comparison
+FORECAST_FAILURES = 500_000  # expected in a forecast that has to be simulated
