@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from sojourn.errors import InputError, unknown
+from sojourn.report.numbers import plural, singular
+from sojourn.report.text import shorten
 from sojourn.results.system import SystemResult
 
 
@@ -60,12 +62,22 @@ QUANTITIES = {
     "failure_rate": "Rate of drops below demand",
     "mean_up_time": "Mean time meeting demand",
     "mean_down_time": "Mean time below demand",
+    "delivered": "Total delivered",
     "cost": "Life-cycle cost",
+    "lifetime_probability": "Probability that all are affected",
+    "lifetime_mean": "Mean time until all are affected",
+    "lifetime_cdf": "Probability that all have been affected",
 }
 
 
-def quantity_label(key: str) -> str:
-    return QUANTITIES.get(key, key.replace("_", " ").capitalize())
+def quantity_label(key: str, unit: str | None = None) -> str:
+    """The quantity's name; with the `unit` of time, if one is given and the quantity depends on it."""
+    name = QUANTITIES.get(key, key.replace("_", " ").capitalize())
+    if unit and key == "failure_rate":
+        return f"{name} (per {shorten(singular(unit))})"
+    if unit and key in ("mean_up_time", "mean_down_time", "lifetime_mean"):
+        return f"{name} ({shorten(plural(unit))})"
+    return name
 
 
 def measures_of(result: SystemResult) -> list[str]:

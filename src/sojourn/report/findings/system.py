@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from sojourn.report.findings import importance
+from sojourn.report.measures import quantity_label
 from sojourn.report.numbers import counted, duration, estimate, number, percent
 from sojourn.report.summary import Summary
 from sojourn.report.text import shorten
@@ -67,6 +68,7 @@ def _findings(result: SystemResult, names: Sequence[str]) -> list[Finding]:
         (importance.improve_first(result, names) if ranked else None, False),
         (importance.lead_changes(result, names) if ranked else None, True),
         (importance.other_leaders(result, names) if ranked else None, True),
+        (_uncertainty(result, names), False),
         (_first_drop(result), True),
         (_total(result), True),
         (_cost(result.cost) if result.cost else None, False),
@@ -139,10 +141,30 @@ def _loss_from_the_top(result: SystemResult) -> str | None:
     top = int(np.where(shares > 0, levels, -np.inf).argmax())
     lost = float((levels[top] - levels) @ shares)
     share = percent(shares[top], result.average_errors.levels[top], rest=float(np.delete(shares, top).sum()))
+    loss = estimate(lost, _average(result, "mean")[1], digits=3)
     return (
         f"The highest output{' seen' if result.runs else ''}, {number(levels[top], digits=6)}, is given "
-        f"{share} of the time; on average {estimate(lost, _average(result, 'mean')[1], digits=3)} of it is lost."
+        f"{share} of the time; on average {loss} of it is lost."
     )
+
+
+def _uncertainty(result: SystemResult, names: Sequence[str]) -> str | None:
+    if (drawn := result.uncertainty) is None:
+        return None
+    key = "unavailability" if is_binary(result) and "unavailability" in drawn.average else "mean"
+    low, high = float(drawn.average[key].low), float(drawn.average[key].high)
+    ends = " to ".join(number(end, (high - low) / 20, digits=8 if high > low else 4) for end in (low, high))
+    text = (
+        f"Given the uncertainty of the fits, the {quantity_label(key).lower()} is {ends} "
+        f"({percent(drawn.confidence)} of {counted(drawn.draws, 'draw')})"
+    )
+    chances = sorted(drawn.first.get("improvement", {}).items(), key=lambda entry: -entry[1])
+    if not chances or len(names) == 1:
+        return f"{text}."
+    label = dict(zip(result.state_names, names, strict=True))
+    (first, chance), *others = chances
+    text += f"; {label[first]} is the one to improve in {number(100 * chance, digits=2 + (chance > 0.99))}% of them"
+    return f"{text}, {label[others[0][0]]} in {percent(others[0][1], digits=2)}." if others else f"{text}."
 
 
 def _percentiles(percentiles: Mapping[str, Estimate]) -> str:

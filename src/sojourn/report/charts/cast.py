@@ -1,0 +1,108 @@
+"""Which components a system's charts show, and in which colours."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sojourn.errors import InputError, unknown
+from sojourn.report.charts import colours
+from sojourn.report.charts.shapes import Pen
+from sojourn.report.measures import measures_of
+from sojourn.report.text import joined, shorten_all
+from sojourn.results.ranking import order
+from sojourn.results.system import SystemResult
+from sojourn.runtime import checks
+from sojourn.runtime.arrays import Floats, Ints, floats
+
+
+@dataclass(frozen=True)
+class Cast:
+    """The units of one result. Each has one pen for all its charts, and the leading ones get the best.
+
+    Units with the same curves, such as copies, would hide each other. They form a family, drawn once.
+    """
+
+    result: SystemResult
+
+    @cached_property
+    def labels(self) -> list[str]:
+        return shorten_all(list(self.result.state_names))
+
+    @cached_property
+    def highest(self) -> Floats | None:
+        """Each unit's highest value, if the model is known."""
+        if self.result.model is None:
+            return None
+        return floats([unit.values.max() for unit in self.result.model.layout.units.values()])
+
+    @cached_property
+    def heads(self) -> Ints:
+        """The first unit of each unit's family."""
+        curves = self.result.curves
+        sample = np.unique(np.linspace(0, len(self.result.time) - 1, 24).astype(int))
+        rows = np.hstack([values[:, sample] for values in (curves.means, *curves.importance.values())])
+        mantissa, exponent = np.frexp(np.nan_to_num(rows, nan=-1.0))
+        rounded = np.ldexp(np.round(mantissa, 7), exponent)
+        _, first, family = np.unique(rounded, axis=0, return_index=True, return_inverse=True)
+        return np.asarray(first[family.ravel()], dtype=np.int64)
+
+    @cached_property
+    def leading(self) -> list[int]:
+        """The families' heads: the first by each measure, then the second by each, and so on."""
+        rankings = [self.ranked(self.result.average.importance[m]) for m in measures_of(self.result)]
+        if not rankings:
+            means = self.result.average.means
+            best = self.result.curves.means.max(axis=1) if self.highest is None else self.highest
+            rankings = [self.ranked(np.divide(best - means, best, out=np.zeros_like(means), where=best > 0))]
+        return list(dict.fromkeys(head for place in zip(*rankings, strict=True) for head in place))
+
+    @cached_property
+    def in_order(self) -> list[int]:
+        """All units, family by family as `leading` has them."""
+        place = {head: at for at, head in enumerate(self.leading)}
+        return sorted(range(len(self.heads)), key=lambda unit: place[int(self.heads[unit])])
+
+    @cached_property
+    def _positions(self) -> dict[int, int]:
+        # A few units keep the model's order, so that they have the same colours in every result.
+        if len(self.labels) <= len(colours.PALETTE):
+            return {head: head for head in self.leading}
+        return {head: position for position, head in enumerate(self.leading)}
+
+    def ranked(self, values: Floats) -> list[int]:
+        """The families' heads, from the greatest value to the least."""
+        return list(dict.fromkeys(self.heads[order(values)].tolist()))
+
+    def pen(self, unit: int) -> Pen:
+        return colours.pen(self._positions[int(self.heads[unit])])
+
+    def family_label(self, head: int) -> str:
+        members = [self.labels[unit] for unit in np.flatnonzero(self.heads == head)]
+        if len(members) == 1 or (len(members) == 2 and len("".join(members)) < 24):
+            return joined(members)
+        return f"{members[0]} and {len(members) - 1:,} alike"
+
+    def index(self, name: str) -> int:
+        names = list(self.result.state_names)
+        if name not in names:
+            raise unknown("component", name, names)
+        return names.index(name)
+
+    def choose(
+        self, heads: Sequence[int], components: Sequence[str] | None, top: int
+    ) -> tuple[dict[int, str], Ints]:
+        """The units to draw, with their labels, and the rest: `components` alone, or the first `heads`."""
+        if components is not None:
+            units = [
+                self.index(name) for name in ([components] if isinstance(components, str) else components)
+            ]
+            if not units:
+                raise InputError("must not be empty", place=("components",))
+            return {unit: self.labels[unit] for unit in units}, np.empty(0, dtype=np.int64)
+        shown = heads[: checks.whole("top", top)]
+        rest = np.flatnonzero(~np.isin(self.heads, shown))
+        return {head: self.family_label(head) for head in shown}, rest

@@ -1,0 +1,154 @@
+"""Charts of a system's components: their states, and how much each matters."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from sojourn.report.charts import colours
+from sojourn.report.charts.axes import Z95, band, sentences, time_label
+from sojourn.report.charts.cast import Cast
+from sojourn.report.charts.output import band_note
+from sojourn.report.charts.shapes import Bar, Bars, Curve, Curves, Mark, Pen
+from sojourn.report.charts.stacks import stacked
+from sojourn.report.measures import MEASURES, require_measure
+from sojourn.report.numbers import duration, number
+from sojourn.report.text import shorten_all
+from sojourn.results.ranking import order
+from sojourn.results.system import SystemResult
+from sojourn.runtime import checks
+from sojourn.runtime.arrays import Floats, Ints, floats
+
+_MOST_LAYERS = 8
+_MOST_MARKS = 60
+
+
+def means(result: SystemResult, *, components: Sequence[str] | None = None, top: int = 6) -> Curves:
+    """The components' mean values; as shares of their highest values where those differ."""
+    cast = Cast(result)
+    shown, rest = cast.choose(cast.leading, components, top)
+    values, errors, axis = result.curves.means, result.curve_errors.means, "Mean value"
+    highest = cast.highest
+    if highest is not None and (highest > 0).all() and np.ptp(highest[[*shown, *rest]]) > 0:
+        values, errors = values / highest[:, None], errors / highest[:, None]
+        axis = "Mean value, as a share of the highest"
+    curves = _curves(cast, shown, rest, values, errors, least=-np.inf)
+    return Curves(
+        title="Mean value of the components",
+        x_label=time_label(result.unit),
+        y_label=axis,
+        curves=curves,
+        note=_bands(result, curves),
+    )
+
+
+def states(result: SystemResult, *, component: str | None = None) -> Curves:
+    """One component's state probabilities; by default those of the leading one."""
+    cast = Cast(result)
+    unit = cast.leading[0] if component is None else cast.index(component)
+    every = list(result.state_names.values())
+    start = sum(len(names) for names in every[:unit])
+    rows, labels = result.curves.states[start : start + len(every[unit])], shorten_all(every[unit])
+    worth = -np.arange(len(rows), dtype=np.float64)
+    if result.model is not None:
+        worth = list(result.model.layout.units.values())[unit].values
+    likely = order(rows.mean(axis=1)).tolist()
+    kept = likely if len(rows) <= _MOST_LAYERS else likely[: _MOST_LAYERS - 1]
+    layers = [(labels[state], rows[state]) for state in sorted(kept, key=lambda s: (worth[s], -s))]
+    if others := likely[len(kept) :]:
+        layers.insert(0, (f"{len(others)} other states", rows[others].sum(axis=0)))
+    return stacked(f"States of {cast.labels[unit]}", result, layers)
+
+
+def importance(
+    result: SystemResult,
+    *,
+    measure: str = "improvement",
+    components: Sequence[str] | None = None,
+    top: int = 6,
+) -> Curves:
+    """One measure over time, with a ring wherever the lead changes."""
+    require_measure(result, measure, over_time=True)
+    cast, values = Cast(result), result.curves.importance[measure]
+    changes = [change for change in result.lead_changes if change.measure == measure]
+    index = {name: unit for unit, name in enumerate(result.state_names)}
+    ranked = cast.ranked(result.average.importance[measure])
+    once_first = {int(cast.heads[index[name]]) for c in changes for name in (c.before, c.after)}
+    # Whoever has held the lead is shown, however low its average.
+    picked = set(
+        sorted(ranked, key=lambda head: head not in once_first and head != ranked[0])[
+            : checks.whole("top", top)
+        ]
+    )
+    shown, rest = cast.choose([head for head in ranked if head in picked], components, top)
+    curves = _curves(cast, shown, rest, values, result.curve_errors.importance[measure], least=0.0)
+    marks = [
+        Mark(
+            change.time,
+            float(np.interp(change.time, result.time, values[[index[change.before], after]].mean(axis=0))),
+            f"{cast.labels[after]} passes {cast.labels[index[change.before]]} at "
+            f"{duration(change.time, result.unit, change.error)}",
+        )
+        for change in changes[:_MOST_MARKS]
+        for after in [index[change.after]]
+        if components is None or {change.before, change.after} <= set(components)
+    ]
+    if len(marks) > 2:
+        first = f"the first {len(marks)} of the " if len(changes) > _MOST_MARKS else "the "
+        rings = f"Rings mark {first}{len(changes):,} changes of lead."
+    else:
+        rings = f"Rings mark where {' and where '.join(mark.text for mark in marks)}." if marks else ""
+    return Curves(
+        title=f"Importance over time: {measure}",
+        x_label=time_label(result.unit),
+        y_label=MEASURES[measure].axis,
+        curves=curves,
+        marks=marks,
+        note=sentences(rings, _bands(result, curves)),
+    )
+
+
+def ranking(result: SystemResult, *, measure: str = "improvement", top: int = 12) -> Bars:
+    """The time averages of one measure, the greatest first."""
+    require_measure(result, measure)
+    cast = Cast(result)
+    values, errors = result.average.importance[measure], result.average_errors.importance[measure]
+    shown, rest = cast.choose(cast.ranked(values), None, top)
+    bars = [
+        Bar(
+            label, values[unit], Z95 * errors[unit], number(values[unit], errors[unit]), cast.pen(unit).colour
+        )
+        for unit, label in shown.items()
+    ]
+    if len(rest):
+        most = float(np.fmax.reduce(values[rest]))
+        label = f"{len(rest):,} others, at most" if len(rest) > 1 else cast.labels[rest[0]]
+        bars.append(Bar(label, most, 0.0, number(most, digits=3), colours.GREY))
+    return Bars(
+        title=f"Ranking by {measure}",
+        x_label=f"{MEASURES[measure].axis}, averaged",
+        bars=bars,
+        note="Error bars are 95% intervals of the simulation's error." if result.runs else "",
+    )
+
+
+def _curves(
+    cast: Cast, shown: Mapping[int, str], rest: Ints, values: Floats, errors: Floats, *, least: float
+) -> list[Curve]:
+    time = cast.result.time
+    floor = least if np.fmin.reduce(values, axis=None) >= least else -np.inf
+    curves = [
+        Curve(label, time, values[unit], cast.pen(unit), band(values[unit], errors[unit], least=floor))
+        for unit, label in shown.items()
+    ]
+    if len(rest) == 1:
+        curves.append(Curve(cast.labels[rest[0]], time, values[rest[0]], Pen(colours.GREY)))
+    elif len(rest):
+        extent = floats(np.fmin.reduce(values[rest])), floats(np.fmax.reduce(values[rest]))
+        curves.append(Curve(f"Range of the other {len(rest):,}", time, None, Pen(colours.GREY), extent))
+    return curves
+
+
+def _bands(result: SystemResult, curves: Sequence[Curve]) -> str:
+    return band_note(result) if any(curve.band and curve.y is not None for curve in curves) else ""

@@ -1,0 +1,179 @@
+"""Charts of a fit: the events, the models laid over them, and a check of the best one."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sojourn.errors import InputError, unknown
+from sojourn.report.charts import colours
+from sojourn.report.charts.axes import rate_label, sentences, time_label
+from sojourn.report.charts.shapes import Curve, Curves, Pen
+from sojourn.report.numbers import number, percent
+from sojourn.report.text import shorten, shorten_all
+from sojourn.results.fit import FitResult
+from sojourn.results.fit_components import chosen
+from sojourn.results.fit_parts import EventFit, FittedCurve, MeanCumulative
+from sojourn.runtime import checks
+from sojourn.runtime.arrays import Floats, floats
+
+
+def events(result: FitResult, *, state: str | None = None, top: int = 45) -> Curves:
+    """Each unit's windows of observation, and its events."""
+    state, stream = _stream(result, state)
+    shown = stream.timelines[: checks.whole("top", top)]
+    if not shown:
+        raise InputError("this result holds no events")
+    ends = np.concatenate([np.column_stack([u.starts, u.ends, u.ends * np.nan]).ravel() for u in shown])
+    rows = np.repeat(floats(range(len(shown))), [3 * len(unit.starts) for unit in shown])
+    curves = [Curve("Observed", ends, np.where(np.isnan(ends), np.nan, rows), Pen(colours.GREY))]
+    times, counts = (np.concatenate([getattr(unit, key) for unit in shown]) for key in ("times", "counts"))
+    rows = np.repeat(floats(range(len(shown))), [len(unit.times) for unit in shown])
+    one = "End of a stay" if state else "Failure"
+    for label, picked, colour in (one, counts == 1, colours.BLUE), ("Several", counts > 1, colours.VERMILION):
+        if picked.any():
+            curves.append(Curve(label, times[picked], rows[picked], Pen(colour), form="points"))
+    return Curves(
+        title=_titled("Events of each unit", state),
+        x_label=time_label(result.unit, "Age"),
+        y_label="Unit",
+        curves=curves,
+        rows=shorten_all([unit.unit for unit in shown], 16),
+        note=f"{len(shown)} of the {stream.units:,} units." if len(shown) < stream.units else "",
+    )
+
+
+def mean_cumulative(result: FitResult, *, state: str | None = None, top: int = 4) -> Curves:
+    """Nelson's estimate with its bounds, and the best models."""
+    state, stream = _stream(result, state)
+    if (mcf := stream.mcf) is None:
+        raise InputError("this result has no mean cumulative function")
+    fitted = _fitted(stream, top)
+    start = min((curve.time[0] for *_, curve in fitted), default=0.0)
+    time = np.append(min(start, *mcf.time[:1], np.inf), mcf.time)
+    value, lower, upper = (np.append(0.0, values) for values in (mcf.value, mcf.lower, mcf.upper))
+    observed = Curve(
+        "Observed",
+        time,
+        value,
+        Pen(colours.INK),
+        (lower, upper),
+        "line" if result.log == "counts" else "steps",
+    )
+    return Curves(
+        title=_titled("Mean cumulative function", state),
+        x_label=_clock_label(result, stream),
+        y_label=f"Mean number of {'stays ended' if state else 'failures'} per unit",
+        curves=[observed, *(Curve(label, curve.time, curve.mean, pen) for label, pen, curve in fitted)],
+        note=sentences(
+            f"The band is the {percent(result.confidence)} interval at each time.",
+            "A curve that bends upwards means ever more events.",
+            _others(stream, len(fitted)),
+        ),
+    )
+
+
+def rate(result: FitResult, *, state: str | None = None, top: int = 4) -> Curves:
+    """The best models' rates, and the observed one in a few periods."""
+    state, stream = _stream(result, state)
+    if not (fitted := _fitted(stream, top)):
+        raise InputError("no model was fitted, so there is no rate to draw")
+    curves = [Curve(label, curve.time, curve.rate, pen) for label, pen, curve in fitted]
+    if stream.mcf is not None and len(stream.mcf.time) >= 12:
+        observed = _observed_rate(
+            stream.mcf, float(fitted[0][2].time[0]), float(fitted[0][2].time[-1]), result.log == "counts"
+        )
+        curves.insert(0, Curve("Observed", *observed, Pen(colours.GREY), form="steps"))
+    # A rate that is infinite at age 0 must not flatten the rest.
+    rates = [
+        curve.y[curve.x >= curve.x[0] + 0.01 * np.ptp(curve.x)] for curve in curves if curve.y is not None
+    ]
+    highest = max(float(values[np.isfinite(values)].max(initial=0.0)) for values in rates)
+    return Curves(
+        title=_titled("Fitted rate", state),
+        x_label=_clock_label(result, stream),
+        y_label=rate_label("Stays ended" if state else "Failures", result.unit),
+        curves=curves,
+        y_range=(0.0, 1.15 * highest) if highest > 0 else None,
+        note=sentences("The rate is that of one unit.", _others(stream, len(fitted))),
+    )
+
+
+def residuals(result: FitResult, *, state: str | None = None, model: str | None = None) -> Curves:
+    """What was observed against what the model expects; by default for the best model."""
+    state, stream = _stream(result, state)
+    name, fit = chosen(stream, model)
+    if (check := fit.check) is None or not len(check.expected):
+        raise InputError(f"there are too few events to check {name!r}")
+    both = np.concatenate([check.expected, check.observed])
+    diagonal = floats([0.0, both[np.isfinite(both)].max(initial=1.0)])
+    counts = check.test == "pearson"
+    return Curves(
+        title=_titled(f"Residuals of {name}", state),
+        x_label="Expected count" if counts else "Quantile of the unit exponential",
+        y_label="Observed count" if counts else "Transformed time between events",
+        curves=[
+            Curve("", diagonal, diagonal, Pen(colours.GREY, "dashed")),
+            Curve("", check.expected, check.observed, _pen(stream, name), form="points"),
+        ],
+        note=sentences(
+            "If the model is right, the points lie near the diagonal.",
+            f"The test of that gives p = {number(check.p_value, digits=2)}." if check.p_value >= 0 else None,
+        ),
+    )
+
+
+def _stream(result: FitResult, state: str | None) -> tuple[str | None, EventFit]:
+    if state is None:
+        return next(iter(result.streams.items()))
+    if state not in result.states:
+        raise unknown("state", state, result.states)
+    return state, result.states[state]
+
+
+def _titled(title: str, state: str | None) -> str:
+    return title if state is None else f"{title}: {shorten(state)}"
+
+
+def _clock_label(result: FitResult, stream: EventFit) -> str:
+    return time_label(result.unit, "Time in the state" if stream.mcf_clock == "local" else "Age")
+
+
+def ranked_models(stream: EventFit) -> list[str]:
+    return sorted(stream.models, key=lambda name: (name != stream.best, stream.models[name].aic))
+
+
+def _pen(stream: EventFit, name: str) -> Pen:
+    """Models often all but coincide, so only the best has a solid line."""
+    place = ranked_models(stream).index(name)
+    return Pen(
+        colours.pen(place).colour,
+        colours.pen(len(colours.PALETTE) * (1 + (place - 1) % 3)).dash if place else "solid",
+    )
+
+
+def _fitted(stream: EventFit, top: int) -> list[tuple[str, Pen, FittedCurve]]:
+    fitted = []
+    for name in ranked_models(stream):
+        if len(fitted) < checks.whole("top", top) and (curve := stream.models[name].curve) is not None:
+            fitted.append((f"{name} (best)" if name == stream.best else name, _pen(stream, name), curve))
+    return fitted
+
+
+def _others(stream: EventFit, shown: int) -> str | None:
+    return (
+        f"The best {shown} of {len(stream.models)} models are drawn."
+        if 0 < shown < len(stream.models)
+        else None
+    )
+
+
+def _observed_rate(mcf: MeanCumulative, start: float, end: float, counts: bool) -> tuple[Floats, Floats]:
+    """The rise of the mean cumulative function over each of a few equal periods, per unit of time."""
+    edges = np.linspace(start, end, int(np.clip(np.sqrt(len(mcf.time)), 3, 12)) + 1)
+    values = np.append(0.0, mcf.value)
+    if counts:
+        reached = np.interp(edges, np.append(start, mcf.time), values)
+    else:
+        reached = np.append(0.0, values[np.searchsorted(mcf.time, edges[1:], side="right")])
+    rates = np.diff(reached) / np.diff(edges)
+    return edges, np.append(rates, rates[-1])

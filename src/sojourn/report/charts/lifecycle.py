@@ -1,0 +1,128 @@
+"""Charts of one component as it is modelled: its trends, and the graph of its states."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from sojourn.errors import InputError
+from sojourn.model.component import Component
+from sojourn.report.charts import colours, sketch
+from sojourn.report.charts.axes import sentences, time_label
+from sojourn.report.charts.shapes import Box, Curve, Curves, Diagram, Point
+from sojourn.report.numbers import duration, number
+from sojourn.report.text import plain, shorten, shorten_all
+from sojourn.runtime import checks
+
+_MOST_STATES = 16
+_MOST_LABELS = 24  # of moves
+
+
+def has_trend(component: Component) -> bool:
+    return any(state.trend for state in component.states.values())
+
+
+def trend(
+    component: Component, *, horizon: float | None = None, name: str | None = None, unit: str | None = None
+) -> Curves:
+    """λ of each state that has a trend, over the readings of its clock from the component's age on."""
+    labels = shorten_all(list(component.states))
+    trends = {label: s.trend for label, s in zip(labels, component.states.values(), strict=True) if s.trend}
+    if not trends:
+        raise InputError(f"no state of {repr(name) if name else 'this component'} has a trend")
+    start = component.age
+    end = start + (_telling_span(component) if horizon is None else checks.positive("horizon", horizon))
+    curves = []
+    for position, (label, law) in enumerate(list(trends.items())[: len(colours.PALETTE)]):
+        cycles = (end - start) / law.cycle if law.cycle else 0
+        clock = np.linspace(start, end, int(np.clip(24 * cycles, 500, 20_000)) + 1)
+        if not np.isfinite(law.rate(start)):  # infant mortality: come close enough to show the rise
+            clock = np.concatenate([start + (clock[1] - start) * np.geomspace(0.1, 1, 8)[:-1], clock[1:]])
+        rates = law.rate(clock)
+        curves.append(Curve(label, clock, np.where(np.isfinite(rates), rates, np.nan), colours.pen(position)))
+    return Curves(
+        title=f"Trend of {shorten(name)}" if name else "Trend",
+        x_label=time_label(unit, "Reading of the clock"),
+        y_label="Trend λ",
+        curves=curves,
+        note=sentences(
+            "A stay in the state is used up λ times as fast as without a trend.",
+            f"The first {len(curves)} of {len(trends)} states." if len(curves) < len(trends) else None,
+        ),
+    )
+
+
+def _telling_span(component: Component) -> float:
+    """With no horizon given: two cycles of a periodic trend, or else the time of some twenty stays."""
+    spans = []
+    for state in component.states.values():
+        if state.trend and state.duration:
+            used = float(state.trend.cumulative(component.age)) + 20 * float(state.duration.ppf(0.5))
+            spans.append(2 * (state.trend.cycle or 0) or float(state.trend.inverse(used)) - component.age)
+    return max((span for span in spans if 0 < span < math.inf), default=1.0)
+
+
+def graph(component: Component, *, name: str | None = None, unit: str | None = None) -> Diagram:
+    """The states in a ring, and an arrow for each move with its probability."""
+    count = min(len(component.states), _MOST_STATES)
+    boxes = _ring(_state_boxes(component, unit)[:count])
+    chain, drawn = component.chain, sketch.Sketch(list(boxes))
+    moves = [
+        (u, v)
+        for u, v in np.argwhere(chain.transition[:count, :count] > 0).tolist()
+        if chain.stays[u].duration is not None
+    ]
+    for u, v in moves:
+        points = _loop(boxes[u]) if u == v else sketch.arc(boxes[u], boxes[v], 20 if (v, u) in moves else 0)
+        drawn.wire(*points, arrow=True)
+        if chain.transition[u, v] < 1 and len(moves) <= _MOST_LABELS:
+            text = sketch.label(number(chain.transition[u, v], digits=3), "#ffffff")
+            # Off the middle of a straight arrow, where another may cross it
+            drawn.boxes.append(sketch.centred(text, *points[7 if (v, u) in moves else 5]))
+    note = sentences(
+        "Numbers on arrows are the probabilities of the next state." if len(drawn.boxes) > count else None,
+        "A heavy outline marks the start." if any(box.outline == "bold" for box in boxes) else None,
+        f"The first {count} of {len(component.states)} states." if count < len(component.states) else None,
+    )
+    return drawn.finish(f"State graph of {shorten(name)}" if name else "State graph", note)
+
+
+def _state_boxes(component: Component, unit: str | None) -> list[Box]:
+    boxes, chain = [], component.chain
+    labels = shorten_all(list(component.states), 22)
+    for at, (name, state) in enumerate(component.states.items()):
+        if state.probability is not None:
+            stay = [f"probability {number(state.probability)}"]
+        elif state.duration is None:
+            stay = ["never left"]
+        else:
+            mean = duration(state.duration.mean(), unit and shorten(unit, 10), digits=3)
+            stay = [
+                f"{state.duration.key}, mean {mean}",
+                *([f"{state.trend.key} trend"] if state.trend else []),
+            ]
+        box = sketch.box([labels[at], f"value {number(state.value, digits=6)}", *stay], hint=plain(name))
+        starts = chain.start[at] > 0 and state.probability is None and not chain.in_equilibrium
+        boxes.append(replace(box, radius=8, outline="bold" if starts else "solid"))
+    return boxes
+
+
+def _ring(boxes: list[Box]) -> list[Box]:
+    """Clockwise from the left, on the least ellipse that leaves room for arrows between all boxes."""
+    turns = np.exp(
+        1j * (np.pi + 2 * np.pi * np.arange(len(boxes)) / len(boxes) + (np.pi / 6 * (len(boxes) == 3)))
+    )
+    wide, high = max(box.width for box in boxes) + 60, max(box.height for box in boxes) + 60
+    apart = (turns[:, None] - turns)[np.triu_indices(len(boxes), 1)]
+    scale = 1 / np.maximum(abs(apart.real), abs(apart.imag)).min(initial=2.0)
+    return [
+        sketch.centred(box, scale * wide * turn.real, scale * high * turn.imag)
+        for box, turn in zip(boxes, turns.tolist(), strict=True)
+    ]
+
+
+def _loop(box: Box) -> list[Point]:
+    angles = np.linspace(np.pi, 0, 15)
+    return [(box.x + box.width / 2 + 20 * math.cos(a), box.y - 1 - 22 * math.sin(a)) for a in angles]

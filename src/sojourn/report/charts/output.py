@@ -1,0 +1,209 @@
+"""Charts of what a system delivers, and of what that costs."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from sojourn.errors import InputError
+from sojourn.report.charts import colours
+from sojourn.report.charts.axes import Z95, band, sentences, time_label
+from sojourn.report.charts.cast import Cast
+from sojourn.report.charts.shapes import Bar, Bars, Curve, Curves, Pen
+from sojourn.report.charts.stacks import stacked
+from sojourn.report.findings.system import cost_label, is_binary
+from sojourn.report.measures import quantity_label
+from sojourn.report.numbers import estimate, number, percent
+from sojourn.report.text import shorten_all
+from sojourn.results.ranking import order
+from sojourn.results.system import SystemResult
+from sojourn.runtime.arrays import Floats, Ints, floats
+
+_AXES = {
+    "mean": ("Mean output", -math.inf, math.inf),
+    "availability": ("Probability of meeting demand", 0.0, 1.0),
+    "unavailability": ("Probability of falling short", 0.0, 1.0),
+    "shortfall": ("Mean output short of demand", 0.0, math.inf),
+}
+_COST_BARS = 12
+
+
+def band_note(result: SystemResult) -> str:
+    if result.runs:
+        return "Bands are 95% intervals of the simulation's error at each time."
+    return "Bands are twice the estimated numerical error."
+
+
+def over_time(result: SystemResult, key: str) -> Curves:
+    """One of the system's quantities, with its error and its time average."""
+    if key not in result.curves.system:
+        raise InputError(f"{key!r} needs a demand, and the model has none")
+    axis, least, most = _AXES[key]
+    values, average = result.curves.system[key], float(result.average.system[key])
+    errors = band(values, result.curve_errors.system[key], least=least, most=most)
+    error = float(result.average_errors.system[key])
+    text = percent(average, error) if key == "availability" else estimate(average, error)
+    curves = [
+        Curve(quantity_label(key), result.time, values, Pen(colours.BLUE), errors),
+        Curve(f"Average: {text}", result.time[[0, -1]], floats([average] * 2), Pen(colours.GREY, "dotted")),
+    ]
+    if key == "mean" and result.demand is not None and not is_binary(result):
+        near = np.ptp(values) >= 0.15 * np.ptp(np.concatenate([values, result.demand]))
+        if near:  # a distant demand would flatten the curve
+            curves.append(Curve("Demand", *_demand(result), Pen(colours.VERMILION, "dashed"), form="steps"))
+    return Curves(
+        title=f"{quantity_label(key)} over time",
+        x_label=time_label(result.unit),
+        y_label=axis,
+        curves=curves,
+        note=band_note(result) if errors else "",
+    )
+
+
+def _demand(result: SystemResult) -> tuple[Floats, Floats]:
+    """The demand's own steps if they are known and few, else its values at the reported times."""
+    assert result.demand is not None
+    if result.model is not None:
+        steps, (start, end) = result.model.layout.demand, result.time[[0, -1]]
+        if len(changes := steps.changes(start, end)) <= 400:
+            times = np.concatenate([[start], changes, [end]])
+            return times, steps.at(np.append(times[:-1], times[-2]))
+    return result.time, result.demand
+
+
+def distribution(result: SystemResult) -> Bars:
+    """The share of the time at each output."""
+    levels, shares = result.average.level_values, result.average.levels
+    steady = result.demand is not None and np.ptp(result.demand) == 0
+    demand = float(result.demand[0]) if steady and result.demand is not None else None
+    bars = []
+    for label, members in reversed(_ranges(result, 14, demand)):
+        share = float(shares[members].sum())
+        error = float(result.average_errors.levels[members[0]]) if len(members) == 1 else 0.0
+        text = percent(share, error, rest=float(np.delete(shares, members).sum()))
+        short = demand is not None and _short(levels[members], demand).all()
+        bars.append(Bar(label, share, Z95 * error, text, colours.VERMILION if short else colours.BLUE))
+    short_note = any(bar.colour == colours.VERMILION for bar in bars) and demand is not None
+    return Bars(
+        title="Distribution of the output",
+        x_label="Share of the time",
+        bars=bars,
+        note=sentences(
+            "Each bar is an output, or a range of outputs.",
+            f"Those below the demand of {number(demand or 0, digits=6)} are orange." if short_note else None,
+        ),
+    )
+
+
+def distribution_over_time(result: SystemResult) -> Curves:
+    """The probability of each output, stacked."""
+    labels = result.curves.level_values
+    layers = []
+    for label, members in _ranges(result, 6, None, levels=labels):
+        layers.append((label, result.curves.levels[members].sum(axis=0)))
+    return stacked("Distribution of the output over time", result, layers, "Output ")
+
+
+def _short(levels: Floats, demand: float) -> Floats:
+    return floats(levels < demand - 1e-12 * abs(demand))
+
+
+def _ranges(
+    result: SystemResult, most: int, demand: float | None, *, levels: Floats | None = None
+) -> list[tuple[str, Ints]]:
+    """The outputs, lowest first; if there are many, in ranges of equal width, none across the demand."""
+    shares = result.average.levels if levels is None else result.curves.levels.mean(axis=1)
+    levels = result.average.level_values if levels is None else levels
+    seen = np.array([at for at in np.argsort(levels) if shares[at] > 0], dtype=np.int64)
+    if not len(seen):
+        raise InputError("this result has no distribution of the output")
+    group = np.arange(len(seen))
+    if len(seen) > most:
+        rare = np.searchsorted(np.cumsum(shares[seen]), 1e-3)  # the lowest outputs share one range
+        low, high = levels[seen[min(rare, len(seen) - most)]], levels[seen[-1]]
+        group = np.searchsorted(np.linspace(low, high, most - 1), levels[seen], side="right")
+        if demand is not None:
+            group = group + 1 - _short(levels[seen], demand).astype(np.int64)
+    ranges = []
+    for members in np.split(seen, np.flatnonzero(np.diff(group)) + 1):
+        ends = dict.fromkeys(number(level, digits=6) for level in levels[members[[0, -1]]])
+        ranges.append((" to ".join(ends), members))
+    return ranges
+
+
+def first_drop(result: SystemResult) -> Curves:
+    """The distribution function of the time to the first drop below demand."""
+    drop = result.first_drop
+    if drop is None:
+        raise InputError(
+            "this result has no time to the first drop", remedy="It needs a demand and method='simulation'."
+        )
+    errors = band(drop.cdf, drop.error, least=0.0, most=1.0)
+    known = {key: at.value for key, at in drop.percentiles.items() if math.isfinite(at.value)}
+    # Once nearly all histories have dropped, the rest of the horizon shows nothing.
+    end = max(int(np.searchsorted(drop.cdf, 0.999)) + 1, 4)
+    shown = errors and (errors[0][:end], errors[1][:end])
+    curves = [Curve("", result.time[:end], drop.cdf[:end], Pen(colours.BLUE), shown)]
+    if known:
+        label = ", ".join(f"{key.upper()} {number(time, digits=3)}" for key, time in known.items())
+        shares = floats([int(key[1:]) / 100 for key in known])
+        curves.append(Curve(label, floats(list(known.values())), shares, Pen(colours.INK), form="points"))
+    coarse = end < len(result.time) and np.count_nonzero(drop.cdf < 0.9) < 6
+    return Curves(
+        title="Time to the first drop below demand",
+        x_label=time_label(result.unit),
+        y_label="Probability of a drop so far",
+        curves=curves,
+        note=sentences(
+            band_note(result) if errors else None,
+            "The curve is known only at the reported times, which are few here." if coarse else None,
+        ),
+    )
+
+
+def cost(result: SystemResult) -> Bars:
+    """The largest lines of the life-cycle cost."""
+    if result.cost is None:
+        raise InputError("this result has no costs", remedy="Give the model a 'cost'.")
+    items, total, cast = result.cost.breakdown, result.cost.total.mean, Cast(result)
+    ranked = [items[at] for at in order(floats([item.value for item in items])) if items[at].value > 0]
+    shown = ranked if len(ranked) <= _COST_BARS + 1 else ranked[:_COST_BARS]
+    bars = [
+        Bar(
+            label,
+            item.value,
+            Z95 * item.error,
+            number(item.value, item.error, digits=3),
+            cast.pen(cast.index(item.name)).colour if item.kind == "component" else colours.WIRE,
+        )
+        for item, label in zip(shown, shorten_all([cost_label(item) for item in shown]), strict=True)
+    ]
+    if rest := ranked[len(shown) :]:
+        value = math.fsum(item.value for item in rest)
+        bars.append(Bar(f"{len(rest):,} others", value, 0.0, number(value, digits=3), colours.GREY))
+    return Bars(
+        title="Life-cycle cost",
+        x_label="Expected cost over the horizon",
+        bars=bars,
+        note=f"The total is {estimate(total.value, total.error)}.",
+    )
+
+
+def crews(result: SystemResult) -> Bars:
+    """How much of their time the crews are in use."""
+    if not result.crews:
+        raise InputError("this result has no crews")
+    uses = [use.utilisation for use in result.crews.values()]
+    labels = shorten_all(list(result.crews))
+    bars = [
+        Bar(labels[at], use.value, Z95 * use.error, percent(use.value, use.error), colours.BLUE)
+        for at in order(floats([use.value for use in uses]))[:20]
+        for use in [uses[at]]
+    ]
+    return Bars(
+        title="Use of the crews",
+        x_label="Share of the time spent mobilising or working",
+        bars=bars,
+        note=f"The busiest {len(bars)} of {len(uses):,}." if len(bars) < len(uses) else "",
+    )

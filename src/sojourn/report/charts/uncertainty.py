@@ -1,0 +1,75 @@
+"""Charts of how far the uncertainty of fitted parameters moves a system's results."""
+
+from __future__ import annotations
+
+from sojourn.errors import InputError, unknown
+from sojourn.report.charts import colours
+from sojourn.report.charts.axes import time_label
+from sojourn.report.charts.cast import Cast
+from sojourn.report.charts.shapes import Bar, Bars, Curve, Curves, Pen
+from sojourn.report.measures import MEASURES, quantity_label, require_measure
+from sojourn.report.numbers import counted, number, percent
+from sojourn.results.system import SystemResult
+from sojourn.results.uncertainty import ParameterUncertainty
+
+_MOST_CURVES = 4
+_MOST_BARS = 10
+
+
+def bands(result: SystemResult, *, quantity: str = "mean") -> Curves:
+    """One of the system's quantities, or an importance measure, with the range of the draws round it."""
+    drawn = _drawn(result)
+    if quantity in drawn.curves:
+        spread, title = drawn.curves[quantity], quantity_label(quantity)
+        axis = title
+        curves = [
+            Curve(
+                "", result.time, result.curves.system[quantity], Pen(colours.BLUE), (spread.low, spread.high)
+            )
+        ]
+    elif quantity in drawn.importance:
+        cast, title, axis = Cast(result), f"Importance ({quantity})", MEASURES[quantity].axis
+        spreads = {cast.index(name): spread for name, spread in drawn.importance[quantity].items()}
+        averages, values = result.average.importance[quantity], result.curves.importance[quantity]
+        curves = [
+            Curve(cast.labels[u], result.time, values[u], cast.pen(u), (spreads[u].low, spreads[u].high))
+            for u in sorted(spreads, key=lambda unit: -averages[unit])[:_MOST_CURVES]
+        ]
+    else:
+        raise unknown("quantity", quantity, [*drawn.curves, *drawn.importance])
+    return Curves(
+        title=f"{title} with uncertain parameters",
+        x_label=time_label(result.unit),
+        y_label=axis,
+        curves=curves,
+        note=f"Lines are for the fitted parameters. Bands hold {percent(drawn.confidence)} of "
+        f"{counted(drawn.draws, 'draw')} from their covariance, at each time.",
+    )
+
+
+def ranks_first(result: SystemResult, *, measure: str = "improvement") -> Bars:
+    """The probability that each component has the highest average."""
+    drawn, cast = _drawn(result), Cast(result)
+    require_measure(result, measure)
+    chances = sorted(drawn.first.get(measure, {}).items(), key=lambda entry: -entry[1])
+    bars = [
+        Bar(cast.labels[unit], chance, 0.0, number(chance, digits=2), cast.pen(unit).colour)
+        for name, chance in chances[:_MOST_BARS]
+        for unit in [cast.index(name)]
+    ]
+    if rest := [chance for _, chance in chances[_MOST_BARS:]]:
+        bars.append(
+            Bar(counted(len(rest), "other"), sum(rest), 0.0, number(sum(rest), digits=2), colours.GREY)
+        )
+    return Bars(
+        title=f"Who ranks first by {measure}",
+        x_label="Probability of ranking first",
+        bars=bars,
+        note=f"From {counted(drawn.draws, 'draw')} of the fitted parameters. Ties share a draw.",
+    )
+
+
+def _drawn(result: SystemResult) -> ParameterUncertainty:
+    if result.uncertainty is None:
+        raise InputError("this result was computed without drawing the fitted parameters")
+    return result.uncertainty

@@ -1,0 +1,137 @@
+"""The page of a fit."""
+
+from __future__ import annotations
+
+import math
+
+from sojourn.report.charts import fit as charts
+from sojourn.report.findings.dispatch import summarize
+from sojourn.report.numbers import counted, number, percent
+from sojourn.report.pages.parts import MOST_ROWS, Cell, Choice, Figure, Option, Page, Section, Table, cell
+from sojourn.report.text import shorten_all
+from sojourn.results.fit import FitResult
+from sojourn.results.fit_parts import EventFit, StateFit
+
+_MOST_STATES = 12
+_LOGS = {"failures": "Failure times", "counts": "Counts of failures", "states": "Changes of state"}
+
+Row = list[Cell | str]
+
+
+def page(result: FitResult) -> Page:
+    if result.states:
+        states = list(result.states.items())[:_MOST_STATES]
+        options = [
+            Option(label, _stays(fit), [*_figures(result, name, f"state_{place}_"), *_tables(result, fit)])
+            for place, ((name, fit), label) in enumerate(
+                zip(states, shorten_all([n for n, _ in states]), strict=True), start=1
+            )
+        ]
+        label = "State" if len(states) == len(result.states) else f"One of the first {len(states)} states"
+        sections = [
+            Section("The stays in each state", [Choice("state", label, options)]),
+            Section("The moves between states", [_moves(result)]),
+        ]
+    else:
+        sections = [
+            Section("The events and the models", _figures(result, None, "")),
+            Section("Models and tests", _tables(result, result)),
+        ]
+    summary = summarize(result)
+    facts = {
+        "Log": f"{_LOGS[result.log]} of {counted(result.units, 'unit')}.",
+        "Method": f"Maximum likelihood. The best model is chosen by {result.criterion.upper()}.",
+        "Accuracy": f"± is one standard error, and intervals are {percent(result.confidence)} intervals.",
+        "Notes": " ".join(
+            dict.fromkeys([*summary.notes, *(n for n in result.notes if n not in " ".join(summary.notes))])
+        ),
+    }
+    if result.forecast:
+        facts["Seed"] = f"{result.forecast.seed}, for the forecast's {result.forecast.draws:,} draws"
+    return Page(
+        summary, [s for s in sections if s.panels], {key: text for key, text in facts.items() if text}
+    )
+
+
+def _stays(fit: StateFit) -> str:
+    fixed = "" if fit.fixed_stay is None else f" Every stay lasted {number(fit.fixed_stay, digits=6)}."
+    return f"Stays that ended: {fit.failures or 0:,}. Still open at the end: {fit.censored:,}.{fixed}"
+
+
+def _figures(result: FitResult, state: str | None, prefix: str) -> list[Figure]:
+    stream = result.streams[state]
+    best = stream.models.get(stream.best or "")
+    offered = {
+        "mcf": (charts.mean_cumulative, stream.mcf is not None and len(stream.mcf.time)),
+        "rate": (charts.rate, any(fit.curve for fit in stream.models.values())),
+        "events": (charts.events, stream.timelines),
+        "residuals": (charts.residuals, best and best.check and len(best.check.expected)),
+    }
+    return [
+        Figure(make(result, state=state), prefix + name) for name, (make, able) in offered.items() if able
+    ]
+
+
+def _tables(result: FitResult, stream: EventFit) -> list[Table]:
+    ranked = {name: stream.models[name] for name in charts.ranked_models(stream)}
+    models: list[Row] = [
+        [
+            f"{name} (best)" if name == stream.best else name,
+            *(Cell(f"{value:,.2f}", value) for value in (fit.log_likelihood, fit.aic, fit.bic)),
+            cell(fit.check.p_value if fit.check else math.nan, digits=2),
+            *([fit.clock or ""] if result.states else []),
+        ]
+        for name, fit in ranked.items()
+    ]
+    parameters: list[Row] = [
+        [name, key, cell(value, fit.stderr[key]), *(cell(end, digits=4) for end in fit.interval[key])]
+        for name, fit in ranked.items()
+        for key, value in fit.parameters.items()
+    ]
+    tests: list[Row] = [
+        [name, cell(t.statistic), cell(t.p_value, digits=2)] for name, t in stream.trend_tests.items()
+    ]
+    tests += [
+        [f"{r.full} against {r.simple}", cell(r.statistic), cell(r.p_value, digits=2)]
+        for r in stream.likelihood_ratios
+    ]
+    limits = " ".join(f"{name}: {fit.boundary.rstrip('.')}." for name, fit in ranked.items() if fit.boundary)
+    tables = [
+        Table(
+            "models",
+            "Models",
+            ["Model", "Log-likelihood", "AIC", "BIC", "p of fit", *(["Clock"] if result.states else [])],
+            models,
+            note="A lower AIC or BIC is better. A small p says that the model does not describe the data.",
+        ),
+        Table(
+            "tests",
+            "Tests",
+            ["Test", "Statistic", "p"],
+            tests,
+            note="A small p is evidence of a trend, or for the fuller of two models.",
+        ),
+        Table(
+            "parameters",
+            "Parameters",
+            ["Model", "Parameter", "Estimate", "Lower", "Upper"],
+            parameters,
+            note=limits,
+        ),
+        Table(
+            "skipped",
+            "Models that were skipped",
+            ["Model", "Reason"],
+            [list(entry) for entry in stream.skipped.items()],
+        ),
+    ]
+    return [table for table in tables if table.rows]
+
+
+def _moves(result: FitResult) -> Table:
+    rows: list[Row] = [
+        [name, target, cell(count, digits=15), cell(state.next[target], state.next_stderr[target])]
+        for name, state in result.states.items()
+        for target, count in state.moves.items()
+    ]
+    return Table("moves", "Moves", ["From", "To", "Count", "Probability"], rows[:MOST_ROWS], len(rows))

@@ -1,0 +1,117 @@
+"""The parts of a page. All their text is plain."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from sojourn.report.charts.shapes import Chart
+from sojourn.report.numbers import estimate, number
+from sojourn.report.summary import Summary
+from sojourn.results.base import Result
+
+MOST_ROWS = 500
+
+
+@dataclass(frozen=True)
+class Figure:
+    """`file` is the stem of its name in a folder of results, if it goes there. It is never users' text."""
+
+    chart: Chart
+    file: str | None = None
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A number as it is read, and its `value` in full, by which the column sorts."""
+
+    text: str
+    value: float
+
+
+@dataclass(frozen=True)
+class Table:
+    """`key` tells it from the page's other tables. If `rows` are only the first, `total` counts them all."""
+
+    key: str
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[Cell | str]]
+    total: int = 0
+    note: str = ""
+
+    def is_numeric(self, column: int) -> bool:
+        return any(isinstance(row[column], Cell) for row in self.rows)
+
+
+@dataclass(frozen=True)
+class Option:
+    label: str
+    text: str
+    panels: Sequence[Figure | Table]
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Panels of which the reader sees one set at a time."""
+
+    key: str
+    label: str
+    options: Sequence[Option]
+
+
+Panel = Figure | Table | Choice
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    panels: Sequence[Panel]
+
+
+@dataclass(frozen=True)
+class Page:
+    """`facts` and `models` (by a caption) are what reproduces the result."""
+
+    summary: Summary
+    sections: Sequence[Section]
+    facts: Mapping[str, str]
+    models: Mapping[str, Any] = field(default_factory=dict)
+
+    def figures(self) -> Iterator[Figure]:
+        for section in self.sections:
+            for panel in section.panels:
+                inner = [p for o in panel.options for p in o.panels] if isinstance(panel, Choice) else [panel]
+                yield from (figure for figure in inner if isinstance(figure, Figure))
+
+
+def cell(value: float, error: float = 0.0, *, digits: int = 4) -> Cell:
+    """A value with its error. Near 1 it keeps the digits that tell it from 1."""
+    if 1e-14 < 1 - value < 0.01:
+        digits = min(digits - math.floor(math.log10(1 - value)) - 2, 15)
+    return Cell(estimate(value, error, digits=digits), float(value))
+
+
+def method_facts(result: Any) -> dict[str, str]:
+    """How a system's or a cascade's result was got."""
+    facts = {"Method": result.method, "Why": result.reason[:1].upper() + result.reason[1:]}
+    if result.runs:
+        facts |= {"Runs": f"{result.runs:,}", "Seed": str(result.seed)}
+        facts["Accuracy"] = "± is one standard error. Bands and error bars are 95% intervals."
+    else:
+        aim = f"Solved numerically to a tolerance of {number(result.tolerance)}. " if result.tolerance else ""
+        facts["Accuracy"] = f"{aim}An estimated error is given, after ±, where it reaches the digits shown."
+    return {key: text for key, text in facts.items() if text}
+
+
+def command(result: Any, *flags: str) -> str:
+    words = [f"sojourn {result.kind} model.yaml --method {result.method}"]
+    if result.runs:
+        words.append(f"--runs {result.runs} --seed {result.seed}")
+    return " ".join([*words, *flags])
+
+
+def own_model(result: Result) -> dict[str, Any]:
+    return {} if result.model is None else {"The model": result.model}

@@ -1,0 +1,145 @@
+"""The page of a system's analysis."""
+
+from __future__ import annotations
+
+from sojourn.report.charts import components, lifecycle, output, structure, uncertainty
+from sojourn.report.charts.cast import Cast
+from sojourn.report.charts.catalogue import describe
+from sojourn.report.findings.system import is_binary, summarize_in_full
+from sojourn.report.measures import MEASURES, measures_of
+from sojourn.report.numbers import number
+from sojourn.report.pages import parts, system_tables
+from sojourn.report.pages.parts import Choice, Figure, Option, Page, Panel, Section, Table
+from sojourn.results.system import SystemResult
+
+_MOST_COMPONENTS = 24  # to choose from
+_FILED_COMPONENTS = 3
+
+
+def page(result: SystemResult) -> Page:
+    sections = [
+        Section("What is delivered", _output(result)),
+        Section("Which components matter", _importance(result)),
+        Section(
+            "Cost and crews" if result.cost and result.crews else "Crews" if result.crews else "Cost",
+            _operations(result),
+        ),
+        Section("Uncertainty of the fitted parameters", _uncertainty(result)),
+        Section("The components", _components(result)),
+    ]
+    return Page(
+        summarize_in_full(result), [s for s in sections if s.panels], _facts(result), parts.own_model(result)
+    )
+
+
+def _output(result: SystemResult) -> list[Panel]:
+    keys = [] if is_binary(result) else ["mean"]
+    if result.demand is not None:
+        rare = result.curves.system["unavailability"].max() < 1e-3
+        keys += ["unavailability" if rare else "availability", *([] if is_binary(result) else ["shortfall"])]
+    panels: list[Panel] = [Figure(output.over_time(result, key), key) for key in keys]
+    if result.first_drop and result.first_drop.cdf[-1] > 0:
+        panels.append(Figure(output.first_drop(result), "first_drop"))
+    if not is_binary(result) and (result.average.levels > 0).any():
+        panels.append(Figure(output.distribution(result), "levels"))
+        if (result.curves.levels > 0).any():
+            panels.append(Figure(output.distribution_over_time(result), "levels_over_time"))
+    return [*panels, system_tables.averages(result), system_tables.totals(result)]
+
+
+def _importance(result: SystemResult) -> list[Panel]:
+    options = []
+    for measure in measures_of(result):
+        figures = [Figure(components.ranking(result, measure=measure), f"ranking_{measure}")]
+        if measure in result.curves.importance:
+            figures.append(Figure(components.importance(result, measure=measure), f"importance_{measure}"))
+        if result.model is not None:
+            figures.append(
+                Figure(structure.of_result(result, measure=measure), None if options else "structure")
+            )
+        options.append(Option(measure, MEASURES[measure].purpose, figures))
+    if not options:
+        return []
+    changes = [system_tables.lead_changes(result)] if result.lead_changes else []
+    return [Choice("measure", "Measure of importance", options), system_tables.importance(result), *changes]
+
+
+def _operations(result: SystemResult) -> list[Panel]:
+    panels: list[Panel] = []
+    if result.cost and result.cost.total.mean.value > 0:
+        panels += [Figure(output.cost(result), "cost"), system_tables.cost(result.cost)]
+    if len(result.crews) > 1:
+        panels.append(Figure(output.crews(result), "crews"))
+    return [*panels, system_tables.crews(result)] if result.crews else panels
+
+
+def _uncertainty(result: SystemResult) -> list[Panel]:
+    if (drawn := result.uncertainty) is None:
+        return []
+    keys = ["unavailability"] if is_binary(result) else ["mean", "availability"]
+    panels: list[Panel] = [
+        Figure(uncertainty.bands(result, quantity=key), f"uncertainty_{key}")
+        for key in keys
+        if key in drawn.curves
+    ]
+    panels.append(system_tables.uncertainty(result, drawn))
+    options: list[Option] = []
+    for measure in filter(drawn.first.get, measures_of(result)):
+        figures = [
+            Figure(uncertainty.ranks_first(result, measure=measure), None if options else "ranks_first")
+        ]
+        if drawn.importance.get(measure):
+            figures.append(
+                Figure(
+                    uncertainty.bands(result, quantity=measure), None if options else "uncertainty_importance"
+                )
+            )
+        options.append(Option(measure, MEASURES[measure].purpose, figures))
+    return [*panels, Choice("uncertain-measure", "Measure of importance", options)] if options else panels
+
+
+def _components(result: SystemResult) -> list[Panel]:
+    cast, names = Cast(result), list(result.state_names)
+    units = None if result.model is None else result.model.layout.units
+    options = []
+    for place, unit in enumerate(cast.leading[:_MOST_COMPONENTS], start=1):
+        kinds = ["states"]
+        if units is not None:
+            kinds += ["trend", "graph"] if lifecycle.has_trend(units[names[unit]]) else ["graph"]
+        figures: list[Figure | Table] = [
+            Figure(
+                describe(result, kind, component=names[unit]),
+                f"component_{place}_{kind}" if place <= _FILED_COMPONENTS else None,
+            )
+            for kind in kinds
+        ]
+        options.append(Option(cast.family_label(unit), "", figures))
+    label = (
+        "Component"
+        if len(cast.leading) <= _MOST_COMPONENTS
+        else f"One of the {_MOST_COMPONENTS} leading components"
+    )
+    panels: list[Panel] = [
+        Figure(components.means(result), "components"),
+        Choice("component", label, options),
+    ]
+    if result.model is not None and not result.average.importance:
+        panels.append(Figure(structure.of_result(result), "structure"))
+    return [*panels, system_tables.components(result)]
+
+
+def _facts(result: SystemResult) -> dict[str, str]:
+    facts = parts.method_facts(result)
+    error = number(float(result.average_errors.system["mean"]), digits=2)
+    facts["Accuracy"] += f" The error of the mean output is {error}."
+    flags = [] if result.average.importance else ["--no-importance"]
+    if result.previous != "actual":
+        flags.append(f"--previous {result.previous}")
+    if result.uncertainty:
+        flags.append(f"--draws {result.uncertainty.draws}")
+        if not result.runs and result.seed is not None:
+            facts["Seed"] = str(result.seed)
+            flags.append(f"--seed {result.seed}")
+    if result.tolerance:
+        flags.append(f"--tolerance {result.tolerance:g}")
+    return facts | {"Command": parts.command(result, *flags)}
