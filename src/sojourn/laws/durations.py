@@ -282,11 +282,15 @@ class Triangular(Duration):
 
     def cdf(self, x: ArrayLike) -> Floats:
         below, above = self._sides(x)
-        return floats(self._rising_mass * below**2 + (1 - self._rising_mass) * (1 - above**2))
+        fall = self.high - self.mode
+        passed = np.clip((floats(x) - self.mode) / fall, 0, 1) if fall else 0.0  # 1 − above, with its digits
+        return floats(self._rising_mass * below**2 + (1 - self._rising_mass) * passed * (1 + above))
 
     def sf(self, x: ArrayLike) -> Floats:
         below, above = self._sides(x)
-        return floats(self._rising_mass * (1 - below**2) + (1 - self._rising_mass) * above**2)
+        rise = self.mode - self.low
+        ahead = np.clip((self.mode - floats(x)) / rise, 0, 1) if rise else 0.0  # 1 − below, with its digits
+        return floats(self._rising_mass * ahead * (1 + below) + (1 - self._rising_mass) * above**2)
 
     def pdf(self, x: ArrayLike) -> Floats:
         return floats(2 * np.minimum(*self._sides(x)) / (self.high - self.low))
@@ -294,7 +298,9 @@ class Triangular(Duration):
     def ppf(self, q: ArrayLike) -> Floats:
         q, width = floats(q), self.high - self.low
         rising = self.low + np.sqrt(q * width * (self.mode - self.low))
-        falling = self.high - np.sqrt((1 - q) * width * (self.high - self.mode))
+        fall = self.high - self.mode
+        beyond = (q - self._rising_mass) * width / (1 + np.sqrt((1 - q) * width / fall)) if fall else 0.0
+        falling = self.mode + beyond
         return np.where(q < self._rising_mass, rising, falling)
 
     def mean(self) -> float:
@@ -328,6 +334,10 @@ class _Discrete(Duration):
     def ppf(self, q: ArrayLike) -> Floats:
         steps = np.arange(1, len(self._sorted)) / len(self._sorted)
         return floats(self._sorted[np.searchsorted(steps, floats(q))])
+
+    def isf(self, q: ArrayLike) -> Floats:
+        steps = np.arange(1, len(self._sorted)) / len(self._sorted)
+        return floats(self._sorted[::-1][np.searchsorted(steps, floats(q), side="right")])
 
     def mean(self) -> float:
         return float(self._sorted.mean())

@@ -64,9 +64,13 @@ class Steps:
 
     def integral(self, t: ArrayLike) -> Floats:
         times, values, totals = self._arrays
-        cycles, step = self._locate(floats(t))
-        into_step = np.maximum(floats(t) - cycles * (self.period or 0) - times[step], 0)
-        return floats(cycles * totals[-1] + totals[step] + values[step] * into_step)
+        endless = floats(t) == np.inf
+        t = np.where(endless, 0.0, floats(t))
+        cycles, step = self._locate(t)
+        into_step = np.maximum(t - cycles * (self.period or 0) - times[step], 0)
+        growth = totals[-1] if self.period else values[-1]
+        limit = np.inf if growth else totals[-1]
+        return np.where(endless, limit, cycles * totals[-1] + totals[step] + values[step] * into_step)
 
     @np.errstate(divide="ignore", invalid="ignore")
     def integral_inverse(self, u: ArrayLike) -> Floats:

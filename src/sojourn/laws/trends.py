@@ -45,7 +45,7 @@ class Trend(Law, ABC):
                 short = self.cumulative(middle.view(np.float64)) < u
                 low, high = np.where(short, middle, low), np.where(short, high, middle)
         time = high.view(np.float64)
-        return np.where(u <= 0, 0.0, np.where(time >= _LARGEST_TIME, np.inf, time))
+        return np.where(u <= 0, 0.0, np.where((time >= _LARGEST_TIME) | (u == np.inf), np.inf, time))
 
     def kinks(self, start: float, end: float) -> Floats:
         """The times strictly between `start` and `end` at which λ is not smooth, increasing."""
@@ -75,7 +75,7 @@ class ConstantRate(Trend):
         return np.full_like(floats(t), self.level)
 
     def cumulative(self, t: ArrayLike) -> Floats:
-        return floats(self.level * floats(t))
+        return floats(self.level * floats(t)) if self.level else np.zeros_like(floats(t))
 
     @np.errstate(divide="ignore", invalid="ignore")
     def inverse(self, u: ArrayLike) -> Floats:
@@ -133,6 +133,14 @@ class LogLinear(_InterceptSlope):
 
     key = "log_linear"
 
+    def __init__(self, intercept: float, slope: float) -> None:
+        super().__init__(intercept, slope)
+        if self.intercept > _LARGEST_LOGARITHM:
+            raise InputError(
+                f"is the logarithm of the rate at time 0, and exp({self.intercept:g}) is too large a number",
+                place=("intercept",),
+            )
+
     @np.errstate(over="ignore")
     def rate(self, t: ArrayLike) -> Floats:
         return floats(np.exp(self.intercept + self.slope * floats(t)))
@@ -172,6 +180,10 @@ class Linear(_InterceptSlope):
         root = max(-self.intercept / self.slope, 0.0)
         return (root, math.inf) if self.slope > 0 else (0.0, root)
 
+    @property
+    def steady_rate(self) -> float | None:
+        return 0.0 if max(self.intercept, self.slope) <= 0 else super().steady_rate
+
     def rate(self, t: ArrayLike) -> Floats:
         return floats(np.maximum(self.intercept + self.slope * floats(t), 0.0))
 
@@ -179,7 +191,7 @@ class Linear(_InterceptSlope):
     def cumulative(self, t: ArrayLike) -> Floats:
         first, last = self._active
         span = np.clip(floats(t), first, last) - first
-        return floats(span * (max(self.intercept, 0.0) + self.slope * span / 2))
+        return floats(span * (max(self.intercept, 0.0) + (self.slope * span / 2 if self.slope else 0.0)))
 
     @np.errstate(divide="ignore", invalid="ignore")
     def inverse(self, u: ArrayLike) -> Floats:
