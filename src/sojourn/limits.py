@@ -12,6 +12,7 @@ WORKBOOK_BYTES = 512 * 2**20  # once unpacked
 NESTING = 100  # levels of lists and mappings in a model file
 ALIAS_EXPANSION = 1_000_000  # values that YAML aliases may add to a file
 STRUCTURE_DEPTH = 200  # levels of a structure, through its blocks
+OPERANDS = 5_000_000  # uses of components in a structure, after `count` is expanded
 COMPONENTS = 100_000  # after `count` is expanded
 LINKS = 1_000_000  # rows in a table of a network's edges or a cascade's links
 STATES = 200  # of one component

@@ -163,10 +163,17 @@ def _stationary(moves: Floats) -> Floats:
 def _entries(moves: Floats, start: Floats, classes: list[Ints]) -> Floats:
     """[u, v]: the expected number of moves u → v from states outside every closed class."""
     passing = np.setdiff1d(np.arange(len(moves)), np.concatenate(classes))
-    entries = np.zeros_like(moves)
-    if len(passing):
-        # 1 − P[u, u] as a sum, so that a small chance of leaving keeps its digits
-        leaving = -moves[np.ix_(passing, passing)]
-        np.fill_diagonal(leaving, (moves - np.diag(np.diag(moves)))[passing].sum(axis=1))
-        entries[passing] = np.linalg.solve(leaving.T, start[passing])[:, None] * moves[passing]
-    return entries
+    # States are taken out one by one, without subtraction, so that a rare way out of a loop keeps its digits.
+    work, arrivals, leaving = moves.copy(), start.copy(), np.zeros(len(moves))
+    inflows = np.zeros_like(moves)
+    for state in passing:
+        work[state, state] = 0.0
+        onward, leaving[state] = work[state] / work[state].sum(), work[state].sum()
+        inflows[state] = work[:, state]
+        work += np.outer(inflows[state], onward)
+        arrivals += arrivals[state] * onward
+        work[state] = work[:, state] = 0.0
+    visits = np.zeros(len(moves))
+    for state in passing[::-1]:
+        visits[state] = (arrivals[state] + visits @ inflows[state]) / leaving[state]
+    return floats(visits[:, None] * moves)

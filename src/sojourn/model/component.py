@@ -15,7 +15,7 @@ from sojourn.laws.scipy_law import as_duration
 from sojourn.laws.trends import Trend
 from sojourn.model.chain import Chain, Stay
 from sojourn.model.cost import Cost, check_cost
-from sojourn.model.fields import Names, instance_of, settle
+from sojourn.model.fields import Names, OrderedNames, instance_of, settle
 from sojourn.model.uncertainty import Uncertainty
 from sojourn.runtime import checks
 from sojourn.runtime.arrays import Floats, frozen
@@ -255,7 +255,7 @@ def _checked_states(states: Mapping[str, State]) -> Names[State]:
             remedy="Give every state a probability, or none.",
             place=("states", lacking[0]),
         )
-    return Names(named)
+    return OrderedNames(named)
 
 
 def _checked_start(start: object, states: Mapping[str, State]) -> Mapping[str, float] | str | None:

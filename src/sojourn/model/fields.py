@@ -32,6 +32,16 @@ class Names(Mapping[str, V]):
         return repr(self._entries)
 
 
+class OrderedNames(Names[V]):
+    """Names whose order has a meaning, so that it counts when two are compared."""
+
+    def __eq__(self, other: object) -> bool:
+        in_order = not isinstance(other, OrderedNames) or list(self) == list(other)
+        return in_order and super().__eq__(other) is True
+
+    __hash__ = Names.__hash__
+
+
 def settle(instance: object, **fields: object) -> None:
     """Set fields of a frozen dataclass, while it is being built."""
     for name, value in fields.items():

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Generator, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -24,6 +25,9 @@ from sojourn.model.structures import (
     Table,
 )
 from sojourn.runtime.arrays import Floats, floats
+
+_T = TypeVar("_T")
+_Step = Generator[Any, Any, _T]
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,11 +109,11 @@ def build_graph(
 ) -> tuple[Graph, list[str]]:
     """The graph of `structure`, and the blocks that it does not use (which are checked all the same)."""
     builder = _Builder(leaves, members, blocks)
-    root = builder.single(structure, ("structure",))
+    root = builder.resolve(structure, ("structure",))
     gates, size = tuple(builder.gates), len(builder.bounds)
     unused = [name for name in blocks if name not in builder.resolved]
     for name in unused:
-        builder.single(name, ("blocks", name))
+        builder.resolve(name, ("blocks", name))
     bounds, slack = tuple(builder.bounds[:size]), tuple(builder.slack[:size])
     return Graph(tuple(leaves), tuple(leaves.values()), gates, root, bounds, slack), unused
 
@@ -128,9 +132,22 @@ class _Builder:
         self.depth = [0] * len(leaves)
         self.resolved: dict[str | int, int] = {}  # by a block's name, or by a structure's identity
         self.open_blocks: list[str] = []
+        self.operands = 0
 
-    def single(self, operand: Operand, place: Place, depth: int = 0, block: str | None = None) -> int:
-        nodes = self.expand(operand, place, depth, block)
+    def resolve(self, operand: Operand, place: Place) -> int:
+        """Each step yields the steps that it waits for, since Python's own stack is too short."""
+        steps, answer = [self._single(operand, place, 0)], None
+        while steps:
+            try:
+                steps.append(steps[-1].send(answer))
+                answer = None
+            except StopIteration as done:
+                steps.pop()
+                answer = done.value
+        return cast(int, answer)
+
+    def _single(self, operand: Operand, place: Place, depth: int, block: str | None = None) -> _Step[int]:
+        nodes = yield from self._expand(operand, place, depth, block)
         if len(nodes) > 1:
             raise InputError(
                 f"{operand!r} stands for {len(nodes)} copies, but one value is due here",
@@ -139,22 +156,31 @@ class _Builder:
             )
         return nodes[0]
 
-    def expand(self, operand: Operand, place: Place, depth: int, block: str | None = None) -> tuple[int, ...]:
+    def _expand(
+        self, operand: Operand, place: Place, depth: int, block: str | None = None
+    ) -> _Step[tuple[int, ...]]:
         _check_depth(depth, place)
         if isinstance(operand, str) and operand in self.members:
+            self.operands += len(self.members[operand])
+            if self.operands > limits.OPERANDS:
+                raise LimitError(
+                    f"the structure uses components more than {limits.OPERANDS:,} times",
+                    remedy="Name what repeats under 'blocks'.",
+                    place=place,
+                )
             return self.members[operand]
         key = operand if isinstance(operand, str) else id(operand)
         if key not in self.resolved:
             if isinstance(operand, str):
-                self.resolved[key] = self._block(operand, place, depth)
+                self.resolved[key] = yield self._block(operand, place, depth)
             elif isinstance(operand, SetFamily):
-                self.resolved[key] = self._family(operand, place, depth, block)
+                self.resolved[key] = yield self._family(operand, place, depth, block)
             else:
                 assert isinstance(operand, Form)
-                self.resolved[key] = self._form(operand, place, depth, block)
+                self.resolved[key] = yield self._form(operand, place, depth, block)
         return (self.resolved[key],)
 
-    def _block(self, name: str, place: Place, depth: int) -> int:
+    def _block(self, name: str, place: Place, depth: int) -> _Step[int]:
         if name not in self.blocks:
             error = unknown("component or block", name, [*self.members, *self.blocks], *place)
             if name.replace(".", "", 1).isdecimal():
@@ -165,30 +191,27 @@ class _Builder:
             raise InputError(f"the blocks form a cycle: {' → '.join(cycle)}", place=place)
         self.open_blocks.append(name)
         body = self.blocks[name]
-        node = self.single(body, ("blocks", name), depth + isinstance(body, str), name)
+        node = yield from self._single(body, ("blocks", name), depth + isinstance(body, str), name)
         self.open_blocks.pop()
         return node
 
-    def _form(self, form: Form, place: Place, depth: int, block: str | None) -> int:
+    def _form(self, form: Form, place: Place, depth: int, block: str | None) -> _Step[int]:
         nodes: list[int] = []
         for index, operand in enumerate(form.operands):
             inner = (*place, *form.place_of(index))
-            nodes += (
-                self.expand(operand, inner, depth + 1)
-                if form.listed
-                else [self.single(operand, inner, depth + 1)]
-            )
+            if form.listed:
+                nodes += yield from self._expand(operand, inner, depth + 1)
+            else:
+                nodes.append((yield from self._single(operand, inner, depth + 1)))
         return self._add(Gate(form, tuple(nodes), place, block))
 
-    def _family(self, family: SetFamily, place: Place, depth: int, block: str | None) -> int:
+    def _family(self, family: SetFamily, place: Place, depth: int, block: str | None) -> _Step[int]:
         sets = []
         for index, operands in enumerate(family.sets):
             inner = (*place, family.key, index)
-            nodes = [
-                n
-                for at, operand in enumerate(operands)
-                for n in self.expand(operand, (*inner, at), depth + 1)
-            ]
+            nodes: list[int] = []
+            for at, operand in enumerate(operands):
+                nodes += yield from self._expand(operand, (*inner, at), depth + 1)
             sets.append(self._add(Gate(family.inner(operands), tuple(nodes), inner)))
         return self._add(Gate(family.outer(family), tuple(sets), place, block))
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any
 
 from sojourn import limits
 from sojourn.errors import InputError, LimitError, listing, within
@@ -166,13 +167,14 @@ def _lay_out(system: System, time: Time, crews: Mapping[str, Crew]) -> tuple[Lay
 def _copies(system: System) -> tuple[dict[str, Component], dict[str, tuple[int, ...]]]:
     units: dict[str, Component] = {}
     members: dict[str, tuple[int, ...]] = {}
+    made: dict[int, Component] = {}  # a component that is listed under many names is made over once
     for name, component in system.components.items():
         copies = [f"{name}.{copy + 1}" for copy in range(component.count)] if component.count else [name]
         with within("components", name):
-            if system.start:
-                component = replace(component, start=STEADY_STATE, elapsed=0.0)
-            if component.count:
-                component = replace(component, count=None)
+            if (system.start or component.count) and id(component) not in made:
+                steady: dict[str, Any] = {"start": STEADY_STATE, "elapsed": 0.0} if system.start else {}
+                made[id(component)] = replace(component, count=None, **steady)
+            component = made.get(id(component), component)
             if repeated := [label for label in (name, *copies) if label in members]:
                 raise InputError(f"the name {repeated[0]!r} is also that of a copy made by 'count'")
         members |= {copy: (index,) for index, copy in enumerate(copies, start=len(units))}
