@@ -3,24 +3,24 @@
 from __future__ import annotations
 
 import dataclasses
-import json
-import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
-from sojourn.errors import InputError, within
+from sojourn.errors import InputError
 from sojourn.files.models.grammar import FORMAT, UNDER_CASCADE, is_bare
-from sojourn.files.models.layout import to_yaml
+from sojourn.files.models.layout import to_json, to_yaml
+from sojourn.files.models.parts import parts_to_name
 from sojourn.files.models.signatures import arguments, kinds
 from sojourn.laws.base import Law
 from sojourn.laws.durations import Duration, Exponential, Fixed
 from sojourn.laws.trends import Additive, Trend
 from sojourn.model.cascade import Cascade
 from sojourn.model.component import STEADY_STATE, Component, State
-from sojourn.model.operations import Crew
+from sojourn.model.operations import CommonCause, Crew, Maintenance
 from sojourn.model.structures import Structure
+from sojourn.model.system import System
 
 _FIRST = (
     "name",
@@ -34,54 +34,67 @@ _FIRST = (
     "blocks",
     "structure",
 )
+_LAST = ("duration", "edges", "states", "uncertainty")  # the long parts
+
+Blocks = Mapping[int, str]
+"""The names under which structures are written as blocks, by their identity."""
 
 
-def model_to_data(model: Any) -> dict[str, Any]:
-    """A system, a cascade or a component as dicts, lists, text and numbers."""
-    keys = _plain(model)
+def model_to_data(model: System | Cascade | Component) -> dict[str, Any]:
+    """A model or a component as dicts, lists, text and numbers. Python code in it raises `InputError`."""
+    if isinstance(model, Component):
+        return {"format": FORMAT, **_each(_component(model), {})}
+    if not isinstance(model, System | Cascade):
+        raise InputError(f"a {type(model).__name__} is not a model, a component or a result")
+    keys = _given(model)
     if isinstance(model, Cascade):
         keys["start"] = _certain(keys["start"])
         keys["cascade"] = {key: keys.pop(key) for key in UNDER_CASCADE if key in keys}
-    order = () if isinstance(model, Component) else _FIRST
-    return {"format": FORMAT, **{key: keys[key] for key in order if key in keys}, **keys}
+    names = model.layout.objects if isinstance(model, Cascade) else (*model.components, *model.layout.units)
+    parts = parts_to_name([model.structure, *model.blocks.values()], {*names, *model.blocks})
+    blocks = {id(part): name for name, part in parts.items()}
+    if parts:
+        keys["blocks"] = {name: _structure(part) for name, part in parts.items()} | dict(model.blocks)
+    return {"format": FORMAT, **_each({key: keys[key] for key in _FIRST if key in keys} | keys, blocks)}
 
 
-def model_to_yaml(model: Any) -> str:
+def model_to_yaml(model: System | Cascade | Component) -> str:
     return to_yaml(model_to_data(model))
 
 
-def model_to_json(model: Any) -> str:
-    text = json.dumps(model_to_data(model), indent=2, ensure_ascii=False)
-    # A list of scalars goes on one line. Text holds no raw line break, so only layout is matched.
-    flat = re.compile(r"\[\n(?:[^\n]*[^\n\[\]{},],?\n)+? *\]")
-    return flat.sub(lambda match: json.dumps(json.loads(match.group()), ensure_ascii=False), text) + "\n"
+def model_to_json(model: System | Cascade | Component) -> str:
+    return to_json(model_to_data(model))
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, str | bool):
+def _plain(value: Any, blocks: Blocks) -> Any:
+    if isinstance(value, str):
+        return str(value)
+    if isinstance(value, bool):
         return value
     if isinstance(value, int | float | np.number):
         return int(value) if abs(value) < 1e15 and value == int(value) else float(value)
     if isinstance(value, Mapping):
-        return _each(value)
+        return _each(value, blocks)
     if isinstance(value, list | tuple | np.ndarray):
-        return list(_each(dict(enumerate(value))).values())
-    for kind, write in _WRITERS.items():
+        return list(_each(dict(enumerate(value)), blocks).values())
+    if id(value) in blocks:
+        return blocks[id(value)]
+    for kind, spell in _SPELLINGS.items():
         if isinstance(value, kind):
-            return write(value)
+            return _plain(spell(value), blocks)
     if not dataclasses.is_dataclass(value) or callable(value):
         raise _python_only("a Python function")
-    return _each(_given(value))
+    return _each(_given(value), blocks)
 
 
-def _each(entries: Mapping[Any, Any]) -> dict[Any, Any]:
+def _each(entries: Mapping[Any, Any], blocks: Blocks) -> dict[Any, Any]:
     plain = {}
     for key, value in entries.items():
         try:
-            plain[key] = _plain(value)
-        except InputError:
-            with within(key):
-                raise
+            plain[key] = _plain(value, blocks)
+        except InputError as error:
+            error.place = (key, *error.place)
+            raise
     return plain
 
 
@@ -96,6 +109,10 @@ def _given(instance: Any) -> dict[str, Any]:
     return given
 
 
+def _long_last(keys: Mapping[str, Any]) -> dict[str, Any]:
+    return {k: v for k, v in keys.items() if k not in _LAST} | {k: keys[k] for k in _LAST if k in keys}
+
+
 def _python_only(what: str) -> InputError:
     return InputError(
         f"{what} has no form in a model file",
@@ -108,8 +125,8 @@ def _law(law: Law) -> dict[str, Any]:
         scipy = getattr(getattr(getattr(law, "distribution", None), "dist", None), "name", None)
         raise _python_only(f"SciPy's {scipy!r} distribution" if scipy else f"the law {type(law).__name__}")
     if isinstance(law, Additive):
-        return {law.key: [{"weight": _plain(weight), **_law(trend)} for weight, trend in law.terms]}
-    return {law.key: _each(law.parameters)}
+        return {law.key: [{"weight": weight, **_law(trend)} for weight, trend in law.terms]}
+    return {law.key: law.parameters}
 
 
 def _structure(structure: Structure) -> dict[str, Any]:
@@ -119,19 +136,17 @@ def _structure(structure: Structure) -> dict[str, Any]:
     for terminal in ("source", "sink"):
         if len(keys.get(terminal, ())) == 1:
             keys[terminal] = keys[terminal][0]
-    if "edges" in keys:
-        keys["edges"] = keys.pop("edges")  # the long part last
-    return _each({structure.key: next(iter(keys.values())) if is_bare(type(structure)) else keys})
+    return {structure.key: next(iter(keys.values())) if is_bare(type(structure)) else _long_last(keys)}
 
 
 def _state(state: State) -> dict[str, Any]:
     keys = _given(state)
     if isinstance(state.duration, Exponential) and state.next and "rate" in state.duration.parameters:
-        rates = {name: float(f"{state.duration.rate * p:.14g}") for name, p in state.next.items()}
-        short = {key: value for key, value in keys.items() if key not in ("duration", "next")}
-        if State(**short, rates=rates) == state:
-            return _each({"value": state.value, "rates": rates, **short})
-    return _each(keys | ({"next": _certain(state.next)} if state.next else {}))
+        rates = {name: float(f"{state.duration.rate * share:.14g}") for name, share in state.next.items()}
+        rest = {key: value for key, value in keys.items() if key not in ("duration", "next")}
+        if 1e-90 < state.duration.rate < 1e90 and State(**rest, rates=rates) == state:
+            return {"value": state.value, "rates": rates} | rest
+    return keys | ({"next": _certain(state.next)} if state.next else {})
 
 
 def _certain(probabilities: Mapping[str, float]) -> Mapping[str, float] | str:
@@ -143,21 +158,21 @@ def _component(component: Component) -> dict[str, Any]:
     keys = _given(component)
     if isinstance(component.start, Mapping):
         keys["start"] = _certain(component.start)
-    states = keys.pop("states")
-    last = {"uncertainty": keys.pop("uncertainty")} if "uncertainty" in keys else {}
-    return _each(keys | (_short_form(states) or {"states": states}) | last)
+    if short := _short_form(component.states):
+        del keys["states"]
+    return _long_last(keys | short)
 
 
-def _short_form(states: Mapping[str, State]) -> dict[str, Any] | None:
+def _short_form(states: Mapping[str, State]) -> dict[str, Any]:
     if list(states) != ["up", "down"]:
-        return None
+        return {}
     up, down = _given(states["up"]), _given(states["down"])
     fits = up.keys() <= {"value", "duration", "trend"} and "duration" in up and down.pop("value") == 0
     if not fits or not down.keys() <= {"duration", "crew", "priority", "cost"}:
-        return None
+        return {}
 
     def stay(law: Duration | None, full: str, mean: str) -> dict[str, Any]:
-        if isinstance(law, Exponential) and "mean" in law.parameters:
+        if type(law) is Exponential and "mean" in law.parameters:
             return {mean: law.parameters["mean"]}
         return {} if law is None else {full: law}
 
@@ -166,17 +181,18 @@ def _short_form(states: Mapping[str, State]) -> dict[str, Any] | None:
     return ({} if value == 1 else {"value": value}) | laws | up | down
 
 
-def _crew(crew: Crew) -> Any:
-    keys = _given(crew)
-    if isinstance(crew.mobilisation, Fixed):
-        keys["mobilisation"] = crew.mobilisation.value
-    return _each(keys) if len(keys) > 1 else crew.size
+def _operation(operation: Crew | Maintenance | CommonCause) -> Any:
+    """A fixed length is written as a number, and a crew that has only a size as that size."""
+    keys = {key: given.value if type(given) is Fixed else given for key, given in _given(operation).items()}
+    if list(keys) == ["size"]:
+        return keys["size"]
+    return _long_last({key: keys[key] for key in ("name",) if key in keys} | keys)
 
 
-_WRITERS: Mapping[type, Any] = {
+_SPELLINGS: Mapping[Any, Callable[[Any], Any]] = {
     Law: _law,
     Structure: _structure,
     State: _state,
     Component: _component,
-    Crew: _crew,
+    Crew | Maintenance | CommonCause: _operation,
 }
