@@ -1,0 +1,99 @@
+"""The compiled loops. Importing this module imports Numba."""
+
+from __future__ import annotations
+
+from numba.extending import register_jitable
+
+from sojourn.exact.structure import node_store
+from sojourn.runtime.arrays import Floats, Ints
+from sojourn.runtime.kernels import kernel
+
+Cells = tuple[Ints, int, int, int]
+
+register_jitable(node_store.mix)
+apply = kernel(node_store.apply)
+rehash = kernel(node_store.rehash)
+mark_outputs = kernel(node_store.mark_outputs)
+
+
+@kernel
+def scatter(cells: Cells, first: Floats, second: Floats, live: Ints, out: Floats) -> None:
+    """`products.scatter`. Only the `live` rows of `second` hold anything but zeros."""
+    memory, count, down, across = cells
+    for i in range(count):
+        empty = True
+        for t in range(out.shape[1]):
+            empty &= first[i, t] == 0.0
+        for at in range(0 if empty else len(live)):
+            j = live[at]
+            target = memory[i * down + j * across]
+            for t in range(out.shape[1]):
+                out[target, t] += first[i, t] * second[j, t]
+
+
+@kernel
+def gather(cells: Cells, weights: Floats, live: Ints, values: Floats, out: Floats) -> None:
+    """`products.gather`. Only the `live` rows of `weights` hold anything but zeros."""
+    memory, count, down, across = cells
+    for i in range(count):
+        for c in range(out.shape[1]):
+            for t in range(out.shape[2]):
+                out[i, c, t] = 0.0
+        for at in range(len(live)):
+            j = live[at]
+            source = memory[i * down + j * across]
+            for c in range(out.shape[1]):
+                for t in range(out.shape[2]):
+                    out[i, c, t] += weights[j, t] * values[source, c, t]
+
+
+@kernel
+def ascend(cells: Ints, law: Floats, reach: Floats, later: Floats, earlier: Floats, sums: Floats) -> None:
+    """One layer upward: earlier[node] = Σ law[value] · later[child], each number held as two floats.
+
+    sums[0], [1] and [2] gather, for each value and weighted by `reach`: the child's number, 1 less that
+    number, and its rise over the child of the value before.
+    """
+    for node in range(cells.shape[0]):
+        tested = False
+        for value in range(cells.shape[1]):
+            child = cells[node, value]
+            for t in range(reach.shape[1]):
+                sums[0, value, t] += reach[node, t] * later[child, 0, t]
+                sums[1, value, t] += reach[node, t] * ((1.0 - later[child, 0, t]) - later[child, 1, t])
+            before = cells[node, max(value - 1, 0)]
+            if before != child:
+                tested = True
+                for t in range(reach.shape[1]):
+                    rise = later[child, 0, t] - later[before, 0, t]
+                    sums[2, value, t] += reach[node, t] * (rise + (later[child, 1, t] - later[before, 1, t]))
+        for value in range(cells.shape[1] if tested else 0):
+            child = cells[node, value]
+            for t in range(reach.shape[1]):
+                high, low = _times(law[value, 0, t], law[value, 1, t], later[child, 0, t], later[child, 1, t])
+                high, low = _plus(earlier[node, 0, t], earlier[node, 1, t], high, low)
+                earlier[node, 0, t], earlier[node, 1, t] = high, low
+        for t in range(0 if tested else reach.shape[1]):
+            earlier[node, 0, t], earlier[node, 1, t] = (
+                later[cells[node, 0], 0, t],
+                later[cells[node, 0], 1, t],
+            )
+
+
+@kernel
+def _times(a: float, a_low: float, b: float, b_low: float) -> tuple[float, float]:
+    """Dekker's product: halves of 26 bits multiply without rounding."""
+    a_top, b_top = 134217729.0 * a, 134217729.0 * b
+    a_top, b_top = a_top - (a_top - a), b_top - (b_top - b)
+    a_rest, b_rest, product = a - a_top, b - b_top, a * b
+    lost = ((a_top * b_top - product) + a_top * b_rest + a_rest * b_top) + a_rest * b_rest
+    return product, lost + (a * b_low + a_low * (b + b_low))
+
+
+@kernel
+def _plus(a: float, a_low: float, b: float, b_low: float) -> tuple[float, float]:
+    total = a + b
+    part = total - a
+    lost = (a - (total - part)) + (b - part) + (a_low + b_low)
+    high = total + lost
+    return high, lost - (high - total)
