@@ -78,7 +78,9 @@ def chosen(stream: EventFit, model: str | None) -> tuple[str, ModelFit]:
     name = stream.best if model is None else checks.name(model, "model")
     if name is None:
         reason = next(iter(stream.skipped.values()), "there are no events")
-        raise InputError(f"no model could be fitted: {reason}", remedy="Try other models, or a longer log.")
+        raise InputError(
+            f"no model could be fitted: {reason}", remedy="Add a simpler model, such as 'constant'."
+        )
     if name in stream.skipped:
         raise InputError(f"{name!r} was skipped: {stream.skipped[name]}", remedy="Choose another model.")
     if name not in stream.models:

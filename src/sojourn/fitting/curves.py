@@ -1,0 +1,162 @@
+"""What a plot of a fit shows: the events, their mean cumulative function, and each model's curve."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from sojourn.fitting.spells import Spells
+from sojourn.laws.durations import Duration, Exponential
+from sojourn.model.process import Process
+from sojourn.results.fit_parts import FittedCurve, MeanCumulative, Timeline
+from sojourn.runtime.arrays import Floats, Ints, floats
+
+MOST_STEPS = 5_000
+_MOST_UNITS = 40
+_MOST_MARKS = 300  # events, or windows, on one unit's line
+_CURVE_POINTS = 101
+_LATTICE = 4_096
+
+
+def evenly(count: int, most: int) -> Ints:
+    """At most `most` of `count` indices, with the first and the last."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)
+
+
+def timelines(spells: Spells) -> tuple[Timeline, ...]:
+    edges = np.append(np.flatnonzero(spells.leads), len(spells.unit))
+    units = evenly(len(edges) - 1, _MOST_UNITS)
+    return tuple(_timeline(spells.take(np.arange(edges[unit], edges[unit + 1]))) for unit in units)
+
+
+def _timeline(own: Spells) -> Timeline:
+    starts, ends = own.windows
+    breaks = np.sort(np.argsort(starts[1:] - ends[:-1])[-_MOST_MARKS:])  # the longest are kept
+    marks = evenly(int(own.ended.sum()), _MOST_MARKS)
+    return Timeline(
+        unit=own.names[own.unit[0]],
+        starts=starts[np.append(0, breaks + 1)],
+        ends=ends[np.append(breaks, -1)],
+        times=own.end[own.ended][marks],
+        counts=np.diff(np.cumsum(own.count[own.ended])[marks], prepend=0.0),
+    )
+
+
+def mean_cumulative(spells: Spells, confidence: float) -> MeanCumulative:
+    """M(t) = Σ dN(s) / Y(s) over s ≤ t, for Y units at risk. Counts stand at the ends of their periods."""
+    time, step = np.unique(spells.end[spells.ended], return_inverse=True)
+    events = floats(np.bincount(step, spells.count[spells.ended], len(time)))
+    first, stop = _steps_at_risk(spells, time, step)
+    at_risk = _running(first, 1.0, len(time)) - _running(stop, 1.0, len(time))
+    value = np.cumsum(events / at_risk)
+    variance = _robust_variance(spells, first, stop, events, at_risk) if len(time) else time
+    alone = np.count_nonzero(spells.leads) == 1
+    if alone:
+        variance = np.zeros_like(value)
+    reach = np.exp(special.ndtri((1 + confidence) / 2) * np.sqrt(value if alone else variance) / value)
+    kept = evenly(len(time), MOST_STEPS)
+    return MeanCumulative(
+        time=time[kept],
+        value=value[kept],
+        variance=variance[kept],
+        lower=(value / reach)[kept],
+        upper=(value * reach)[kept],
+        at_risk=at_risk[kept],
+        bounds="poisson" if alone else "robust",
+        thinned=len(kept) < len(time),
+    )
+
+
+def _steps_at_risk(spells: Spells, time: Floats, step: Ints) -> tuple[Ints, Ints]:
+    """Each spell is at risk at the steps from `first` up to but not including `stop`."""
+    stop, first = np.empty_like(spells.unit), np.empty_like(spells.unit)
+    stop[spells.ended] = step + 1
+    stop[~spells.ended] = np.searchsorted(time, spells.end[~spells.ended], side="right")
+    first[1:] = stop[:-1]
+    start = spells.start[spells.opens]
+    # A window is open at its start, unless that is age 0 or an event of its own stands there.
+    closed = (start == 0) | (spells.ended & (spells.end == spells.start))[spells.opens]
+    first[spells.opens] = np.where(
+        closed, np.searchsorted(time, start), np.searchsorted(time, start, side="right")
+    )
+    return first, stop
+
+
+def _running(steps: Ints, amounts: Floats | float, size: int) -> Floats:
+    """At each step, the sum of the amounts that have come in by then."""
+    return floats(np.cumsum(np.bincount(steps, np.broadcast_to(amounts, steps.shape), size + 1))[:size])
+
+
+def _robust_variance(spells: Spells, first: Ints, stop: Ints, events: Floats, at_risk: Floats) -> Floats:
+    """Lawless and Nadeau's Σ_j R_j(t)², with R_j = Σ (dN_j − dN / Y) / Y over j's time at risk.
+
+    During a spell R_j = K − C(t), with C = Σ dN / Y² common to all. So the sum of squares needs only
+    running sums of 1, K and K², and not a pass over the units at each step.
+    """
+    size, last = len(events), np.maximum(stop - 1, 0)
+    common = np.append(0.0, np.cumsum(events / at_risk**2))
+    change = spells.count / at_risk[last] - (common[stop] - common[first])
+    before = spells.before(change)
+    finished = _running(last, change * (2 * before + change), size)
+    spanning = first < last
+    level, begin, end = (before + common[first])[spanning], first[spanning], last[spanning]
+    count, linear, square = (
+        _running(begin, amounts, size) - _running(end, amounts, size)
+        for amounts in (1.0, level, level**2 - before[spanning] ** 2)
+    )
+    return floats(np.maximum(finished + square - 2 * common[1:] * linear + count * common[1:] ** 2, 0.0))
+
+
+def observed_ages(spells: Spells) -> tuple[Floats, Floats]:
+    """The stretches of age over which at least one unit was observed."""
+    starts, ends = (np.sort(edges) for edges in spells.windows)
+    breaks = np.flatnonzero(starts[1:] > ends[:-1])
+    return starts[np.append(0, breaks + 1)], ends[np.append(breaks, -1)]
+
+
+def fitted_curve(spells: Spells, process: Process, *, from_new: bool) -> FittedCurve:
+    """The mean grows only at ages that were observed, as the mean cumulative function does.
+
+    `from_new` says that the spells run on from one renewal at age 0, so that the mean is H(Λ(t)) with
+    H the renewal function. Else it is taken at the long-run slope of H.
+    """
+    starts, ends = observed_ages(spells)
+    time = np.linspace(starts[0], ends[-1], _CURVE_POINTS)
+    mean_gap = process.renewal.mean()
+    renews = from_new and not isinstance(process.renewal, Exponential)
+    with np.errstate(all="ignore"):
+        reached = process.transformed(np.concatenate([starts, ends, time]))
+        counts = renewal_function(process.renewal, reached) if renews else reached / mean_gap
+        at_start, at_end, at_time = np.split(counts, [len(starts), 2 * len(starts)])
+        stretch = np.searchsorted(starts, time, side="right") - 1
+        earlier = np.append(0.0, np.cumsum(at_end - at_start))[stretch]
+        mean = earlier + np.minimum(at_time, at_end[stretch]) - at_start[stretch]
+        if renews:
+            rate = np.maximum(np.gradient(at_time, time), 0.0)
+        else:
+            rate = (process.trend.rate(time) if process.trend else np.ones_like(time)) / mean_gap
+    return FittedCurve(time=time, mean=mean, rate=np.where(np.isfinite(rate), rate, np.nan))
+
+
+def renewal_function(law: Duration, x: Floats) -> Floats:
+    """H(x), the mean number of renewals by x, to the accuracy of a plot. Far out its slope is 1 / mean."""
+    reach = min(float(x.max()), 100 * max(law.mean(), law.var() / law.mean()))
+    counts, left = np.maximum(x - reach, 0) / law.mean(), x > 0
+    x = np.minimum(x, reach)
+    while left.any():  # a steep trend spreads x over many powers of ten, and each needs its own lattice
+        lattice = np.linspace(0, x[left].max(), _LATTICE)
+        resolved = left & (x >= lattice[_LATTICE // 50])
+        counts[resolved] += np.interp(x[resolved], lattice, _renewals_on_lattice(law, lattice[1]))
+        left &= ~resolved
+    return floats(counts)
+
+
+def _renewals_on_lattice(law: Duration, step: float) -> Floats:
+    """The gap is spread over a lattice, keeping its mean, and a damped Fourier transform sums its powers."""
+    beyond = law.sf((np.arange(_LATTICE) + 0.5) * step)
+    nodes = (np.arange(64) + 0.5) / 64
+    beyond[0] = np.mean(2 * nodes * law.sf(nodes**2 * step))  # the first cell, where G may fall steeply
+    damping = 1e-3 ** (np.arange(_LATTICE) / _LATTICE)
+    masses = -np.diff(beyond, prepend=1.0) * damping
+    visits = np.fft.irfft(1 / (1 - np.fft.rfft(masses, 4 * _LATTICE)))[:_LATTICE] / damping
+    return floats(np.maximum(np.cumsum(visits) - visits / 2 - 1, 0.0))

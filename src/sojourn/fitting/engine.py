@@ -1,0 +1,144 @@
+"""From a log to a result."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sojourn.errors import InputError, listing
+from sojourn.fitting import catalogue, forecasts, spells, states
+from sojourn.fitting.spells import Spells
+from sojourn.fitting.streams import Settings, Stream
+from sojourn.model.component import CLOCKS
+from sojourn.model.logs import CountLog, FailureLog, Log, StateLog
+from sojourn.results.deferred import later
+from sojourn.results.fit import FitResult
+from sojourn.results.fit_parts import DETERIORATING, IMPROVING, RecordEnds, StateFit
+from sojourn.runtime import checks
+
+CRITERIA = ("aic", "bic")
+
+
+def fit_log(
+    log: Log,
+    *,
+    models: str | Iterable[str] | None = None,
+    period: float | None = None,
+    values: Mapping[str, float] | None = None,
+    clock: str | None = None,
+    resolution: float | None = None,
+    confidence: float = 0.95,
+    profile: bool = False,
+    criterion: str = "aic",
+    forecast: float | None = None,
+    seed: int = 0,
+    name: str | None = None,
+) -> FitResult:
+    """See `sojourn.fit`."""
+    settings = Settings(
+        models=catalogue.select(models, period),
+        period=None if period is None else checks.positive("period", period),
+        confidence=forecasts.checked_confidence(confidence),
+        profile=bool(profile),
+        criterion=checks.choice("criterion", criterion, CRITERIA),
+    )
+    step = _Resolution(log, None if resolution is None else checks.positive("resolution", resolution))
+    common = {"name": name, "unit": log.time_unit, "notes": tuple(log.notes)}
+    common |= {"confidence": settings.confidence, "criterion": criterion}  # type: ignore[dict-item]
+    if isinstance(log, StateLog):
+        if forecast is not None:
+            raise forecasts.refuse_states()
+        clocks = CLOCKS if clock is None else (checks.choice("clock", clock, CLOCKS),)
+        return _of_states(log, replace(settings, clocks=clocks), values, step, common)
+    for key, given in {"values": values, "clock": clock}.items():
+        if given is not None:
+            raise InputError(
+                "is for a log of states", remedy="Give it to the result's component().", place=(key,)
+            )
+    horizon = None if forecast is None else checks.positive("forecast", forecast)
+    fields = _of_failures(log, settings, step) | common
+    if horizon is not None:
+        fields["forecast"] = forecasts.forecast(
+            FitResult(**fields), horizon, model=None, confidence=None, seed=seed
+        )
+    return FitResult(**fields)
+
+
+@dataclass(frozen=True)
+class _Resolution:
+    """Called for the step to which the log's times are rounded, which is worked out only if needed."""
+
+    log: Log
+    given: float | None
+
+    def __call__(self) -> float:
+        return self.given or self.log.resolution or self._inferred
+
+    @cached_property
+    def _inferred(self) -> float:
+        log = self.log
+        if isinstance(log, FailureLog):
+            return spells.resolution_of(log.failure_time, np.append(log.window_start, log.window_end))
+        assert isinstance(log, StateLog)  # counts have no ties
+        return spells.resolution_of(log.end[~log.censored], np.append(log.start, log.end))
+
+
+def _of_failures(log: FailureLog | CountLog, settings: Settings, step: _Resolution) -> dict[str, Any]:
+    gaps = spells.from_counts(log) if isinstance(log, CountLog) else spells.from_failures(log)
+    if not gaps.length.any():
+        raise InputError(
+            "the log covers no time", remedy="Give each unit an 'end' row, at its last observed age."
+        )
+    stream = Stream(gaps, settings, step)
+    return stream.fields((IMPROVING, DETERIORATING)) | {
+        "log": "counts" if gaps.grouped else "failures",
+        "record_ends": later(_record_ends, gaps),
+        "warnings": tuple(_late_start(gaps)),
+    }
+
+
+def _of_states(
+    log: StateLog,
+    settings: Settings,
+    values: Mapping[str, float] | None,
+    step: _Resolution,
+    common: Mapping[str, Any],
+) -> FitResult:
+    fits = states.fit_states(log, settings, states.state_values(log, values), step)
+    return FitResult(
+        log="states",
+        units=len(log.units),
+        failures=states.failures(fits),
+        exposure=float((log.end - log.start).sum()),
+        states=fits,
+        warnings=tuple(_thin_states(fits)),
+        **common,
+    )
+
+
+def _record_ends(gaps: Spells) -> RecordEnds:
+    last = np.append(gaps.leads[1:], True)
+    return RecordEnds(age=gaps.end[last], renewed=np.where(gaps.fresh[last], gaps.start[last], np.nan))
+
+
+def _late_start(gaps: Spells) -> Iterator[str]:
+    """Calendar years or time stamps taken for ages look like a long life with all failures at its end."""
+    if gaps.events < 5:
+        return
+    first = gaps.end.min(where=gaps.ended, initial=np.inf)
+    if first > 0.9 * gaps.end.max():
+        yield (
+            f"Times are taken as ages, and no failure is earlier than {first:.10g}. If they are calendar years "
+            "or time stamps, give the time at which the units were new with --origin (origin= in Python)."
+        )
+
+
+def _thin_states(fits: Mapping[str, StateFit]) -> Iterator[str]:
+    if never := [name for name, fit in fits.items() if not fit.moves]:
+        yield f"No unit was seen to leave {listing(never)}, so a saved component never leaves it either."
+    if rare := [name for name, fit in fits.items() if 0 < sum(fit.moves.values()) < 5]:
+        yield f"Fewer than 5 stays in {listing(rare)} ended, so little is known of their length."

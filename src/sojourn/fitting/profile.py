@@ -1,0 +1,78 @@
+"""The points that a likelihood-ratio test does not reject.
+
+A parameter's extremes over this region are the ends of its profile-likelihood interval.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from sojourn.fitting.likelihoods import Likelihood
+from sojourn.fitting.newton import Optimum
+from sojourn.runtime.arrays import Floats, floats
+
+Gain = Callable[[Floats], float]
+
+
+class Region:
+    """Where the log-likelihood is within radius² / 2 of its maximum: nearly a ball, in coordinates x."""
+
+    def __init__(self, likelihood: Likelihood, optimum: Optimum, radius: float) -> None:
+        self._likelihood, self._optimum, self._radius = likelihood, optimum, radius
+        self._axes = np.linalg.cholesky(np.linalg.inv(optimum.information))
+
+    def highest(self, gain: Gain, slope: Floats) -> float:
+        """The highest gain in the region, which is 0 with this `slope` at the maximum.
+
+        It is infinite if only the range of the search stops it, and NaN if it was not found.
+        """
+        toward, units = slope @ self._axes, np.eye(len(slope))
+        directions = [toward / (np.linalg.norm(toward) or 1.0), *units, *-units]
+        trials = [self._radius * share * direction for direction in directions for share in (0.9, 0.3, 0.03)]
+        inside = [x for x in trials if self._room(x, 1.0).min() > 0 and self._slack(x) > 0]
+        gains = [gain(self._point(x)) for x in inside]
+        size = max(map(abs, gains), default=0.0) or 1.0
+
+        def relative(x: Floats) -> float:
+            return gain(self._point(x)) / size
+
+        for index in np.argsort(gains)[::-1][:4]:
+            if (found := self._search(relative, inside[index], 1.0)) is None:
+                continue
+            if self._room(found, 1.0).min() < 1e-6:
+                further = self._search(relative, found, 1.1)
+                if further is None or relative(further) > relative(found) + 1e-2:
+                    return math.inf
+            return relative(found) * size if relative(found) > 1e-7 else 0.0
+        return math.nan
+
+    def _point(self, x: Floats) -> Floats:
+        return floats(self._optimum.point + self._axes @ x)
+
+    def _slack(self, x: Floats) -> float:
+        return max(self._likelihood(self._point(x)) - self._optimum.value + self._radius**2 / 2, -1e6)
+
+    def _room(self, x: Floats, widening: float) -> Floats:
+        """How far each coordinate is from each end of its range."""
+        low, high = widening * self._likelihood.ranges.T
+        return floats(np.minimum(np.append(self._point(x) - low, high - self._point(x)), 1e3))
+
+    def _search(self, gain: Gain, start: Floats, widening: float) -> Floats | None:
+        from scipy.optimize import minimize
+
+        found = minimize(
+            lambda x: -gain(x),
+            start,
+            method="SLSQP",
+            constraints=[
+                {"type": "ineq", "fun": self._slack},
+                {"type": "ineq", "fun": self._room, "args": (widening,)},
+            ],
+            # A wider step than SciPy's own, since a large log's likelihood carries more rounding.
+            options={"ftol": max(1e-9, 1e-13 * abs(self._optimum.value)), "maxiter": 60, "eps": 1e-5},
+        )
+        reached = found.success and self._slack(found.x) > -1e-4 and gain(found.x) >= gain(start) - 1e-6
+        return floats(found.x) if reached else None

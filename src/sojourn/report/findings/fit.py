@@ -1,0 +1,186 @@
+"""The findings of a fit: whether the equipment is getting worse, on what evidence, and which model fits."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+from sojourn.report.findings.fit_words import check_fails, describe, evidence, p_value, parameters
+from sojourn.report.numbers import counted, duration, number, percent
+from sojourn.report.summary import SmallTable, Summary
+from sojourn.report.text import joined, shorten, shorten_all
+from sojourn.results.fit import FitResult
+from sojourn.results.fit_parts import NO_TREND, EventFit, Forecast, ModelFit, StateFit
+
+_MOST_MODELS = 5
+_MOST_STATES = 8
+_STATES_IN_WORDS = 3
+_CLOSE = 2.0  # in AIC or BIC
+
+
+def summarize(result: FitResult) -> Summary:
+    if result.states:
+        findings, tables = _state_findings(result), [_state_table(result)]
+    else:
+        findings, tables = _failure_findings(result), [_model_table(result)] if result.models else []
+    return Summary(_title(result), list(findings), tables, list(_notes(result)))
+
+
+def _title(result: FitResult) -> str:
+    events = counted(result.failures or 0, "failure")
+    if result.states:
+        events = counted(sum(state.failures or 0 for state in result.states.values()), "move")
+    return f"{shorten(result.name or 'Log', 36)}: {events}, {counted(result.units, 'unit')}"
+
+
+def _failure_findings(result: FitResult) -> Iterator[str]:
+    if not result.failures:
+        bound = -math.log1p(-result.confidence) / result.exposure
+        yield (
+            f"No failures in {duration(result.exposure, result.unit)} of observation, so no evidence of a trend. "
+            f"With {percent(result.confidence)} confidence a constant rate is below {number(bound, digits=3)}."
+        )
+        return
+    if result.verdict:
+        subject = "The equipment is" if result.verdict.finding != NO_TREND else "There is"
+        yield f"{subject} {result.verdict.finding}{evidence(result, result.confidence, 'failures')}"
+    if result.best is None:
+        yield "No model could be fitted."
+        return
+    best = result.models[result.best]
+    yield f"Best model: {result.best}, {describe(best)}. {parameters(best, result.confidence)}"
+    if best.boundary:
+        yield f"Its optimum is on a boundary: {best.boundary}."
+    yield from _doubts(result, best)
+    if result.forecast:
+        yield _forecast(result.forecast, result.unit)
+
+
+def _doubts(result: FitResult, best: ModelFit) -> Iterator[str]:
+    if check_fails(best):
+        yield "Even this model fits the log badly, so treat its intervals and forecasts with care."
+    if (
+        best.trend not in (None, "seasonal", "bathtub")
+        and result.verdict
+        and result.verdict.finding == NO_TREND
+    ):
+        steady = [name for name in _ranked(result, result.criterion) if result.models[name].trend is None]
+        instead = f": {steady[0]} is safer to extrapolate" if steady else ""
+        yield f"The tests do not confirm its trend, which may be chance or a difference between units{instead}."
+
+
+def _forecast(forecast: Forecast, unit: str | None) -> str:
+    who = f" of all {forecast.units:,} units" if forecast.units > 1 else ""
+    span = duration(forecast.horizon, unit) + ("" if unit else " units of time")
+    return (
+        f"In the next {span}, expect {number(forecast.expected, digits=3)} failures{who} "
+        f"({percent(forecast.confidence)} prediction interval {forecast.lower:,} to {forecast.upper:,})."
+    )
+
+
+def _ranked(stream: EventFit, criterion: str) -> list[str]:
+    """Best first. `renewal_exponential` is the same model as `constant`."""
+    names = [
+        name for name in stream.models if name != "renewal_exponential" or "constant" not in stream.models
+    ]
+    return sorted(names, key=lambda name: (name != stream.best, getattr(stream.models[name], criterion)))
+
+
+def _model_table(result: FitResult) -> SmallTable:
+    names, label = _ranked(result, result.criterion), result.criterion.upper()
+    scores = {name: getattr(result.models[name], result.criterion) for name in names}
+    rows = [
+        [
+            name + (" (boundary)" if fit.boundary else ""),
+            str(len(fit.parameters)),
+            f"{fit.log_likelihood:,.2f}",
+            f"{max(scores[name] - scores[names[0]], 0):,.1f}",
+            p_value(fit.check.p_value if fit.check else math.nan),
+        ]
+        for name, fit in ((name, result.models[name]) for name in names[:_MOST_MODELS])
+    ]
+    shown = f"The best {len(rows)} of {len(names)} models" if len(rows) < len(names) else "Models"
+    title = f"{shown} (within {_CLOSE:g} in {label} is about as good)"
+    return SmallTable(title, ["Model", "Parameters", "Log-lik.", f"{label} gap", "Fit p"], rows)
+
+
+def _state_findings(result: FitResult) -> Iterator[str]:
+    states = _by_size(result)
+    trending = [name for name, state in states.items() if state.verdict and state.verdict.finding != NO_TREND]
+    for name in trending[:_STATES_IN_WORDS]:
+        state = states[name]
+        assert state.verdict is not None
+        yield f"State {shorten(name)}: {state.verdict.finding}{evidence(state, result.confidence, 'stays')}"
+    if more := trending[_STATES_IN_WORDS:]:
+        yield f"There is also a trend in {_names(more)}."
+    if steady := [name for name in states if name not in trending]:
+        yield f"There is {NO_TREND} in {_names(steady) if trending else 'any state'}."
+    first, state = next(iter(result.states.items()))
+    yield _moves(first, state, result)
+    if bad := [name for name, fit in states.items() if (best := _best(fit)) and check_fails(best)]:
+        yield f"Even the best model fits {_names(bad)} badly."
+    if bounded := [name for name, fit in states.items() if (best := _best(fit)) and best.boundary]:
+        yield f"The optimum for {_names(bounded)} is on a boundary."
+    if doubtful := [
+        name for name in steady if (best := _best(states[name])) and best.trend not in (None, "seasonal")
+    ]:
+        yield f"The tests do not confirm the trend fitted to {_names(doubtful)}: extrapolate it with care."
+
+
+def _names(names: list[str]) -> str:
+    return joined([shorten(name) for name in names])
+
+
+def _best(state: StateFit) -> ModelFit | None:
+    return state.models[state.best] if state.best and state.fixed_stay is None else None
+
+
+def _by_size(result: FitResult) -> dict[str, StateFit]:
+    """The start state, and then those with the most stays."""
+    first, *others = result.states.items()
+    return dict([first, *sorted(others, key=lambda entry: -(entry[1].failures or 0))])
+
+
+def _moves(name: str, state: StateFit, result: FitResult) -> str:
+    time = duration(state.exposure, result.unit, digits=7)
+    spent = f"Time in {shorten(name)}: {time}, or {percent(state.exposure / result.exposure)} of the log"
+    moves = sorted(state.moves.items(), key=lambda move: -move[1])
+    ways = joined([f"{count:,} to {shorten(target)}" for target, count in moves], most=4)
+    return f"{spent}. Moves from it: {ways}." if moves else f"{spent}."
+
+
+def _state_table(result: FitResult) -> SmallTable:
+    states = _by_size(result)
+    rows = []
+    for label, state in list(zip(shorten_all(list(states), 20), states.values(), strict=True))[:_MOST_STATES]:
+        best = _best(state)
+        rows.append(
+            [
+                label,
+                "?" if state.value is None else number(state.value),
+                f"{state.failures:,}",
+                number(state.exposure / state.failures if state.failures else math.nan, digits=3),
+                "fixed" if state.fixed_stay is not None else state.best or "none",
+                (best and best.clock) or "",
+            ]
+        )
+    title = "States" if len(rows) == len(states) else f"{len(rows)} of {len(states)} states"
+    return SmallTable(title, ["State", "Value", "Exits", "Time/exit", "Best model", "Clock"], rows)
+
+
+def _notes(result: FitResult) -> Iterator[str]:
+    yield from result.notes
+    streams = list(result.streams.values())
+    if any(stream.models for stream in streams):
+        yield f"Fitted by maximum likelihood, and chosen by {result.criterion.upper()}."
+    if tied := [stream for stream in streams if stream.ties and stream.resolution]:
+        ties = counted(sum(stream.ties for stream in tied), "stay" if result.states else "gap")
+        yield f"Times count as rounded to {duration(tied[0].resolution or 0, result.unit)}, for {ties} of length 0."
+    if bounded := [name for name, fit in result.models.items() if fit.boundary and name != result.best]:
+        yield f"On a boundary: {joined(bounded)}."
+    if result.skipped and result.failures:
+        name, reason = next(iter(result.skipped.items()))
+        others = f" and {len(result.skipped) - 1} more (see --json)" if len(result.skipped) > 1 else ""
+        yield f"Skipped: {name} ({reason}){others}."
+    if result.states:
+        yield "Each state's parameters, tests and skipped models are in --json, --out and --report."
