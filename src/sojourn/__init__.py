@@ -26,6 +26,8 @@ _MODULES = {
     "model.network": "Network Edge",
     "model.time": "Time Demand",
     "model.operations": "Crew Standby Maintenance CommonCause",
+    "model.process": "Process",
+    "model.uncertainty": "Uncertainty",
     "model.cost": "Cost",
     "model.system": "System",
     "model.cascade": "Cascade Link",
@@ -42,6 +44,7 @@ _handoff.handlers.update(
     summary="sojourn.report.terminal:summary_text",
     report="sojourn.report.html:write_report",
     notebook="sojourn.report.html:notebook_view",
+    forecast="sojourn.fitting.forecasts:forecast",
 )
 
 if not _typing.TYPE_CHECKING:
