@@ -1,0 +1,1 @@
+"""The law of one component over time, to a tolerance."""

@@ -1,0 +1,93 @@
+"""Exponential stays at constant rates: matrix exponentials on panels that double in width.
+
+The exponentials are sums and products of non-negative numbers, so small probabilities keep their digits.
+Nothing here is compiled.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from sojourn.exact.components.kernels.nodes import DEGREE, RADAU
+from sojourn.exact.components.stretch import Course, Stretch, exit_rate, shapes_with_errors, tail_of
+from sojourn.runtime.arrays import Floats, floats
+
+_MOST_UNKNOWNS = 160  # beyond this the sparse collocation of the renewal solver is cheaper
+_TERMS = 16  # of the series for exp(x), with x below _FIRST_STEP
+_FIRST_STEP = 0.25
+
+
+def is_markov(stretch: Stretch) -> bool:
+    stays = [stay for stay, visited in zip(stretch.chain.stays, stretch.visited, strict=True) if visited]
+    small = len(stretch.pairs) + stretch.chain.size <= _MOST_UNKNOWNS
+    return small and all(stay.speed is not None and exit_rate(stay) is not None for stay in stays)
+
+
+def solve_markov(stretch: Stretch) -> Course:
+    """x(t) = exp(t A) x(0), where x holds the probability of each pair and the exits from each state."""
+    count, length = len(stretch.pairs), stretch.length
+    generator = _generator(stretch)
+    fastest = -generator.diagonal().min()
+    halvings = max(math.ceil(math.log2(fastest * length / _FIRST_STEP + 1e-300)), 0)
+    finest = math.ldexp(length, -halvings)
+    ladder = [_exponentials(generator, finest * (1 + RADAU) / 2)]
+    state, jumps = stretch.opening
+    starts, widths, panels = [], [], []
+    position, rung = 0, 0  # in units of the finest width, so that the last panel ends on the horizon
+    while position < 2**halvings:
+        rung = min(rung + 1, (2**halvings - position).bit_length() - 1)
+        while rung >= len(ladder):
+            ladder.append(_squared(ladder[-1], count))
+        while not _resolved(stretch, values := _panel(ladder[rung], state)) and rung > 0:
+            rung -= 1
+        starts.append(position * finest)
+        widths.append(math.ldexp(finest, rung))
+        panels.append(values)
+        position, state = position + 2**rung, values[:count, -1]
+    nodes = floats(panels)
+    rounding = 1e-15 * (halvings + _TERMS + np.arange(len(panels)))
+    moves = stretch.moves_per_exit @ nodes[:, count:, 1:]
+    shapes = shapes_with_errors(nodes[:, :count], moves, rounding, 10 * rounding)
+    return Course(floats(starts), floats(widths), shapes, jumps, np.empty(0), 1e-12, "matrix exponential")
+
+
+def _generator(stretch: Stretch) -> Floats:
+    count, target = len(stretch.pairs), stretch.pairs[:, 1]
+    rates = floats([exit_rate(stay) or 0.0 for stay in stretch.chain.stays])[target]
+    generator = np.zeros((count + stretch.chain.size,) * 2)
+    generator[:count, :count] = stretch.feed[:, target] * rates - np.diag(rates)
+    generator[count + target, np.arange(count)] = rates
+    return generator
+
+
+def _exponentials(generator: Floats, times: Floats) -> Floats:
+    """exp(t A) = exp(−c t) Σ (t (A + c))^n / n!, with c so large that no term is negative."""
+    shift = -generator.diagonal().min()
+    identity = np.eye(len(generator))
+    step, terms = times[-1] * (generator + shift * identity), [identity]
+    for order in range(1, _TERMS):
+        terms.append(terms[-1] @ step / order)
+    weights = np.exp(-shift * times)[:, None] * (times[:, None] / times[-1]) ** np.arange(_TERMS)
+    return floats(np.tensordot(weights, floats(terms), axes=1))
+
+
+def _squared(exponentials: Floats, count: int) -> Floats:
+    """The same for twice the times. What must sum to 1 is made to, or its rounding would double each time."""
+    squared = exponentials @ exponentials
+    squared[:, :count, :count] /= squared[:, :count, :count].sum(axis=1, keepdims=True)
+    squared[:, count:, count:] = np.eye(squared.shape[1] - count)
+    return squared
+
+
+def _panel(exponentials: Floats, state: Floats) -> Floats:
+    values = np.zeros((exponentials.shape[1], DEGREE + 1))
+    values[: len(state), 0] = state
+    values[:, 1:] = (exponentials[:, :, : len(state)] @ state).T
+    return values
+
+
+def _resolved(stretch: Stretch, values: Floats) -> bool:
+    joint = values[: len(stretch.pairs)]
+    return bool((tail_of(joint) <= stretch.accuracy.allowed(joint)).all())

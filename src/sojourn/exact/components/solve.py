@@ -1,0 +1,87 @@
+"""Choose a solver for one component, and run it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sojourn.errors import MethodError
+from sojourn.exact.components.law import ComponentLaw
+from sojourn.exact.components.local import local_obstacle, recurring_local_states, solve_local
+from sojourn.exact.components.maintenance import plan_obstacle, solve_maintained
+from sojourn.exact.components.markov import is_markov, solve_markov
+from sojourn.exact.components.stretch import Accuracy, Course, Stretch, entered_from, steady_course
+from sojourn.exact.components.timeline import Timeline
+from sojourn.model.chain import Chain
+from sojourn.model.operations import Maintenance
+from sojourn.runtime.arrays import Bools, Floats, floats
+
+
+def obstacle(chain: Chain, horizon: float, plans: Sequence[Maintenance] = ()) -> str | None:
+    """Why the component cannot be solved, as a phrase about "it"; None if nothing is seen in advance."""
+    if reason := plan_obstacle(plans, horizon):
+        return reason
+    if not any(stay.local and stay.speed is None for stay in chain.stays):
+        return None
+    if any(plan.reset_age < 1 for plan in plans):
+        return "it ages on a local clock that maintenance does not fully reset"
+    return local_obstacle(chain, _starting_states(chain, bool(plans)))
+
+
+def solve(chain: Chain, horizon: float, tolerance: float, plans: Sequence[Maintenance] = ()) -> ComponentLaw:
+    """The component's law on [0, horizon]. With `plans`, the chain's last state is the maintenance.
+
+    A law that misses the tolerance says so in its `error`. Raises `MethodError` if there is none to give.
+    """
+    if reason := obstacle(chain, horizon, plans):
+        raise MethodError(reason)
+    whole = _whole_horizon(chain, horizon, tolerance, bool(plans))
+    if plans:
+        return solve_maintained(whole, plans, _solve_stretch)
+    timeline = Timeline(whole.pairs, horizon)
+    timeline.lay(course := _solve_stretch(whole), 0.0, horizon)
+    return timeline.law(stationary=_is_steady(whole) and not course.jumps)
+
+
+def _solve_stretch(stretch: Stretch) -> Course:
+    chain = stretch.chain
+    if _is_steady(stretch) or stretch.length == 0:
+        joint, jumps = stretch.opening
+        steady = chain.equilibrium if chain.in_equilibrium else None
+        flow = 0.0 if steady is None else steady.flow[tuple(stretch.pairs.T)]
+        return steady_course(joint, flow, stretch.length, jumps, "closed form")
+    if is_markov(stretch):
+        return solve_markov(stretch)
+    if recurring_local_states(chain, stretch.start > 0):
+        return solve_local(stretch)
+    from sojourn.exact.components.renewal import solve_renewal  # brings in Numba
+
+    return solve_renewal(stretch)
+
+
+def _is_steady(stretch: Stretch) -> bool:
+    occupied = np.flatnonzero(stretch.by_state(stretch.opening[0]))
+    return stretch.chain.in_equilibrium or all(stretch.chain.stays[state].endless for state in occupied)
+
+
+def _whole_horizon(chain: Chain, horizon: float, tolerance: float, maintained: bool) -> Stretch:
+    initial = _initial_joint(chain)
+    starting = _starting_states(chain, maintained)
+    visited = starting | entered_from(chain, starting)
+    possible = (initial > 0) | ((chain.transition > 0) & visited[:, None] & visited)
+    if maintained:
+        possible[:-1, -1], possible[-1, 0] = visited[:-1], True
+    pairs = np.argwhere(possible.T)[:, ::-1].copy()  # in the order of the state entered
+    return Stretch(chain, pairs, initial[tuple(pairs.T)], 0.0, float(horizon), Accuracy(tolerance))
+
+
+def _initial_joint(chain: Chain) -> Floats:
+    steady = chain.equilibrium if chain.in_equilibrium else None
+    return chain.initial_joint if steady is None else steady.joint
+
+
+def _starting_states(chain: Chain, maintained: bool) -> Bools:
+    starting = floats(chain.start) > 0
+    starting[0] |= maintained
+    return starting
