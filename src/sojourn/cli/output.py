@@ -50,7 +50,7 @@ class Output:
             from sojourn.report.folder import write_folder
 
             figure_format = None if self.figures is FigureFormat.none else self.figures.value
-            write_folder(result, self.out, figure_format=figure_format)
+            warn(write_folder(result, self.out, figure_format=figure_format))
             say(f"Wrote the tables and {'figures' if figure_format else 'JSON'} to {self.out}")
         if self.report is not None:
             result.report(self.report)
