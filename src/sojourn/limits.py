@@ -9,6 +9,7 @@ TABLE_COLUMNS = 16_384
 TABLE_CELLS = 100_000_000  # rows times columns of a text file
 SHEET_CELLS = 20_000_000  # rows times columns of a sheet of a workbook
 WORKBOOK_BYTES = 512 * 2**20  # once unpacked
+WORKBOOK_PACKING = 200  # unpacked size over packed size, beyond the first 16 MB
 NESTING = 100  # levels of lists and mappings in a model file
 ALIAS_EXPANSION = 1_000_000  # values that YAML aliases may add to a file
 STRUCTURE_DEPTH = 200  # levels of a structure, through its blocks
