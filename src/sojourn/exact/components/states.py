@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -51,7 +51,9 @@ class Layout:
     table_error: float
 
 
-def lay_out(stretch: Stretch) -> Layout:
+def lay_out(stretch: Stretch, *, reach: float = 1.0) -> Layout:
+    """The tables cover `reach` times the stretch's length."""
+    stretch = stretch if reach == 1 else replace(stretch, length=reach * stretch.length)
     stations = _stations(stretch)
     apart = {station.state for station in stations if not station.entered}
     owner, pair, initial = [], [], []
