@@ -22,6 +22,7 @@ TIME_POINTS = 100_000
 RESULT_VALUES = 200_000_000  # numbers in the curves of one result
 DEMAND_STEPS = 5_000_000  # changes of demand within the horizon
 DIAGRAM_NODES = 20_000_000
+MINIMAL_SETS = 1_000_000  # cut or path sets that are listed
 EVENTS_PER_RUN = 100_000_000
 RUNS = 10_000_000_000
 MAGNITUDE = 1e100  # of any number in a model
