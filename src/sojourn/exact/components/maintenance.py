@@ -23,12 +23,13 @@ _MOST_STRETCHES = 10_000  # that differ in the age at which they start
 
 
 @dataclass(frozen=True)
-class _Outage:
-    """A maintenance from `start` to `end`, after which the clocks read `age`."""
+class Outage:
+    """A maintenance from `start` to `end`, under the `plan`-th plan, after which the clocks read `age`."""
 
     start: float
     end: float
     age: float
+    plan: int
 
 
 def plan_obstacle(plans: Sequence[Maintenance], horizon: float) -> str | None:
@@ -46,7 +47,7 @@ def solve_maintained(
 ) -> ComponentLaw:
     """`whole` is the horizon as it would be without maintenance. Its chain's last state is the maintenance."""
     chain, horizon, (source, target) = whole.chain, whole.length, whole.pairs.T
-    outages = list(_outages(chain, plans, horizon))
+    outages = list(outages_of(chain, plans, horizon))
     ends = [*(outage.start for outage in outages), horizon]
     timeline = Timeline(whole.pairs, horizon)
     joint = timeline.lay(first := solver(replace(whole, length=ends[0])), 0.0, ends[0])
@@ -71,7 +72,7 @@ def solve_maintained(
 
 
 def _restarts(
-    whole: Stretch, outages: list[_Outage], ends: list[float], solver: Callable[[Stretch], Course]
+    whole: Stretch, outages: list[Outage], ends: list[float], solver: Callable[[Stretch], Course]
 ) -> Callable[[float], Course]:
     """The course after a maintenance, by the age then: solved once, for the longest that it is needed."""
     longest: dict[float, float] = {}
@@ -94,7 +95,7 @@ def _restarts(
     return course
 
 
-def _outages(chain: Chain, plans: Sequence[Maintenance], horizon: float) -> Iterator[_Outage]:
+def outages_of(chain: Chain, plans: Sequence[Maintenance], horizon: float) -> Iterator[Outage]:
     """A due date that finds the unit in maintenance is skipped. Of two at one instant the first plan's is first."""
     free, age, ages = 0.0, chain.age, chain.ages
     due = [(_due_date(plan, 0), index, 0) for index, plan in enumerate(plans)]
@@ -110,7 +111,7 @@ def _outages(chain: Chain, plans: Sequence[Maintenance], horizon: float) -> Iter
             end = _snapped(_snapped(start + (_fixed_length(plans[index]) or 0.0), start), horizon)
             age = (age + (end - free)) * (1 - plans[index].reset_age) if ages else 0.0
             free = end
-            yield _Outage(start, end, age)
+            yield Outage(start, end, age, index)
 
 
 def _snapped(time: float, other: float) -> float:
