@@ -1,0 +1,1 @@
+"""From a model to the flat tables that the kernels read."""

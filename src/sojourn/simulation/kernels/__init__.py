@@ -1,0 +1,1 @@
+"""The compiled part of the simulator, and the memory that it works on."""

@@ -1,0 +1,210 @@
+"""Named tables that kernels reach through one pointer.
+
+Numba passes an array as seven words and counts references to it, so an event loop made of small
+functions over many arrays is slow to compile and to run. A `Struct` is passed as one address: its
+arrays appear as bare pointers, and its numbers can be assigned. Indices are not checked, and must
+not be negative.
+"""
+
+from __future__ import annotations
+
+import functools
+import inspect
+import operator
+import typing
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, ClassVar, Protocol, Self, TypeVar, overload
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import extending
+from numba.core import imputils, types
+from numba.core.typing import templates
+from numpy.typing import NDArray
+
+from sojourn.runtime.kernels import kernel_with
+
+F = TypeVar("F", bound=Callable[..., Any])
+R = TypeVar("R", bound="Row", covariant=True)
+
+Word = np.uint64
+Words = NDArray[np.uint64]
+Counts = NDArray[np.int32]
+Small = typing.Annotated[int, np.int32]
+"""An integer stored in 32 bits."""
+
+_NUMBERS: dict[Any, Any] = {int: np.int64, float: np.float64, bool: np.bool_, Word: Word, Small: np.int32}
+
+
+class Rows(Protocol[R]):
+    """An array of rows: by index one row, and in Python by name one column."""
+
+    @overload
+    def __getitem__(self, index: int) -> R: ...
+    @overload
+    def __getitem__(self, index: str | slice) -> Any: ...
+    def __len__(self) -> int: ...
+
+
+class Row:
+    """Declares the columns of a table. A value given in the class is the column's default, and else 0."""
+
+    dtype: ClassVar[np.dtype[Any]]
+    defaults: ClassVar[dict[str, Any]]
+
+    def __init_subclass__(cls) -> None:
+        columns = inspect.get_annotations(cls, eval_str=True)
+        cls.dtype = np.dtype([(name, _NUMBERS[kind]) for name, kind in columns.items()], align=True)
+        cls.defaults = {name: getattr(cls, name, 0) for name in columns}
+
+    @classmethod
+    def table(cls, entries: Iterable[Mapping[str, Any]]) -> Any:
+        return np.array([tuple({**cls.defaults, **entry}.values()) for entry in entries], dtype=cls.dtype)
+
+    @classmethod
+    def zeros(cls, count: int) -> Any:
+        return np.zeros(count, dtype=cls.dtype)
+
+
+class Struct:
+    """Declares numbers, arrays, tables and other structs. Those not given are 0 or empty."""
+
+    _fields: ClassVar[dict[str, tuple[int, Any]]]
+    _numba_type_: ClassVar[Any]
+    _slots: NDArray[np.int64]
+    _held: dict[str, Any]
+
+    def __init_subclass__(cls) -> None:
+        declared = inspect.get_annotations(cls, eval_str=True)
+        cls._fields = {name: (slot, _storage(kind)) for slot, (name, kind) in enumerate(declared.items())}
+        members = {name: (slot, _numba_type(kind)) for name, (slot, kind) in cls._fields.items()}
+        cls._numba_type_ = _StructType(cls.__name__, members)
+
+    def __init__(self, **given: Any) -> None:
+        slots = np.zeros(len(self._fields), np.int64)
+        vars(self).update(_slots=slots, _held={}, address=slots.ctypes.data)
+        empty = {name: () for name, (_, kind) in self._fields.items() if isinstance(kind, np.dtype)}
+        for name, value in (empty | given).items():
+            setattr(self, name, value)
+
+    def copy(self, **changes: Any) -> Self:
+        """A struct with arrays of its own. The structs within it are shared."""
+        own = {n: v.copy() if isinstance(v, np.ndarray) else v for n, v in self._contents().items()}
+        return type(self)(**(own | changes))
+
+    def _contents(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self._fields}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return functools.partial(type(self), **self._contents()), ()
+
+    if not typing.TYPE_CHECKING:
+
+        def __getattr__(self, name):
+            if name not in self._fields:
+                raise AttributeError(name)
+            slot, kind = self._fields[name]
+            return self._held[name] if name in self._held else self._slots.view(kind)[slot].item()
+
+        def __setattr__(self, name, value):
+            slot, kind = self._fields[name]
+            if isinstance(kind, np.dtype):
+                self._held[name] = np.ascontiguousarray(value if len(value) else [], dtype=kind)
+                self._slots[slot] = self._held[name].ctypes.data
+            elif issubclass(kind, Struct):
+                self._held[name] = value
+                self._slots[slot] = value.address
+            else:
+                self._slots.view(kind)[slot] = value
+
+
+def entry(function: F) -> F:
+    """A kernel that Python calls. Like all here it allocates nothing, and so counts no references."""
+    return kernel_with(_nrt=False, no_cfunc_wrapper=True)(function)
+
+
+def routine(function: F, *, forceinline: bool = False) -> F:
+    """A function that only kernels call. It is cached as a part of them."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": forceinline}
+    compiled: Any = kernel_with(_nrt=False, cache=False, **options)(function)
+    # Numba would else compile it again for each constant that it is called with.
+    template = compiled.get_call_template
+    compiled.get_call_template = lambda given, named: template(tuple(map(types.unliteral, given)), named)
+    return typing.cast(F, compiled)
+
+
+def inlined(function: F) -> F:
+    """A `routine` that is copied into its callers."""
+    return routine(function, forceinline=True)
+
+
+def _storage(kind: Any) -> Any:
+    """A dtype for an array, a NumPy scalar type for a number, or the class of a struct."""
+    if typing.get_origin(kind) is Rows:
+        return typing.get_args(kind)[0].dtype
+    if kind in _NUMBERS or typing.get_origin(kind) is None:
+        return _NUMBERS.get(kind, kind)
+    return np.dtype(next(scalar for scalar in _NUMBERS.values() if kind == NDArray[scalar]))
+
+
+def _numba_type(kind: Any) -> Any:
+    if isinstance(kind, np.dtype):
+        return (_RowPointer if kind.names else types.CPointer)(numba.from_dtype(kind))
+    return kind._numba_type_ if issubclass(kind, Struct) else numba.from_dtype(np.dtype(kind))
+
+
+class _StructType(types.Type):  # type: ignore[misc]
+    def __init__(self, name: str, members: dict[str, tuple[int, Any]]) -> None:
+        self.members = members
+        super().__init__(f"sojourn.{name}")
+
+
+class _RowPointer(types.CPointer):  # type: ignore[misc]
+    pass
+
+
+class _Members(templates.AttributeTemplate):  # type: ignore[misc]
+    key = _StructType
+
+    def generic_resolve(self, struct: Any, name: str) -> Any:
+        return struct.members[name][1] if name in struct.members else None
+
+
+def _slot(context: Any, builder: Any, struct: Any, address: Any, name: str) -> Any:
+    slot, member = struct.members[name]
+    place = builder.gep(builder.bitcast(address, ir.IntType(64).as_pointer()), [ir.IntType(64)(slot)])
+    return builder.bitcast(place, context.get_value_type(member).as_pointer())
+
+
+def _get(context: Any, builder: Any, struct: Any, address: Any, name: str) -> Any:
+    value = builder.load(_slot(context, builder, struct, address, name))
+    if not isinstance(struct.members[name][1], types.Number):  # only Python replaces arrays
+        value.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return value
+
+
+def _set(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
+    struct, given = signature.args
+    value = context.cast(builder, arguments[1], given, struct.members[name][1])
+    builder.store(value, _slot(context, builder, struct, arguments[0], name))
+
+
+def _row(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.gep(arguments[0], [arguments[1]])
+
+
+def _unbox(struct: Any, given: Any, c: Any) -> Any:
+    number = c.pyapi.object_getattr_string(given, "address")
+    address = c.pyapi.long_as_voidptr(number)
+    c.pyapi.decref(number)
+    return extending.NativeValue(address)
+
+
+extending.register_model(_StructType)(extending.models.OpaqueModel)
+extending.register_model(_RowPointer)(extending.models.PointerModel)
+extending.unbox(_StructType)(_unbox)
+templates.infer_getattr(_Members)
+imputils.lower_getattr_generic(_StructType)(_get)
+imputils.lower_setattr_generic(_StructType)(_set)
+imputils.lower_builtin(operator.getitem, _RowPointer, types.Integer)(_row)

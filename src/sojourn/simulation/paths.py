@@ -1,0 +1,125 @@
+"""The paths of some units of a system, with no regard to its structure."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sojourn import limits
+from sojourn.model.system import Layout
+from sojourn.runtime.arrays import Floats, Ints
+from sojourn.simulation.encoding.operations import Item, encode_fleet, too_many_events
+from sojourn.simulation.kernels import sampling
+from sojourn.simulation.kernels.fleet import CREW_TALLIES, Fleet, Move, Segment
+
+_WINDOW_MOVES = 8_192
+_MOST_STAGED = 2**24
+_OPENING_SHARE = 2.0**-14  # of the horizon, for the first window, while the pace of events is unknown
+
+
+@dataclass(frozen=True)
+class CrewTallies:
+    """Sums over runs for the crews of one name: ∫ busy crews, calls, ∫ units waiting, ∫ units queued.
+
+    Over n runs, `CrewUse` has utilisation = busy / (n · size · horizon), calls = calls / n,
+    mean_wait = waiting / calls and mean_queue = queueing / (n · horizon).
+    """
+
+    busy: float
+    calls: float
+    waiting: float
+    queueing: float
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """Some runs of some units. Runs count from the first of the sample, and members as the units were given.
+
+    `run`, `time`, `member` and `state` log the moves, by run and then as they were applied, up to and
+    including the horizon. `costs` are discounted, and like `crews` are sums over the runs.
+    """
+
+    initial_state: Ints
+    initial_previous: Ints
+    run: Ints
+    time: Floats
+    member: Ints
+    state: Ints
+    costs: Mapping[Item, float]
+    crews: Mapping[str, CrewTallies]
+
+
+class PathSampler:
+    """Draws the paths of `units`, which must include every unit that they are tied to.
+
+    For one seed, a unit has the same path in a run as it has when the whole system is simulated.
+    """
+
+    def __init__(self, layout: Layout, units: Sequence[int]) -> None:
+        self._encoded = encode_fleet(layout, units)
+
+    def sample(self, seed: int, first_run: int, runs: int) -> Paths:
+        encoded, template = self._encoded, self._encoded.fleet
+        logs, owners, initials = [Move.zeros(0)], [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
+        ledger = np.zeros(template.ledger_size)
+        for fleet in logs_of(template, seed, first_run, runs):
+            count = fleet.segment_count
+            segments = fleet.segments[:count]
+            logs.append(fleet.log[: fleet.logged].copy())
+            owners.append(np.repeat(segments["run"] - first_run, np.diff(segments["stop"], prepend=0)))
+            initials.append(
+                fleet.initials.reshape(fleet.most_segments, -1)[:count][segments["opens"]].ravel()
+            )
+            ledger += fleet.ledgers.reshape(fleet.most_segments, -1)[:count][segments["closes"]].sum(axis=0)
+        log = np.concatenate(logs)
+        previous, state = np.divmod(
+            np.concatenate(initials).reshape(-1, template.unit_count), template.units["size"]
+        )
+        tallies = ledger[len(encoded.items) :].reshape(-1, CREW_TALLIES).tolist()
+        return Paths(
+            initial_state=state,
+            initial_previous=previous,
+            run=np.concatenate(owners),
+            time=log["time"].copy(),
+            member=log["unit"].astype(np.int64),
+            state=log["state"] - template.units["first"][log["unit"]],
+            costs=dict(zip(encoded.items, ledger.tolist(), strict=False)),
+            crews={name: CrewTallies(*sums) for name, sums in zip(encoded.crews, tallies, strict=True)},
+        )
+
+
+def logs_of(template: Fleet, seed: int, first_run: int, runs: int) -> Iterator[Fleet]:
+    """A copy of the fleet, again and again with the next moves of these runs in its log."""
+    segments = max(1, min(1_024, 4 * _WINDOW_MOVES // (template.unit_count + template.ledger_size)))
+    fleet = template.copy(
+        seed=np.random.SeedSequence(seed).generate_state(1, np.uint64)[0],
+        run=first_run,
+        stop_run=first_run + runs,
+        window_moves=max(_WINDOW_MOVES, 2 * template.unit_count),
+        opening_width=_OPENING_SHARE * template.horizon,
+        most_segments=segments,
+        segments=Segment.zeros(segments),
+        initials=np.zeros(segments * template.unit_count, np.int64),
+        ledgers=np.zeros(segments * template.ledger_size),
+    )
+    _make_room(fleet, 2 * fleet.window_moves)
+    while fleet.run < fleet.stop_run:
+        finished = sampling.sample(fleet)
+        if fleet.steps + fleet.staged > limits.EVENTS_PER_RUN:
+            raise too_many_events("a run has more events than can be simulated")
+        yield fleet
+        if not finished and fleet.staged + fleet.tied_count >= fleet.capacity:
+            if fleet.capacity >= _MOST_STAGED:
+                span = f"between the times {fleet.window_start:.6g} and {fleet.window_end:.6g}"
+                raise too_many_events(f"a run has a burst of more than {fleet.staged:,} events {span}")
+            _make_room(fleet, 2 * fleet.capacity)
+
+
+def _make_room(fleet: Fleet, capacity: int) -> None:
+    staging = Move.zeros(capacity)
+    staging[: fleet.staged] = fleet.staging[: fleet.staged]
+    fleet.capacity, fleet.staging = capacity, staging
+    fleet.log = Move.zeros(capacity + fleet.window_moves)
+    fleet.buckets = np.zeros(2 * capacity, np.int32)
