@@ -1,4 +1,4 @@
-# A gas plant of 26 components: parallel trains, degraded states, aging and winters.
+# A gas plant of 25 components: parallel trains, degraded states, aging and winters.
 # The figures are invented, to be of a plausible size. Values are in MSm3 of gas a day, times in
 # days, and day 0 is the first of October.
 name: Gas production plant

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 
 from sojourn.exact.assembly.combine import Assembly
 from sojourn.exact.assembly.solved import SolvedLeaf
-from sojourn.exact.components.maintenance import stops
+from sojourn.exact.components.maintenance import outages_of
 from sojourn.laws.steps import SAME_INSTANT
 from sojourn.model.system import Layout
 from sojourn.runtime.arrays import Floats
@@ -20,7 +21,7 @@ def discounted(start: float, end: float, rate: float) -> float:
     return math.exp(-rate * start) * -math.expm1(-rate * (end - start)) / rate if rate else end - start
 
 
-def certain_costs(layout: Layout, solved: dict[int, SolvedLeaf]) -> Costs:
+def certain_costs(layout: Layout, solved: Mapping[int, SolvedLeaf]) -> Costs:
     """What is paid at known times: fixed costs, idle crews, and the solved units' maintenance and jumps."""
     horizon, rate = layout.time.end, layout.cost.discount_rate
     costs: Costs = {}
@@ -33,7 +34,9 @@ def certain_costs(layout: Layout, solved: dict[int, SolvedLeaf]) -> Costs:
         if any(state.cost for state in leaf.unit.states.values()):
             costs["component", layout.graph.names[unit]] = leaf.jump_cost(horizon, rate)
         plans = layout.roster.plans_of.get(unit, ())
-        for stop in stops([plan.maintenance for plan in plans], horizon):
+        for stop in (
+            outages_of(leaf.unit.chain, [plan.maintenance for plan in plans], horizon) if plans else ()
+        ):
             plan = plans[stop.plan]
             if (price := plan.maintenance.cost) and stop.start < horizon * (1 - SAME_INSTANT):
                 amount = price.per_entry * math.exp(-rate * stop.start)

@@ -52,6 +52,11 @@ class Moves:
     pair: Ints
     mass: Floats
 
+    @classmethod
+    def none(cls) -> Moves:
+        nothing = np.empty(0, dtype=np.int64)
+        return cls(np.empty(0), nothing, nothing, nothing, np.empty(0))
+
 
 @dataclass(frozen=True, eq=False)
 class Shape:
