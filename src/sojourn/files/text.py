@@ -153,15 +153,23 @@ def _check_not_binary(head: str) -> None:
 def _guess(data: bytes, otherwise: str) -> tuple[str, tuple[str, ...]]:
     escaped = data.decode("utf-8", "surrogateescape")
     runs = [run[0] for run in islice(re.finditer(r"[\udc80-\udcff]+", escaped), 2000)]
-    # Western accents stand alone among ASCII letters; in other scripts whole words are not ASCII.
-    stretches = [len(run[0]) for run in islice(re.finditer(r"[^\0-\x7f]+", escaped), 2000)]
-    western = sum(stretches) < 1.5 * len(stretches) or 4 * sum(map(len, runs)) < sum(stretches)
-    name, text = (None if western else _other_script(data)) or (_WESTERN, escaped.translate(_WESTERN_LETTERS))
+    guess = None if _looks_western(escaped, runs) else _other_script(data)
+    name, text = guess or (_WESTERN, escaped.translate(_WESTERN_LETTERS))
     first = escaped.index(runs[0])
     line = escaped.count("\n", 0, first)
     words = re.search(r"[A-Za-z]{0,12}[^\0-\x7f]+\w*", text.split("\n", line + 1)[line])
     example = f", which gives {words[0][:20]!r} on line {line + 1}" if words else ""
     return text, (f"The file is not UTF-8. It was read as {name}{example}; if that is wrong, {otherwise}.",)
+
+
+def _looks_western(escaped: str, runs: list[str]) -> bool:
+    """Western accents stand alone among ASCII letters; in other scripts whole words are not ASCII."""
+    stray = "".join(runs)
+    stretches = [len(run[0]) for run in islice(re.finditer(r"[^\0-\x7f]+", escaped), 2000)]
+    mostly_utf8 = 4 * len(stray) < sum(stretches)
+    # Half of a Japanese letter may be ASCII too, but its other half is a byte that is rare in the West.
+    japanese = 4 * len(re.findall(r"[\udc81-\udc83\udc88-\udc90]", stray)) >= max(len(stray), 8)
+    return mostly_utf8 or (sum(stretches) < 1.5 * len(stretches) and not japanese)
 
 
 def _other_script(data: bytes) -> tuple[str, str] | None:

@@ -43,9 +43,8 @@ class _Log:
     def _check_intervals(self, kind: str, unit: Ints, start: Floats, end: Floats) -> None:
         _same_length(f"{kind}s", unit, start, end)
         self._require(start <= end, unit, f"a {kind} ends before it starts")
-        step = np.diff(unit)
-        in_order = (step > 0) | ((step == 0) & (start[1:] >= end[:-1]))
-        self._require(in_order, unit[1:], f"{kind}s must be sorted by unit and time, and not overlap")
+        fault = f"{kind}s must be sorted by unit and time, and not overlap"
+        self._require(in_order(unit, start, end), unit[1:], fault)
         every = np.arange(len(self.units))
         self._require(np.bincount(unit, minlength=len(every)) > 0, every, f"has no {kind}")
 
@@ -74,9 +73,7 @@ class FailureLog(_Log):
         self._check_intervals("window", self.window_unit, self.window_start, self.window_end)
         unit, time = self.failure_unit, self.failure_time
         _same_length("failures", unit, time)
-        step = np.diff(unit)
-        in_order = (step > 0) | ((step == 0) & (time[1:] >= time[:-1]))
-        self._require(in_order, unit[1:], "failures must be sorted by unit and time")
+        self._require(in_order(unit, time, time), unit[1:], "failures must be sorted by unit and time")
         window = self.failure_window
         inside = (self.window_start[window] <= time) & (time <= self.window_end[window])
         self._require(inside & (self.window_unit[window] == unit), unit, "a failure lies outside its windows")
@@ -178,6 +175,11 @@ def by_unit_and_time(unit: Ints, time: Floats) -> np.ndarray[tuple[int], np.dtyp
     key = np.empty(len(unit), dtype=np.complex128)
     key.real, key.imag = unit, time
     return key
+
+
+def in_order(unit: Ints, start: Floats, end: Floats) -> Bools:
+    """For each entry but the first, whether it comes after the one before, by unit and then by time."""
+    return (unit[1:] > unit[:-1]) | ((unit[1:] == unit[:-1]) & (start[1:] >= end[:-1]))
 
 
 def _names(key: str, names: Sequence[str]) -> tuple[str, ...]:

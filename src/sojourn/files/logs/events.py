@@ -13,7 +13,7 @@ from sojourn.runtime.arrays import Ints
 START, FAILURE, END = range(3)
 _WORDS = {
     START: "start started begin install installed commissioned startofobservation",
-    FAILURE: "failure failures fail failed fault breakdown",
+    FAILURE: "failure fail failed fault breakdown",
     END: "end ended censored censor censoring suspended suspension retired endofobservation",
 }
 _EVENTS = {word: event for event, words in _WORDS.items() for word in words.split()}

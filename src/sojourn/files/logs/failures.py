@@ -43,7 +43,7 @@ class _Events(NamedTuple):
         return times
 
     def repeats(self) -> Bools:
-        return ~firsts(self.unit) & (np.diff(self.time, prepend=np.nan) == 0)
+        return ~firsts(self.unit) & (self.time == np.roll(self.time, 1))
 
 
 def read_failures(line: Timeline) -> FailureLog:
@@ -87,9 +87,9 @@ def _events(line: Timeline) -> tuple[_Events, _Events, _Events]:
     table, time = line.table, line.times["time"]
     event = read_events(table)
     order = order_by(line.unit, time)
-    every, event = _Events(line.unit[order], time[order], order), event[order]
-    starts, failures, ends = (every.take(event == kind) for kind in (START, FAILURE, END))
-    if not line.dated and (np.diff(failures.row)[np.diff(failures.unit) == 0] < 0).any():
+    rows = (order[(event == kind)[order]] for kind in (START, FAILURE, END))
+    starts, failures, ends = (_Events(line.unit[row], time[row], row) for row in rows)
+    if not line.dated and (~firsts(failures.unit) & (failures.row < np.roll(failures.row, 1))).any():
         table.note(
             "Failures are not in order of time, and were sorted. Times must be ages, "
             "not times between failures."

@@ -7,6 +7,7 @@ import numpy as np
 from sojourn.errors import listing
 from sojourn.files.logs.states import state_names, stays
 from sojourn.files.logs.timeline import Timeline, firsts, lasts
+from sojourn.files.tables.dates import DAY
 from sojourn.model.logs import StateLog, by_unit_and_time
 from sojourn.runtime.arrays import Bools, Floats, Ints
 
@@ -33,6 +34,7 @@ def read_outages(line: Timeline) -> StateLog:
     row = np.flatnonzero(state != up)
     by_name = np.argsort(np.argsort(names))[state[row]]
     row = row[np.lexsort((by_name, -end[row], start[row], line.unit[row]))]
+    _check_not_counts(line, row)
     outages = _merged(line.unit[row], start[row], end[row], state[row])
     merged = len(row) - len(outages[0])
     if merged:
@@ -48,6 +50,20 @@ def read_outages(line: Timeline) -> StateLog:
     if line.until is None:
         table.note("Each unit's observation stops with its last row. If it went on, give --until.")
     return stays(line, names, origins, _entries(outages, begin, last, listed, up), merged)
+
+
+def _check_not_counts(line: Timeline, row: Ints) -> None:
+    later = ~firsts(line.unit[row])
+    gaps = (line.times["start"][row] - np.roll(line.times["end"][row], 1))[later]
+    seamless = (gaps == 0).all() or (line.dated and (gaps == DAY).all())
+    if "state" not in line.table and len(gaps) > 1 and seamless:
+        raise line.table.fault(
+            None,
+            None,
+            "each period starts as the one before ends, so these are hardly outages",
+            "Name the column of failures with --column count=NAME, "
+            "or that of states with --column state=NAME.",
+        )
 
 
 def _with_open_ends(line: Timeline, is_outage: Bools) -> Floats:

@@ -45,7 +45,7 @@ def read_log(
     where ages run from, and what was skipped, merged or assumed.
 
     - `columns` maps a role (unit, time, event, state, start, end or count) to its column's header,
-      or to "" for none.
+      or to "" for none. With a `date` as well, `time` is the time of day.
     - `where` keeps some rows: `"site=north,south"`, `"cause!=test"`, a list of these, or a mapping
       from a column to its values.
     - `origin` is the time of age 0, for units with no start of their own.

@@ -13,14 +13,16 @@ from sojourn.files.logs.events import END, FAILURE, event_of
 from sojourn.files.tables.cells import Cells, objects, shown
 from sojourn.files.tables.header import Column, key
 from sojourn.files.tables.table import Table
+from sojourn.files.tables.units import TIME_UNITS, USAGE_UNITS
 
-ROLES = ("unit", "time", "event", "state", "start", "end", "count")
+ROLES = ("unit", "time", "date", "event", "state", "start", "end", "count")
 _ROLES_OF_KIND = {
     "failures": ("unit", "time", "event"),
     "states": ("unit", "time", "state"),
     "counts": ("unit", "start", "end", "count"),
     "outages": ("unit", "start", "end", "state"),
 }
+_MEASURES = {word for word in (*TIME_UNITS, *USAGE_UNITS) if len(word) > 1}
 _CLOCK_TIME = re.compile(r"\d\d?:\d\d.*|")
 
 
@@ -92,7 +94,7 @@ def wanted_columns(mapped: Mapping[str, str]) -> list[Column]:
 
 def _is_overruled(role: str, mapped: Mapping[str, str]) -> bool:
     """Whether the user's mapping already rules out the kinds of log that have this role."""
-    chosen = {name for name, header in mapped.items() if header}
+    chosen = {"time" if name == "date" else name for name, header in mapped.items() if header}
     if role == "date":
         return "time" in mapped or _is_overruled("time", mapped)
     return not any(chosen | {role} <= set(roles) for roles in _ROLES_OF_KIND.values())
@@ -100,16 +102,16 @@ def _is_overruled(role: str, mapped: Mapping[str, str]) -> bool:
 
 def with_roles(table: Table, mapped: Mapping[str, str]) -> tuple[Table, str, list[str]]:
     """The table with its roles settled, the kind of log, and the roles that this kind uses."""
-    table = _with_status(_with_date(table), mapped)
+    table = _with_status(_with_date(table, chosen=bool(mapped.get("date"))), mapped)
     kind = _kind(table)
     used = [role for role in _ROLES_OF_KIND[kind] if role in table]
     for role, header in mapped.items():
-        if header and role not in used:
+        if header and role not in (*used, "date"):
             raise table.fault(
                 None, None, f"a log of {kind} has no {role!r}", f"Leave out --column {role}=..."
             )
     if "unit" in table and "unit" not in mapped:
-        _check_not_row_numbers(table)
+        _check_names_units(table)
     if kind == "failures" and "event" not in table and "event" not in mapped:
         _check_no_events_elsewhere(table, used)
     return table, kind, used
@@ -128,15 +130,15 @@ def _renamed(table: Table, old: str, new: str) -> Table:
     )
 
 
-def _with_date(table: Table) -> Table:
+def _with_date(table: Table, *, chosen: bool) -> Table:
     """A `date` is the time, alone or together with a column that holds the time of day."""
     if "date" not in table:
         return table
-    if "time" not in table:
+    if "time" not in table or key(table.headers["time"]) in ("day", "week", "month", "year"):
         return _renamed(table, "date", "time")
     date, clock = table.cells["date"], table.cells["time"]
     if not clock.matching(_CLOCK_TIME).all():
-        if key(table.headers["time"]) == "time" and not _could_be_clock(table):
+        if key(table.headers["time"]) == "time" and not chosen and not _could_be_clock(table):
             return table
         raise _choice(table, "time", "date", "both could be the time", "time", "time")
     table.check_filled("date")
@@ -178,6 +180,8 @@ def _with_status(table: Table, mapped: Mapping[str, str]) -> Table:
     words = [word for word in table.cells["state"].texts if word]
     if all(word[0].isdigit() for word in words):
         raise _choice(table, "state", "state", "its numbers could be events or states", "event", "state")
+    if len(set(words)) == 1 and event_of(words[0]) is None:  # such as the status of a work order
+        return _renamed(table, "state", "former state")
     events = {event_of(word) for word in words}
     is_event = "event" not in mapped and FAILURE in events and None not in events
     return _renamed(table, "state", "event") if is_event else table
@@ -206,18 +210,23 @@ def _kind(table: Table) -> str:
             f"Say which it is with --column {role}=NAME, or put a header above the data.",
         )
     if "count" in table:
-        remedy = "Name those columns with --column start=NAME and end=NAME, or ignore this one with --column count=."
+        remedy = "Give --column start=NAME and --column end=NAME, or ignore this one with --column count=."
         raise table.fault(None, "count", "counts need the 'start' and 'end' of their periods", remedy)
     if "state" in table and "event" in table:
         raise _choice(table, "event", "state", "the log could be of failures or of states", "event", "state")
     return "states" if "state" in table else "failures"
 
 
-def _check_not_row_numbers(table: Table) -> None:
+def _check_names_units(table: Table) -> None:
+    """An `id` may number the rows, and a `unit` may be that of the times."""
     header, cells = table.headers["unit"], table.cells["unit"]
+    remedy = f'Give --column "unit={header}" if it does, else --column unit=NAME, or unit= for one unit.'
     if key(header) in ("id", "name") and len(table) > 1 and len(cells.labels()[0]) == len(table):
-        remedy = f'Give --column "unit={header}" if it does, else --column unit=NAME, or unit= for one unit.'
-        raise table.fault(None, "unit", "differs in every row, so it may not name units", remedy)
+        raise table.fault(
+            None, "unit", "differs in every row, so it may not name the units that fail", remedy
+        )
+    if cells.words and all(text in ("h", "d") or text.lower() in _MEASURES for text in cells.texts):
+        raise table.fault(None, "unit", "holds units of time, so it may not name the units that fail", remedy)
 
 
 def _check_no_events_elsewhere(table: Table, used: list[str]) -> None:

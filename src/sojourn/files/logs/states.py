@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Sequence
 from itertools import pairwise, permutations
 
@@ -93,7 +94,9 @@ def state_names(table: Table) -> tuple[list[str], Ints]:
         raise table.source.locate(error)
     names = list(forms)
     rows = np.bincount(codes).tolist()
-    for at in sorted(range(len(texts)), key=lambda at: (rows[at], texts[at])):
+    for at in sorted(
+        range(len(texts)), key=lambda at: (rows[at], -len(texts[at].encode(errors="replace")), texts[at])
+    ):
         names[group[at]] = forms[group[at]] if forms[group[at]] in _KEYWORDS else texts[at]
     if len(forms) < len(texts):
         spellings = [text for text, each in zip(texts, group.tolist(), strict=True) if text != names[each]]
@@ -105,7 +108,8 @@ def _plain(name: str) -> str:
     """Signs and points stay, since 1.5 and 15, or A+ and A-, are different states."""
     if key(name) in _KEYWORDS and name[0].isalpha() and name[-1] not in "+-*'":
         return key(name)
-    return " ".join(name.casefold().replace("_", " ").removesuffix(".0").removesuffix(".").split())
+    folded = unicodedata.normalize("NFKC", name[:1000]).casefold() + name[1000:]
+    return " ".join(folded.replace("_", " ").removesuffix(".0").removesuffix(".").split())
 
 
 def _state_order(names: Sequence[str], unit: Ints, state: Ints, start: Floats) -> list[int]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from sojourn import limits
 from sojourn.errors import InputError, listing, unknown
-from sojourn.files.tables.cells import shown
+from sojourn.files.tables.cells import cleaned, shown
 from sojourn.files.tables.dates import DAY, HOUR, SECOND, Dates, written
 from sojourn.files.tables.header import key
 from sojourn.files.tables.numbers import Numerals
@@ -18,7 +18,7 @@ from sojourn.files.tables.read import check_one_time_unit
 from sojourn.files.tables.table import Table
 from sojourn.files.tables.times import ORDER_WORDS, as_instants, read_times
 from sojourn.files.tables.units import SECONDS, USAGE_UNITS, time_unit
-from sojourn.model.logs import by_unit_and_time
+from sojourn.model.logs import by_unit_and_time, in_order
 from sojourn.runtime.arrays import Bools, Floats, Ints
 
 Moment: TypeAlias = str | float | datetime.date
@@ -146,7 +146,7 @@ class Timeline:
         return wanted, SECONDS[wanted] / SECONDS[stated]
 
     def _moment(self, flag: str, moment: Moment) -> float:
-        text = str(moment).strip().replace("\n", " ")
+        text = cleaned([str(moment)])[0]
         in_numbers = self._read.order not in (None, *ORDER_WORDS)
         if _is_number(moment) and (in_numbers or not self.dated):
             number = Numerals([text]).values(self.table.options.decimal or ".")
@@ -180,23 +180,24 @@ class Timeline:
 
 def order_by(unit: Ints, time: Floats) -> Ints:
     """The order that sorts rows by unit and time, and keeps ties as they are."""
-    step = np.diff(unit)
-    if ((step > 0) | ((step == 0) & (time[1:] >= time[:-1]))).all():
+    if in_order(unit, time, time).all():
         return np.arange(len(unit))
     return np.argsort(by_unit_and_time(unit, time), kind="stable")
 
 
 def firsts(unit: Ints) -> Bools:
     """Marks each unit's first entry in sorted rows."""
-    return np.not_equal(np.diff(unit, prepend=-1), 0)
+    marks = np.ones(len(unit), dtype=bool)
+    marks[1:] = unit[1:] != unit[:-1]
+    return marks
 
 
 def lasts(unit: Ints) -> Bools:
-    return np.not_equal(np.diff(unit, append=-1), 0)
+    return np.roll(firsts(unit), -1)
 
 
 def _is_number(moment: Moment) -> bool:
-    valid = Numerals([str(moment).strip().replace("\n", " ")]).valid
+    valid = Numerals(cleaned([str(moment)])).valid
     return bool(valid["."][0] or valid[","][0])
 
 

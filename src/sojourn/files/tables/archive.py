@@ -6,6 +6,7 @@ cells in far corners must be refused here. It also reads an error such as #DIV/0
 
 from __future__ import annotations
 
+import copy
 import io
 import posixpath
 import re
@@ -20,6 +21,7 @@ from sojourn.files.tables.grid import check_size
 
 Attributes = dict[str, str]
 _REFERENCE = re.compile(r"\$?([A-Za-z]{1,7})\$?(\d{1,12})")
+_ALWAYS_ALLOWED = 16 * 2**20
 _NO_VALUE = "#FORMULA?"
 
 
@@ -29,6 +31,7 @@ class Survey:
 
     rows: int = 0
     columns: int = 0
+    characters: int = 0
     errors: dict[tuple[int, int], str] = field(default_factory=dict)
 
 
@@ -38,22 +41,17 @@ class Archive:
     def __init__(self, data: bytes) -> None:
         self._zip = zipfile.ZipFile(io.BytesIO(data))
         self._parts = {name.lower().replace("\\", "/"): name for name in self._zip.namelist()}
-        if sum(entry.file_size for entry in self._zip.infolist()) > limits.WORKBOOK_BYTES:
-            raise LimitError(
-                f"unpacks to more than the limit of {limits.WORKBOOK_BYTES / 2**20:g} MB",
-                remedy="Save the sheet with the table as CSV.",
-            )
-        for entry in self._zip.infolist():
-            self._check_stated_size(entry)
+        self._check_unpacked_size(len(data))
         self._open_document: dict[str, Survey] | None = None
         if "content.xml" in self._parts:  # all its sheets are parsed at once, so all are surveyed now
             scan = _OpenDocumentScan()
-            self._parse("content.xml", scan.start)
+            self._parse("content.xml", scan.start, scan.text)
             self._open_document = scan.sheets
         elif "xl/workbook.xml" not in self._parts:
             raise InputError(
                 "is a zip file, but not an .xlsx or .ods workbook", remedy="Unpack it, or save it as .xlsx."
             )
+        self._shared = self._shared_lengths()
 
     def survey(self, sheet: str) -> Survey:
         """Raises LimitError if the sheet is too large."""
@@ -64,15 +62,40 @@ class Archive:
         relations = self._elements("xl/_rels/workbook.xml.rels", "Relationship")
         target = {entry["Id"]: entry["Target"] for entry in relations}[identity]
         part = posixpath.normpath(target if target.startswith("xl/") else posixpath.join("xl", target))
-        scan = _SheetScan()
+        scan = _SheetScan(self._shared)
         self._parse(part.lstrip("/").lower(), scan.start, scan.text)
         return scan.survey
 
-    def _check_stated_size(self, entry: zipfile.ZipInfo) -> None:
-        """Read a part through: one that is longer than it claims fails its checksum."""
-        with self._zip.open(entry) as stream:
-            while stream.read(2**20):
-                pass
+    def _check_unpacked_size(self, packed: int) -> None:
+        """Unpack every part and count, since the sizes that a zip file states need not be true."""
+        most = min(limits.WORKBOOK_BYTES, max(_ALWAYS_ALLOWED, limits.WORKBOOK_PACKING * packed))
+        size = 0
+        for entry in map(copy.copy, self._zip.infolist()):
+            entry.file_size = 2 * limits.WORKBOOK_BYTES
+            with self._zip.open(entry) as stream:
+                while block := stream.read(2**20):
+                    size += len(block)
+                    if size > most:
+                        raise _too_large(
+                            f"unpacks to more than {most / 2**20:.0f} MB, the limit for its size"
+                        )
+
+    def _shared_lengths(self) -> list[int]:
+        """The length of each text in the list that the cells of an .xlsx file refer to."""
+        lengths = [0]
+
+        def start(name: str, attributes: Attributes) -> None:
+            if name.rpartition(":")[2] == "si":
+                lengths.append(0)
+            elif int(attributes.get("uniqueCount", 0)) > limits.SHEET_CELLS:
+                raise _too_large(f"claims more texts than the limit of {limits.SHEET_CELLS:,}")
+
+        def text(content: str) -> None:
+            lengths[-1] += len(content)
+
+        if "xl/sharedstrings.xml" in self._parts:
+            self._parse("xl/sharedstrings.xml", start, text)
+        return lengths[1:]
 
     def _elements(self, part: str, tag: str) -> list[Attributes]:
         found: list[Attributes] = []
@@ -95,6 +118,17 @@ def _refuse_doctype(*_: object) -> None:
     raise ValueError("it declares XML entities")
 
 
+def _too_large(cause: str) -> LimitError:
+    return LimitError(cause, remedy="Save the sheet with the table as CSV.")
+
+
+def _add_text(survey: Survey, characters: int) -> None:
+    """The file holds a repeated text once, but the parser holds a copy for each cell."""
+    survey.characters += characters
+    if survey.characters > limits.TABLE_FILE_BYTES:
+        raise _too_large(f"holds more text than the limit of {limits.TABLE_FILE_BYTES / 2**20:g} MB")
+
+
 def _extend(survey: Survey, rows: int, columns: int) -> None:
     if rows > survey.rows or columns > survey.columns:
         survey.rows, survey.columns = max(rows, survey.rows), max(columns, survey.columns)
@@ -105,8 +139,9 @@ def _extend(survey: Survey, rows: int, columns: int) -> None:
 class _SheetScan:
     """Follows the XML of an .xlsx sheet. Cells that are only formatted do not count."""
 
-    def __init__(self) -> None:
+    def __init__(self, shared_lengths: list[int]) -> None:
         self.survey = Survey()
+        self._shared_lengths = shared_lengths
         self._row = self._column = 0
         self._kind = self._tag = ""
         self._columns: dict[str, int] = {}
@@ -124,6 +159,8 @@ class _SheetScan:
                 self.survey.errors[self._row - 1, self._column - 1] = _NO_VALUE
 
     def text(self, content: str) -> None:
+        if self._tag == "v" and self._kind == "s" and content.strip():
+            _add_text(self.survey, self._shared_lengths[int(content)])
         if self._tag == "v" and self._kind == "e" and content.strip():
             self.survey.errors[self._row - 1, self._column - 1] = content
         elif self._tag in ("v", "t") and self.survey.errors and content.strip():
@@ -148,12 +185,14 @@ class _OpenDocumentScan:
     def __init__(self) -> None:
         self.sheets: dict[str, Survey] = {}
         self._survey = Survey()
-        self._earlier_cells = self._row = self._rows = self._columns = 0
+        self._earlier_cells = self._row = self._rows = self._columns = self._copies = 0
 
     def start(self, name: str, attributes: Attributes) -> None:
         if name == "table:table":
             self._earlier_cells += self._survey.rows * self._survey.columns
-            self._survey = self.sheets[attributes.get("table:name", "")] = Survey()
+            self._survey = self.sheets[attributes.get("table:name", "")] = Survey(
+                characters=self._survey.characters
+            )
             self._rows = 0
         elif name == "table:table-row":
             self._row, self._columns = self._rows, 0
@@ -161,6 +200,8 @@ class _OpenDocumentScan:
         elif name in ("table:table-cell", "table:covered-table-cell"):
             column = self._columns
             self._columns += abs(int(attributes.get("table:number-columns-repeated", 1)))
+            self._copies = (self._rows - self._row) * (self._columns - column)
+            self.text(attributes.get("office:string-value", "") + attributes.get("table:formula", ""))
             if any("value" in attribute or "formula" in attribute for attribute in attributes):
                 _extend(self._survey, self._rows, self._columns)
                 if self._earlier_cells + self._survey.rows * self._survey.columns > limits.SHEET_CELLS:
@@ -169,3 +210,8 @@ class _OpenDocumentScan:
                     )
                 if attributes.get("calcext:value-type") == "error":
                     self._survey.errors[self._row, column] = "#ERROR!"
+        elif name == "text:s":
+            _add_text(self._survey, abs(int(attributes.get("text:c", 1))) * self._copies)
+
+    def text(self, content: str) -> None:
+        _add_text(self._survey, len(content.strip()) * self._copies)

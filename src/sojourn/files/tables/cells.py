@@ -62,6 +62,8 @@ class Cells:
     @cached_property
     def words(self) -> str:
         """All the text in lower case, each value on a line: a quick way to rule a word out."""
+        if self.values.dtype != object:
+            return ""
         return "\n".join(["", *self.values[self.is_text].tolist(), ""]).lower()
 
     def rows(self, of_values: Bools) -> Bools:
@@ -87,8 +89,11 @@ class Cells:
     def labels(self) -> tuple[list[str], Ints]:
         """The distinct texts in order of appearance, and each cell's index among them."""
         if self.values.dtype != object:
-            values, first, codes = np.unique(self.values[self.codes], return_index=True, return_inverse=True)
-            return _in_order(Cells(values, codes).texts, first, codes)
+            cells = self.values[self.codes]
+            runs = np.flatnonzero(np.append(True, cells[1:] != cells[:-1]))
+            values, first, codes = np.unique(cells[runs], return_index=True, return_inverse=True)
+            names, codes = _in_order(Cells(values, codes).texts, first, codes)
+            return names, np.repeat(codes, np.diff(runs, append=len(cells)))
         names, of_value = distinct(self.texts)
         codes = self.codes if len(names) == len(of_value) else of_value[self.codes]
         first = np.full(len(names), len(codes))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -21,6 +21,8 @@ _TOTAL = re.compile(
     r"( (failures|count|rows|records|général|general))?( ?\(.*\))? ?(:.*)?",
     re.IGNORECASE,
 )
+_STATISTICS = ("average", "mean", "median", "count")
+_STATISTIC = re.compile(rf"({'|'.join(_STATISTICS)}) ?:?", re.IGNORECASE)
 _SUBTOTAL = re.compile(r"sub-? ?totals?\b.*|(.+) total|total (?:for )?(.+)", re.IGNORECASE)
 _COMMENT = re.compile(r"#.*|```.*")
 _UNIT = re.compile(r"[(\[](.*)[)\]]|(-|%|1/[a-z]+|[kmg]wh?|[ymd]{2,4}[-/.][ymd]{2}.*)", re.IGNORECASE)
@@ -95,37 +97,39 @@ def _without_units(grid: Grid) -> Grid:
 
 
 def _totals(grid: Grid, wanted: Collection[int]) -> Bools:
-    """Rows that open with a word such as Total, and have only numbers in the other columns in use."""
-    totals = np.zeros(len(grid.lines), dtype=bool)
-    subtotals = totals.copy()
-    leading = ~totals
-    for at, cells in enumerate(grid.columns):
-        if any(word in cells.words for word in _TOTAL_WORDS):
-            others = [grid.columns[other] for other in wanted if other != at]
-            plain = leading & _only_numbers(others, len(totals))
-            if at not in wanted:  # a remark such as "total" beside a full row of data is only a remark
-                plain &= np.logical_or.reduce([other.rows(other.is_blank) for other in others]) | _once_last(
-                    cells
-                )
-            totals |= plain & cells.matching(_TOTAL)
-            subtotals |= plain & _subtotals(cells)
-        leading = leading & cells.rows(cells.is_blank)
-        if not leading.any():
-            break
-    data = np.flatnonzero(~(totals | subtotals))
-    doubtful = np.flatnonzero(totals)
-    if len(doubtful) and len(data) and (doubtful[0] < data[-1] or len(doubtful) > 2):
+    """Totals at the foot of the table, and subtotals anywhere."""
+    totals, subtotals, statistics = np.zeros((3, len(grid.lines)), dtype=bool)
+    for cells, rows in _row_labels(grid, wanted):
+        totals |= rows & cells.matching(_TOTAL)
+        subtotals |= rows & _subtotals(cells)
+        statistics |= rows & cells.matching(_STATISTIC)
+    foot = np.logical_and.accumulate((totals | subtotals | statistics)[::-1])[::-1]
+    doubtful = np.flatnonzero(totals | (statistics & foot))
+    labels = [next(filter(None, _row(grid, row))) for row in doubtful[:20].tolist()]
+    if not foot[doubtful].all() or len(set(labels)) < len(labels):
         error = InputError(
-            f"{shown(next(filter(None, _row(grid, int(doubtful[0])))))} could be a name or a row of totals",
+            f"{shown(labels[0])} could be a name or a row of totals",
             remedy="Rename it if it is a name, and delete the row if not.",
         )
         raise grid.source.locate(error, int(grid.lines[doubtful[0]]))
-    return totals | subtotals
+    return np.logical_or(foot, subtotals)
 
 
-def _once_last(cells: Cells) -> Bools:
-    last = cells.codes == cells.codes[-1]
-    return np.logical_and(last, last.sum() == 1)
+def _row_labels(grid: Grid, wanted: Collection[int]) -> Iterator[tuple[Cells, Bools]]:
+    """Columns with a word such as Total, and the rows that open there and otherwise have only numbers."""
+    leading = np.ones(len(grid.lines), dtype=bool)
+    for at, cells in enumerate(grid.columns):
+        if any(word in cells.words for word in (*_TOTAL_WORDS, *_STATISTICS)):
+            others = [grid.columns[other] for other in wanted if other != at]
+            rows = leading & _only_numbers(others, len(leading))
+            if at not in wanted:  # a remark such as "total" beside a full row of data is only a remark
+                gaps = np.logical_or.reduce([other.rows(other.is_blank) for other in others])
+                last = cells.codes == cells.codes[-1]
+                rows &= gaps | (last & (last.sum() == 1))
+            yield cells, rows
+        leading = leading & cells.rows(cells.is_blank)
+        if not leading.any():
+            return
 
 
 def _only_numbers(columns: Collection[Cells], rows: int) -> Bools:

@@ -41,7 +41,7 @@ _ZONES = {"z": 0, "utc": 0, "gmt": 0, "jst": 9, "kst": 9, "aest": 10, "aedt": 11
 _NAME = r"(?P<name>[^\W\d_]{3,10})\.?"
 _DAY_OF_MONTH = r"(?P<second>99?)(?:st|nd|rd|th|er|\.)?"
 _CLOCK = (
-    r"(?:(?:t|,? |_|:| at )(?P<hour>99?)[:.]?(?P<minute>99)(?:[:.]?(?P<seconds>99)(?:[.,](?P<part>9+))?)?"
+    r"(?:(?:t|,? |_| at )(?P<hour>99?)[:.]?(?P<minute>99)(?:[:.]?(?P<seconds>99)(?:[.,](?P<part>9+))?)?"
     r"(?: ?(?P<half>[ap])\.?m\.?)?"
     r"(?: ?(?P<zone>[a-z]{1,4}))?(?: ?(?P<sign>[-+])(?P<zone_hour>99?)(?::?(?P<zone_minute>99))?)?)?"
 )

@@ -114,7 +114,8 @@ class _Body:
         self.width = width
         self.comments: list[int] = []
         self.short: list[int] = []
-        self._usual_width: int | None = None
+        self._widths: set[int] = set()
+        self._suspect: InputError | None = None
 
     def batches(self, lines: Iterator[str], offset: int) -> Iterator[Batch]:
         reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True)
@@ -127,6 +128,9 @@ class _Body:
                 line = first + sum(map(_height, rows))
                 cause = f"a cell runs on for over {csv.field_size_limit():,} characters"
                 raise InputError(cause, remedy=_QUOTE_REMEDY, line=line) from None
+            # A blank surplus in every row is harmless. In some only, a comma in a number may have made it.
+            if self._suspect and len(self._widths) > 1:
+                raise self._suspect
             if not rows:
                 return
             numbers = np.arange(first, first + len(rows))
@@ -136,7 +140,7 @@ class _Body:
                 for at in np.flatnonzero(heights > 1):
                     self._check_no_rows_inside(rows[at], int(numbers[at]))
             if set(map(len, rows)) == {self.width}:
-                self._usual_width = self.width
+                self._widths.add(self.width)
                 yield rows, numbers
             else:
                 kept = [self._fit(row, line) for row, line in zip(rows, numbers.tolist(), strict=True)]
@@ -149,7 +153,7 @@ class _Body:
         if len(row) != self.width and re.match(r"#(?!\d|N/A)|```", row[0]):
             self.comments.append(line)
             return False
-        self._usual_width = self._usual_width or len(row)
+        self._widths.add(len(row))
         if len(row) < self.width:
             self.short.append(line)
             row += [""] * (self.width - len(row))
@@ -162,18 +166,16 @@ class _Body:
         split_number = self.delimiter == "," and any(
             left.strip().isdigit() and right[:1].isdigit() for left, right in pairwise(row)
         )
-        # A blank surplus is harmless, unless a comma in a number has pushed the cells along.
-        if "".join(row[self.width :]).strip() or (split_number and len(row) != self._usual_width):
-            what = (
-                "numbers that have a comma in them"
-                if split_number
-                else f"text that has {self.delimiter!r} in it"
-            )
-            raise InputError(
+        is_filled = bool("".join(row[self.width :]).strip())
+        if is_filled or (split_number and not self._suspect):
+            what = "numbers with a comma" if split_number else f"text with {self.delimiter!r} in it"
+            self._suspect = InputError(
                 f"has {len(row)} cells, but the header has {self.width}",
-                remedy=f"Put quotes around {what}, or give the extra column a name.",
+                remedy=f"Put quotes around {what}, or make the header as long as the rows.",
                 line=line,
             )
+            if is_filled:
+                raise self._suspect
 
     def _check_no_rows_inside(self, row: Sequence[str], line: int) -> None:
         """Refuse a stray quote that has swallowed the rows after it, as opposed to a remark of two lines."""

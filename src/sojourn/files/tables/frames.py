@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from sojourn.errors import InputError
 from sojourn.files.tables.cells import Cells, cleaned, objects
@@ -35,13 +37,13 @@ def _cells(column: pd.Series[Any]) -> Cells:
         offset = None if column.dt.tz is None or pd.isna(first) else first.utcoffset()
         return Cells(column.to_numpy(dtype="datetime64[us]"), each, offset)
     if kind == "m":
-        return Cells((column / pd.Timedelta(days=1)).to_numpy(dtype=float, na_value=np.nan), each)
+        return Cells(column.to_numpy() / np.timedelta64(1, "D"), each)
     if kind in "iu" and not column.hasnans:
         return Cells(column.to_numpy(), each)
     if kind == "f":
         return Cells(column.to_numpy(dtype=float, na_value=np.nan), each)
     try:
-        codes, values = pd.factorize(column)
+        codes, values = _factorize(column)
     except TypeError:  # cells that hold lists or the like
         codes, values = pd.factorize(column.map(str))
     texts = cleaned(np.asarray(values, dtype=object).tolist())
@@ -49,3 +51,14 @@ def _cells(column: pd.Series[Any]) -> Cells:
         codes = np.where(codes < 0, len(texts), codes)
         texts.append("")
     return Cells(objects(texts), codes)
+
+
+def _factorize(column: pd.Series[Any]) -> tuple[NDArray[Any], Any]:
+    """Logs repeat a name for row after row, and comparing neighbours is quicker than hashing them."""
+    if isinstance(column.array, pd.arrays.NumpyExtensionArray) and len(column):
+        with suppress(TypeError, ValueError):  # pd.NA cannot be compared
+            cells = np.asarray(column.array)
+            runs = np.flatnonzero(np.append(True, cells[1:] != cells[:-1]))
+            codes, values = pd.factorize(cells[runs])
+            return np.repeat(codes, np.diff(runs, append=len(cells))), values
+    return pd.factorize(column)

@@ -6,13 +6,15 @@ Texts are judged by their shape, in which every digit is a 9. A long column has 
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 from collections.abc import Callable, Sequence
+from itertools import count
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn.files.tables.cells import CellsBuilder, selected
+from sojourn.files.tables.cells import selected
 from sojourn.runtime.arrays import Bools, Floats
 
 _BLOCK = 100_000
@@ -39,14 +41,15 @@ def in_ascii(texts: list[str]) -> list[str]:
 
 def shapes(texts: Sequence[str], *, keep_zero: bool = False) -> tuple[list[str], NDArray[Any]]:
     """The shapes of `texts`, and the index of each text's. `keep_zero` keeps the 0 of 0.5."""
-    builder = CellsBuilder()
+    index: defaultdict[str, int] = defaultdict(count().__next__)
+    codes = np.zeros(len(texts), dtype=np.int32)
     for start in range(0, len(texts), _BLOCK):
         block = "\n" + "\n".join(texts[start : start + _BLOCK])
         for opening in ("\n0.", "\n0,", "-0.", "-0,") if keep_zero else ():
             block = block.replace(opening, opening.replace("0", "\x01"))
-        builder.extend(block.translate(_NINES).replace("\x01", "0").split("\n")[1:])
-    found = builder.build()
-    return found.texts, found.codes
+        forms = block.translate(_NINES).replace("\x01", "0").split("\n")[1:]
+        codes[start : start + _BLOCK] = np.fromiter(map(index.__getitem__, forms), np.int32, len(forms))
+    return list(index), codes
 
 
 class Numerals:

@@ -124,7 +124,7 @@ class Table:
         cells = self.cells[name]
         remedy = "Write the number alone, without a unit or other text."
         self.refuse(cells.rows(np.isnan(values) & ~cells.is_blank), name, "is not a number", remedy)
-        return values[cells.codes]
+        return values.take(cells.codes)
 
     def numbers_or_text(self, name: str, *, optional: bool = False) -> list[float | str]:
         """A column in which each cell is a number or else a name. A blank, if allowed, is ""."""
@@ -157,7 +157,9 @@ class Table:
         """The number in each of a column's values, or NaN."""
         cells = self.cells[name]
         values = np.full(len(cells.values), np.nan)
-        if cells.values.dtype.kind != "M":
+        if cells.values.dtype.kind in "iuf":
+            values[:] = cells.values
+        elif cells.values.dtype == object:
             values[~cells.is_text] = cells.values[~cells.is_text]
         if cells.is_text.any():
             values[cells.is_text] = self._read(name).values(self._decimal_mark(name))

@@ -30,6 +30,8 @@ _NUMBER_WORDS = {
     "unix": "seconds since 1970",
     "ms": "milliseconds since 1970",
 }
+_REAL_DATES = np.array(["1800-01-01", "2200-01-01"], "datetime64[us]").astype(np.int64)
+_DAY_ZERO = np.array(["1899-12-30", "1900-01-02"], "datetime64[us]").astype(np.int64)
 _DATE_HEADER = re.compile(r"(?<!up)dat[eoau]|timestamp|fecha")
 
 
@@ -56,7 +58,7 @@ def read_times(
     numeric = {name: table.is_number(name) for name in names}
     other = {name: ~numeric[name] & ~table.blank(name) for name in names}
     numbers, others = (sum(int(rows.sum()) for rows in each.values()) for each in (numeric, other))
-    if not others or (numbers >= others and not _has_dates(table, other)):
+    if not others or (numbers and not _has_dates(table, other)):
         return _from_numbers(table, {name: table.numbers(name, optional=True) for name in names}, dated)
     if numbers and table.options.date_order != "serial":
         _refuse_mixture(
@@ -66,6 +68,7 @@ def read_times(
     for name in names:
         if numeric[name].any():
             times.values[name][numeric[name]] = as_instants(table.take(numeric[name]).numbers(name), "serial")
+        _refuse_placeholders(table, name, times.values[name])
     return times
 
 
@@ -77,6 +80,14 @@ def as_instants(numbers: Floats, form: str) -> Floats:
         whole = np.nan_to_num(numbers).astype(np.int64)
         return np.where(whole == numbers, midnight(whole // 10000, whole // 100 % 100, whole % 100), np.nan)
     return np.round(numbers * (SECOND if form == "unix" else SECOND / 1000))
+
+
+def _refuse_placeholders(table: Table, name: str, instants: Floats) -> None:
+    """Databases write 9999-12-31 or 1900-01-01 for a date that is not known."""
+    unreal = (instants < _REAL_DATES[0]) | (instants >= _REAL_DATES[1])
+    unreal |= (instants >= _DAY_ZERO[0]) & (instants < _DAY_ZERO[1])
+    remedy = "Correct it. The end of an outage that is still going on may be left blank."
+    table.refuse(unreal, name, "is too far off to be a real date", remedy)
 
 
 def _has_dates(table: Table, rows: Mapping[str, Bools]) -> bool:
@@ -101,17 +112,14 @@ def _from_numbers(table: Table, values: Mapping[str, Floats], dated: bool | None
     if not form and (dated or any(_DATE_HEADER.search(key(table.headers[name])) for name in values)):
         form = next((form for form, (least, most) in _RANGES.items() if least <= low <= high <= most), None)
     if not form:
-        if (
-            dated is None
-            and first not in table.units
-            and _LIKELY_SERIALS[0] <= low <= high <= _LIKELY_SERIALS[1]
-        ):
-            _doubt_serials(table, first, every)
+        if first not in table.units and _LIKELY_SERIALS[0] <= low <= high <= _LIKELY_SERIALS[1]:
+            _doubt_serials(table, first, every, settled=dated is not None)
         return Times(values)
     instants = {name: as_instants(numbers, form) for name, numbers in values.items()}
     for name in values:
-        unreal = ~np.isnan(values[name]) & ~(np.abs(instants[name]) < 2.5e17)  # up to the year 9999
+        unreal = ~np.isnan(values[name]) & np.isnan(instants[name])
         table.refuse(unreal, name, f"is not a date, read as {_NUMBER_WORDS[form]}", "Correct it.")
+        _refuse_placeholders(table, name, instants[name])
     table.note(
         f"Times are dates, written as {_NUMBER_WORDS[form]}: "
         f"{shown(table.cells[first].text_at(0))} is {written(instants[first][0])}."
@@ -119,11 +127,12 @@ def _from_numbers(table: Table, values: Mapping[str, Floats], dated: bool | None
     return Times(instants, dated=True, order=form)
 
 
-def _doubt_serials(table: Table, name: str, numbers: Floats) -> None:
-    span = " to ".join(written(as_instants(end(numbers), "serial"))[:10] for end in (np.nanmin, np.nanmax))
+def _doubt_serials(table: Table, name: str, numbers: Floats, *, settled: bool) -> None:
+    ends = as_instants(np.array([np.nanmin(numbers), np.nanmax(numbers)]), "serial")
+    span = " to ".join(written(end)[:10] for end in ends)
     doubt = f"could also be a spreadsheet's dates, from {span}"
     for_dates = f"{table.option('date_order', 'serial')} if they are dates"
-    if len(np.unique(numbers)) > 2:
+    if not settled and len(np.unique(numbers)) > 2:
         remedy = f"Give {for_dates}, or their unit with {table.option('time_unit', 'NAME')} if they are ages."
         raise table.fault(None, name, f"the times could be ages, but {doubt}", remedy)
     table.note(f"The times are read as ages, but {doubt}. Give {for_dates}.")
@@ -215,7 +224,7 @@ def _choose_order(table: Table, columns: Sequence[_DateColumn], readings: dict[s
 
 
 def _refuse_half_converted(table: Table, column: _DateColumn, instants: Floats, order: str) -> None:
-    """A spreadsheet set to the other order turns 03/04/2021 into a wrong date, and leaves 13/04/2021 as text."""
+    """A spreadsheet set to the other order makes a wrong date of 03/04/2021, and text of 13/04/2021."""
     converted = column.marked & ~column.open
     if table.source.sheet is None or not converted.any() or not column.open.any():
         return
