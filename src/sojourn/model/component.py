@@ -19,7 +19,7 @@ from sojourn.model.fields import Names, OrderedNames, instance_of, settle
 from sojourn.model.uncertainty import Uncertainty
 from sojourn.runtime import checks
 from sojourn.runtime.arrays import Floats, frozen
-from sojourn.runtime.handoff import Saveable
+from sojourn.runtime.handoff import Presentable
 
 CLOCKS = ("global", "local")
 STEADY_STATE = "steady_state"
@@ -89,7 +89,7 @@ class State:
 
 
 @dataclass(frozen=True, init=False)
-class Component(Saveable):
+class Component(Presentable):
     """A part that moves among named `states`; the first is its default start.
 
     The short form makes the states `up` and `down`: give `life` or `mttf`, and `repair` or `mttr`

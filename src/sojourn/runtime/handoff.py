@@ -20,14 +20,12 @@ def hand_off(job: str, *arguments: Any, **options: Any) -> Any:
     return pkgutil.resolve_name(handlers[job])(*arguments, **options)
 
 
-class Saveable:
+class Presentable:
+    """What every model and every result can do."""
+
     def save(self, path: str | PathLike[str]) -> None:
         """Write this to a file that `sojourn.load` reads back. The file is written whole or not at all."""
         hand_off("save", self, path)
-
-
-class Presentable(Saveable):
-    """What every model and every result can do."""
 
     def plot(self, kind: str | None = None, ax: Axes | None = None, **options: Any) -> Axes:
         """Draw one figure with Matplotlib, on `ax` if given. An unknown `kind` lists those there are."""
