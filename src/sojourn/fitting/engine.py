@@ -132,8 +132,8 @@ def _late_start(gaps: Spells) -> Iterator[str]:
     first = gaps.end.min(where=gaps.ended, initial=np.inf)
     if first > 0.9 * gaps.end.max():
         yield (
-            f"Times are taken as ages, and no failure is earlier than {first:.10g}. If they are calendar years "
-            "or time stamps, give the time at which the units were new with --origin (origin= in Python)."
+            f"Times are taken as ages, and no failure is earlier than {first:.10g}. If they are calendar "
+            "years or time stamps, say when the units were new with --origin (origin= in Python)."
         )
 
 

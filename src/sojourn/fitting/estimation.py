@@ -10,7 +10,7 @@ import numpy as np
 from sojourn.fitting.catalogue import EXPONENTIAL, SHAPES, Model
 from sojourn.fitting.gap_laws import GAP_LAWS
 from sojourn.fitting.likelihoods import Likelihood, PoissonLikelihood, RenewalLikelihood, Sample
-from sojourn.fitting.newton import NoFit, Optimum, Runaway, maximise
+from sojourn.fitting.newton import NoFit, Optimum, Runaway
 from sojourn.runtime.arrays import Floats, floats
 
 
@@ -50,10 +50,8 @@ class Estimator:
         if spells.grouped and model.renewal != EXPONENTIAL:
             raise NoFit("it needs the times of the failures, and the log has only counts")
         if spells.events < model.fewest_events:
-            needed = "an event" if model.fewest_events == 1 else f"at least {model.fewest_events} events"
-            raise NoFit(
-                f"it needs {needed}, and there {'is' if spells.events == 1 else 'are'} {spells.events or 'none'}"
-            )
+            needed = f"it needs at least {model.fewest_events} events, and the log has {spells.events}"
+            raise NoFit(needed if spells.events else "there are no events")
         if not self.sample.windows.length.any():
             raise NoFit("no time was observed")
 
@@ -62,7 +60,6 @@ class Estimator:
         likelihood = PoissonLikelihood(self.sample, shape)
         optimum = _search(likelihood, [floats([0.0, *start]) for start in shape.starts])
         psi, boundary = shape.settled(optimum.point[1:], self.sample.windows, likelihood.events)
-        # The level is known exactly: a Poisson fit expects as many events as were seen.
         return Maximum(likelihood, replace(optimum, point=np.append(0.0, psi)), optimum.value, boundary)
 
     def _renewal(self, model: Model) -> Maximum:
@@ -103,7 +100,7 @@ def _highest(likelihood: Likelihood, starts: list[Floats]) -> Optimum:
     found, reasons = [], []
     for start in starts:
         try:
-            optimum = maximise(likelihood, start, likelihood.ranges, likelihood.events)
+            optimum = likelihood.maximise(start)
             likelihood.shape.settled(
                 optimum.point[likelihood.psi], likelihood.sample.windows, likelihood.events
             )

@@ -17,6 +17,7 @@ import numpy as np
 from scipy import special
 
 from sojourn.fitting.gap_laws import GapLaw
+from sojourn.fitting.newton import Optimum, Runaway, maximise
 from sojourn.fitting.shapes import Frame, Instants, Shape, Spans
 from sojourn.fitting.spells import Spells
 from sojourn.runtime.arrays import Bools, Floats, floats
@@ -108,6 +109,9 @@ class Likelihood(ABC):
             return -math.inf
         return value if math.isfinite(value) else -math.inf
 
+    def maximise(self, start: Floats) -> Optimum:
+        return maximise(self, start, self.ranges, self.events)
+
     def log_level(self, point: Floats) -> float:
         """The logarithm of what multiplies the shape."""
         return float(point[0]) + float(self._terms(point)[0])
@@ -147,6 +151,18 @@ class PoissonLikelihood(Likelihood):
     def __init__(self, sample: Sample, shape: Shape, stand_ins: Instants | None = None) -> None:
         super().__init__(sample, shape)
         self._stand_ins = stand_ins
+
+    def maximise(self, start: Floats) -> Optimum:
+        """Only ψ needs a search: whatever it is, the best level expects as many events as were seen."""
+        information = np.diag(np.full(len(start), float(self.events)))
+        if len(start) == 1:
+            return Optimum(start, self(start), information)
+        try:
+            best = maximise(lambda psi: self(np.append(0.0, psi)), start[1:], self.ranges[1:], self.events)
+        except Runaway as runaway:
+            raise Runaway(runaway.index + 1, runaway.value) from None
+        information[1:, 1:] = best.information
+        return Optimum(np.append(0.0, best.point), best.value, information)
 
     def _shape_terms(self, psi: Floats) -> tuple[float]:
         if self.sample.spells.grouped:

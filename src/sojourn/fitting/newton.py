@@ -52,6 +52,8 @@ def maximise(objective: Objective, start: Floats, ranges: Floats, events: int) -
     probes = np.full(len(point), _PROBE)
     for _ in range(_ITERATIONS):
         gradient, information, used = _derivatives(objective, point, value, probes)
+        if max(np.abs(information).max(), 100 * np.abs(gradient).max()) < _LEAST_CURVATURE:
+            raise NoFit(_FLAT)
         curvature = np.maximum(np.abs(information.diagonal()), _LEAST_CURVATURE)
         probes = np.minimum(_PROBE * np.sqrt(events / curvature), 10 * _PROBE)
         step, concave = _direction(gradient, information, np.sqrt(curvature))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from sojourn.fitting.streams import Settings, Stream
 from sojourn.model.logs import StateLog
 from sojourn.results.fit_components import checked_values
 from sojourn.results.fit_parts import DETERIORATING, IMPROVING, LENGTHENING, SHORTENING, StateFit
+from sojourn.runtime.arrays import floats
 
 _WORKING = re.compile(
     r"up|ok|on|good|running|working|operating|operational|available|online|in.service", re.I
@@ -39,7 +40,7 @@ def state_values(log: StateLog, given: Mapping[str, float] | None) -> dict[str, 
 
 
 def _is_outage_log(log: StateLog) -> bool:
-    """Whether the other states are breaks between stays in `up`, and not stages that never lead back to it."""
+    """Whether the other states are breaks between stays in `up`, and not stages on a way down."""
     if "up" not in log.states or sum(bool(_WORKING.fullmatch(name)) for name in log.states) > 1:
         return False
     up = list(log.states).index("up")
@@ -90,16 +91,13 @@ def failures(fits: Mapping[str, StateFit]) -> int | None:
     return sum(fits[name].moves.get(target, 0) for name in fits.keys() - lowest for target in lowest)
 
 
-def _words(
-    name: str, targets: Sequence[str] | Mapping[str, int], values: Mapping[str, float | None]
-) -> tuple[str, str]:
+def _words(name: str, targets: Iterable[str], values: Mapping[str, float | None]) -> tuple[str, str]:
     """What a falling and a rising rate of exits mean: leaving sooner is bad only if it leads down."""
-    own, after = values[name], [values[target] for target in targets]
-    if own is not None and all(value is not None and value < own for value in after):
+    own, *after = np.array([values[key] for key in (name, *targets)], dtype=float)  # None is NaN
+    directions = set(np.sign(floats(after) - own)) - {0}
+    if directions == {-1}:
         return IMPROVING, DETERIORATING
-    if own is not None and all(value is not None and value > own for value in after):
-        return DETERIORATING, IMPROVING
-    return LENGTHENING, SHORTENING
+    return (DETERIORATING, IMPROVING) if directions == {1} else (LENGTHENING, SHORTENING)
 
 
 def _fixed_stay(spells: Spells) -> float | None:

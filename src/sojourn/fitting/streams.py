@@ -24,7 +24,14 @@ from sojourn.fitting.trend_tests import trend_tests, verdict
 from sojourn.model.process import Process
 from sojourn.results.deferred import later
 from sojourn.results.fit_components import fitted_laws
-from sojourn.results.fit_parts import FittedCurve, LikelihoodRatio, ModelFit, TrendTest, Verdict
+from sojourn.results.fit_parts import (
+    EVENTS_PER_PARAMETER,
+    FittedCurve,
+    LikelihoodRatio,
+    ModelFit,
+    TrendTest,
+    Verdict,
+)
 
 _SAME = 1e-6  # log-likelihoods this close are a draw, which the simpler choice wins
 
@@ -56,10 +63,7 @@ class Stream:
                 self.models[name] = self._fit(name)
             except NoFit as reason:
                 self.skipped[name] = str(reason)
-        scores = {name: getattr(fit, settings.criterion) for name, fit in self.models.items()}
-        self.best = next(
-            (name for name, score in scores.items() if score < min(scores.values()) + _SAME), None
-        )
+        self.best = _best(self.models, settings.criterion, spells.events)
 
     def fields(self, words: tuple[str, str]) -> dict[str, Any]:
         """The fields of an `EventFit`. `words` are the findings for a falling and for a rising rate."""
@@ -186,3 +190,14 @@ class Stream:
         return verdict(
             self.spells, self._trend_tests, self.models, self._ratios, 1 - self.settings.confidence, words
         )
+
+
+def _best(models: Mapping[str, ModelFit], criterion: str, events: int) -> str | None:
+    """The lowest score among the models that have enough events; or else among the simplest.
+
+    Both criteria are for large samples, and on a handful of events would pick whatever passes through them.
+    """
+    sizes = {name: len(fit.parameters) for name, fit in models.items()}
+    most = max(events // EVENTS_PER_PARAMETER, min(sizes.values(), default=0))
+    scores = {name: getattr(fit, criterion) for name, fit in models.items() if sizes[name] <= most}
+    return next((name for name, score in scores.items() if score < min(scores.values()) + _SAME), None)

@@ -13,6 +13,7 @@ IMPROVING = "improving"
 NO_TREND = "no evidence of a trend"
 SHORTENING = "stays are getting shorter"
 LENGTHENING = "stays are getting longer"
+EVENTS_PER_PARAMETER = 5  # that a model needs, to be chosen as the best
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -10,7 +10,7 @@ from sojourn.report.numbers import counted, duration, number, percent
 from sojourn.report.summary import SmallTable, Summary
 from sojourn.report.text import joined, shorten, shorten_all
 from sojourn.results.fit import FitResult
-from sojourn.results.fit_parts import NO_TREND, EventFit, Forecast, ModelFit, StateFit
+from sojourn.results.fit_parts import EVENTS_PER_PARAMETER, NO_TREND, EventFit, Forecast, ModelFit, StateFit
 
 _MOST_MODELS = 5
 _MOST_STATES = 8
@@ -36,10 +36,9 @@ def _title(result: FitResult) -> str:
 def _failure_findings(result: FitResult) -> Iterator[str]:
     if not result.failures:
         bound = -math.log1p(-result.confidence) / result.exposure
-        yield (
-            f"No failures in {duration(result.exposure, result.unit)} of observation, so no evidence of a trend. "
-            f"With {percent(result.confidence)} confidence a constant rate is below {number(bound, digits=3)}."
-        )
+        observed, rate = duration(result.exposure, result.unit), number(bound, digits=3)
+        yield f"No failures in {observed} of observation, so there is {NO_TREND}."
+        yield f"With {percent(result.confidence)} confidence, a constant rate is below {rate}."
         return
     if result.verdict:
         subject = "The equipment is" if result.verdict.finding != NO_TREND else "There is"
@@ -66,11 +65,12 @@ def _doubts(result: FitResult, best: ModelFit) -> Iterator[str]:
     ):
         steady = [name for name in _ranked(result, result.criterion) if result.models[name].trend is None]
         instead = f": {steady[0]} is safer to extrapolate" if steady else ""
-        yield f"The tests do not confirm its trend, which may be chance or a difference between units{instead}."
+        cause = "chance or a difference between units" if result.units > 1 else "chance"
+        yield f"The tests do not confirm its trend, which may be {cause}{instead}."
 
 
 def _forecast(forecast: Forecast, unit: str | None) -> str:
-    who = f" of all {forecast.units:,} units" if forecast.units > 1 else ""
+    who = f" across the {forecast.units:,} units" if forecast.units > 1 else ""
     span = duration(forecast.horizon, unit) + ("" if unit else " units of time")
     return (
         f"In the next {span}, expect {number(forecast.expected, digits=3)} failures{who} "
@@ -94,7 +94,7 @@ def _model_table(result: FitResult) -> SmallTable:
             name + (" (boundary)" if fit.boundary else ""),
             str(len(fit.parameters)),
             f"{fit.log_likelihood:,.2f}",
-            f"{max(scores[name] - scores[names[0]], 0):,.1f}",
+            f"{round(scores[name] - scores[names[0]], 1) + 0.0:,.1f}",
             p_value(fit.check.p_value if fit.check else math.nan),
         ]
         for name, fit in ((name, result.models[name]) for name in names[:_MOST_MODELS])
@@ -168,14 +168,23 @@ def _state_table(result: FitResult) -> SmallTable:
     return SmallTable(title, ["State", "Value", "Exits", "Time/exit", "Best model", "Clock"], rows)
 
 
+def _has_lower_score(stream: EventFit, criterion: str) -> bool:
+    """Whether a model scores better than the best one, but has too few events to be chosen."""
+    scores = {name: round(getattr(fit, criterion), 3) for name, fit in stream.models.items()}
+    return stream.best is not None and min(scores.values()) < scores[stream.best]
+
+
 def _notes(result: FitResult) -> Iterator[str]:
     yield from result.notes
     streams = list(result.streams.values())
     if any(stream.models for stream in streams):
-        yield f"Fitted by maximum likelihood, and chosen by {result.criterion.upper()}."
+        passed_over = any(_has_lower_score(stream, result.criterion) for stream in streams)
+        among = f" among models with {EVENTS_PER_PARAMETER} events for each parameter" if passed_over else ""
+        yield f"Fitted by maximum likelihood, and chosen by {result.criterion.upper()}{among}."
     if tied := [stream for stream in streams if stream.ties and stream.resolution]:
         ties = counted(sum(stream.ties for stream in tied), "stay" if result.states else "gap")
-        yield f"Times count as rounded to {duration(tied[0].resolution or 0, result.unit)}, for {ties} of length 0."
+        step = duration(tied[0].resolution or 0, result.unit)
+        yield f"Times count as rounded to {step}, for {ties} of length 0."
     if bounded := [name for name, fit in result.models.items() if fit.boundary and name != result.best]:
         yield f"On a boundary: {joined(bounded)}."
     if result.skipped and result.failures:

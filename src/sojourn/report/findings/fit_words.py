@@ -35,7 +35,7 @@ def evidence(stream: EventFit, confidence: float, events: str) -> str:
         return f": there are too few {events} to test for one."
     text = f" ({_TESTS[verdict.test]} test, {_stated(verdict.p_value)})."
     if verdict.explained_by:
-        return f"{text} The rate does change with age, but {verdict.explained_by} explains that with perfect repair."
+        return f"{text} The rate changes, but {verdict.explained_by} explains that with perfect repair."
     others = {
         _TESTS[name]: test.p_value
         for name, test in stream.trend_tests.items()
