@@ -1,0 +1,184 @@
+"""Simulate one block of runs: the task that workers are given."""
+
+from __future__ import annotations
+
+import ctypes
+import threading
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sojourn.errors import within
+from sojourn.model.graph import Gate
+from sojourn.model.structures import Function
+from sojourn.runtime.arrays import Floats
+from sojourn.simulation.encoding.operations import EncodedFleet
+from sojourn.simulation.kernels import circuit as gates
+from sojourn.simulation.kernels import tally as columns
+from sojourn.simulation.kernels.machine import Callback
+from sojourn.simulation.kernels.memory import Words
+from sojourn.simulation.kernels.replay import replay
+from sojourn.simulation.kernels.tally import Level, Tally
+from sojourn.simulation.paths import logs_of
+from sojourn.simulation.sums import BATCHES, Levels, Moments, Sums
+
+_QUESTIONS_PER_CALL = 200_000  # so that Ctrl-C is heard
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that the blocks of one simulation share. `asked` are the gates that may have to ask Python."""
+
+    fleet: EncodedFleet
+    tally: Tally
+    asked: Mapping[int, Gate]
+    seed: int
+
+    @cached_property
+    def memo(self) -> Words:
+        """The outputs of the slow gates. They do not depend on who computed them, so threads share it."""
+        kinds = self.tally.circuit.nodes["kind"]
+        needed = ((kinds > gates.LOOKUP) & (kinds != gates.GIVEN)).any()
+        return np.zeros(2 * gates.MEMO_SIZE * needed, np.uint64)
+
+    @cached_property
+    def abandoned(self) -> threading.Event:
+        """Once it is set, the blocks under way in this process stop early."""
+        return threading.Event()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in ("memo", "abandoned")}
+
+
+class AbandonedError(Exception):
+    """Ends a block whose sums nobody waits for."""
+
+
+class Block:
+    """The memory of one block, with Python's part in its structure."""
+
+    def __init__(self, job: Job, runs: int) -> None:
+        self._job = job
+        self._error: BaseException | None = None
+        self._callback = Callback(self._answer)
+        template = job.tally.circuit
+        address = ctypes.cast(self._callback, ctypes.c_void_p).value
+        self._circuit = template.copy(flows=template.flows.copy(), memo=job.memo, callback=address)
+        self.tally = job.tally.copy(circuit=self._circuit, **_room(job.tally, runs))
+
+    def replay(self, fleet: Any, questions: int = _QUESTIONS_PER_CALL) -> bool:
+        """Go on through the fleet's log. False if there is more of it after about so many questions."""
+        self.tally.pause_at = self.tally.questions + questions
+        finished = replay(self.tally, fleet)
+        if self._circuit.fault:
+            raise self._error or KeyboardInterrupt()
+        if self._job.abandoned.is_set():
+            raise AbandonedError
+        return finished
+
+    def close(self) -> None:
+        """Break the cycle through the callback, which would keep the memory until the next collection."""
+        del self._callback
+
+    def _answer(self, index: int) -> float:
+        try:
+            if self._job.abandoned.is_set():
+                raise AbandonedError
+            node, gate = self._circuit.nodes["start"][index], self._job.asked[index]
+            values = self._circuit.inputs[node : node + len(gate.operands)]
+            with within(*gate.place):
+                form = gate.form
+                output = (
+                    form.call(values.tolist())
+                    if isinstance(form, Function)
+                    else form.apply(values[:, None])[0]
+                )
+        except BaseException as error:  # it cannot pass through the kernel
+            self._error = error
+            return 0.0
+        self._circuit.fault = 0
+        return float(output)
+
+
+def run_block(job: Job, runs: range) -> Sums:
+    block, events = Block(job, len(runs)), 0
+    for fleet in logs_of(job.fleet.fleet, job.seed, runs.start, len(runs)):
+        events += fleet.logged
+        while not block.replay(fleet):
+            pass
+    block.close()
+    return _sums(block.tally, runs, events)
+
+
+def curve_shapes(tally: Tally) -> dict[str, tuple[int, ...]]:
+    """The curves have one row more than there are times, for the ends of what lasts to the horizon."""
+    rows = tally.calendar.point_count + 1
+    shapes: dict[str, tuple[int, ...]] = {
+        "output": (rows, columns.OUTPUT_CURVES),
+        "state": (rows, tally.state_count),
+    }
+    if tally.importance:
+        shapes |= {
+            "effect": (rows, tally.part_count, 2, columns.EFFECTS),
+            "diagnosis": (rows, tally.part_count),
+        }
+    return shapes
+
+
+def _room(tally: Tally, runs: int) -> dict[str, Any]:
+    levels = tally.most_levels + 1
+    room = {name: np.zeros(tally.total_count) for name in ("totals", "shifts", "sums", "squares", "products")}
+    for name, shape in curve_shapes(tally).items():
+        room[f"{name}_curves"] = np.zeros(np.prod(shape), getattr(tally, f"{name}_curves").dtype)
+    return room | {
+        "outcomes": np.zeros(runs * columns.SYSTEM_TOTALS),
+        "degraded": np.zeros(tally.part_count, np.int32),
+        "levels": Level.zeros(levels),
+        "sorted_outputs": np.empty(levels),
+        "sorted_levels": np.empty(levels, np.int64),
+        "levels_met": np.empty(levels, np.int64),
+        "level_curves": np.zeros(levels * (tally.calendar.point_count + 1), np.int32),
+    }
+
+
+def _sums(tally: Tally, runs: range, events: int) -> Sums:
+    count, partners = len(runs), tally.partners.astype(np.int64)
+    excess = tally.sums / count
+    squares, products = tally.squares - tally.sums * excess, tally.products - tally.sums * excess[partners]
+    outcomes = tally.outcomes.reshape(count, columns.SYSTEM_TOTALS)
+    curves = {
+        name: getattr(tally, f"{name}_curves").reshape(shape) for name, shape in curve_shapes(tally).items()
+    }
+    return Sums(
+        totals=Moments(count, tally.shifts + excess, squares, products, partners),
+        curves=curves,
+        levels=_levels(tally, count),
+        batches=_batches(outcomes[:, : columns.FIRST_DROP], runs),
+        reference=tally.reference,
+        events=events,
+        outcomes=outcomes[:, [columns.OUTPUT, columns.COST, columns.FIRST_DROP]].T,
+    )
+
+
+def _levels(tally: Tally, runs: int) -> Levels | None:
+    count, width = tally.level_count, tally.calendar.point_count + 1
+    if count > tally.most_levels:
+        return None
+    order = tally.sorted_levels[:count]
+    rows = tally.levels[:count][order]
+    met = rows["runs"]
+    excess = rows["sum"] / np.maximum(met, 1)
+    mean = rows["shift"] + excess  # over the runs that met the level; the others have 0
+    squares = rows["squares"] - rows["sum"] * excess + mean**2 * met * (1 - met / runs)
+    times = Moments(runs, mean * (met / runs), squares, squares, np.arange(count))
+    differences = tally.level_curves.reshape(-1, width)[order]
+    return Levels(tally.sorted_outputs[:count].copy(), times, differences, tally.slack)
+
+
+def _batches(outcomes: Floats, runs: range) -> Floats:
+    """[total, batch], with the number of runs in the last row."""
+    batch = np.arange(runs.start, runs.stop) % BATCHES
+    return np.array([np.bincount(batch, column, BATCHES) for column in (*outcomes.T, None)], dtype=np.float64)

@@ -1,0 +1,110 @@
+"""What a reader of a simulated result must be told."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from sojourn.errors import listing
+from sojourn.laws.phase_type import PhaseType
+from sojourn.model.chain import Stay
+from sojourn.model.system import Layout
+from sojourn.results.system import SystemResult
+
+_FEW_RUNS = 30  # below it, a standard error is itself too uncertain for a 95% interval
+_FEW_AT_A_TIME = 5
+
+
+def of_rare_events(layout: Layout, result: SystemResult, runs_with_drop: int) -> Iterator[str]:
+    runs = result.runs or 0
+    if runs < _FEW_RUNS:
+        yield f"With only {runs} run{'s' * (runs > 1)}, the standard errors are unreliable."
+    elif layout.demand is not None:
+        yield from _of_drops(layout, result, runs, runs_with_drop)
+    if unseen := _states_never_seen(layout, result):
+        yield (
+            f"These states were never seen in {runs:,} run{'s' * (runs > 1)}, so their effect is missing "
+            f"from the values and from the errors: {listing(unseen)}."
+        )
+
+
+def _of_drops(layout: Layout, result: SystemResult, runs: int, runs_with_drop: int) -> Iterator[str]:
+    remedy = "Use more runs, or the exact or hybrid method."
+    assert layout.demand is not None
+    if runs_with_drop == 0:
+        if layout.graph.bounds[layout.graph.root][0] < max(layout.demand.values):
+            yield (
+                f"No run fell below the demand. The unavailability is not known to be 0: the chance of a "
+                f"drop within the horizon is only known to be below about {3 / runs:.1g}. {remedy}"
+            )
+    elif runs_with_drop < _FEW_RUNS:
+        yield (
+            f"Only {runs_with_drop} of {runs:,} runs fell below the demand, so all that depends on it is "
+            f"rough, its standard errors included. {remedy}"
+        )
+    elif result.average.system["unavailability"] * runs < _FEW_AT_A_TIME:
+        yield (
+            "At most times few runs or none were below the demand, so the curves of unavailability, "
+            f"shortfall and diagnosis are rough, and a 0 in them means less than about {3 / runs:.1g}. "
+            "The averages do not suffer from this."
+        )
+
+
+def _states_never_seen(layout: Layout, result: SystemResult) -> list[str]:
+    """States that could have been entered from one that was seen, and that would have lasted."""
+    seen = (result.average.states > 0) | result.curves.states.any(axis=1)
+    if seen.all():
+        return []
+    unseen, first = [], 0
+    for name, unit in layout.units.items():
+        chain, own = unit.chain, seen[first : first + len(unit.states)]
+        first += chain.size
+        if own.all():
+            continue
+        left = own & [_may_end_by_chance(stay) for stay in chain.stays]
+        possible = chain.transition[left].any(axis=0) | (np.array(chain.start) > 0)
+        unseen += [
+            f"{name}: {label}"
+            for label, stay, missed in zip(unit.states, chain.stays, possible & ~own, strict=True)
+            if missed and not stay.instant
+        ]
+    return unseen
+
+
+def _may_end_by_chance(stay: Stay) -> bool:
+    return stay.duration is not None and not stay.endless and stay.duration.cdf(0.0) < 1
+
+
+def of_operations(layout: Layout) -> Iterator[str]:
+    names, units = list(layout.units), list(layout.units.values())
+    callers = {unit for _, units_of_crew in layout.roster.crews.values() for unit in units_of_crew}
+    holding = [
+        names[unit]
+        for unit in sorted(callers)
+        if any(
+            state.crew and _may_never_end(stay)
+            for state, stay in zip(units[unit].states.values(), units[unit].chain.stays, strict=True)
+        )
+    ]
+    if holding:
+        yield f"The work on these components may never end, and then keeps its crew for ever: {listing(holding)}."
+    idle = [
+        f"{strike.label}: {names[unit]}"
+        for strike in layout.roster.strikes
+        for unit, state in strike.targets
+        if (np.delete(units[unit].values, state) < units[unit].values[state]).all()
+    ]
+    if idle:
+        yield f"A common cause never raises a component's value, so these have no effect: {listing(idle)}."
+
+
+def _may_never_end(stay: Stay) -> bool:
+    if isinstance(stay.duration, PhaseType) and stay.duration.mean() == math.inf:
+        return True
+    if stay.trend is None or stay.speed is not None:
+        return stay.endless
+    with np.errstate(all="ignore"):
+        near, far = stay.trend.cumulative([1e50, 1e100])
+    return bool(near == far < math.inf)

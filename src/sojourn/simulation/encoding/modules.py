@@ -1,0 +1,84 @@
+"""Find the parts of a structure that are faster as one table than gate by gate."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sojourn.model.graph import Graph
+from sojourn.model.network import Network
+from sojourn.model.structures import AtLeast, Constant, Fold, Function
+from sojourn.runtime.arrays import Floats
+
+_MOST_CASES = 4_096
+_MOST_SLOW_CASES = 256  # where Python solves a network for each
+_MOST_NODES = 1_000
+_MOST_ENTRIES = 2**19  # in all tables together
+
+
+@dataclass(frozen=True)
+class Module:
+    """`outputs[Σ code · stride]` over its `leaves`, which nothing else uses; `inner` are its other gates."""
+
+    leaves: list[int]
+    strides: list[int]
+    outputs: Floats
+    inner: list[int]
+
+
+def tabulated_modules(graph: Graph, levels: Sequence[Floats]) -> dict[int, Module]:
+    """The largest small modules, by their top gate, that are more than a tree of simple gates."""
+    uses = Counter(operand for gate in graph.gates for operand in gate.operands)
+    small = _small_parts(graph, levels)
+    modules: dict[int, Module] = {}
+    taken, entries = set[int](), 0
+    for top in sorted(small, reverse=True):
+        if top < graph.leaf_count or top in taken:
+            continue
+        gates = [node for node in small[top] if node >= graph.leaf_count]
+        leaves = sorted(small[top].difference(gates))
+        cases = math.prod(len(levels[leaf]) for leaf in leaves)
+        if leaves and entries + cases <= _MOST_ENTRIES and _is_worth_a_table(graph, top, gates, uses, cases):
+            modules[top] = _tabulated(graph, top, leaves, gates, levels)
+            taken |= small[top]
+            entries += cases
+    return modules
+
+
+def _small_parts(graph: Graph, levels: Sequence[Floats]) -> dict[int, set[int]]:
+    """All that a node depends on, where that has few cases. A user's function is called only as needed."""
+    small = {leaf: {leaf} for leaf in range(graph.leaf_count)}
+    for node, gate in enumerate(graph.gates, start=graph.leaf_count):
+        if isinstance(gate.form, Function) or any(operand not in small for operand in gate.operands):
+            continue
+        nodes = {node}.union(*(small[operand] for operand in gate.operands))
+        if len(nodes) <= _MOST_NODES and (
+            math.prod(len(levels[leaf]) for leaf in nodes if leaf < graph.leaf_count) <= _MOST_CASES
+        ):
+            small[node] = nodes
+    return small
+
+
+def _is_worth_a_table(graph: Graph, top: int, gates: list[int], uses: Counter[int], cases: int) -> bool:
+    forms = [graph.gate(node).form for node in gates]
+    within = Counter(operand for node in gates for operand in graph.gate(node).operands)
+    if any(count < uses[node] for node, count in within.items()):
+        return False
+    if any(isinstance(form, Network) for form in forms):
+        return cases <= _MOST_SLOW_CASES
+    return max(within.values()) > 1 or not all(isinstance(form, Fold | AtLeast | Constant) for form in forms)
+
+
+def _tabulated(
+    graph: Graph, top: int, leaves: list[int], gates: list[int], levels: Sequence[Floats]
+) -> Module:
+    *strides, cases = np.cumprod([1, *(len(levels[leaf]) for leaf in leaves)]).tolist()
+    values = {
+        leaf: levels[leaf][np.arange(cases) // stride % len(levels[leaf])]
+        for leaf, stride in zip(leaves, strides, strict=True)
+    }
+    return Module(leaves, strides, graph.evaluate(values, [top])[0], [node for node in gates if node != top])

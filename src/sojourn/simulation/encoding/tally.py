@@ -1,0 +1,154 @@
+"""The tally of a system with no runs in it yet: its calendar, its circuit, and its units' values."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from sojourn.laws.steps import SAME_INSTANT
+from sojourn.model import rounding
+from sojourn.model.component import Component
+from sojourn.model.system import Layout
+from sojourn.runtime.arrays import Floats, Ints, floats
+from sojourn.simulation.encoding.laws import Entry
+from sojourn.simulation.encoding.operations import EncodedFleet
+from sojourn.simulation.encoding.structure import encode_structure
+from sojourn.simulation.encoding.units import stream_key
+from sojourn.simulation.kernels import fleet, tally
+from sojourn.simulation.kernels.tally import Calendar, Condition, Part, Ruler, Step, Tally
+
+_MOST_LEVELS = 10_000
+_MOST_LEVEL_POINTS = 4_000_000  # levels times reporting times
+
+
+def encode_tally(
+    layout: Layout, encoded: EncodedFleet, *, importance: bool, previous: str
+) -> tuple[Tally, Mapping[int, int]]:
+    """The tally, and the graph's node for each gate of its circuit that may have to ask Python."""
+    units, book = list(layout.units.values()), _Weights(reversed_chain=previous == "reversed")
+    kinds = {id(unit): unit for unit in units}
+    known = {key: book.conditions(unit) for key, unit in kinds.items()}
+    levels, states = zip(*(known[id(unit)] for unit in units), strict=True)
+    usual = [
+        rows[unit.chain.start.index(max(unit.chain.start))] for unit, rows in zip(units, states, strict=True)
+    ]
+    structure = encode_structure(layout.graph, levels, [row["code"] for row in usual])
+    parts, signals = Part.zeros(len(units)), np.concatenate(structure.signals)
+    parts["bit"], parts["codes"] = structure.bits, [len(values) for values in levels]
+    parts["states"] = encoded.fleet.units["size"]
+    parts["signals"] = np.cumsum(parts["codes"]) - parts["codes"]
+    conditions = Condition.table(row for rows in states for row in rows)
+    conditions["signal"] = signals[np.repeat(parts["signals"], parts["states"]) + conditions["code"]]
+    states_at = tally.SYSTEM_TOTALS + encoded.fleet.ledger_size
+    importance_at = states_at + len(conditions) + len(units)
+    total_count = importance_at + importance * tally.UNIT_TOTALS * len(units)
+    empty = Tally(
+        calendar=_calendar(layout),
+        circuit=structure.circuit,
+        slack=layout.graph.slack[layout.graph.root],
+        conditions=conditions,
+        state_count=len(conditions),
+        parts=parts,
+        part_count=len(units),
+        part_of_bit=np.argsort(structure.bits),
+        signals=signals,
+        weights=book.weights,
+        importance=importance,
+        reversed=book.reversed_chain,
+        cost_items=len(encoded.items),
+        time=-1.0,
+        total_count=total_count,
+        states_at=states_at,
+        means_at=states_at + len(conditions),
+        importance_at=importance_at,
+        partners=_partners(encoded, importance_at, total_count),
+        most_levels=min(_MOST_LEVELS, max(_MOST_LEVEL_POINTS // len(layout.time.grid), 100)),
+        strata_key=stream_key("strata"),
+    )
+    return empty, structure.sources
+
+
+class _Weights:
+    """The laws of a unit's next and previous value, by the codes of its distinct values."""
+
+    def __init__(self, *, reversed_chain: bool) -> None:
+        self.reversed_chain = reversed_chain
+        self.weights: list[float] = []
+        self._known: dict[Any, list[Entry]] = {}
+
+    def conditions(self, unit: Component) -> tuple[Floats, list[Entry]]:
+        values = unit.values.tolist()
+        code_of = {level: code for code, level in enumerate(sorted(set(values)))}
+        codes = tuple(code_of[value] for value in values)
+        key = codes, unit.chain.rows
+        if key not in self._known:
+            itself = np.eye(len(code_of))[list(codes)]
+            backward = unit.chain.reversed @ itself if self.reversed_chain else itself
+            tables = {"itself": itself, "forward": unit.chain.transition @ itself, "backward": backward}
+            self._known[key] = [
+                {"code": code} | {name: self._enter(table[state]) for name, table in tables.items()}
+                for state, code in enumerate(codes)
+            ]
+        rows = [row | {"value": value} for row, value in zip(self._known[key], values, strict=True)]
+        return floats(list(code_of)), rows
+
+    def _enter(self, weights: Floats) -> int:
+        self.weights += weights.tolist()
+        return len(self.weights) - len(weights)
+
+
+def _partners(encoded: EncodedFleet, importance_at: int, count: int) -> Ints:
+    """For each total, the one that it is divided by in a ratio."""
+    partners = np.full(count, tally.FAILURES)
+    partners[importance_at + tally.DIAGNOSIS :: tally.UNIT_TOTALS] = tally.DOWN_TIME
+    crews = tally.SYSTEM_TOTALS + len(encoded.items) + fleet.CREW_TALLIES * np.arange(len(encoded.crews))
+    partners[crews + fleet.WAITING] = crews + fleet.CALLS
+    return partners
+
+
+def point_edges(layout: Layout) -> Floats:
+    """The latest time that still shows at each reporting time."""
+    return floats(layout.time.grid * (1 + SAME_INSTANT))
+
+
+def _calendar(layout: Layout) -> Calendar:
+    horizon, edges = layout.time.end, point_edges(layout)
+    starts, levels = np.zeros(1), floats([-math.inf])
+    if layout.demand is not None:
+        starts = np.concatenate([starts, layout.demand.changes(0.0, horizon * (1 + SAME_INSTANT))])
+        levels = layout.demand.at(starts)
+    steps = Step.zeros(len(starts) + 1)
+    steps["start"], steps["level"][:-1] = [*np.minimum(starts, horizon), math.inf], levels
+    steps["threshold"][:-1] = rounding.threshold(levels, layout.graph.slack[layout.graph.root])
+    steps["higher"][:-1] = _next_higher(levels.tolist())
+    steps["point"] = np.searchsorted(edges, steps["start"])
+    return Calendar(
+        points=_ruler(edges, horizon),
+        point_count=len(edges),
+        horizon=horizon,
+        same_instant=SAME_INSTANT,
+        changes=_ruler(starts[1:] * (1 - SAME_INSTANT), horizon),
+        steps=steps,
+        highest_threshold=steps["threshold"][:-1].max(),
+        per_shortfall=layout.cost.per_shortfall,
+        discount_rate=layout.cost.discount_rate,
+    )
+
+
+def _next_higher(levels: list[float]) -> list[int]:
+    higher = [len(levels)] * len(levels)
+    for at in range(len(levels) - 2, -1, -1):
+        later = at + 1
+        while later < len(levels) and levels[later] <= levels[at]:
+            later = higher[later]
+        higher[at] = later
+    return higher
+
+
+def _ruler(edges: Floats, horizon: float) -> Ruler:
+    cells = 2 * len(edges) + 1
+    guide = np.searchsorted(edges, np.arange(cells + 2) * (horizon / cells) * (1 - SAME_INSTANT))
+    return Ruler(edges=np.append(edges, math.inf), guide=guide, scale=cells / horizon)

@@ -1,0 +1,95 @@
+"""What concerns whole runs: the output delivered, the first drop, the costs, the crews and the batches."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sojourn.model.system import Layout
+from sojourn.results.base import Estimate
+from sojourn.results.histories import Batches, CostItem, CrewUse, FirstDrop, LifeCycleCost, Total
+from sojourn.runtime.arrays import Floats
+from sojourn.simulation.encoding.operations import EncodedFleet, discounted_horizon
+from sojourn.simulation.encoding.tally import point_edges
+from sojourn.simulation.kernels import fleet
+from sojourn.simulation.kernels import tally as columns
+from sojourn.simulation.percentiles import Percentiles
+from sojourn.simulation.sums import Sums, standard_error
+
+
+class Histories:
+    """Takes in each block's outcomes, and at the end reads the rest from the sums of all blocks."""
+
+    def __init__(self, layout: Layout, encoded: EncodedFleet) -> None:
+        self._layout, self._encoded = layout, encoded
+        self._delivered, self._cost, self._first_drop = Percentiles(), Percentiles(), Percentiles()
+        self._edges = point_edges(layout)
+        self._drops = np.zeros(len(self._edges), np.int64)
+        self._fixed_cost = layout.cost.per_time * discounted_horizon(layout)
+        self._priced = layout.has_costs
+
+    def add(self, outcomes: Floats) -> None:
+        delivered, cost, first_drop = outcomes
+        self._delivered.add(delivered)
+        if self._priced:
+            self._cost.add(cost)
+        self._first_drop.add(first_drop)
+        self._drops += np.searchsorted(np.sort(first_drop), self._edges, side="right")
+
+    @property
+    def runs_with_drop(self) -> int:
+        return int(self._drops[-1])
+
+    def delivered(self, sums: Sums) -> Total:
+        offset = sums.reference * self._layout.time.end
+        return Total(_estimate(sums, columns.OUTPUT, offset=offset), self._delivered.estimates(offset=offset))
+
+    def first_drop(self) -> FirstDrop | None:
+        if self._layout.demand is None:
+            return None
+        runs = self._first_drop.count
+        cdf = self._drops / runs
+        return FirstDrop(cdf, standard_error(cdf * (runs - self._drops), runs), self._first_drop.estimates())
+
+    def cost(self, sums: Sums) -> LifeCycleCost | None:
+        if not self._priced:
+            return None
+        indices = {item: columns.SYSTEM_TOTALS + at for at, item in enumerate(self._encoded.items)}
+        if self._layout.cost.per_shortfall:
+            indices["shortfall", "shortfall"] = columns.SHORTFALL_COST
+        means, errors = sums.totals.means.tolist(), sums.totals.errors.tolist()
+        items = [CostItem(kind, name, means[at], errors[at]) for (kind, name), at in indices.items()]
+        if self._fixed_cost:
+            items.append(CostItem("fixed", "fixed", self._fixed_cost, 0.0))
+        mean = _estimate(sums, columns.COST, offset=self._fixed_cost)
+        return LifeCycleCost(Total(mean, self._cost.estimates(offset=self._fixed_cost)), tuple(items))
+
+    def crews(self, sums: Sums) -> dict[str, CrewUse]:
+        horizon, uses = self._layout.time.end, {}
+        for at, name in enumerate(self._encoded.crews):
+            first = columns.SYSTEM_TOTALS + len(self._encoded.items) + fleet.CREW_TALLIES * at
+            size = self._layout.roster.crews[name][0].size
+            uses[name] = CrewUse(
+                utilisation=_estimate(sums, first + fleet.BUSY, per=size * horizon),
+                calls=_estimate(sums, first + fleet.CALLS),
+                mean_wait=Estimate(*map(float, sums.totals.ratio(first + fleet.WAITING))),
+                mean_queue=_estimate(sums, first + fleet.QUEUEING, per=horizon),
+            )
+        return uses
+
+    def batches(self, sums: Sums) -> Batches:
+        filled = sums.batches[:, sums.batches[-1] > 0]
+        runs = filled[-1]
+        averages = filled / (runs * self._layout.time.end)
+        means = {"mean": sums.reference + averages[columns.OUTPUT]}
+        if self._layout.demand is not None:
+            down = averages[columns.DOWN_TIME]
+            means |= {"availability": 1 - down, "unavailability": down}
+            means |= {"shortfall": averages[columns.SHORTFALL], "failure_rate": averages[columns.FAILURES]}
+        if self._priced:
+            means["cost"] = self._fixed_cost + filled[columns.COST] / runs
+        return Batches(runs, means)
+
+
+def _estimate(sums: Sums, index: int, *, offset: float = 0.0, per: float = 1.0) -> Estimate:
+    error = standard_error(sums.totals.squares[index], sums.totals.runs)
+    return Estimate(offset + float(sums.totals.means[index]) / per, float(error) / per)

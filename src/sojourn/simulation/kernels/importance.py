@@ -1,0 +1,125 @@
+"""Follow what each unit's next, previous and best value would do to the output.
+
+Only the units that a change has unsettled are asked about again. Where that is still too many for
+each event, they are asked about only at the reporting times and at evenly spaced times with a random
+shift. The `clock` then counts those times instead of running on, which leaves the averages unbiased.
+"""
+
+from __future__ import annotations
+
+import math
+
+from sojourn.simulation.kernels.circuit import output_if
+from sojourn.simulation.kernels.machine import lowest_bit
+from sojourn.simulation.kernels.memory import Word, inlined, routine
+from sojourn.simulation.kernels.output import differ
+from sojourn.simulation.kernels.tally import (
+    DIAGNOSIS,
+    DOWN_TIME,
+    EFFECTS,
+    IMPROVEMENT,
+    NEXT,
+    NEXT_IMPACT,
+    PREVIOUS,
+    PREVIOUS_IMPACT,
+    UNIT_TOTALS,
+    Part,
+    Tally,
+)
+
+
+@inlined
+def clock_at(tally: Tally, time: float) -> float:
+    if tally.strata == 0:
+        return time
+    spacing = tally.calendar.horizon / tally.strata
+    return min(math.ceil(time / spacing - tally.strata_shift), tally.strata) * spacing
+
+
+@inlined
+def note_move(tally: Tally, index: int, left: int) -> None:
+    """The unit has come to its present state from the state `left`."""
+    part, circuit = tally.parts[index], tally.circuit
+    condition, down_time = tally.conditions[part.state], tally.totals[DOWN_TIME]
+    part.behind = condition.backward if tally.reversed else tally.conditions[left].itself
+    tally.totals[tally.importance_at + UNIT_TOTALS * index + DIAGNOSIS] += tally.degraded[index] * (
+        down_time - part.down_mark
+    )
+    part.down_mark, tally.degraded[index] = down_time, condition.code < part.codes - 1
+    word = part.bit >> 6
+    circuit.unsettled[word] |= Word(1) << Word(part.bit & 63)
+    circuit.low_unsettled = min(circuit.low_unsettled, word)
+    circuit.high_unsettled = max(circuit.high_unsettled, word)
+
+
+@routine
+def settle(tally: Tally) -> None:
+    circuit = tally.circuit
+    for word in range(circuit.low_unsettled, circuit.high_unsettled + 1):
+        bits = circuit.unsettled[word]
+        circuit.unsettled[word] = Word(0)
+        while bits:
+            _reassess(tally, tally.part_of_bit[64 * word + lowest_bit(bits)])
+            bits &= bits - Word(1)
+    circuit.low_unsettled, circuit.high_unsettled = tally.part_count, -1
+
+
+@inlined
+def _reassess(tally: Tally, index: int) -> None:
+    part = tally.parts[index]
+    condition, best = tally.conditions[part.state], part.codes - 1
+    ahead = behind = ahead_impact = behind_impact = gain = 0.0
+    tally.questions += 1
+    for other in range(best):
+        code = other + (other >= condition.code)
+        forward, backward = tally.weights[condition.forward + code], tally.weights[part.behind + code]
+        if forward + backward > 0 or code == best:
+            output = output_if(tally.circuit, index, tally.signals[part.signals + code], part.bit)
+            if differ(tally, output, tally.output):
+                change = output - tally.output
+                ahead, ahead_impact = ahead + forward, ahead_impact + forward * abs(change)
+                behind, behind_impact = behind + backward, behind_impact + backward * abs(change)
+                gain = change if code == best else gain
+    if (
+        (ahead != part.next)
+        | (behind != part.previous)
+        | (ahead_impact != part.next_impact)
+        | (behind_impact != part.previous_impact)
+        | (gain != part.improvement)
+    ):
+        _integrate(tally, index, part)
+        cell = 2 * EFFECTS * (tally.point * tally.part_count + index)
+        _show(tally, cell + NEXT, part.next, ahead)
+        _show(tally, cell + PREVIOUS, part.previous, behind)
+        _show(tally, cell + NEXT_IMPACT, part.next_impact, ahead_impact)
+        _show(tally, cell + PREVIOUS_IMPACT, part.previous_impact, behind_impact)
+        _show(tally, cell + IMPROVEMENT, part.improvement, gain)
+        part.next, part.previous, part.improvement = ahead, behind, gain
+        part.next_impact, part.previous_impact = ahead_impact, behind_impact
+
+
+@inlined
+def _show(tally: Tally, cell: int, former: float, value: float) -> None:
+    tally.effect_curves[cell] += value - former
+    tally.effect_curves[cell + EFFECTS] += value * value - former * former
+
+
+@inlined
+def _integrate(tally: Tally, index: int, part: Part) -> None:
+    totals, first = tally.totals, tally.importance_at + UNIT_TOTALS * index
+    span, part.clock_mark = tally.clock - part.clock_mark, tally.clock
+    totals[first + NEXT] += span * part.next
+    totals[first + PREVIOUS] += span * part.previous
+    totals[first + NEXT_IMPACT] += span * part.next_impact
+    totals[first + PREVIOUS_IMPACT] += span * part.previous_impact
+    totals[first + IMPROVEMENT] += span * part.improvement
+
+
+@routine
+def close_importance(tally: Tally) -> None:
+    for index in range(tally.part_count):
+        part = tally.parts[index]
+        _integrate(tally, index, part)
+        note_move(tally, index, part.state)
+        part.next = part.previous = part.next_impact = part.previous_impact = part.improvement = 0.0
+        part.clock_mark = part.down_mark = 0.0

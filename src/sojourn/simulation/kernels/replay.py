@@ -1,0 +1,132 @@
+"""Replay a log of moves through the structure, and add up all that the result needs."""
+
+from __future__ import annotations
+
+import math
+
+from sojourn.simulation.kernels.circuit import assign, build
+from sojourn.simulation.kernels.fleet import Fleet, Segment
+from sojourn.simulation.kernels.importance import clock_at, close_importance, note_move, settle
+from sojourn.simulation.kernels.memory import entry, inlined, routine
+from sojourn.simulation.kernels.output import (
+    change_output,
+    close_levels,
+    close_output,
+    meet_demand,
+    open_output,
+)
+from sojourn.simulation.kernels.tally import COST, FIRST_DROP, SHORTFALL_COST, SYSTEM_TOTALS, Tally, locate
+from sojourn.simulation.kernels.variates import branch, mix, uniform
+
+
+@entry
+def replay(tally: Tally, fleet: Fleet) -> bool:
+    """False if it paused, after `pause_at` questions about units, and is to be called again."""
+    if not tally.built:
+        build(tally.circuit)
+        tally.built, tally.reference = 1, tally.circuit.nodes[tally.circuit.root].value
+    while tally.segment < fleet.segment_count and not tally.circuit.fault:
+        segment = fleet.segments[tally.segment]
+        if segment.opens and tally.time < 0:
+            _open_run(tally, fleet, segment)
+        if not _replay_moves(tally, fleet, segment.stop):
+            return False
+        if segment.closes:
+            _close_run(tally, fleet)
+        tally.segment += 1
+    tally.segment, tally.cursor = 0, 0
+    return True
+
+
+@routine
+def _replay_moves(tally: Tally, fleet: Fleet, stop: int) -> bool:
+    circuit, root = tally.circuit, tally.circuit.nodes[tally.circuit.root]
+    for at in range(tally.cursor, stop):
+        if tally.questions > tally.pause_at:
+            tally.cursor = at
+            return False
+        time, index, state = fleet.log[at].time, int(fleet.log[at].unit), int(fleet.log[at].state)
+        point = locate(tally.calendar.points, time)
+        _pass_time(tally, time, point)
+        part = tally.parts[index]
+        left = part.state
+        tally.totals[tally.states_at + left] += time - part.since
+        tally.state_curves[point * tally.state_count + left] -= 1
+        tally.state_curves[point * tally.state_count + state] += 1
+        part.state, part.since = state, time
+        if tally.importance:
+            note_move(tally, index, left)
+        assign(circuit, index, tally.conditions[state].signal)
+        if root.value != tally.output:
+            change_output(tally, root.value, index)
+    tally.cursor = stop
+    return True
+
+
+@inlined
+def _pass_time(tally: Tally, end: float, end_point: int) -> None:
+    """Nothing changes from the present time to `end`."""
+    if tally.output < tally.calendar.highest_threshold:
+        meet_demand(tally, end, end_point)
+    if tally.importance:
+        clock = clock_at(tally, end)
+        if clock > tally.clock or end_point > tally.point:
+            settle(tally)
+        tally.clock = clock
+    tally.time, tally.point = end, end_point
+
+
+@routine
+def _open_run(tally: Tally, fleet: Fleet, segment: Segment) -> None:
+    tally.time, tally.point, tally.clock = 0.0, 0, 0.0
+    tally.strata_shift = uniform(mix(tally.strata_key ^ branch(fleet.seed, segment.run)))
+    tally.totals[FIRST_DROP] = math.inf
+    for index in range(tally.part_count):
+        unit, part = fleet.units[index], tally.parts[index]
+        previous, state = divmod(fleet.initials[tally.segment * tally.part_count + index], unit.size)
+        part.state, part.since = unit.first + state, 0.0
+        tally.state_curves[part.state] += 1
+        if tally.importance:
+            note_move(tally, index, unit.first + previous)
+        assign(tally.circuit, index, tally.conditions[part.state].signal)
+    open_output(tally, tally.circuit.nodes[tally.circuit.root].value)
+
+
+@routine
+def _close_run(tally: Tally, fleet: Fleet) -> None:
+    totals, horizon, end_point = tally.totals, tally.calendar.horizon, tally.calendar.point_count
+    _pass_time(tally, horizon, end_point)
+    close_output(tally, horizon, end_point)
+    close_levels(tally)
+    if tally.importance:
+        close_importance(tally)
+    for index in range(tally.part_count):
+        unit, part = fleet.units[index], tally.parts[index]
+        totals[tally.states_at + part.state] += horizon - part.since
+        for state in range(unit.first, unit.first + unit.size):
+            totals[tally.means_at + index] += tally.conditions[state].value * totals[tally.states_at + state]
+    totals[COST] = totals[SHORTFALL_COST]
+    for item in range(fleet.ledger_size):
+        totals[SYSTEM_TOTALS + item] = fleet.ledgers[tally.segment * fleet.ledger_size + item]
+        totals[COST] += totals[SYSTEM_TOTALS + item] if item < tally.cost_items else 0.0
+    for total in range(SYSTEM_TOTALS):
+        tally.outcomes[tally.runs * SYSTEM_TOTALS + total] = totals[total]
+    totals[FIRST_DROP] = 0.0
+    _add_run(tally)
+    tally.time = -1.0
+
+
+@routine
+def _add_run(tally: Tally) -> None:
+    totals, count = tally.totals, tally.total_count
+    for total in range(count if tally.runs == 0 else 0):
+        tally.shifts[total] = totals[total]
+    for total in range(count):
+        totals[total] -= tally.shifts[total]
+    for total in range(count):
+        tally.products[total] += totals[total] * totals[tally.partners[total]]
+    for total in range(count):
+        excess, totals[total] = totals[total], 0.0
+        tally.sums[total] += excess
+        tally.squares[total] += excess * excess
+    tally.runs += 1
