@@ -31,7 +31,8 @@ class PhaseType(Duration):
     `moment`, and `conditional_moment` is the one to use.
 
     Small probabilities keep their digits however stiff S is, except that with more than a few hundred
-    phases `sf` is good only to about 1e-12 absolutely. A value that cannot be trusted raises `AccuracyError`.
+    phases the far tails of `sf` and `pdf` are good only to about 1e-11 of their scale.
+    A value that cannot be trusted raises `AccuracyError`.
     """
 
     key = "phase_type"
@@ -44,9 +45,7 @@ class PhaseType(Duration):
         self._adopt(chain, start, atom)
 
     def _adopt(self, chain: Chain, initial: Floats, atom: float) -> None:
-        self._chain, self._atom = chain, atom
-        self.initial = initial
-        initial.flags.writeable = False
+        self._chain, self._initial, self._atom = chain, initial, atom
 
     @classmethod
     def _of_chain(cls, chain: Chain, initial: Floats, atom: float) -> Self:
@@ -63,7 +62,14 @@ class PhaseType(Duration):
     def _passage(self) -> FirstPassage:
         from sojourn.laws.markov.passage import FirstPassage
 
-        return FirstPassage(self._chain, self.initial, self._atom)
+        return FirstPassage(self._chain, self._initial, self._atom)
+
+    @property
+    def initial(self) -> Floats:
+        """α, read-only."""
+        view = self._initial.view()
+        view.flags.writeable = False
+        return view
 
     @property
     def generator(self) -> Any:
@@ -83,30 +89,31 @@ class PhaseType(Duration):
         return self._passage.probability
 
     def _curves(self, x: ArrayLike) -> Floats:
-        """cdf, sf and pdf, along the first axis."""
+        """[values, errors][cdf, sf, pdf], each shaped like x."""
         times = floats(x).ravel()
-        values = np.full((len(times), 3), np.nan)
+        values, errors = found = np.zeros((2, len(times), 3))
+        values[np.isnan(times)] = np.nan
         usual = (times >= 0) & (times < np.inf)
-        values[usual] = self._passage.at(times[usual])[0]
+        values[usual], errors[usual] = self._passage.at(times[usual])
         values[times < 0] = 0.0, 1.0, 0.0
         if (times == np.inf).any():
             values[times == np.inf] = self.probability, self._passage.never, 0.0
-        return values.T.reshape(3, *np.shape(x))
+        return found.transpose(0, 2, 1).reshape(2, 3, *np.shape(x))
 
     def cdf(self, x: ArrayLike) -> Floats:
-        return floats(self._curves(x)[0])
+        return floats(self._curves(x)[0, 0])
 
     def sf(self, x: ArrayLike) -> Floats:
-        return floats(self._curves(x)[1])
+        return floats(self._curves(x)[0, 1])
 
     def pdf(self, x: ArrayLike) -> Floats:
-        return floats(self._curves(x)[2])
+        return floats(self._curves(x)[0, 2])
 
     @np.errstate(divide="ignore", invalid="ignore")
     def hazard(self, x: ArrayLike) -> Floats:
-        """pdf / sf. It is NaN where both are too small for floating-point numbers."""
-        _, surviving, density = self._curves(x)
-        return floats(density / surviving)
+        """pdf / sf. It is NaN so far out in the tail that `sf` has lost its digits."""
+        (_, surviving, density), (_, error, _) = self._curves(x)
+        return np.where(error <= 1e-5 * surviving, density / surviving, np.nan)
 
     def ppf(self, q: ArrayLike) -> Floats:
         levels = floats(q).ravel()

@@ -196,6 +196,11 @@ class Cascade(Presentable):
         check_tables(graph)
         return graph, unused
 
+    @property
+    def objects(self) -> tuple[str, ...]:
+        """The objects' names, in order of first mention."""
+        return self.layout.objects
+
     def __repr__(self) -> str:
         title = f" {self.name!r}" if self.name else ""
         return f"<Cascade{title} of {len(self.layout.objects):,} objects, horizon {self.layout.time.end:g}>"

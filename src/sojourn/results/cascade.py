@@ -119,7 +119,8 @@ class CascadeResult(Result):
     `lifetime` is the time until all objects are affected at once, `first_affect` that until each one is
     first affected, and `renewal_period` that from all clear to all clear. `targets` holds the model's other
     passage times. `affected` is each object's probability of being affected at each `time`. `prevention`
-    ranks the rates by their effect on the lifetime. What was not asked for or does not apply is None or empty.
+    ranks the rates by their effect on the lifetime. What was not asked for, or does not apply, is None
+    or empty.
     """
 
     kind = "cascade"

@@ -28,6 +28,8 @@ class Chain(ABC):
     outflow: Floats
     acyclic: bool = False
     """Whether every move leads to a later state, so that one sweep solves a linear system."""
+    entered: Bools | bool = True
+    """False for the states that only fill a place, and stay at 0 in every product."""
 
     @property
     def size(self) -> int:

@@ -4,20 +4,25 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import cached_property, partial
 
 import numpy as np
 
 from sojourn.errors import AccuracyError
-from sojourn.laws.markov.readings import EXIT_FLOW, EXITED, EXTRA, INSIDE, LOSS_FLOW, Problem, Readings
+from sojourn.laws.markov.chebyshev import Chebyshev
+from sojourn.laws.markov.readings import EXIT_FLOW, EXITED, EXTRA, FLOWS, INSIDE, TOTALS, Problem, Readings
 from sojourn.laws.markov.shift_invert import RATIO, Window
 from sojourn.laws.markov.squaring import Squaring
-from sojourn.laws.markov.uniformization import Uniformization
-from sojourn.runtime.arrays import Floats, floats
+from sojourn.laws.markov.uniformization import Uniformization, step_rate
+from sojourn.runtime.arrays import Bools, Floats, floats
 
 SQUARE_UP_TO = 300  # states
 SQUARE_AT_NEED = 2_100
+CHEBYSHEV_FROM = 20_000
 STEPS = 4_000  # of uniformization: about the cost of a few windows
 _STEP_WORK = 2e9  # states times steps, where uniformization is the last resort
+_TERMS = 1_200  # of a Chebyshev series
+_NEAR = 1_000  # steps' worth of time, which is cheap to reach
 _STRIDE = 32
 _SETTLED = 1e-9
 _DRIFT = 2e-8
@@ -25,10 +30,11 @@ _WORST = 3e-7
 
 
 class Evolution:
-    """Squaring for a small chain. Else uniformization as far as it is cheap, and shift-invert beyond.
+    """A small chain is squared. A larger one takes, for each time, the first of three methods that will do.
 
-    Uniformization ends early if the chain settles. That looks the same as a change too slow to see, so it
-    needs a witness: the `moments` E[T^k; T < ∞] of the exit time, or the `limit` of the distribution.
+    They are a Chebyshev series, uniformization and shift-invert. Uniformization ends early if the chain
+    settles. That looks the same as a change too slow to see, so it needs a witness: the `moments`
+    E[T^k; T < ∞] of the exit time, or the `limit` of the distribution.
     """
 
     def __init__(
@@ -39,13 +45,28 @@ class Evolution:
         limit: Floats | None = None,
     ) -> None:
         self._problem, self._moments, self._limit = problem, moments, limit
-        small = problem.chain.size <= SQUARE_UP_TO or not problem.chain.outflow.any()
-        self._squaring = Squaring(problem) if small else None
-        self._stepper = None if small else Uniformization(problem)
+        self._small = problem.chain.size <= SQUARE_UP_TO or not problem.chain.outflow.any()
         self._windows: dict[int, Window] = {}
 
+    @cached_property
+    def _squaring(self) -> Squaring:
+        return Squaring(self._problem)
+
+    @cached_property
+    def _series(self) -> Chebyshev:
+        return Chebyshev(self._problem)
+
+    @cached_property
+    def _stepper(self) -> Uniformization:
+        return Uniformization(self._problem)
+
+    @property
+    def near(self) -> float:
+        """The time up to which readings are cheap."""
+        return math.inf if self._small else _NEAR / step_rate(self._problem.chain)
+
     def at(self, times: Floats) -> Readings:
-        if self._squaring:
+        if self._small:
             return self._squaring.at(times)
         chain = self._problem.chain
         try:
@@ -53,55 +74,75 @@ class Evolution:
         except AccuracyError:
             if chain.size > SQUARE_AT_NEED:
                 return self._large(times, int(min(_STEP_WORK / chain.size, 200_000)))
-        self._squaring = Squaring(self._problem)
+        self._small = True
         return self._squaring.at(times)
 
     def _large(self, times: Floats, budget: int) -> Readings:
+        values, errors = np.empty((2, len(times), len(self._problem.read(self._problem.initial))))
+        values[times == 0], errors[times == 0] = self._problem.read(self._problem.initial), 0.0
+        open_ = np.flatnonzero(times > 0)
+        for method in (self._by_series, partial(self._by_steps, budget=budget), self._by_windows):
+            if len(open_):
+                done, found = method(times[open_])
+                values[open_[done]], errors[open_[done]] = found
+                open_ = open_[~done]
+        if len(open_):
+            raise AccuracyError(f"the distribution at time {times[open_[0]]:.3g} did not converge")
+        return values, errors
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def _by_series(self, times: Floats) -> tuple[Bools, Readings]:
+        done, nothing = np.zeros(len(times), dtype=np.bool_), np.empty((0, 1))
+        stepper = vars(self).get("_stepper")
+        if self._problem.chain.size < CHEBYSHEV_FROM or (stepper and stepper.covers(times).all()):
+            return done, (nothing, nothing)
+        if self._series.steps_for(float(times.max())) > _TERMS:
+            return done, (nothing, nothing)
+        (values, errors), done = self._series.at(times, 2 * _TERMS)
+        return done, (values[done], errors[done])
+
+    def _by_steps(self, times: Floats, budget: int) -> tuple[Bools, Readings]:
         stepper = self._stepper
-        assert stepper
-        needed = stepper.steps_for(times)
-        goal = int(min(needed.max(), budget))
-        while stepper.tail_error is None and stepper.steps < goal:
+        goal = int(min(stepper.steps_for(times).max(), budget))
+        while not stepper.closed and stepper.steps < goal:
             stepper.advance(min(_STRIDE, goal - stepper.steps))
-            if stepper.steps >= 2 * _STRIDE and stepper.steps < goal:
-                self._close_if_settled(stepper)
-        near = (needed <= stepper.steps) | (stepper.tail_error is not None)
-        values, errors = np.empty((2, len(times), len(stepper.rows[0])))
-        values[near], errors[near] = stepper.at(times[near])
-        far = np.flatnonzero(~near)
-        windows = np.ceil(np.log(times[far]) / math.log(RATIO)).astype(np.int64)
+            if 2 * _STRIDE <= stepper.steps < goal:
+                (self._close_if_draining if self._limit is None else self._close_if_at_limit)(stepper)
+        done = stepper.covers(times)
+        return done, stepper.at(times[done])
+
+    def _by_windows(self, times: Floats) -> tuple[Bools, Readings]:
+        values, errors = np.empty((2, len(times), len(self._stepper.rows[0])))
+        windows = np.ceil(np.log(times) / math.log(RATIO)).astype(np.int64)
         for index in np.unique(windows).tolist():
             if index not in self._windows:
                 self._windows[index] = Window(self._problem, RATIO**index)
-            inside = far[windows == index]
+            inside = windows == index
             values[inside], errors[inside] = self._windows[index].at(times[inside])
-        _require_accuracy(times[far], values[far], errors[far])
-        return values, errors
+        # A probability that rises steeply through its window keeps only its absolute accuracy at the start.
+        excused = np.zeros_like(errors)
+        excused[:, TOTALS], excused[:, FLOWS] = 1e-10, 1e-9 / times[:, None]
+        done = self._problem.accurate(times, values, errors - excused, _WORST, 1e-10)
+        return done, (values[done], errors[done])
+
+    def _close_if_at_limit(self, stepper: Uniformization) -> None:
+        assert self._limit is not None
+        if float(np.abs(stepper.x - self._limit).sum()) < _SETTLED:
+            wanted = self._problem.read(self._limit)
+            gaps = np.abs(stepper.rows[-1] - wanted)
+            if (gaps <= np.where(wanted, _DRIFT * np.abs(wanted), 1e-14))[EXTRA:].all():
+                stepper.rows.append(wanted)
+                stepper.close(0.0, gaps)
 
     @np.errstate(all="ignore")
-    def _close_if_settled(self, stepper: Uniformization) -> None:
-        if self._limit is not None:
-            distance = float(np.abs(stepper.x - self._limit).sum())
-            wanted = self._problem.read(self._limit)
-            if distance < _SETTLED:
-                gaps = np.abs(stepper.rows[-1] - wanted)[EXTRA:]
-                if (gaps <= np.where(wanted[EXTRA:], _DRIFT * np.abs(wanted[EXTRA:]), 1e-14)).all():
-                    stepper.close(_DRIFT)
-            return
+    def _close_if_draining(self, stepper: Uniformization) -> None:
         assert self._moments
         now, then = stepper.rows[-1], stepper.rows[-1 - max(_STRIDE, stepper.steps // 16)]
-        flows = slice(EXIT_FLOW, LOSS_FLOW + 1)
-        hazards, earlier = now[flows] / now[INSIDE], then[flows] / then[INSIDE]
+        hazards, earlier = now[FLOWS] / now[INSIDE], then[FLOWS] / then[INSIDE]
         steady = now[EXIT_FLOW] > 0 and (np.abs(hazards - earlier) <= _DRIFT * hazards).all()
         if steady or now[INSIDE] <= 1e-14 * now[EXITED]:
             miss = float(np.abs(stepper.closed_moments() / floats([*map(self._moments, range(3))]) - 1).max())
+            slack = now * (not steady)
+            slack[TOTALS] = slack[INSIDE]
             if miss < _DRIFT:
-                stepper.close(miss + _DRIFT)
-
-
-def _require_accuracy(times: Floats, values: Floats, errors: Floats) -> None:
-    floor = np.full_like(values, 1e-10) * np.maximum(np.abs(values).max(axis=0, initial=0.0), 1.0)
-    floor[:, EXIT_FLOW : LOSS_FLOW + 1] = 1e-8 / times[:, None]
-    failed = ~(errors <= _WORST * np.abs(values) + floor).all(axis=1)
-    if failed.any():
-        raise AccuracyError(f"the distribution at time {times[failed][0]:.3g} did not converge")
+                stepper.close(miss + _DRIFT * steady, slack)

@@ -109,7 +109,13 @@ class FirstPassage:
         share = np.clip((below - self.atom) / mass, 0.02, 0.98)
         x = np.log(-np.log1p(-share) * self.partial_moment(1) / mass)
         low, high = np.full_like(x, -np.inf), np.full_like(x, np.inf)
-        open_ = np.arange(len(x))
+        open_, near = np.arange(len(x)), math.log(self._evolution.near)
+        if x.max() > near + _STRIDE:  # a far mean may come from a thin tail, with most quantiles near
+            passed = self.at(np.exp([near]))[0][0, CDF]
+            rest = max(self.atom + mass - passed, EPSILON * mass)
+            share = np.clip((below - passed) / rest, 0.02, 0.98)
+            far = np.log(-np.log1p(-share) * self.partial_moment(1) / rest)
+            x = np.where(passed >= below, np.minimum(x, near), far)
         for _ in range(400):
             here, lower = x[open_], below[open_] <= 0.5
             values = self.at(np.exp(here))[0]

@@ -10,7 +10,7 @@ from sojourn.errors import AccuracyError
 from sojourn.laws.markov.arnoldi import Arnoldi
 from sojourn.laws.markov.chain import TINY
 from sojourn.laws.markov.linear import VECTOR_BYTES, solver_for
-from sojourn.laws.markov.readings import EXIT_FLOW, EXITED, LOSS_FLOW, LOST, Problem, Readings
+from sojourn.laws.markov.readings import FLOWS, TOTALS, Problem, Readings
 from sojourn.runtime.arrays import Floats, floats
 
 RATIO = 8.0
@@ -42,7 +42,7 @@ class _Transform:
             known = offset * (triangle[k, k + 1 :] @ y[k + 1 :])
             y[k] = (rotation[0, k].conjugate() - known) / (offset * triangle[k, k] + _SHIFT)
         values: Complex = (rotation @ y).T @ rows
-        values[:, EXITED : LOST + 1] = values[:, EXIT_FLOW : LOSS_FLOW + 1] * (end / self._nodes[:, None])
+        values[:, TOTALS] = values[:, FLOWS] * (end / self._nodes[:, None])
         self._weighted = values * (3 * spacing / np.pi * np.cos(1j * u - angle))[:, None]
 
     def at(self, shares: Floats) -> Floats:
@@ -69,7 +69,7 @@ class Window:
             later = solver.solve(later * shift, forward=True)
             size += later
         typical = np.abs(problem.read(size))
-        typical[EXITED : LOST + 1] = typical[EXIT_FLOW : LOSS_FLOW + 1] / shift
+        typical[TOTALS] = typical[FLOWS] / shift
         most = min(_MOST_VECTORS, VECTOR_BYTES // (8 * len(size)))
         krylov, rows, growing = Arnoldi(first / size, most, thorough=True), [], True
         self._best: _Transform | None = None

@@ -6,27 +6,32 @@ import math
 
 import numpy as np
 
-from sojourn.laws.markov.chain import EPSILON
-from sojourn.laws.markov.readings import EXIT_FLOW, EXITED, INSIDE, LOSS_FLOW, LOST, Problem, Readings
-from sojourn.runtime.arrays import Floats, floats
+from sojourn.laws.markov.chain import EPSILON, Chain
+from sojourn.laws.markov.readings import EXIT_FLOW, FLOWS, INSIDE, LOSS_FLOW, TOTALS, Problem, Readings
+from sojourn.runtime.arrays import Bools, Floats, floats
 
 _MARGIN = 1.02  # keeps the discrete chain from being periodic
 _DEVIATIONS = 7.0  # of the Poisson law, that are taken in
 
 
+def step_rate(chain: Chain) -> float:
+    return _MARGIN * float(chain.outflow.max())
+
+
 class Uniformization:
     """Keeps the readings of α P^k, with P = I + S / rate, for as many steps k as have been taken.
 
-    Once `close` is called, the chain is taken to keep its shape and only to drain, which gives all later steps.
+    Once `close` is called, the chain is taken to keep its shape and only to drain from then on.
     """
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self.rate = _MARGIN * float(problem.chain.outflow.max())
+        self.rate = step_rate(problem.chain)
         self._stay = self.rate - problem.chain.outflow
         self.x = problem.initial
         self.rows = [problem.read(self.x)]
-        self.tail_error: float | None = None
+        self.closed = False
+        self._tail_error, self._slack = 0.0, 0 * self.rows[0]
 
     @property
     def steps(self) -> int:
@@ -37,11 +42,14 @@ class Uniformization:
             mean = np.minimum(self.rate * times, 1e300)
         return floats(np.where(times > 0, np.ceil(mean + _DEVIATIONS * np.sqrt(mean) + 40), 0.0))
 
+    def covers(self, times: Floats) -> Bools:
+        return np.asarray((self.steps_for(times) <= self.steps) | self.closed)
+
     def advance(self, steps: int) -> None:
         for _ in range(steps):
             self.x = self._problem.chain.step(self.x, self._stay, self.rate)
             row, last = self._problem.read(self.x), self.rows[-1]
-            row[EXITED : LOST + 1] = last[EXITED : LOST + 1] + last[EXIT_FLOW : LOSS_FLOW + 1] / self.rate
+            row[TOTALS] = last[TOTALS] + last[FLOWS] / self.rate
             self.rows.append(row)
 
     def drain(self, step: int = -1) -> float:
@@ -59,8 +67,9 @@ class Uniformization:
         square = before * (before + 1 / self.rate) + 2 * before * wait + 2 * wait**2
         return floats(head + tail * floats([1.0, before + wait, square]))
 
-    def close(self, error: float) -> None:
-        self.tail_error = error
+    def close(self, error: float, slack: Floats) -> None:
+        """What follows from the closure has this relative `error`, and the absolute errors `slack`."""
+        self.closed, self._tail_error, self._slack = True, error, slack
         self.x = self._stay = np.empty(0)
 
     def at(self, times: Floats) -> Readings:
@@ -68,34 +77,34 @@ class Uniformization:
         values, errors = np.empty((2, len(times), rows.shape[1]))
         for index, (time, last) in enumerate(zip(times, self.steps_for(times), strict=True)):
             values[index], beyond = self._mixture(rows, float(time), last)
-            errors[index] = (4 * EPSILON * min(last + 1, len(rows)) + 2e-12) * np.abs(values[index])
-            errors[index] += (self.tail_error or 0.0) * np.abs(beyond)
+            share = np.full(rows.shape[1], beyond * self._tail_error * (1 + min(self.drain() * time, 700)))
+            share[TOTALS] = beyond * self._tail_error
+            share += (4 * EPSILON * min(last + 1, len(rows)) + 2e-12) * bool(time)
+            errors[index] = share * np.abs(values[index]) + beyond * self._slack
         return values, errors
 
-    def _mixture(self, rows: Floats, time: float, last: float) -> tuple[Floats, Floats]:
-        """The readings at one time, and the part of them that rests on the closure."""
+    def _mixture(self, rows: Floats, time: float, last: float) -> tuple[Floats, float]:
+        """The readings at one time, and the weight of the steps that rest on the closure."""
         mean, steps, drain = self.rate * time, self.steps, self.drain()
-        nothing = np.zeros(rows.shape[1])
         if not mean:
-            return rows[0], nothing
+            return rows[0], 0.0
         decay = math.log1p(-drain / self.rate)
         slowed = (self.rate - drain) * time
-        if self.tail_error is not None and slowed > steps + 9 * math.sqrt(steps) + 81:
-            late = self._drained(rows[-1], floats([-drain * time - steps * decay]))[0]
-            return late, late
-        final = int(last) if self.tail_error is not None else min(int(last) + 200, steps)
+        if self.closed and slowed > steps + 9 * math.sqrt(steps) + 81:
+            return self._drained(rows[-1], floats([-drain * time - steps * decay]))[0], 1.0
+        final = int(last) if self.closed else min(int(last) + 200, steps)
         weights = _poisson(mean, final)
         known = weights[: steps + 1] @ rows[: final + 1]
         if final <= steps:
-            return known, nothing
+            return known, 0.0
         late = weights[steps + 1 :] @ self._drained(rows[-1], decay * np.arange(1, final - steps + 1))
-        return known + late, late
+        return known + late, float(weights[steps + 1 :].sum())
 
     def _drained(self, row: Floats, log_share: Floats) -> Floats:
         """The readings once only exp(log_share) of what is inside is left."""
         later = np.exp(log_share)[:, None] * row
         gone = -np.expm1(log_share)[:, None] / (self.drain() or 1.0)
-        later[:, EXITED : LOST + 1] = row[EXITED : LOST + 1] + gone * row[EXIT_FLOW : LOSS_FLOW + 1]
+        later[:, TOTALS] = row[TOTALS] + gone * row[FLOWS]
         return floats(later)
 
 

@@ -1,0 +1,113 @@
+"""Whether a cascade can be solved exactly: its states are counted before memory is spent on them."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from sojourn import limits
+from sojourn.cascade.listed import list_space
+from sojourn.cascade.rules import Rules
+from sojourn.cascade.space import Space
+
+CUBE_FROM = 13  # objects
+_CUBE_BYTES = 340  # for each state, at the peak
+_LISTED_BYTES, _MOVE_BYTES = 400, 70
+_USUAL_MOVES = 20  # of a listed state, for judging its cost
+_LISTED_COST = 4  # against a state of the cube
+_FUNCTION_STATES = 300_000  # each takes calls of Python functions
+_WORK = 2**24 + 2**23  # states of the cube times chains, that `auto` still solves
+
+
+@dataclass(frozen=True)
+class Count:
+    """The `space` if it fits, and else the `obstacle`. With `slow`, it may fit but would take long."""
+
+    space: Space | None
+    obstacle: str = ""
+    slow: bool = False
+
+
+def memory() -> float:
+    """The bytes that a solution may take: most of the machine's, or of the container's."""
+    sizes = []
+    with contextlib.suppress(AttributeError, OSError, ValueError):
+        sizes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    with contextlib.suppress(OSError, ValueError):
+        sizes.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return 0.75 * min(sizes, default=8 * 2**30)
+
+
+def count_states(rules: Rules, chains: int | None = None) -> Count:
+    """Given the number of `chains` to be solved, a space is also turned down if that would take too long."""
+    affordable = _WORK // chains if chains else limits.CASCADE_STATES
+    bits = _free_objects(rules)
+    if bits >= CUBE_FROM and _fills_cube(rules):
+        most = min(limits.CASCADE_STATES, int(memory() / _CUBE_BYTES))
+        if 2**bits <= min(most, affordable):
+            from sojourn.cascade.cube import CubeSpace
+
+            return Count(CubeSpace(rules))
+        return _refusal(_power(bits), 2**bits, most, _CUBE_BYTES)
+    each = _LISTED_BYTES + _USUAL_MOVES * _MOVE_BYTES + rules.size
+    most = min(limits.CASCADE_STATES, int(memory() / each))
+    most = min(most, _FUNCTION_STATES) if rules.has_functions else most
+    tried = min(most, max(affordable // _LISTED_COST, 2 * rules.size)) if chains else most
+    if 2**bits > tried:
+        return _refusal(f"at least {_power(bits)}", 2**bits, most, each)
+    space = list_space(rules, tried, min(int(memory() / _MOVE_BYTES), 2**31 - 1))
+    return Count(space) if space else _refusal(f"more than {tried:,}", tried + 1, most, each)
+
+
+def _power(bits: int) -> str:
+    return f"{2**bits:,}" if bits < 40 else f"2^{bits}"
+
+
+def _refusal(words: str, states: int, most: int, each: int) -> Count:
+    if states <= most:
+        return Count(
+            None, f"{words} sets of objects can be affected, which would take long to solve", slow=True
+        )
+    return Count(
+        None,
+        f"{words} sets of objects can be affected, and at most {most:,} can be solved here"
+        f" (in about {most * each / 2**30:.2g} GB)",
+    )
+
+
+def _only_adds(rules: Rules) -> bool:
+    """Whether a plain link that can act always does."""
+    return all(
+        sum(rate for way, rate in rules.acting(when) if way.target == override.target) > 0
+        for when, overrides in rules.overrides.items()
+        for override in overrides
+    )
+
+
+def _fills_cube(rules: Rules) -> bool:
+    everything = _free_objects(rules) == rules.reachable.sum()
+    return bool(everything and rules.repair[rules.reachable].all() and not rules.has_functions)
+
+
+def _free_objects(rules: Rules) -> int:
+    """A number k such that at least 2^k sets can occur: k objects that are affected or not, independently."""
+    if not _only_adds(rules):
+        return 0
+    return max(_free_from(rules, start) for start in np.flatnonzero(rules.start)[:64].tolist())
+
+
+def _free_from(rules: Rules, start: int) -> int:
+    """The most objects that can be struck next as the event grows in breadth, or all that can be repaired."""
+    ends, starts = rules.spread.indices.tolist(), rules.spread.indptr.tolist()
+    order, seen, widest = [start], {start}, 0
+    for done, source in enumerate(order, start=1):
+        new = [target for target in ends[starts[source] : starts[source + 1]] if target not in seen]
+        seen.update(new)
+        order += new
+        widest = max(widest, len(order) - done)
+    spreading = {source for source in order if starts[source] < starts[source + 1]}
+    return max(widest, len(seen - spreading - {start}), int(np.count_nonzero(rules.repair[order])))

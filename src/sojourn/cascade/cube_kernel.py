@@ -1,0 +1,90 @@
+"""One pass over the corners of the cube, a block of neighbouring states at a time."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn.cascade.lanes import LANE_BITS, LANES, across, filled, load, masked, store
+from sojourn.runtime.arrays import Bools, Floats, Ints
+from sojourn.runtime.kernels import kernel
+
+
+class CubeRates(NamedTuple):
+    """In state (block, i), the object of bit k is affected at the rate low[k, i] + high[block, k]."""
+
+    low: Floats
+    high: Floats
+    repair: Floats
+
+
+class IrregularRows(NamedTuple):
+    """rates[row, bit] for some `states`, increasing. Those of a block are the rows from first[block] on."""
+
+    first: Ints
+    states: Ints
+    rates: Floats
+
+
+@kernel
+def cube_pass(
+    rates: CubeRates,
+    irregular: IrregularRows,
+    live: Bools,
+    x: Floats,
+    out: Floats,
+    source: Floats,
+    stay: Floats,
+    scale: Floats,
+    forward: bool,
+    rising: bool,
+    rounds: int,
+) -> None:
+    """out = (source + stay · x + the flows into, or from, each state) · scale, and 0 where not `live`.
+
+    An empty `source` or `stay` is 0, and `scale` may be one number. Where `out` is x, later blocks see the
+    new values, and each block is solved by so many `rounds` of Jacobi's method.
+    """
+    low, high, repair = rates
+    blocks, bits = high.shape
+    spreads, fixed = _lane_tables(low, repair, forward)
+    weights, spare = np.empty(LANE_BITS * LANES), np.empty(LANES)
+    for turn in range(blocks):
+        block = turn if rising else blocks - 1 - turn
+        base = block * LANES
+        outer = load(source, base) if len(source) else filled(0.0)
+        for bit in range(LANE_BITS, bits):
+            other = base ^ (1 << bit)
+            if (other < base) == forward:
+                outer = outer + (load(low, bit * LANES) + filled(high[block, bit])) * load(x, other)
+            else:
+                outer = outer + filled(repair[bit]) * load(x, other)
+        for bit in range(LANE_BITS):
+            at = bit * LANES
+            store(weights, at, load(fixed, at) + load(spreads, at) * filled(high[block, bit]))
+        for _ in range(rounds):
+            total = outer + across(load(x, base), weights)
+            for row in range(irregular.first[block], irregular.first[block + 1]):
+                state = irregular.states[row]
+                store(spare, 0, total)
+                spare[state - base] = source[state] if len(source) else 0.0
+                for bit in range(bits):
+                    spare[state - base] += irregular.rates[row, bit] * x[state ^ (1 << bit)]
+                total = load(spare, 0)
+            if len(stay):
+                total = total + load(stay, base) * load(x, base)
+            total = total * (load(scale, base) if len(scale) > 1 else filled(scale[0]))
+            store(out, base, masked(total, live, base))
+
+
+@kernel
+def _lane_tables(low: Floats, repair: Floats, forward: bool) -> tuple[Floats, Floats]:
+    """For the bits within a block: 1 where the move is a spread, and its rate apart from `high`."""
+    spreads, fixed = np.empty(LANE_BITS * LANES), np.empty(LANE_BITS * LANES)
+    for bit in range(LANE_BITS):
+        for lane in range(LANES):
+            spreading = (lane >> bit & 1 == 1) == forward
+            spreads[bit * LANES + lane] = spreading
+            fixed[bit * LANES + lane] = low[bit, lane] if spreading else repair[bit]
+    return spreads, fixed

@@ -1,0 +1,115 @@
+"""Choose a method for a cascade, and run it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from sojourn.cascade.choice import count_states
+from sojourn.cascade.exact import TOLERANCE, solve_exactly
+from sojourn.cascade.request import Request
+from sojourn.cascade.rules import Rules
+from sojourn.cascade.space import Space
+from sojourn.errors import MethodError
+from sojourn.model.cascade import Cascade, never_reached
+from sojourn.results.cascade import Arc, CascadeResult
+from sojourn.runtime import checks
+from sojourn.runtime.progress import Progress
+from sojourn.runtime.workers import Workers
+
+
+def choose(cascade: Cascade, *, method: str, only: Sequence[str] | None) -> tuple[str, str]:
+    """The method that `solve` will use, and why."""
+    rules = Rules(cascade)
+    space, reason = _route(rules, Request.of(rules, only), method)
+    return "exact" if space else "simulation", reason
+
+
+def solve(
+    cascade: Cascade,
+    *,
+    method: str,
+    only: Sequence[str] | None,
+    runs: int | None,
+    seed: int,
+    importance: bool,
+    tolerance: float | None,
+    workers: Workers,
+    progress: Progress,
+    max_events: int | None = None,
+    max_time: float | None = None,
+) -> CascadeResult:
+    rules = Rules(cascade)
+    request = Request.of(rules, only)
+    space, reason = _route(rules, request, method)
+    if space:
+        fields, warnings = solve_exactly(
+            space, request, importance=importance, tolerance=tolerance or TOLERANCE, progress=progress
+        )
+        warnings += _blocked(space)
+    else:
+        from sojourn.cascade.simulation.run import simulate
+
+        fields, warnings = simulate(rules, request, runs, seed, max_events, max_time, workers, progress)
+    if only and "renewal_period" in only and not rules.renews:
+        warnings.append("There is no renewal period: that needs an 'initiation_rate' and a 'repair'.")
+    return CascadeResult(
+        name=cascade.name,
+        unit=cascade.layout.time.unit,
+        warnings=(*cascade.warnings, *warnings),
+        model=cascade,
+        method="exact" if space else "simulation",
+        reason=reason,
+        time=cascade.layout.time.grid,
+        objects=rules.names,
+        start={name: share for name, share in zip(rules.names, cascade.layout.start, strict=True) if share},
+        links=tuple(
+            Arc(
+                link.from_,
+                link.to,
+                math.nan if callable(link.rate) else link.rate,
+                link.both_ways,
+                tuple(link.when) if link.when else None,
+            )
+            for link in cascade.spread
+        ),
+        demand=cascade.layout.demand,
+        **fields,
+    )
+
+
+def _route(rules: Rules, request: Request, method: str) -> tuple[Space | None, str]:
+    if method == "hybrid":
+        raise MethodError("a cascade has no hybrid method. Choose 'auto', 'exact' or 'simulation'.")
+    if checks.choice("method", method, ["auto", "exact", "simulation"]) == "simulation":
+        return None, "simulation was asked for"
+    chains = max(len(request.passages) + request.course, 1)
+    count = count_states(rules, chains if method == "auto" else None)
+    if count.space:
+        return count.space, f"only {count.space.size:,} sets of objects can be affected"
+    if method == "exact":
+        raise MethodError(
+            f"this cascade cannot be solved exactly: {count.obstacle}. Use --method simulation."
+        )
+    return None, count.obstacle + (" (--only or --method exact tries it)" if count.slow else "")
+
+
+def _blocked(space: Space) -> list[str]:
+    """Only the states tell of links that lead somewhere but never act, and of sets that never occur."""
+    rules, found = space.rules, []
+    if rules.overrides or rules.has_functions:
+        names = [rules.names[at] for at in np.flatnonzero(rules.reachable) if not space.has(at).any()]
+        found += [never_reached(names)] if names else []
+        keys = space.keys(slice(None))
+        seen = {
+            frozenset(np.flatnonzero(row).tolist())
+            for row in space.members(np.flatnonzero(rules.overridden(keys)))
+        }
+        if idle := sorted(
+            way.link + 1 for when, ways in rules.overrides.items() if when not in seen for way in ways
+        ):
+            numbers = ", ".join(map(str, idle[:12])) + (" and more" if len(idle) > 12 else "")
+            found.append(f"The 'when' set of these links in 'spread' never occurs: {numbers}.")
+    return found

@@ -1,0 +1,1 @@
+"""Simulation of cascades that have too many states to solve."""

@@ -1,0 +1,76 @@
+"""Simulate a cascade in blocks. They are added in order, so the result does not depend on the workers."""
+
+from __future__ import annotations
+
+import math
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+
+from sojourn import limits
+from sojourn.cascade.request import Request, course_fields, describe, passage_fields
+from sojourn.cascade.rules import Rules
+from sojourn.cascade.simulation.block import plan_for, run_block
+from sojourn.cascade.simulation.estimates import estimate_course, estimate_long_run, estimate_passage
+from sojourn.cascade.simulation.outputs import Outputs
+from sojourn.cascade.simulation.sums import Sums
+from sojourn.runtime import checks
+from sojourn.runtime.progress import Progress
+from sojourn.runtime.workers import Workers
+
+RUNS = 10_000
+EVENTS = 50_000  # of one run, and 10 more for each object
+_BLOCK_RUNS = 500
+
+
+def simulate(
+    rules: Rules,
+    request: Request,
+    runs: int | None,
+    seed: int,
+    max_events: int | None,
+    max_time: float | None,
+    workers: Workers,
+    progress: Progress,
+) -> tuple[dict[str, Any], list[str]]:
+    """The result's fields, and warnings."""
+    runs = RUNS if runs is None else checks.whole("runs", runs, least=2, most=limits.RUNS)
+    events = max_events or EVENTS + 10 * rules.size
+    plan = plan_for(rules, request, seed, events, max_time or math.inf)
+    # Blocks of one-way runs are over so soon that larger ones spare work in adding them up.
+    width = _BLOCK_RUNS * (4 if rules.one_way and rules.size < 500 else 1)
+    blocks = ((first // width, min(width, runs - first)) for first in range(0, runs, width))
+    total: Sums | None = None
+    progress(0, runs)
+    with closing(workers.map(run_block, plan, blocks)) as outcomes:
+        for done, sums in enumerate(outcomes, start=1):
+            total = total + sums if total else sums
+            progress(min(done * width, runs), runs)
+    assert total
+    grid = rules.layout.time.grid
+    passages = {
+        key: estimate_passage(total.passages, row, runs, grid, certain=rules.recurrent)
+        for row, key in enumerate(request.passages)
+    }
+    fields = {"runs": runs, "seed": seed, **passage_fields(passages)}
+    cut = [f"{describe(key)} in {found.censored:,}" for key, found in passages.items() if found.censored]
+    if request.course:
+        clear = np.concatenate(
+            [np.zeros(rules.size + 1), Outputs(rules, (), 0).clear if rules.layout.graph else []]
+        )
+        curves, long_run = estimate_course(total, runs, grid, clear), estimate_long_run(total, runs, clear)
+        fields |= course_fields(rules, curves, long_run)
+        if total.known_until < grid[-1]:
+            cut.insert(0, f"the course after time {total.known_until:.4g}")
+    return fields, [_censoring(cut, runs, events, max_time)] if cut else []
+
+
+def _censoring(cut: list[str], runs: int, events: int, max_time: float | None) -> str:
+    limit = f"{events:,} events" + (f" or time {max_time:g}" if max_time else "")
+    more = f", and {len(cut) - 3:,} more" if len(cut) > 3 else ""
+    return (
+        f"Some of the {runs:,} runs were censored at the limit of {limit}, which left open "
+        f"{', '.join(cut[:3])}{more}. What they could change is not estimated. Raise --max-events"
+        f"{' or --max-time' if max_time else ''}, or use --method exact."
+    )
