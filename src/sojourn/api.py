@@ -50,6 +50,8 @@ def analyze(  # type: ignore[misc]
     previous: str = "actual",
     draws: int | None = None,
     only: str | Sequence[str] | None = None,
+    max_events: int | None = None,
+    max_time: float | None = None,
     progress: bool = False,
 ) -> SystemResult | CascadeResult:
     """Analyse a system or a cascade, or the model file at a path.
@@ -65,6 +67,7 @@ def analyze(  # type: ignore[misc]
     previous: "actual" for the state that a component really came from, or "reversed" for the reversed chain.
     draws: draw the fitted components' parameters this many times, for the result's `uncertainty`.
     only: limit a cascade to some of "lifetime", "first_affect" and "renewal_period".
+    max_events, max_time: where a simulated run of a cascade is censored.
     progress: show a bar on long runs, in a terminal or a notebook.
     """
     settings = Settings(
@@ -76,6 +79,8 @@ def analyze(  # type: ignore[misc]
         importance=bool(importance),
         previous=previous,
         only=None if only is None else checks.items("only", [only] if isinstance(only, str) else only),
+        max_events=max_events,
+        max_time=max_time,
     )
     loaded = as_model(model)
     with open_workers(jobs, scheduler) as workers, progress_bar(progress) as advance, naming(model):

@@ -44,13 +44,15 @@ def run(
         tolerance=settings.tolerance,
         workers=workers,
         progress=progress,
+        max_events=settings.max_events,
+        max_time=settings.max_time,
     )
 
 
 def run_system(system: System, settings: Settings, workers: Workers, progress: Progress) -> SystemResult:
     from sojourn.analysis.route import find_route
 
-    _refuse_for("a system", only=settings.only)
+    _refuse_for("a system", only=settings.only, max_events=settings.max_events, max_time=settings.max_time)
     route = find_route(system.layout, settings, workers, progress)
     if route.assembly is None:
         from sojourn.simulation.engine import simulate

@@ -27,6 +27,8 @@ class Settings:
     importance: bool = True
     previous: str = "actual"
     only: tuple[str, ...] | None = None
+    max_events: int | None = None
+    max_time: float | None = None
 
     def __post_init__(self) -> None:
         checks.choice("method", self.method, METHODS)
@@ -35,6 +37,10 @@ class Settings:
             settle(self, runs=checks.whole("runs", self.runs, least=2, most=limits.RUNS))
         if self.precision is not None:
             checks.positive("precision", self.precision)
+        if self.max_events is not None:
+            settle(self, max_events=checks.whole("max_events", self.max_events, most=limits.EVENTS_PER_RUN))
+        if self.max_time is not None:
+            settle(self, max_time=checks.positive("max_time", self.max_time))
         low, high = _TOLERANCES
         if self.tolerance is not None and not low <= checks.number("tolerance", self.tolerance) <= high:
             raise InputError(f"must lie between {low:g} and {high:g}", place=("tolerance",))
