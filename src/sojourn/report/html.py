@@ -101,4 +101,5 @@ def _templates() -> jinja2.Environment:
     )
     environment.tests.update(a=isinstance, finite=math.isfinite)
     environment.filters["points"] = lambda points: " ".join(f"{x:.1f},{y:.1f}" for x, y in points)
+    environment.filters["breakable"] = lambda text: Markup("_<wbr>").join(plain(text).split("_"))
     return environment

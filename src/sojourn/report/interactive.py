@@ -31,7 +31,7 @@ def _literal(text: str) -> str:
 
 def _axis(title: str, **settings: Any) -> Json:
     return {
-        "title": {"text": _literal(title), "standoff": 8},
+        "title": {"text": _literal(title), "standoff": 8, "font": {"size": 12}},
         "automargin": True,
         "gridcolor": "#e4e7ea",
         "linecolor": colours.GREY,
@@ -79,6 +79,8 @@ def _curves(chart: Curves) -> Json:
     )
     if chart.x_ticks:
         x_axis |= {"tickvals": list(chart.x_ticks), "ticktext": list(chart.x_ticks.values())}
+    if chart.marks and not any(curve.form == "points" for curve in chart.curves):
+        x_axis["range"] = chart.curves[0].x[[0, -1]].tolist()  # Plotly would leave a margin for the rings
     if chart.y_limits:
         y_axis["range"] = chart.y_limits
     if chart.rows:

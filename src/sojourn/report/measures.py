@@ -25,11 +25,11 @@ MEASURES = {
         "its highest value.",
     ),
     "next": Measure(
-        "Probability that output changes",
+        "Probability of changing output",
         "What to watch: the probability that the component's next change of state would change the output.",
     ),
     "previous": Measure(
-        "Probability that output changes",
+        "Probability of changing output",
         "What brought the system here: the probability that putting the component back in its "
         "previous state would change the output.",
     ),

@@ -26,6 +26,7 @@ from sojourn.report.numbers import number
 from sojourn.report.text import plain
 
 _WIDTH = 7.5  # inches
+_NARROWEST = 360.0  # points, for a diagram with its title
 # For the scripts that Matplotlib's own font lacks
 _FALLBACK_FONTS = (
     *("Noto Sans CJK JP", "Noto Sans CJK SC", "Microsoft YaHei", "Yu Gothic", "Malgun Gothic", "PingFang SC"),
@@ -52,7 +53,12 @@ def image(chart: Chart, figure_format: str) -> bytes:
     figure, content = Figure(figsize=_size(chart), layout="constrained"), io.BytesIO()
     draw(chart, figure.add_subplot())
     with mpl.rc_context({"svg.fonttype": "none", "pdf.fonttype": 42}):  # text stays text
-        figure.savefig(content, format=figure_format, dpi=150)
+        figure.savefig(
+            content,
+            format=figure_format,
+            dpi=150,
+            bbox_inches="tight" if isinstance(chart, Diagram) else None,
+        )
     return content.getvalue()
 
 
@@ -72,7 +78,7 @@ def _size(chart: Chart) -> tuple[float, float]:
     if isinstance(chart, Bars):
         return _WIDTH, 1.5 + 0.3 * max(len(chart.bars), 2)
     if isinstance(chart, Diagram):
-        return max(chart.width / 72 + 0.2, 4.5), chart.height / 72 + 1.0
+        return max(chart.width, _NARROWEST) / 72 + 0.1, chart.height / 72 + 0.7 + len(chart.note) / 350
     return _WIDTH, max(4.2, 1.6 + 0.18 * len(chart.rows))
 
 
@@ -239,7 +245,7 @@ def _draw_diagram(chart: Diagram, ax: Axes) -> None:
             ax.add_patch(Polygon(arrowhead(wire), color=colours.WIRE, linewidth=0, zorder=1))
     for box in chart.boxes:
         _draw_box(box, ax)
-    ax.set(xlim=(0, chart.width), ylim=(chart.height, 0), aspect="equal", anchor="NW")
+    ax.set(xlim=(0, max(chart.width, _NARROWEST)), ylim=(chart.height, 0), aspect="equal", anchor="NW")
     ax.set_axis_off()
 
 

@@ -51,13 +51,17 @@ class Cast:
         return np.asarray(first[family.ravel()], dtype=np.int64)
 
     @cached_property
+    def weakest(self) -> list[int]:
+        """The families' heads, by the share of its highest value that each loses on average."""
+        means = self.result.average.means
+        best = self.result.curves.means.max(axis=1) if self.highest is None else self.highest
+        return self.ranked(np.divide(best - means, best, out=np.zeros_like(means), where=best > 0))
+
+    @cached_property
     def leading(self) -> list[int]:
         """The families' heads: the first by each measure, then the second by each, and so on."""
         rankings = [self.ranked(self.result.average.importance[m]) for m in measures_of(self.result)]
-        if not rankings:
-            means = self.result.average.means
-            best = self.result.curves.means.max(axis=1) if self.highest is None else self.highest
-            rankings = [self.ranked(np.divide(best - means, best, out=np.zeros_like(means), where=best > 0))]
+        rankings = rankings or [self.weakest]
         return list(dict.fromkeys(head for place in zip(*rankings, strict=True) for head in place))
 
     @cached_property
@@ -82,7 +86,10 @@ class Cast:
 
     def family_label(self, head: int) -> str:
         members = [self.labels[unit] for unit in np.flatnonzero(self.heads == head)]
-        if len(members) == 1 or (len(members) == 2 and len("".join(members)) < 24):
+        stem = members[0][: members[0].rfind(" ") + 1]
+        if all(member.startswith(stem) for member in members):  # pump A and B
+            members[1:] = [member.removeprefix(stem) for member in members[1:]]
+        if len(members) == 1 or (len(members) <= 3 and len(joined(members)) <= 30):
             return joined(members)
         return f"{members[0]} and {len(members) - 1:,} alike"
 

@@ -25,9 +25,9 @@ _MOST_MARKS = 60
 
 
 def means(result: SystemResult, *, components: Sequence[str] | None = None, top: int = 6) -> Curves:
-    """The components' mean values; as shares of their highest values where those differ."""
+    """The mean values of the weakest components; as shares of their highest values where those differ."""
     cast = Cast(result)
-    shown, rest = cast.choose(cast.leading, components, top)
+    shown, rest = cast.choose(cast.weakest, components, top)
     values, errors, axis = result.curves.means, result.curve_errors.means, "Mean value"
     highest = cast.highest
     if highest is not None and (highest > 0).all() and np.ptp(highest[[*shown, *rest]]) > 0:
@@ -88,7 +88,7 @@ def importance(
             change.time,
             float(np.interp(change.time, result.time, values[[index[change.before], after]].mean(axis=0))),
             f"{cast.labels[after]} passes {cast.labels[index[change.before]]} at "
-            f"{duration(change.time, result.unit, change.error)}",
+            f"{duration(change.time, result.unit, change.error, digits=3)}",
         )
         for change in changes[:_MOST_MARKS]
         for after in [index[change.after]]

@@ -49,8 +49,12 @@ def mean_cumulative(result: FitResult, *, state: str | None = None, top: int = 4
         raise InputError("this result has no mean cumulative function")
     fitted = _fitted(stream, top)
     start = min((curve.time[0] for *_, curve in fitted), default=0.0)
-    time = np.append(min(start, *mcf.time[:1], np.inf), mcf.time)
-    value, lower, upper = (np.append(0.0, values) for values in (mcf.value, mcf.lower, mcf.upper))
+    end = max((curve.time[-1] for *_, curve in fitted), default=0.0)
+    # The estimate is 0 before the first event, and stays level from the last to the end of observation.
+    time = np.concatenate([[min([start, *mcf.time[:1]])], mcf.time, [max([end, *mcf.time[-1:]])]])
+    value, lower, upper = (
+        np.pad(np.append(0.0, v), (0, 1), "edge") for v in (mcf.value, mcf.lower, mcf.upper)
+    )
     observed = Curve(
         "Observed",
         time,

@@ -101,7 +101,7 @@ def _state_boxes(component: Component, unit: str | None) -> list[Box]:
             mean = duration(state.duration.mean(), unit and shorten(unit, 10), digits=3)
             stay = [
                 f"{state.duration.key}, mean {mean}",
-                *([f"{state.trend.key} trend"] if state.trend else []),
+                *([f"before its {state.trend.key} trend"] if state.trend else []),
             ]
         box = sketch.box([labels[at], f"value {number(state.value, digits=6)}", *stay], hint=plain(name))
         starts = chain.start[at] > 0 and state.probability is None and not chain.in_equilibrium

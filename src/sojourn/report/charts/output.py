@@ -12,7 +12,7 @@ from sojourn.report.charts.axes import Z95, band, sentences, time_label
 from sojourn.report.charts.cast import Cast
 from sojourn.report.charts.shapes import Bar, Bars, Curve, Curves, Pen
 from sojourn.report.charts.stacks import stacked
-from sojourn.report.findings.system import cost_label, is_binary
+from sojourn.report.findings.system import cost_label, is_binary, steady_demand
 from sojourn.report.measures import quantity_label
 from sojourn.report.numbers import estimate, number, percent
 from sojourn.report.text import shorten_all
@@ -75,8 +75,7 @@ def _demand(result: SystemResult) -> tuple[Floats, Floats]:
 def distribution(result: SystemResult) -> Bars:
     """The share of the time at each output."""
     levels, shares = result.average.level_values, result.average.levels
-    steady = result.demand is not None and np.ptp(result.demand) == 0
-    demand = float(result.demand[0]) if steady and result.demand is not None else None
+    demand = steady_demand(result)
     bars = []
     for label, members in reversed(_ranges(result, 14, demand)):
         share = float(shares[members].sum())

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import math
+import random
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import combinations
+from statistics import fmean
 
 import numpy as np
 
@@ -15,6 +18,7 @@ from sojourn.report.numbers import number
 
 _MARGIN = 6.0
 _SWATCHES = 5
+_TRIES = 40
 
 
 @dataclass
@@ -108,22 +112,37 @@ def arrowhead(wire: Wire) -> list[Point]:
 
 
 def untangled(columns: Mapping[int, int], links: Iterable[tuple[int, int]]) -> list[list[int]]:
-    """The vertices of each column from the top, each near the mean height of its neighbours."""
+    """The vertices of each column from the top: of a few orders tried, that with the fewest crossings."""
+    forward = {(a, b) if columns[a] < columns[b] else (b, a) for a, b in links if columns[a] != columns[b]}
     stacks = [[v for v, at in columns.items() if at == column] for column in sorted(set(columns.values()))]
-    neighbours: dict[int, list[int]] = {vertex: [] for vertex in columns}
-    for tail, head in links:
-        neighbours[tail].append(head)
-        neighbours[head].append(tail)
+    shuffler, tries = random.Random(0), []
+    for _ in range(_TRIES if len(forward) <= 150 else 1):
+        height = _settled(stacks, forward)
+        crossings = sum(
+            (height[a] - height[c]) * (height[b] - height[d]) < 0
+            for (a, b), (c, d) in combinations(forward, 2)
+            if columns[a] == columns[c] and columns[b] == columns[d]
+        )
+        tries.append((crossings, stacks))
+        if not crossings:
+            break
+        stacks = [shuffler.sample(stack, len(stack)) for stack in stacks]
+    return min(tries, key=lambda entry: entry[0])[1]
+
+
+def _settled(stacks: list[list[int]], links: Iterable[tuple[int, int]]) -> dict[int, float]:
+    """Sort each column in place by the mean height of its vertices' neighbours. Returns the heights."""
+    neighbours: dict[tuple[int, int], list[int]] = {}
+    for left, right in links:
+        neighbours.setdefault((right, 1), []).append(left)
+        neighbours.setdefault((left, -1), []).append(right)
     height = {vertex: row - (len(stack) - 1) / 2 for stack in stacks for row, vertex in enumerate(stack)}
-    for side in (1, -1, 1, -1, 1):
+    for side in (1, -1, 1):
         for stack in stacks[::side]:
-            pull = {}
-            for vertex in stack:
-                near = [height[n] for n in neighbours[vertex] if side * (columns[vertex] - columns[n]) > 0]
-                pull[vertex] = sum(near) / len(near) if near else height[vertex]
+            pull = {v: fmean(height[near] for near in neighbours.get((v, side), [v])) for v in stack}
             stack.sort(key=pull.__getitem__)
             height |= {vertex: row - (len(stack) - 1) / 2 for row, vertex in enumerate(stack)}
-    return stacks
+    return height
 
 
 def distances(starts: Iterable[int], links: Iterable[tuple[int, int]]) -> dict[int, int]:

@@ -62,7 +62,7 @@ class _Painter:
         for gate in graph.gates:
             self.weights.append(max((self.weights[node] for node in gate.operands), default=0.0))
             self.sizes.append(max(sum(self.sizes[node] for node in gate.operands), 1))
-        self.grouped = self.ruled = False
+        self.drawn: set[str] = set()
 
     def draw(self) -> sketch.Sketch:
         piece = self._piece(self.graph.root, _BOXES, 0)
@@ -73,9 +73,12 @@ class _Painter:
     def note(self) -> str:
         shaded = ", and are shaded as the most important of them" if self.values is not None else ""
         return sentences(
-            "A row gives the least of its values.",
-            "Branches combine as the sign after them says." if self.ruled else None,
-            f"Boxes with a heavy outline stand for several components{shaded}." if self.grouped else None,
+            "A row gives the least of its values." if "row" in self.drawn else None,
+            "A network gives its maximum flow." if "network" in self.drawn else None,
+            "Branches combine as the sign after them says." if "branches" in self.drawn else None,
+            f"Boxes with a heavy outline stand for several components{shaded}."
+            if "group" in self.drawn
+            else None,
         )
 
     def _shade(self, weight: float) -> tuple[str, str]:
@@ -107,15 +110,17 @@ class _Painter:
             capacities = [
                 self._piece(n, share, depth) for n, share in zip(gate.operands, shares, strict=True)
             ]
+            self.drawn.add("network")
             return blocks.network(_node_names(form), form.arcs, capacities)
         pieces = self._operands(gate.operands, budget, depth, stacked=not isinstance(form, Series))
         if isinstance(form, Series):
+            self.drawn.add("row")
             return blocks.in_a_row(pieces, _WIDTH - 70 * (depth - 1))
         if isinstance(form, AtLeast):
             return blocks.in_a_row([*pieces, blocks.junction(f"≥ {number(form.level, digits=6)}")])
         if len(gate.operands) == 1 and form.key in _RULES:
             return pieces[0]
-        self.ruled = True
+        self.drawn.add("branches")
         rule = (
             f"{form.k} of {len(gate.operands)}" if isinstance(form, KOfN) else _RULES.get(form.key, form.key)
         )
@@ -142,7 +147,7 @@ class _Painter:
         return shares
 
     def _group(self, nodes: Sequence[int], name: str) -> Piece:
-        self.grouped = True
+        self.drawn.add("group")
         count = sum(node < self.graph.leaf_count for node in self.graph.below(nodes))
         shade = self._shade(max(self.weights[node] for node in nodes))
         return blocks.single(

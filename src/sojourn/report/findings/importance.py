@@ -70,14 +70,21 @@ def lead_changes(result: SystemResult, names: Sequence[str]) -> str | None:
         changes = [change for change in result.lead_changes if change.measure == measure]
         if not changes:
             continue
-        moves = [
-            f"from {label[change.before]} to {label[change.after]} at "
-            f"{'' if result.unit else 'time '}{duration(change.time, result.unit, change.error)}"
-            for change in changes
+        times = [
+            ("" if result.unit else "time ") + duration(c.time, result.unit, c.error, digits=3)
+            for c in changes[-2:]
         ]
-        if len(moves) <= 2:
+        if len(changes) <= 2:
+            moves = [
+                f"from {label[c.before]} to {label[c.after]} at {at}"
+                for c, at in zip(changes, times, strict=True)
+            ]
             return f"By {measure}, the lead passes {', and '.join(moves)}."
-        return f"By {measure}, the lead changes {len(moves):,} times, last {moves[-1]}."
+        holders = dict.fromkeys(label[name] for change in changes for name in (change.before, change.after))
+        return (
+            f"By {measure}, the lead changes {len(changes):,} times among {joined(list(holders))}; "
+            f"{label[changes[-1].after]} keeps it from {times[-1]} on."
+        )
     return "By no measure does the lead change over time by more than the error."
 
 

@@ -80,10 +80,19 @@ def _average(result: SystemResult, key: str) -> tuple[float, float]:
     return float(result.average.system[key]), float(result.average_errors.system[key])
 
 
+def steady_demand(result: SystemResult) -> float | None:
+    """The demand, if it is the same at all times."""
+    if result.demand is None or np.ptp(result.demand) > 0:
+        return None
+    # It may also change between the reported times.
+    if result.model is not None and len(result.model.layout.demand.changes(0.0, result.time[-1])):
+        return None
+    return float(result.demand[0])
+
+
 def is_binary(result: SystemResult) -> bool:
     """Whether the system only works or fails, so that its mean output is its availability."""
-    levels = set(result.average.level_values.tolist())
-    return result.demand is not None and bool(np.all(result.demand == 1)) and levels in ({1}, {0}, {0, 1})
+    return set(result.average.level_values.tolist()) in ({1}, {0}, {0, 1}) and steady_demand(result) == 1
 
 
 def _delivery(result: SystemResult) -> str:
@@ -111,27 +120,34 @@ def _loss(result: SystemResult) -> str | None:
         return None
     drops = _drops(result)
     if is_binary(result):
-        return f"It fails {drops}." if drops else None
+        return f"On average it fails {drops[0]} times{drops[1]}." if drops else None
     lost = f"The mean shortfall is {estimate(shortfall, error, digits=3)}"
     if result.model is not None:  # the demand at the reported times need not give its true average
         demand = float(result.model.layout.demand.integral(result.time[-1]) / result.time[-1])
         if demand > 0 and 1e-6 < shortfall / demand <= 1:
             lost += f" ({number(100 * shortfall / demand, 100 * error / demand, digits=2)}% of demand)"
-    return f"{lost}. A change of a component takes output below demand {drops}." if drops else f"{lost}."
+    return (
+        f"{lost}. On average the components cause {drops[0]} drops below demand{drops[1]}."
+        if drops
+        else f"{lost}."
+    )
 
 
-def _drops(result: SystemResult) -> str | None:
+def _drops(result: SystemResult) -> tuple[str, str] | None:
+    """The expected number of drops below demand, and a clause on their length where that has a meaning."""
     rate, error = _average(result, "failure_rate")
     if not rate > 0:
         return None
-    horizon = float(result.time[-1])
-    text = f"{estimate(rate * horizon, error * horizon, digits=3)} times on average"
-    steady_demand = result.demand is not None and np.ptp(result.demand) == 0
-    if steady_demand and rate * horizon >= 2 and "mean_down_time" in result.average.system:
+    horizon, clause = float(result.time[-1]), ""
+    if (
+        steady_demand(result) is not None
+        and rate * horizon >= 2
+        and "mean_down_time" in result.average.system
+    ):
         length, length_error = _average(result, "mean_down_time")
         if math.isfinite(length):
-            text += f", for {duration(length, result.unit or 'time units', length_error, digits=3)} each"
-    return text
+            clause = f", for {duration(length, result.unit or 'time units', length_error, digits=3)} each"
+    return estimate(rate * horizon, error * horizon, digits=3), clause
 
 
 def _loss_from_the_top(result: SystemResult) -> str | None:
@@ -163,7 +179,7 @@ def _uncertainty(result: SystemResult, names: Sequence[str]) -> str | None:
         return f"{text}."
     label = dict(zip(result.state_names, names, strict=True))
     (first, chance), *others = chances
-    text += f"; {label[first]} is the one to improve in {number(100 * chance, digits=2 + (chance > 0.99))}% of them"
+    text += f"; {label[first]} is the one to improve in {percent(chance, digits=2)} of them"
     return f"{text}, {label[others[0][0]]} in {percent(others[0][1], digits=2)}." if others else f"{text}."
 
 
@@ -239,8 +255,8 @@ def _notes(result: SystemResult, *, reason: int) -> list[str]:
         notes.append(f"{counted(result.runs, 'run')}{seed}; ± is one standard error.")
     else:
         error = number(_average(result, "mean")[1], digits=1)
-        aim = f" (tolerance {number(result.tolerance, digits=2)})" if result.tolerance else ""
-        notes.append(f"Estimated numerical error of the mean output: {error}{aim}.")
+        aim = f"Components are solved to {number(result.tolerance, digits=2)}. " if result.tolerance else ""
+        notes.append(f"{aim}The estimated error of the mean output is {error}.")
     if result.previous != "actual" and result.average.importance:
         notes.append("Previous states follow the reversed chain.")
     return notes

@@ -42,6 +42,13 @@ class Table:
     total: int = 0
     note: str = ""
 
+    @property
+    def is_wide(self) -> bool:
+        """Whether it needs more than half of a wide page."""
+        heads = [max(map(len, text.split())) + 2 for text in self.header]
+        sizes = [[len(entry if isinstance(entry, str) else entry.text) for entry in row] for row in self.rows]
+        return sum(max(column) + 2 for column in zip(heads, *sizes, strict=True)) > 70
+
     def is_numeric(self, column: int) -> bool:
         return any(isinstance(row[column], Cell) for row in self.rows)
 

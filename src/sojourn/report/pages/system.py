@@ -57,11 +57,13 @@ def _importance(result: SystemResult) -> list[Panel]:
             figures.append(
                 Figure(structure.of_result(result, measure=measure), None if options else "structure")
             )
-        options.append(Option(measure, MEASURES[measure].purpose, figures))
+        changes = system_tables.lead_changes(result, measure)
+        options.append(
+            Option(measure, MEASURES[measure].purpose, [*figures, changes] if changes.rows else figures)
+        )
     if not options:
         return []
-    changes = [system_tables.lead_changes(result)] if result.lead_changes else []
-    return [Choice("measure", "Measure of importance", options), system_tables.importance(result), *changes]
+    return [Choice("measure", "Measure of importance", options), system_tables.importance(result)]
 
 
 def _operations(result: SystemResult) -> list[Panel]:

@@ -76,17 +76,11 @@ def importance(result: SystemResult) -> Table:
     )
 
 
-def lead_changes(result: SystemResult) -> Table:
-    place = {measure: at for at, measure in enumerate(measures_of(result))}
-    changes = sorted(result.lead_changes, key=lambda change: (place[change.measure], change.time))
-    rows: list[Row] = [[c.measure, cell(c.time, c.error), c.before, c.after] for c in changes[:MOST_ROWS]]
-    return Table(
-        "lead_changes",
-        "Changes of lead",
-        ["Measure", time_label(result.unit, "Time"), "From", "To"],
-        rows,
-        len(changes),
-    )
+def lead_changes(result: SystemResult, measure: str) -> Table:
+    changes = [change for change in result.lead_changes if change.measure == measure]
+    rows: list[Row] = [[c.before, c.after, cell(c.time, c.error)] for c in changes[: MOST_ROWS // 5]]
+    header = ["From", "To", time_label(result.unit)]
+    return Table(f"lead_changes_{measure}", f"Changes of lead by {measure}", header, rows, len(changes))
 
 
 def components(result: SystemResult) -> Table:
