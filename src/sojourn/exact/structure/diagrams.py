@@ -17,11 +17,14 @@ from sojourn.exact.structure.nodes import EXTREMES, FOLDS, Kind, Node, post_orde
 from sojourn.exact.structure.ordering import variable_orders
 from sojourn.model import rounding
 from sojourn.model.graph import Graph
-from sojourn.runtime.arrays import Floats
+from sojourn.runtime.arrays import Floats, Ints
 
 _MOST_CELLS = 2**22  # of one operator's table
 _FEW_LEVELS = 32  # up to which outputs that cannot occur do no harm
 _FIRST_ALLOWANCE = 500_000
+
+Networks = dict[tuple[object, ...], tuple[list[Ints], Floats]]
+"""The diagrams of the networks in a module, which are the same whatever the order of its variables."""
 
 
 def build_diagram(
@@ -29,12 +32,15 @@ def build_diagram(
 ) -> Construction:
     """Race several orders of the variables, since one may be a hundred times better than another."""
     racers: list[Construction] = []
+    networks: Networks = {}
     for order in variable_orders(top, variables):
         if all(order != racer.order for racer in racers):
-            racers.append(Construction(graph, top, {node: variables[node] for node in order}, errors))
+            racers.append(
+                Construction(graph, top, {node: variables[node] for node in order}, errors, networks)
+            )
             if racers[-1].advance(_FIRST_ALLOWANCE):
                 return racers[-1]
-    while sum(racer.forest.steps for racer in racers) < 4 * limits.DIAGRAM_NODES:
+    while sum(racer.forest.steps for racer in racers) < 2 * limits.DIAGRAM_NODES:
         racer = min(racers, key=lambda racer: racer.forest.steps)
         if racer.advance(racer.forest.steps // 2):
             return racer
@@ -45,9 +51,14 @@ class Construction:
     """The diagrams of the gates below `top`, in one order of the variables, built a stretch at a time."""
 
     def __init__(
-        self, graph: Graph, top: Node, variables: Mapping[Node, Floats], errors: Mapping[Node, float]
+        self,
+        graph: Graph,
+        top: Node,
+        variables: Mapping[Node, Floats],
+        errors: Mapping[Node, float],
+        networks: Networks,
     ) -> None:
-        self.graph, self.top, self.order = graph, top, list(variables)
+        self.graph, self.top, self.order, self.networks = graph, top, list(variables), networks
         self.forest = Forest([len(levels) for levels in variables.values()], 0)
         self.diagrams = {
             node: Diagram(root, variables[node])
@@ -83,11 +94,7 @@ class Construction:
         if node.kind is Kind.THRESHOLD:
             return self.relabelled(operands[0], (operands[0].levels >= node.number) * 1.0, slack)
         if node.kind is Kind.NETWORK:
-            layers, levels = flow_layers(node.arcs, [part.levels for part in operands], node.number, slack)
-            root = ~0
-            for cells, part in zip(layers, operands, strict=True):
-                root = self.forest.apply(self.forest.operator(cells), root, part.root)
-            return Diagram(root, levels)
+            return self.network(node, operands, slack)
         if node.kind is Kind.OPAQUE:
             return self.opaque(node, operands)
         # An operand that lies wholly above the diagram so far joins it without a walk through that.
@@ -131,6 +138,18 @@ class Construction:
                     self.combined(Kind.PARALLEL, before[rank], new, slack) if rank < count else new
                 )
         return greatest[k]
+
+    def network(self, node: Node, operands: Sequence[Diagram], slack: float) -> Diagram:
+        """Follow the diagram that the network has with independent edges, led by the edges' own diagrams."""
+        key = (node, *(part.levels.tobytes() for part in operands))
+        if key not in self.networks:
+            self.networks[key] = flow_layers(
+                node.arcs, [part.levels for part in operands], node.number, slack
+            )
+        (layers, levels), root = self.networks[key], ~0
+        for cells, part in zip(layers, operands, strict=True):
+            root = self.forest.apply(self.forest.operator(cells), root, part.root)
+        return Diagram(root, levels)
 
     def opaque(self, node: Node, operands: Sequence[Diagram]) -> Diagram:
         """Number the combinations of the operands that can occur: the gate may be undefined on others."""

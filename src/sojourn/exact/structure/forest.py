@@ -44,7 +44,6 @@ class Forest:
     def __init__(self, arities: Sequence[int], allowance: int) -> None:
         self.allowance = allowance
         self.arity = np.array(arities, np.int32)
-        self.widest = max(arities)
         self.margin = sum(arities) + len(arities)  # what one step can add to the pool
         self.pool = np.zeros(4096 + 4 * self.margin, np.int32)
         self.unique = np.zeros(1 << (1024 + 8 * len(arities)).bit_length(), np.int32)
