@@ -8,7 +8,10 @@ import sojourn as sj
 
 PLAIN = sj.Component(mttf=10, mttr=1)
 TWO_LOCAL_CLOCKS = sj.Component(
-    {name: sj.State(value, sj.Weibull(2, 5), trend=sj.PowerLaw(1.3, scale=1)) for value, name in enumerate("ab")},
+    {
+        name: sj.State(value, sj.Weibull(2, 5), trend=sj.PowerLaw(1.3, scale=1))
+        for value, name in enumerate("ab")
+    },
     clock="local",
 )
 

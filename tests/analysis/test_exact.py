@@ -49,7 +49,9 @@ def test_the_steady_state_is_the_limit(seed):
 @pytest.mark.parametrize("seed", range(16))
 def test_exact_and_simulation_agree_on_aging_systems(seed):
     system = random_models.system(seed)
-    assert_agree(sj.analyze(system, method="exact"), sj.analyze(system, method="simulation", runs=20_000, seed=seed))
+    assert_agree(
+        sj.analyze(system, method="exact"), sj.analyze(system, method="simulation", runs=20_000, seed=seed)
+    )
 
 
 def test_mean_up_and_down_times_of_a_pair():
@@ -87,7 +89,9 @@ def test_units_that_fail_at_one_instant_fail_the_system_once(structure):
     system = sj.System({"u": unit}, structure("u"), time=21)
     exact, simulated = sj.analyze(system), sj.analyze(system, method="simulation", runs=64, seed=1)
     assert exact.average.system["failure_rate"] == pytest.approx(4 / 21)
-    np.testing.assert_allclose(exact.average.importance["failure_share"], simulated.average.importance["failure_share"])
+    np.testing.assert_allclose(
+        exact.average.importance["failure_share"], simulated.average.importance["failure_share"]
+    )
 
 
 def test_a_lead_changes_at_a_jump():
@@ -99,7 +103,9 @@ def test_a_lead_changes_at_a_jump():
 
 
 def test_copies_never_change_the_lead():
-    system = sj.System({"p": sj.Component(life=sj.Weibull(2, 10), mttr=1, count=5)}, sj.KOfN(3, ["p"]), time=50)
+    system = sj.System(
+        {"p": sj.Component(life=sj.Weibull(2, 10), mttr=1, count=5)}, sj.KOfN(3, ["p"]), time=50
+    )
     result = sj.analyze(system)
     assert result.lead_changes == ()
     assert set(result.ranking()["rank"]) == {1}
@@ -121,7 +127,9 @@ def test_discounted_costs_against_quadrature():
 @pytest.mark.parametrize("reset_age", [0, 0.5, 1])
 def test_calendar_maintenance_needs_no_simulation(reset_age):
     worn = sj.Component(mttf=8, mttr=1, trend=sj.PowerLaw(2, scale=5), cost=sj.Cost(per_entry=3), count=2)
-    plan = sj.Maintenance(["w"], every=10, duration=1.5, reset_age=reset_age, cost=sj.Cost(per_entry=2, per_time=1))
+    plan = sj.Maintenance(
+        ["w"], every=10, duration=1.5, reset_age=reset_age, cost=sj.Cost(per_entry=2, per_time=1)
+    )
     system = sj.System(
         {"w": worn, "v": sj.Component(life=sj.Weibull(2, 9), mttr=1)},
         sj.KOfN(2, ["w", "v"]),
@@ -142,5 +150,9 @@ def test_calendar_maintenance_needs_no_simulation(reset_age):
 def test_python_functions_and_scipy_laws_are_solved():
     life = stats.truncnorm(-2, 3, loc=6, scale=3)
     components = {"a": sj.Component(life=life, mttr=1), "b": sj.Component(value=2, mttf=5, mttr=1)}
-    system = sj.System(components, lambda x: abs(x["a"] - x["b"]), time=sj.Time(horizon=20, points=5), demand=1)
-    assert_agree(sj.analyze(system, method="exact"), sj.analyze(system, method="simulation", runs=10_000, seed=1))
+    system = sj.System(
+        components, lambda x: abs(x["a"] - x["b"]), time=sj.Time(horizon=20, points=5), demand=1
+    )
+    assert_agree(
+        sj.analyze(system, method="exact"), sj.analyze(system, method="simulation", runs=10_000, seed=1)
+    )

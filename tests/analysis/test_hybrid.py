@@ -26,7 +26,9 @@ def simulating(system, *names):
 @pytest.mark.parametrize("seed", range(10))
 def test_agrees_with_exact(seed):
     system, previous = random_models.system(seed), ["actual", "reversed"][seed % 2]
-    hybrid = sj.analyze(simulating(system, "c0", "c2"), method="hybrid", runs=6_400, seed=seed, previous=previous)
+    hybrid = sj.analyze(
+        simulating(system, "c0", "c2"), method="hybrid", runs=6_400, seed=seed, previous=previous
+    )
     assert (hybrid.method, hybrid.runs) == ("hybrid", 6_400)
     assert_agree(sj.analyze(system, previous=previous), hybrid)
 
@@ -42,21 +44,33 @@ def test_agrees_with_simulation_when_units_depend_on_each_other(seed):
         {"standby": [sj.Standby(["c1", "c2"], running=1, idle_wear=0.3)]},
     ]
     system = replace(system, **operations[seed % 4])
-    assert_agree(*(sj.analyze(system, method=way, runs=9_600, seed=seed + at) for at, way in enumerate(["hybrid", "simulation"])))
+    assert_agree(
+        *(
+            sj.analyze(system, method=way, runs=9_600, seed=seed + at)
+            for at, way in enumerate(["hybrid", "simulation"])
+        )
+    )
 
 
 def pump_station(**options):
-    pump = sj.Component(value=5, mttf=6, mttr=2, crew="fitters", cost=sj.Cost(per_entry=2, per_time=1), count=3)
+    pump = sj.Component(
+        value=5, mttf=6, mttr=2, crew="fitters", cost=sj.Cost(per_entry=2, per_time=1), count=3
+    )
     others = {"spare": sj.Component(value=3, mttf=9, mttr=1), "pipe": sj.Component(value=20, mttf=30, mttr=1)}
     crew = sj.Crew(1, cost=sj.Cost(per_time=0.5, per_entry=1))
     structure = sj.Series(sj.Sum("pump", "spare"), "pipe")
-    return sj.System({"pump": pump, **others}, structure, time=TIME, demand=10, crews={"fitters": crew}, **options)
+    return sj.System(
+        {"pump": pump, **others}, structure, time=TIME, demand=10, crews={"fitters": crew}, **options
+    )
 
 
 def test_only_the_dependent_group_is_simulated():
     shutdown = sj.Maintenance(["pump", "pipe"], every=8, duration=1, cost=sj.Cost(per_entry=4))
     system = pump_station(maintenance=[shutdown], cost=sj.Cost(per_shortfall=2, discount_rate=0.03))
-    hybrid, simulated = sj.analyze(system, seed=1), sj.analyze(system, method="simulation", runs=20_000, seed=2)
+    hybrid, simulated = (
+        sj.analyze(system, seed=1),
+        sj.analyze(system, method="simulation", runs=20_000, seed=2),
+    )
     assert hybrid.method == "hybrid"
     assert "'pump.1' waits for the crew 'fitters'" in hybrid.reason
     assert hybrid.curve_errors.means[3:].max() < 1e-5

@@ -60,7 +60,9 @@ def test_the_aging_pair_changes_lead_where_the_sources_find_it(clock, early, lat
 
 def test_the_reversed_chain_differs_from_the_definition_outside_the_steady_state():
     model = CASES / "analyze" / "aging_global.yaml"
-    at_one = [sj.analyze(model, previous=way).importance("previous").loc[1, "A"] for way in ("actual", "reversed")]
+    at_one = [
+        sj.analyze(model, previous=way).importance("previous").loc[1, "A"] for way in ("actual", "reversed")
+    ]
     assert at_one == pytest.approx([0.96248, 0.96359], abs=6e-6)
 
 

@@ -8,7 +8,12 @@ from sojourn.results.quantities import level_labels
 def arrays(quantities):
     levels = dict(zip(level_labels(quantities.level_values), quantities.levels, strict=True))
     found = {"means": quantities.means, "states": quantities.states}
-    return found | dict(quantities.system) | dict(quantities.importance) | {f"level {k}": v for k, v in levels.items()}
+    return (
+        found
+        | dict(quantities.system)
+        | dict(quantities.importance)
+        | {f"level {k}": v for k, v in levels.items()}
+    )
 
 
 def assert_agree(first, second, *, errors=5.0, unseen=8.0):
@@ -28,7 +33,11 @@ def assert_agree(first, second, *, errors=5.0, unseen=8.0):
             gap = np.abs(values[0].get(key, 0.0) - values[1].get(key, 0.0))
             allowed = errors * np.hypot(spreads[0].get(key, 0.0), spreads[1].get(key, 0.0))
             # A ratio rests on the runs that fall in its denominator.
-            share = {"diagnosis": rarest[part]} | dict.fromkeys(["failure_share", "mean_up_time", "mean_down_time"], failures)
+            share = {"diagnosis": rarest[part]} | dict.fromkeys(
+                ["failure_share", "mean_up_time", "mean_down_time"], failures
+            )
             seen = runs * np.minimum(share.get(key, 1.0), 1.0)
             wrong = (seen > 50) & ~(gap <= allowed + unseen * scale / np.maximum(seen, 1))
-            assert not np.any(wrong), f"{part} {key}: {values[0].get(key)} and {values[1].get(key)}, ± {allowed}"
+            assert not np.any(wrong), (
+                f"{part} {key}: {values[0].get(key)} and {values[1].get(key)}, ± {allowed}"
+            )

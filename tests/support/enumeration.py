@@ -40,7 +40,15 @@ def quantities(system, time, *, previous="actual"):
     low = phi < rounding.threshold(demand)
     found = {"mean": chance @ phi, "unavailability": chance @ low, "availability": chance @ ~low}
     found["shortfall"] = chance @ (low * (demand - phi))
-    measures = "next", "previous", "next_impact", "previous_impact", "improvement", "diagnosis", "failure_share"
+    measures = (
+        "next",
+        "previous",
+        "next_impact",
+        "previous_impact",
+        "improvement",
+        "diagnosis",
+        "failure_share",
+    )
     found |= {measure: np.zeros(len(units)) for measure in measures}
     for at, (unit, (joint, rates)) in enumerate(zip(units, laws, strict=True)):
         others = np.delete(marginals, at, axis=0).prod(axis=0)
