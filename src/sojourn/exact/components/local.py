@@ -22,6 +22,7 @@ _GAUSS, _WEIGHTS = legendre.leggauss(20)
 _PHASE = 22.0  # radians that this rule integrates to rounding
 _EIGHTHS = 0.125 ** np.arange(1, 16)
 _MOST_NODES = 40_000
+_RUN = 16  # divides every number of points s
 _BLOCK = 2**20  # exponentials taken at a time
 
 
@@ -82,15 +83,15 @@ class _Transform:
         own = layout.station == aging
         first, back = entries[:, own, 0], entries[:, own, 1]
         away = s * joint[:, :, 1].sum(axis=1)  # 1 − φ, without the subtraction
-        inside, never_left, leaves = self._own_time(s, away, REACH * last)
+        never_left, again, leaves = self._own_time(s, away, REACH * last)
         arrived, returned = first.sum(axis=1, keepdims=True), back.sum(axis=1, keepdims=True)
         shares = arrived * back / np.where(returned == 0, 1.0, returned)
         flow = arrived * leaves[:, None]
         law, moves = joint[:, :, 0] + joint[:, :, 1] * flow, exits[:, :, 0] + exits[:, :, 1] * flow
         moves[:, aging] = flow[:, 0]
-        law[:, own] = first * never_left[:, None] + shares * (inside - never_left)[:, None]
+        law[:, own] = first * never_left[:, None] + shares * again[:, None]
         size = np.abs(law)
-        size[:, own] += np.abs(shares * inside[:, None])
+        size[:, own] += np.abs(shares * (never_left + again)[:, None])
         to_pairs = floats(layout.pair[:, None] == np.arange(len(self.stretch.pairs)))
         per_exit = self.stretch.moves_per_exit[:, [station.state for station in layout.stations]]
         return Transforms(law @ to_pairs, moves @ per_exit.T / s[:, None], size @ to_pairs)
@@ -111,24 +112,22 @@ class _Transform:
         edges = np.union1d(edges, station.law.kinks[station.law.kinks < end])
         x, weights = _rule(np.union1d(edges, np.linspace(0, end, int(end * abs(s[-1]) / _PHASE) + 2)))
         values = weights * (station.law.cdf(x) if rare else station.law.sf(x))
-        integral = _sum_exponentials(s, x, 0 * s, x, values[:, None])[:, 0]
+        integral = _sum_waves(s, x, values[:, None])[:, 0]
         return (1 / s - integral, s * integral) if rare else (integral, 1 - s * integral)
 
     def _own_time(self, s: Complexes, away: Complexes, end: float) -> tuple[Complexes, Complexes, Complexes]:
-        """∫ exp(−s x − m z) dx for z = `away`; the same for z = 1; and the first against dm."""
+        """∫ exp(−s x − m) dx; what z = `away` in exp(−s x − m z) adds to it; and ∫ exp(−s x − m z) dm."""
         station, age = self.layout.stations[self.aging], self.stretch.chain.age
         assert station.trend is not None
         edges = self._edges(s, away, end)
         x, weights = _rule(edges)
         mean, opening = self._mean(x), float(self._mean(edges[0]))
         rates = station.rate * station.trend.rate(age + x)
-        inside, leaves = _sum_exponentials(s, x, away, mean, np.stack([weights, weights * rates], axis=1)).T
-        alive = mean < 40
-        never_left = _sum_exponentials(s, x[alive], 0 * s, x[alive], (weights * np.exp(-mean))[alive, None])
+        never_left, returned, leaves = _sum_visits(s, away, x, mean, weights, weights * rates)
         # Up to the first edge the rate may be infinite, but so few exits come so early that they are lumped.
         head = -np.expm1(-s * edges[0]) / s
         lumped = -np.expm1(-opening * away) / np.where(away == 0, 1.0, away)
-        return inside + head, never_left[:, 0] + head, leaves + lumped
+        return never_left + head, returned, leaves + lumped
 
     def _mean(self, x: Floats) -> Floats:
         station, age = self.layout.stations[self.aging], self.stretch.chain.age
@@ -172,8 +171,33 @@ def _rule(edges: Floats) -> tuple[Floats, Floats]:
     return (edges[:-1, None] + halves * (1 + _GAUSS)).ravel(), (halves * _WEIGHTS).ravel()
 
 
-def _sum_exponentials(s: Complexes, x: Floats, z: Complexes, m: Floats, weights: Floats) -> Complexes:
-    """[k, j] = Σ_i exp(−s[k] x[i] − z[k] m[i]) weights[i, j]."""
-    step = max(_BLOCK // max(len(x), 1), 1)
-    blocks = (slice(begin, begin + step) for begin in range(0, len(s), step))
-    return np.concatenate([np.exp(-s[k, None] * x - z[k, None] * m) @ weights for k in blocks])
+def _sum_waves(s: Complexes, x: Floats, weights: Floats) -> Complexes:
+    """[k, j] = Σ_i exp(−s[k] x[i]) weights[i, j]. The points s are evenly spaced, so products will do."""
+    fine = np.exp(-x[:, None] * (s[:_RUN] - s[0]))
+    step, sums = max(_BLOCK // (_RUN * max(len(x), 1)), 1), []
+    for begin in range(0, len(s), step * _RUN):
+        coarse = np.exp(-x[:, None] * s[begin : begin + step * _RUN : _RUN])
+        waves = (coarse[:, :, None] * fine[:, None, :]).reshape(len(x), coarse.shape[1] * _RUN)
+        sums.append((weights.T @ waves.view(np.float64)).view(np.complex128).T)
+    return np.concatenate(sums)
+
+
+def _sum_visits(
+    s: Complexes, away: Complexes, x: Floats, mean: Floats, by_time: Floats, by_exits: Floats
+) -> tuple[Complexes, Complexes, Complexes]:
+    """The sums for `_own_time`. With few exits exp(−m z) = Σ P(n exits) (1 − z)^n is the quicker way."""
+    if mean[-1] < 8:
+        counts = np.arange(1, int(8 + 14 * mean[-1] ** 0.3 + 2 * mean[-1]))
+        poisson = np.cumprod(np.column_stack([np.exp(-mean), mean[:, None] / counts]), axis=1)
+        sums = _sum_waves(s, x, np.hstack([by_time[:, None] * poisson, by_exits[:, None] * poisson]))
+        terms = sums.reshape(len(s), 2, -1) * np.vander(1 - away, len(counts) + 1, increasing=True)[:, None]
+        return terms[:, 0, 0], terms[:, 0, 1:].sum(axis=1), terms[:, 1].sum(axis=1)
+    alive = mean < 40
+    never_left = _sum_waves(s, x[alive], (by_time * np.exp(-mean))[alive, None])[:, 0]
+    both, sums = np.stack([by_time, by_exits], axis=1), []
+    for begin in range(0, len(s), _RUN):
+        run = slice(begin, begin + _RUN)
+        alive = mean * away[run].real.min() < 40
+        sums.append(np.exp(-s[run, None] * x[alive] - away[run, None] * mean[alive]) @ both[alive])
+    inside, leaves = np.concatenate(sums).T
+    return never_left, inside - never_left, leaves

@@ -8,7 +8,7 @@ from sojourn.errors import MethodError
 from sojourn.exact.components.agenda import Agenda
 from sojourn.exact.components.kernels import arrays
 from sojourn.exact.components.kernels.arrays import Past, Present, Scratch
-from sojourn.exact.components.kernels.marching import NARROWEST, advance
+from sojourn.exact.components.kernels.marching import advance
 from sojourn.exact.components.states import Layout, lay_out
 from sojourn.exact.components.stretch import Course, Stretch, shapes_with_errors
 from sojourn.runtime.arrays import Floats, floats
@@ -63,7 +63,7 @@ def _course(stretch: Stretch, layout: Layout, march: _March, agenda: Agenda) -> 
     kept = np.flatnonzero(widths > 0)
     starts, widths, joint, exits = past.edges[kept], widths[kept], past.joint[kept], past.exits[kept, :, 1:]
     # The narrowest panels are accepted whatever their error, which goes with them.
-    errors = past.errors[kept] * (widths > 3 * NARROWEST * (stretch.origin + starts) + 2e-190)[:, None]
+    errors = past.errors[kept] * (widths > 1e-9 * (stretch.origin + starts) + 2e-190)[:, None]
     if agenda.jumps and agenda.jumps[-1].time == stretch.length:
         last = np.broadcast_to((now.inside + now.held + now.arriving)[:, None], joint[:1].shape)
         starts, widths = np.append(starts, stretch.length), np.append(widths, stretch.length)
@@ -78,7 +78,10 @@ def _course(stretch: Stretch, layout: Layout, march: _March, agenda: Agenda) -> 
     rounding = 2 * drift + layout.table_error + 1e-14
     absolute = _inherited(errors[:, 0]) + rounding
     relative = _inherited(errors[:, 1]) + 100 * rounding
-    shapes = shapes_with_errors(joint, moves, absolute, relative)
+    # A fixed stay repeats an error whole at a later time, when the probabilities may be much smaller.
+    fixed = np.array([station.discrete for station in layout.stations])[layout.station]
+    echo = 3e-4 + 0.2 * past.joint[: march.count, fixed].max(initial=0.0)
+    shapes = shapes_with_errors(joint, moves, absolute, relative, echo)
     flow_error = float(min(relative[-1], absolute[-1] / min(exits[..., -1].sum() + 1e-300, 1.0)))
     solver = "Markov renewal collocation" if (layout.laws.pieces[:, 0] >= 0).any() else "Radau collocation"
     return Course(starts, widths, shapes, agenda.jumps, floats(agenda.breaks), flow_error, solver)

@@ -14,7 +14,7 @@ from sojourn.laws.durations import Exponential, Gamma, Lognormal, Weibull
 from sojourn.model.chain import Chain, Stay
 from sojourn.runtime.arrays import Bools, Floats, Ints, floats
 
-_SAFETY = 4.0  # next to a kink or a singularity the error of a polynomial is a few times its tail
+_SAFETY = 7.0  # next to a kink or a singularity the error of a polynomial is a few times its tail
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Accuracy:
 
     @property
     def absolute(self) -> float:
-        return max(self.tolerance / 12, 2e-14)
+        return max(self.tolerance / 14, 2e-14)
 
     @property
     def relative(self) -> float:
@@ -130,11 +130,18 @@ def tail_of(values: Floats) -> Floats:
     return floats(np.abs((values - values[..., :1]) @ TAIL.T).sum(axis=-1))
 
 
-def shapes_with_errors(joint: Floats, moves: Floats, absolute: Floats, relative: Floats) -> Shapes:
-    """Shapes from values at the nodes. Each panel inherits the lesser of an absolute and a relative error."""
+def shapes_with_errors(
+    joint: Floats, moves: Floats, absolute: Floats, relative: Floats, echo: float = 0.0
+) -> Shapes:
+    """Shapes from values at the nodes. Each panel inherits the lesser of an absolute and a relative error.
+
+    The share `echo` of the absolute error, in proportion to a pair's peak, is inherited however small it is now.
+    """
     size = np.abs(joint).max(axis=-1)
-    inherited = np.minimum(absolute[:, None], relative[:, None] * size + 2e-14 * (size > 0))
-    at_start = np.minimum(inherited, relative[:, None] * np.abs(joint[..., 0]) + 2e-14 * (size > 0))
+    floor = (2e-14 + echo * absolute[:, None] * size.max(axis=0)) * (size > 0)
+    inherited = np.minimum(absolute[:, None], relative[:, None] * size + floor)
+    at_start = np.minimum(inherited, relative[:, None] * np.abs(joint[..., 0]) + floor)
+    at_start[0] = 0.0
     inside = _SAFETY * tail_of(joint) + inherited - at_start + 4e-15 * size
     return Shapes.through(joint, moves, at_start + 1e-15 * np.abs(joint[..., 0]), inside)
 

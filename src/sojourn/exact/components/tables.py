@@ -50,10 +50,11 @@ def survival_table(law: Survival, span: float, precision: float) -> Table:
     if law.discrete:
         return _steps(law)
     grid, cdf = _octaves(law, span)
-    lasting = law.sf(grid) > _NEGLIGIBLE / 10
+    sf = law.sf(grid)
+    lasting = sf > _NEGLIGIBLE / 10
     end = min(np.count_nonzero(lasting), len(grid) - 1)
     begin = min(max(np.count_nonzero(cdf <= _NEGLIGIBLE + law.noise) - 1, 0), end)
-    edges = np.append(0.0, grid[begin : end + 1])
+    edges = _first_edges(*(values[begin : end + 1] for values in (grid, cdf, sf)))
     if len(law.kinks):
         edges = np.union1d(edges, law.kinks[law.kinks < edges[-1]])
     middle = grid[min(np.count_nonzero(cdf < 0.5), len(grid) - 1)]
@@ -113,6 +114,14 @@ def _octaves(law: Survival, span: float) -> tuple[Floats, Floats]:
         grid = np.append(grid, grid[-1] / 2 * _HALVES)
         cdf = np.append(cdf, law.cdf(grid[len(cdf) :]))
     return grid[::-1], cdf[::-1]
+
+
+def _first_edges(grid: Floats, cdf: Floats, sf: Floats) -> Floats:
+    """The octaves, split by how far the log odds move in each, so that most laws need no second round."""
+    odds = np.log((np.abs(cdf) + _NEGLIGIBLE) / (np.abs(sf) + _NEGLIGIBLE))
+    parts = np.minimum(np.ceil(np.diff(odds) / (1.2 + np.abs(odds[1:] + odds[:-1]) / 20)), 6)
+    marks = np.append(0.0, np.cumsum(np.maximum(parts, 1)))
+    return np.append(0.0, np.interp(np.arange(marks[-1] + 1), marks, grid))
 
 
 def _steps(law: Survival) -> Table:

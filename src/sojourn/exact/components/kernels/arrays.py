@@ -10,7 +10,7 @@ from sojourn.exact.components.kernels.nodes import DEGREE, POINTS
 from sojourn.runtime.arrays import Floats, Ints
 
 # The entries of `Present.control`.
-TIME, STEP, LAST_STEP, LAST_EXCESS, NOISE, WORK, ORIGIN, BRIEF, ABSOLUTE, RELATIVE, FLOOR = range(11)
+TIME, STEP, LAST_STEP, LAST_EXCESS, NOISE, CRAWL, WORK, ORIGIN, BRIEF, ABSOLUTE, RELATIVE, FLOOR = range(12)
 
 
 class Laws(NamedTuple):

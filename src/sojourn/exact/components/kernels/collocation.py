@@ -17,15 +17,17 @@ from sojourn.exact.components.kernels.convolution import (
     inner,
     integrate_past,
     integrate_present,
-    piece_value,
+    piece_rise,
 )
 from sojourn.exact.components.kernels.nodes import (
     BASE,
     DEGREE,
     INTEGRALS,
+    LEFT,
     POWERS,
     RADAU,
     RADAU_MATRIX,
+    RIGHT,
     TO_DENSITY,
 )
 from sojourn.runtime.arrays import Floats
@@ -76,12 +78,15 @@ def read_clock(laws: Laws, past: Past, scratch: Scratch, state: int, panel: int)
         past.used[panel + 1, state], clock[0] = past.edges[panel + 1], width / 2
     else:
         opening = find_piece(table, first, last, start)
-        before, highest = piece_value(table, opening, start), 0.0
+        highest = 0.0
         for node in range(DEGREE):
             piece = find_piece(table, opening, last, start + readings[node])
-            rise = piece_value(table, piece, start + readings[node]) - before
-            highest = max(highest, rise + (table[piece, BASE] - table[opening, BASE]))
-            readings[node] = highest
+            here = max(start, table[piece, LEFT])
+            rise = piece_rise(table, piece, here, readings[node] - (here - start))
+            if piece > opening:
+                rise += piece_rise(table, opening, start, table[opening, RIGHT] - start)
+                rise += table[piece, BASE] - table[opening + 1, BASE]
+            readings[node] = highest = max(highest, rise)
         past.used[panel + 1, state] = past.used[panel, state] + highest
         if highest > 0 and laws.pieces[state, 0] >= 0:  # agree with the rounded sum, which later panels see
             for node in range(DEGREE):

@@ -48,6 +48,17 @@ def piece_value(table: Floats, piece: int, x: float) -> float:
 
 
 @inner
+def piece_rise(table: Floats, piece: int, x: float, step: float) -> float:
+    """The piece at x + step less the piece at x, by a divided difference, which keeps a short step's digits."""
+    left, scale = table[piece, LEFT], 2 / (table[piece, RIGHT] - table[piece, LEFT])
+    position, value, slope = (x - left) * scale - 1, 0.0, 0.0
+    for order in range(POINTS):
+        slope = slope * (position + step * scale) + value
+        value = value * position + table[piece, POINTS - 1 - order]
+    return float(slope * step * scale)
+
+
+@inner
 def find_piece(table: Floats, low: int, high: int, x: float) -> int:
     """The piece from `low` to `high` that holds x."""
     while low < high:

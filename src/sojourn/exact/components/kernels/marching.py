@@ -9,6 +9,7 @@ import numpy as np
 from sojourn.exact.components.kernels.arrays import (
     ABSOLUTE,
     BRIEF,
+    CRAWL,
     FLOOR,
     LAST_EXCESS,
     LAST_STEP,
@@ -28,10 +29,9 @@ from sojourn.exact.components.kernels.convolution import entry, inner, prepare_t
 from sojourn.exact.components.kernels.nodes import BASE, DEGREE, TAIL
 from sojourn.runtime.arrays import Floats
 
-NARROWEST = 4e-12
-"""A panel's least width, as a share of its time: a little more than what counts as one instant."""
-
+_NARROWEST = 4e-12  # a panel's least width, as a share of its time: a little more than one instant
 _ROUNDING = 1e-14  # in a tail, as a share of the values
+_NOISE = 2e-12  # the largest tail that may be put down to the tables and the quadrature
 _WORK_PER_CALL = 2e6  # a fraction of a second
 
 
@@ -65,6 +65,7 @@ def _judge(laws: Laws, past: Past, now: Present, scratch: Scratch, panel: int) -
     # Small probabilities keep their digits, except on panels too brief for anyone to ask about.
     brevity = max(control[BRIEF] / (past.edges[panel + 1] - past.edges[panel]), 1.0)
     floor = max(control[FLOOR] * min(brevity, 1e9) ** 2, control[NOISE])
+    ceiling = max(control[ABSOLUTE], control[NOISE])
     excess, culprit, largest, share = 0.0, 0.0, 0.0, 0.0
     for state in range(len(laws.rates)):
         first, end = laws.channels[state], laws.channels[state + 1]
@@ -87,7 +88,7 @@ def _judge(laws: Laws, past: Past, now: Present, scratch: Scratch, panel: int) -
                 tail = _clock_tail(laws, past, scratch, state, panel) * size
             if not tail < np.inf:
                 return np.inf, np.inf
-            allowed = min(max(control[RELATIVE] * size, floor), control[ABSOLUTE])
+            allowed = min(max(control[RELATIVE] * size, floor), ceiling)
             if tail > excess * allowed:
                 excess, culprit = tail / allowed, tail
             largest = max(largest, tail)
@@ -132,7 +133,8 @@ def _step(laws: Laws, past: Past, now: Present, scratch: Scratch, panel: int, un
     """Solve the next panel, narrowing it until it is accurate, and choose the width of the one after."""
     control = now.control
     start = control[TIME]
-    narrowest = max(NARROWEST * (control[ORIGIN] + start), 1e-190)
+    narrowest = max(_NARROWEST * (control[ORIGIN] + start), 1e-190)
+    narrowest *= 1.15 ** min(max(control[CRAWL] - 20, 0.0), 100.0)  # where rounding stalls the march, push on
     width, wider, earlier = max(control[STEP], narrowest), 0.0, 0.0
     while True:
         rest = until - start
@@ -144,13 +146,14 @@ def _step(laws: Laws, past: Past, now: Present, scratch: Scratch, panel: int, un
             break
         order = DEGREE - 2.0
         if wider > 0:
-            if excess > earlier / 2 and culprit < 2e-4 * control[ABSOLUTE]:  # noise: narrowing is no help
+            if excess > earlier / 2 and culprit < _NOISE:  # noise: narrowing is no help
                 control[NOISE], excess = 3 * culprit, 0.3
                 break
             order = min(max(math.log(earlier / excess) / math.log(wider / width), 1.0), order)
         shrink = min(max(0.8 * excess ** (-1 / order), 0.1 if start > 0 else 1e-3), 0.7) if order > 0 else 0.1
         wider, earlier, width = width, excess, max(width * shrink, narrowest)
     _accept(laws, past, now, scratch, panel)
+    control[CRAWL] = control[CRAWL] + 1 if width < 30 * narrowest else max(control[CRAWL] - 4, 0.0)
     excess = max(excess, 1e-7)
     growth = 0.85 * excess ** (-1 / DEGREE)
     if wider > 0:
