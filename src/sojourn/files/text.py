@@ -19,7 +19,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950", "cp1250"]
+_CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950", "cp1250"]
+# Chinese is also valid Korean and Japanese, but comes out in letters that those seldom use.
+_RARE = {"cp949": "[\\u4e00-\\u9fff]", "cp932": "[\\uff61-\\uff9f]"}
 _WESTERN = "cp1252"
 _SAMPLE = 2**16
 _SAVE_AS_UTF8 = "save the file as UTF-8"
@@ -178,9 +180,8 @@ def _other_script(data: bytes) -> tuple[str, str] | None:
     # The detector does better on the words alone than on a table that is mostly digits.
     words = (word[0] for word in islice(re.finditer(rb"[\x80-\xff][\x40-\xff]*", data), 5000))
     sample = b" ".join(dict.fromkeys(words))[:_SAMPLE]
-    # Chinese is valid in the Korean code page too, but there it comes out with ideographs, which are rare.
     matches = from_bytes(sample, cp_isolation=_CODE_PAGES)
-    for match in sorted(matches, key=lambda m: m.encoding == "cp949" and bool(re.search("[一-鿿]", str(m)))):
+    for match in sorted(matches, key=lambda each: bool(re.search(_RARE.get(each.encoding, "\0"), str(each)))):
         try:
             return match.encoding, data.decode(match.encoding)
         except UnicodeDecodeError:

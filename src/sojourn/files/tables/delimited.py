@@ -10,7 +10,7 @@ from itertools import chain, islice, pairwise
 import numpy as np
 
 from sojourn import limits
-from sojourn.errors import InputError
+from sojourn.errors import InputError, LimitError
 from sojourn.files.tables.cells import shown
 from sojourn.files.tables.grid import Batch, Grid, Source, check_size, gather, row_texts
 from sojourn.files.tables.header import HEAD_ROWS, Column, best_header, starts_as_number
@@ -20,8 +20,8 @@ from sojourn.files.text import decode
 _ONE_COLUMN = "\x1f"  # a delimiter that no file has, so that 1,5 in a single column stays whole
 _DELIMITERS = (_ONE_COLUMN, ",", ";", "\t", "|")
 _HEAD_CHARACTERS = 2**19
-_BLOCK_CHARACTERS = 2**20
 _BATCH_CELLS = 2000  # small batches stay in the cache, and die before the garbage collector visits them
+_FIGURES = re.compile(r" *\d[-\d.,:/T ]*")
 _QUOTE_REMEDY = 'Close the quote or remove it. Inside quotes, write a quote as "".'
 
 
@@ -40,12 +40,12 @@ def read_delimited(
     body = _Body(delimiter, len(header))
     cells, lines = gather(body.batches(islice(_lines(text), at + 1, None), at + 1), len(header))
     source = Source(file, delimiter=delimiter)
-    if body.comments:
-        notes += (f"Skipped as comments: {source.name_lines(body.comments)}.",)
-    if body.short:
-        notes += (
-            f"Fewer cells than the header has, so the last are blank: {source.name_lines(body.short)}.",
-        )
+    remarks = {
+        "Skipped as comments": body.comments,
+        "Fewer cells than the header has, so the last are blank": body.short,
+        "A cell in quotes runs over several lines": body.wrapped,
+    }
+    notes += tuple(f"{what}: {source.name_lines(where)}." for what, where in remarks.items() if where)
     above = [
         (line, row) for line, row in enumerate(head[:at], 1) if any(row) and not row[0].startswith("sep=")
     ]
@@ -99,8 +99,15 @@ def _lines(text: str) -> Iterator[str]:
     def blocks() -> Iterator[list[str]]:
         start = 0
         while start < len(text):
-            end = text.find("\n", start + _BLOCK_CHARACTERS) + 1 or len(text)
-            yield re.findall(r"[^\n]*\n|[^\n]+", text[start:end])
+            end = text.find("\n", start + limits.TABLE_LINE) + 1 or len(text)
+            lines = re.findall(r"[^\n]*\n|[^\n]+", text[start:end])
+            if len(lines[-1]) > limits.TABLE_LINE:  # the others all fit in one block
+                raise LimitError(
+                    f"is longer than the limit of {limits.TABLE_LINE:,} characters",
+                    remedy="Put each row on a line of its own.",
+                    line=text.count("\n", 0, start) + len(lines),
+                )
+            yield lines
             start = end
 
     return chain.from_iterable(blocks())
@@ -114,11 +121,14 @@ class _Body:
         self.width = width
         self.comments: list[int] = []
         self.short: list[int] = []
+        self.wrapped: list[int] = []
         self._widths: set[int] = set()
         self._suspect: InputError | None = None
 
     def batches(self, lines: Iterator[str], offset: int) -> Iterator[Batch]:
-        reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True)
+        # The blank line that is added comes out as a row of its own, unless a quote is still open.
+        reader = csv.reader(chain(lines, ["\n"]), delimiter=self.delimiter, skipinitialspace=True)
+        unfinished: int | None = None
         while True:
             first = offset + reader.line_num + 1
             rows: list[list[str]] = []
@@ -131,6 +141,10 @@ class _Body:
             # A blank surplus in every row is harmless. In some only, a comma in a number may have made it.
             if self._suspect and len(self._widths) > 1:
                 raise self._suspect
+            if not rows and unfinished:
+                raise InputError(
+                    "a quote opens here and is never closed", remedy=_QUOTE_REMEDY, line=unfinished
+                )
             if not rows:
                 return
             numbers = np.arange(first, first + len(rows))
@@ -139,6 +153,8 @@ class _Body:
                 numbers = first + np.cumsum(heights) - heights
                 for at in np.flatnonzero(heights > 1):
                     self._check_no_rows_inside(rows[at], int(numbers[at]))
+                self.wrapped += numbers[heights > 1].tolist()
+            unfinished = int(numbers[-1]) if rows[-1] else None
             if set(map(len, rows)) == {self.width}:
                 self._widths.add(self.width)
                 yield rows, numbers
@@ -185,7 +201,9 @@ class _Body:
             numeric = [place for place, text in enumerate(own) if starts_as_number(text)]
             for other in others:
                 parts = [*other.split(self.delimiter), *row[at + 1 :]] if self.delimiter in other else []
-                if len(parts) >= self.width and all(starts_as_number(parts[place]) for place in numeric):
+                there = [parts[place] for place in numeric if place < len(parts)]
+                is_full = len(parts) >= self.width and all(map(starts_as_number, there))
+                if is_full or (len(there) == len(numeric) > 0 and all(map(_FIGURES.fullmatch, there))):
                     cause = f"a quote opens here and takes in the rows below, such as {shown(other)}"
                     raise InputError(cause, remedy=_QUOTE_REMEDY, line=line)
 
