@@ -69,6 +69,8 @@ def test_shortened_names_still_differ():
     short = shorten_all([*names, "pump"])
     assert len(set(short)) == 4
     assert short[-1] == "pump"
+    stations = shorten_all([f"the feed water pump {n} of the northern station" for n in (12, 7)])
+    assert stations == ["the feed …12 of the norther…", "the feed …7 of the northern…"]
     assert max(map(len, short)) <= 28
 
 

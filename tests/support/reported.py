@@ -99,7 +99,7 @@ def _uncertain():
         sj.Series("pump", "valve"),
         time=sj.Time(horizon=1000, points=21),
     )
-    return sj.analyze(model, draws=12, seed=1, tolerance=1e-4)
+    return sj.analyze(model, draws=20, seed=1, tolerance=1e-4)
 
 
 def _simulated(model):

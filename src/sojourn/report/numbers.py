@@ -7,6 +7,7 @@ import math
 UNDEFINED = "n/a"
 
 _FIXED = range(-4, 12)  # powers of ten that are written out
+_EXTREME = 1e290  # beyond it, rounding can overflow
 _RARE = 1e-6  # below this a share is clearer as a power of ten than as a percentage
 _COUNTED_UNITS = ("second", "minute", "hour", "day", "week", "month", "year", "cycle")
 
@@ -15,8 +16,8 @@ def number(value: float, error: float = 0.0, *, digits: int = 4) -> str:
     """At most `digits` significant digits, and fewer if `error` says so: 1,235 or 0.5 or 3.2e-12."""
     if not math.isfinite(value):
         return _not_finite(value)
-    if value == 0:
-        return "0"
+    if not 1 / _EXTREME < abs(value) < _EXTREME:
+        return f"{value + 0.0:.{digits}g}"
     place = _exponent(value) - digits + 1
     if 0 < error < math.inf:
         place = min(max(place, _error_place(error)), _exponent(value))
@@ -29,7 +30,7 @@ def number(value: float, error: float = 0.0, *, digits: int = 4) -> str:
 
 def estimate(value: float, error: float, *, digits: int = 4) -> str:
     """12.34 ± 0.05. An error too small to touch the first `digits` digits is left out."""
-    if not math.isfinite(value) or not 0 < error < math.inf:
+    if not abs(value) < _EXTREME or not 1 / _EXTREME < error < _EXTREME:
         return number(value, digits=digits)
     if value and error < 0.3 * 10.0 ** (_exponent(value) - digits + 1):
         return number(value, digits=digits)
@@ -92,7 +93,7 @@ def _not_finite(value: float) -> str:
 
 
 def _exponent(value: float) -> int:
-    return max(int(f"{value:.14e}".partition("e")[2]), -300)
+    return int(f"{value:.14e}".partition("e")[2])
 
 
 def _error_place(error: float) -> int:

@@ -125,7 +125,7 @@ def _frame(ax: Axes, x_label: str, grid: Any) -> None:
     ax.set_axisbelow(True)
     ax.xaxis.set_major_formatter(_Ticks())
     if ax.get_xscale() == "linear":
-        ax.xaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(7, steps=[1, 2, 5, 10]))
 
 
 def _draw_curves(chart: Curves, ax: Axes) -> None:

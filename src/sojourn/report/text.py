@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Sequence
 
@@ -26,15 +27,28 @@ def shorten(text: str, most: int = 28) -> str:
 
 
 def shorten_all(names: Sequence[str], most: int = 28) -> list[str]:
-    """Short names that still differ: those that would read the same get their position as well."""
+    """Short names that still differ. Those that would read the same show where they part instead."""
     short = [shorten(name, most) for name in names]
-    seen: dict[str, int] = {}
-    for label in short:
-        seen[label] = seen.get(label, 0) + 1
-    return [
-        label if seen[label] == 1 or label == name else f"{shorten(name, most - 4)} #{position}"
-        for position, (name, label) in enumerate(zip(names, short, strict=True), start=1)
-    ]
+    for alike in _alike(short):
+        full = [plain(names[at]) for at in alike]
+        shared = os.path.commonprefix(full)
+        start = max(shared.rfind(" ") + 1, len(shared) - most // 4)
+        head = f"{shared[: most // 3]}…" if start > most // 3 else shared[:start]
+        for at, name in zip(alike, full, strict=True):
+            text = head + name[start:]
+            short[at] = name if len(name) <= most else text if len(text) <= most else f"{text[: most - 1]}…"
+    for alike in _alike(short):
+        for place, at in enumerate(alike, start=1):
+            mark = f" ({place} of {len(alike)})"
+            short[at] = shorten(names[at], max(most - len(mark), 3)) + mark
+    return short
+
+
+def _alike(labels: Sequence[str]) -> list[list[int]]:
+    places: dict[str, list[int]] = {}
+    for at, label in enumerate(labels):
+        places.setdefault(label, []).append(at)
+    return [group for group in places.values() if len(group) > 1]
 
 
 def joined(words: Sequence[str], *, most: int = 3, last: str = "and") -> str:

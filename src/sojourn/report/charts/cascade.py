@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from operator import attrgetter
 
 import numpy as np
 
@@ -76,9 +77,10 @@ def prevention(result: CascadeResult, *, top: int = 12) -> Bars:
     """The rates that do most to the lifetime."""
     if not result.prevention:
         raise InputError("this result does not rank the rates")
-    shown = result.prevention[: checks.whole("top", top)]
-    uncertain = any(abs(entry.probability_elasticity) > 1e-9 for entry in shown)
-    values = [entry.probability_elasticity if uncertain else entry.elasticity for entry in shown]
+    uncertain = any(abs(entry.probability_elasticity) > 1e-9 for entry in result.prevention)
+    effect = attrgetter("probability_elasticity" if uncertain else "elasticity")
+    shown = sorted(result.prevention, key=lambda entry: -abs(effect(entry)))[: checks.whole("top", top)]
+    values = [effect(entry) for entry in shown]
     bars = [
         Bar(
             label,

@@ -145,7 +145,9 @@ def first_drop(result: SystemResult) -> Curves:
     shown = errors and (errors[0][:end], errors[1][:end])
     curves = [Curve("", result.time[:end], drop.cdf[:end], Pen(colours.BLUE), shown)]
     if known:
-        label = ", ".join(f"{key.upper()} {number(time, digits=3)}" for key, time in known.items())
+        label = ", ".join(
+            f"{key.upper()}\N{NO-BREAK SPACE}{number(time, digits=3)}" for key, time in known.items()
+        )
         shares = floats([int(key[1:]) / 100 for key in known])
         curves.append(Curve(label, floats(list(known.values())), shares, Pen(colours.INK), form="points"))
     coarse = end < len(result.time) and np.count_nonzero(drop.cdf < 0.9) < 6
@@ -174,7 +176,7 @@ def cost(result: SystemResult) -> Bars:
             item.value,
             Z95 * item.error,
             number(item.value, item.error, digits=3),
-            cast.pen(cast.index(item.name)).colour if item.kind == "component" else colours.WIRE,
+            cast.pen(cast.index(item.name)).colour if item.kind == "component" else colours.GREY,
         )
         for item, label in zip(shown, shorten_all([cost_label(item) for item in shown]), strict=True)
     ]

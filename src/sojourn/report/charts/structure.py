@@ -149,10 +149,9 @@ class _Painter:
     def _group(self, nodes: Sequence[int], name: str) -> Piece:
         self.drawn.add("group")
         count = sum(node < self.graph.leaf_count for node in self.graph.below(nodes))
+        lines = [shorten(name, 22), *([] if count == len(nodes) > 1 else [counted(count, "component")])]
         shade = self._shade(max(self.weights[node] for node in nodes))
-        return blocks.single(
-            replace(sketch.box([shorten(name, 22), counted(count, "component")], shade), outline="bold")
-        )
+        return blocks.single(replace(sketch.box(lines, shade), outline="bold"))
 
 
 def _node_names(form: Network) -> list[str]:

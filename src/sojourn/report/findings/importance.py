@@ -85,7 +85,7 @@ def lead_changes(result: SystemResult, names: Sequence[str]) -> str | None:
             f"By {measure}, the lead changes {len(changes):,} times among {joined(list(holders))}; "
             f"{label[changes[-1].after]} keeps it from {times[-1]} on."
         )
-    return "By no measure does the lead change over time by more than the error."
+    return "No measure shows a change of lead over time that is beyond the error."
 
 
 def ranking_table(result: SystemResult, names: Sequence[str], rows: int) -> SmallTable:

@@ -10,7 +10,7 @@ import numpy as np
 
 from sojourn.report.findings import importance
 from sojourn.report.measures import quantity_label
-from sojourn.report.numbers import counted, duration, estimate, number, percent
+from sojourn.report.numbers import counted, duration, estimate, number, percent, plural
 from sojourn.report.summary import Summary
 from sojourn.report.text import shorten
 from sojourn.results.base import Estimate
@@ -197,7 +197,7 @@ def _first_drop(result: SystemResult) -> str | None:
     if drop.cdf[0] == 1 and result.time[0] == 0:
         return "Output is below demand from the start."
     known = {key: at for key, at in drop.percentiles.items() if math.isfinite(at.value)}
-    unit = f" ({result.unit})" if result.unit else ""
+    unit = f" ({plural(result.unit)})" if result.unit else ""
     if len(known) == len(drop.percentiles):
         return f"Time to the first drop below demand{unit}: {_percentiles(known)}."
     share = f"{percent(drop.cdf[-1], drop.error[-1])} of histories drop below demand within the horizon"
