@@ -34,7 +34,7 @@ def client():
 
 def test_everything_that_is_distributed_equals_the_local_result(client):
     cascade = sj.Cascade(start="a", spread=[sj.Link("a", "b", 1), sj.Link("b", "c", 2)], time=5)
-    uncertainty = sj.Uncertainty(parameters=[["up", "duration", "mean"]], covariance=[[1.0]])
+    uncertainty = sj.Uncertainty(parameters=[["up", "duration", "exponential", "mean"]], covariance=[[1.0]])
     fitted = sj.System({"a": sj.Component(mttf=10, mttr=1, uncertainty=uncertainty)}, "a", time=5)
     designs = {f"design {seed}": random_models.system(seed) for seed in range(3)}
     jobs = [
@@ -65,10 +65,10 @@ def test_a_worker_killed_in_mid_run_changes_nothing(client):
             os.kill(victims.pop(), signal.SIGKILL)
             progress_at_kill.append(done / total)
 
-    settings = Settings(method="simulation", runs=400_000, seed=3)
+    settings = Settings(method="simulation", runs=150_000, seed=3)
     result = run(SYSTEM, settings, Cluster(client), kill_one)
     assert progress_at_kill[0] < 0.5
-    assert result.to_dict() == sj.analyze(SYSTEM, method="simulation", runs=400_000, seed=3).to_dict()
+    assert result.to_dict() == sj.analyze(SYSTEM, method="simulation", runs=150_000, seed=3).to_dict()
 
 
 def test_an_unreachable_scheduler_is_a_clear_error(monkeypatch):

@@ -77,7 +77,9 @@ def test_a_comparison_is_saved_and_loaded(tmp_path):
 def test_draws_give_the_bands_and_the_chance_to_rank_first():
     """A lognormal mean life against a known one: the fitted unit matters most when its life is the shorter."""
     spread, draws = 0.3, 300
-    uncertainty = sj.Uncertainty(parameters=[["up", "duration", "mean"]], covariance=[[(10 * spread) ** 2]])
+    uncertainty = sj.Uncertainty(
+        parameters=[["up", "duration", "exponential", "mean"]], covariance=[[(10 * spread) ** 2]]
+    )
     components = {
         "fitted": sj.Component(mttf=10, mttr=1, uncertainty=uncertainty),
         "known": sj.Component(mttf=12, mttr=1),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import os
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -11,13 +12,15 @@ import typer
 
 from sojourn._version import __version__
 from sojourn.cli.analyze import analyze
+from sojourn.cli.cascade import cascade
 from sojourn.cli.check import check
 from sojourn.cli.compare import compare
+from sojourn.cli.fit import fit
 from sojourn.cli.output import say
 from sojourn.cli.reference import example, schema
 from sojourn.errors import AccuracyError, SojournError
 
-BAD_INPUT, NOT_TRUSTED, OUT_OF_MEMORY = 2, 3, 4
+BAD_INPUT, NOT_TRUSTED, OUT_OF_MEMORY, INTERRUPTED = 2, 3, 4, 130
 
 app = typer.Typer(
     add_completion=False,
@@ -25,13 +28,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-commands = [analyze, compare, check, example, schema]
-for _name in ("cascade", "fit"):
-    try:
-        commands.insert(1, getattr(__import__(f"sojourn.cli.{_name}", fromlist=[_name]), _name))
-    except ModuleNotFoundError:
-        continue
-for command in commands:
+for command in (analyze, fit, cascade, compare, check, example, schema):
     app.command()(command)
 
 
@@ -72,4 +69,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a name must not crash a terminal that cannot show it
             stream.reconfigure(errors="backslashreplace")
-    sys.exit(run())
+    code = run()
+    if code == INTERRUPTED:
+        print("Interrupted.", file=sys.stderr, flush=True)
+        os._exit(code)  # an ordinary exit would wait for threads that are still compiling or solving
+    sys.exit(code)
