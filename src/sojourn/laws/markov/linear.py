@@ -123,7 +123,7 @@ class _Anchored:
             futile = futile + 1 if trapped > (1 - 0.1 / most) * before else 0
             if escape > _LEAST_ESCAPE or (futile > 1 and escape > _LEAST_ESCAPE**2):
                 return anchors
-            if len(anchors) >= (32 if chain.size <= ELIMINATE_AT_NEED // 2 else most):
+            if len(anchors) >= min(most, chain.size // 16):
                 raise AccuracyError(f"the chain has more than {len(anchors)} sets that it rarely leaves")
             busy = self._probe(floats(survival >= survival.max() - escape) * self._stay, forward=True)
             anchors.append(int(np.argmax(busy * chain.outflow)))

@@ -82,7 +82,7 @@ class Window:
             projected = krylov.hessenberg[: krylov.count, : krylov.count], floats(rows), end
             before, self._best = self._best, _Transform(*projected, angle=0.12)
             self._rivals = [before] if growing and before else []
-            self._floor = (1e-14 + solver.error) * typical
+            self._floor = (1e-13 + solver.error) * typical
             values, errors = self.at(_PROBES * end)
             if before and (errors <= 1e-9 * np.abs(values) + 3 * self._floor + 1e-12 * typical).all():
                 break
