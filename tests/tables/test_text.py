@@ -25,6 +25,8 @@ def test_unicode_encodings_and_line_ends_give_the_same_text(tmp_path, encoding, 
     ("words", "encoding"),
     [
         ("Pümpe Süd – 5 µm", "cp1252"),
+        ("Größe", "cp1252"),
+        ("Насос", "cp1251"),
         ("Насос первого контура", "cp1251"),
         ("循环水泵", "gbk"),
         ("ポンプ一号", "cp932"),

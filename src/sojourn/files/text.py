@@ -19,7 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950", "cp1250"]
+_CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949"]
 # Chinese is also valid Korean and Japanese, but comes out in letters that those seldom use.
 _RARE = {"cp949": "[\\u4e00-\\u9fff]", "cp932": "[\\uff61-\\uff9f]"}
 _WESTERN = "cp1252"
@@ -167,11 +167,13 @@ def _guess(data: bytes, otherwise: str) -> tuple[str, tuple[str, ...]]:
 def _looks_western(escaped: str, runs: list[str]) -> bool:
     """Western accents stand alone among ASCII letters; in other scripts whole words are not ASCII."""
     stray = "".join(runs)
-    stretches = [len(run[0]) for run in islice(re.finditer(r"[^\0-\x7f]+", escaped), 2000)]
+    found = list(islice(re.finditer(r"([A-Za-z]?)([^\0-\x7f]+)", escaped), 2000))
+    stretches = [len(run[2]) for run in found]
+    accents = sum(len(run[2]) <= (3 if run[1] else 1) for run in found)
     mostly_utf8 = 4 * len(stray) < sum(stretches)
     # Half of a Japanese letter may be ASCII too, but its other half is a byte that is rare in the West.
     japanese = 4 * len(re.findall(r"[\udc81-\udc83\udc88-\udc90]", stray)) >= max(len(stray), 8)
-    return mostly_utf8 or (sum(stretches) < 1.5 * len(stretches) and not japanese)
+    return mostly_utf8 or (accents >= 0.8 * len(found) and not japanese)
 
 
 def _other_script(data: bytes) -> tuple[str, str] | None:
