@@ -65,6 +65,8 @@ class ScipyDuration(Duration):
 
     def kinks(self) -> tuple[float, ...]:
         ends = () if self.discrete else self.distribution.support()
+        if len(ends) and (bins := getattr(self.distribution.dist, "_hbins", None)) is not None:  # a histogram
+            ends = np.interp(bins, bins[[0, -1]], ends)
         return tuple(float(end) for end in ends if 0 < end < np.inf)
 
 

@@ -8,14 +8,14 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
 from sojourn.errors import MethodError
-from sojourn.exact.components.kernels.nodes import NODES
+from sojourn.exact.components.kernels.nodes import DEGREE, NODES
 from sojourn.exact.components.law import Shapes
 from sojourn.exact.components.stretch import Accuracy, Course, Stretch, tail_of
 from sojourn.runtime.arrays import Floats, floats
@@ -32,6 +32,7 @@ _MOST_WINDOWS = 80
 _MOST_PANELS = 512  # in one window
 _WORST_ERROR = 1e-3  # beyond this a simulation does better
 _SHARES = (1 + NODES) / 2
+_TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(NODES, DEGREE))
 
 
 class Transforms(NamedTuple):
@@ -45,8 +46,19 @@ class Transforms(NamedTuple):
 Transform = Callable[[Complexes, float], Transforms]
 
 
-@dataclass(frozen=True)
-class _Panels:
+class Term(NamedTuple):
+    """A part of the law that is zero until `delay`, and starts from `initial` then.
+
+    Its transform counts time from the delay. It may be taken for a line over no more than `brief`.
+    """
+
+    transform: Transform
+    delay: float
+    initial: Floats
+    brief: float
+
+
+class _Panels(NamedTuple):
     """`joint` and `moves` are [panel, pair, node], and `doubt` and `noise` are [panel, pair]."""
 
     starts: Floats
@@ -57,33 +69,62 @@ class _Panels:
     noise: Floats
 
 
-def invert(stretch: Stretch, transform: Transform, solver: str) -> Course:
-    initial, jumps = stretch.opening
-    accuracy, windows, end = stretch.accuracy, [], stretch.length
-    for _ in range(_MOST_WINDOWS):
-        windows.append(window := _window(transform, end, accuracy))
-        end /= 4
-        # Where the law is as good as a straight line from its start, the last panel is that line.
-        rise = window.joint[0, :, 0] - initial
-        bend = np.abs(window.joint[-1, :, -1] - initial - 4 * rise)
-        allowed = np.maximum(accuracy.allowed(window.joint[0]), 10 * window.noise[0])
-        if (bend <= (accuracy.absolute if end < 1e-7 * stretch.length else allowed)).all():
-            break
-    line = (initial[:, None] + rise[:, None] * _SHARES, window.moves[0, :, :1] * _SHARES)
-    doubt = np.minimum(10 * bend, np.abs(rise) + bend) + window.doubt[0]
-    windows.append(
-        _Panels(floats([0]), floats([end]), line[0][None], line[1][None], doubt[None], 0 * doubt[None])
-    )
-    starts, widths, joint, moves, doubt, noise = (
-        np.concatenate([getattr(window, name) for window in reversed(windows)])
-        for name in ("starts", "widths", "joint", "moves", "doubt", "noise")
-    )
-    carried = doubt + noise
-    inside = 4 * tail_of(joint)
-    carried[0], inside[0] = 1e-15 * initial * (initial < 1), carried[0] + window.noise[0]
-    shapes = Shapes.through(joint, moves[..., 1:] - moves[..., :1], carried, inside)
+def invert(stretch: Stretch, terms: list[Term]) -> Course:
+    """The sum of the terms, of which the first begins at 0."""
+    length, accuracy = stretch.length, stretch.accuracy
+    panels = _invert_term(terms[0], length, accuracy)
+    if len(terms) > 1:
+        share = Accuracy(accuracy.tolerance / len(terms), floor=1e-11)
+        later = [_invert_term(term, length - term.delay, share) for term in terms[1:]]
+        panels = _sum([panels, *later], [term.delay for term in terms], length)
+    carried, inside = panels.doubt + panels.noise, 4 * tail_of(panels.joint)
+    inside[0] += carried[0]
+    carried[0] = 1e-15 * terms[0].initial * (terms[0].initial < 1)
+    shapes = Shapes.through(panels.joint, panels.moves[..., 1:] - panels.moves[..., :1], carried, inside)
     flow_error = float((carried[-1].sum() + 1e-8) * 10)
-    return Course(starts, widths, shapes, jumps, np.empty(0), flow_error, solver)
+    breaks = floats([term.delay for term in terms[1:]])
+    jumps = stretch.opening[1]
+    return Course(panels.starts, panels.widths, shapes, jumps, breaks, flow_error, "Laplace inversion")
+
+
+def _invert_term(term: Term, length: float, accuracy: Accuracy) -> _Panels:
+    """Windows towards 0, until the term is as good as a straight line from its start."""
+    windows, end = [], length
+    for _ in range(_MOST_WINDOWS):
+        windows.append(window := _window(term.transform, end, accuracy))
+        end /= 4
+        rise, moves = window.joint[0, :, 0] - term.initial, window.moves[0, :, 0]
+        bend = np.abs(window.joint[-1, :, -1] - term.initial - 4 * rise)
+        bend = np.maximum(bend, np.abs(window.moves[-1, :, -1] - 4 * moves))
+        allowed = np.maximum(accuracy.allowed(np.abs(window.joint[0])), 10 * window.noise[0])
+        if end < term.brief and (bend <= (accuracy.absolute if end < 1e-7 * length else allowed)).all():
+            break
+    joint = term.initial[:, None] + rise[:, None] * _SHARES
+    doubt = np.minimum(10 * bend, np.abs(rise) + bend) + window.doubt[0]
+    line = (0.0, end, joint, moves[:, None] * _SHARES, doubt, window.noise[0])
+    windows.append(_Panels(*(floats([part]) for part in line)))
+    return _Panels(*(np.concatenate(part) for part in zip(*reversed(windows), strict=True)))
+
+
+def _sum(terms: list[_Panels], delays: list[float], length: float) -> _Panels:
+    """On the panels that all have in common, where the sum of their polynomials is exact."""
+    starts = np.unique(np.concatenate([t.starts + delay for t, delay in zip(terms, delays, strict=True)]))
+    starts = starts[np.diff(starts, prepend=-1.0) > 1e-11 * starts]
+    widths = np.diff(starts, append=length)
+    joint, moves = np.zeros((2, len(starts), *terms[0].joint.shape[1:]))
+    doubt, noise = np.zeros((2, *joint.shape[:2]))
+    for term, delay in zip(terms, delays, strict=True):
+        first = np.searchsorted(starts + widths / 2, delay)
+        own = np.searchsorted(term.starts, (starts + widths / 2)[first:] - delay, side="right") - 1
+        since = (starts[first:] - delay - term.starts[own])[:, None] + widths[first:, None] * _SHARES
+        positions = np.clip(2 * since / term.widths[own, None] - 1, -1, 1)
+        basis = (chebyshev.chebvander(positions, DEGREE) @ _TO_CHEBYSHEV).transpose(0, 2, 1)
+        joint[first:] += term.joint[own] @ basis
+        moves[first:] += term.moves[own] @ basis
+        doubt[first:] += term.doubt[own] + 2 * tail_of(term.joint)[own]
+        noise[first:] += term.noise[own] + 2 * np.exp(-_DAMPING) * (delay > 0)
+    joint[0, :, 0] = terms[0].joint[0, :, 0]
+    return _Panels(starts, widths, joint, moves, doubt, noise)
 
 
 def _window(transform: Transform, end: float, accuracy: Accuracy) -> _Panels:
@@ -95,7 +136,7 @@ def _window(transform: Transform, end: float, accuracy: Accuracy) -> _Panels:
         parts.append(transform(s[count // 2 if parts else 0 :], end))
         series = _Series(s, Transforms(*(np.concatenate(part) for part in zip(*parts, strict=True))), end)
         panels = series.resolve(accuracy)
-        allowed = np.maximum(6 * accuracy.allowed(panels.joint), 10 * panels.noise)
+        allowed = np.maximum(6 * accuracy.allowed(np.abs(panels.joint)), 10 * panels.noise)
         if (panels.doubt <= allowed).all():
             return panels
         worst = float(panels.doubt.max())
@@ -123,7 +164,7 @@ class _Series:
             doubt = 5 * np.abs(difference).max(axis=-1)
             noise = self.rounding * np.exp(self.s[0].real * (starts + widths))[:, None]
             noise += 2 * np.exp(-_DAMPING) * np.minimum(1e4 * np.abs(joint).max(axis=-1), 1.0)
-            allowed = np.maximum(accuracy.allowed(joint), noise + doubt / 50)
+            allowed = np.maximum(accuracy.allowed(np.abs(joint)), noise + doubt / 50)
             good = (tail_of(joint) <= allowed).all(axis=1) | (widths < self.end / _MOST_PANELS)
             done.append([part[good] for part in (starts, widths, joint, moves, doubt, noise)])
             widths = np.tile(widths[~good] / 2, 2)
@@ -138,7 +179,7 @@ class _Series:
 
 @functools.cache
 def _filters(count: int) -> tuple[Floats, Floats]:
-    """Weights that fall from 1 to 0 as an integrated Kaiser window: over the last 100 in 128, or the first."""
+    """Weights that fall to 0 as an integrated Kaiser window, over the last terms and over the first."""
     falling = count * 100 // 128
     window = np.kaiser(falling, 26.0)
     fall = 1 - np.cumsum(window) / window.sum()

@@ -7,23 +7,22 @@ the transform ∫ exp(−s x − m(x) (1 − φ(s))) dx, and the other states fo
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
-from numpy.polynomial import legendre
 
 from sojourn.errors import MethodError
-from sojourn.exact.components.inversion import REACH, Complexes, Transforms, invert
+from sojourn.exact.components.inversion import REACH, Complexes, Term, Transforms, invert
 from sojourn.exact.components.kernels.nodes import LEFT
+from sojourn.exact.components.own_time import PHASE, OwnTime, gauss_rule, sum_waves
 from sojourn.exact.components.states import lay_out
 from sojourn.exact.components.stretch import Course, Stretch, entered_from, exit_rate
 from sojourn.model.chain import Chain
-from sojourn.runtime.arrays import Bools, Floats, floats
+from sojourn.runtime.arrays import Bools, floats
 
-_GAUSS, _WEIGHTS = legendre.leggauss(20)
-_PHASE = 22.0  # radians that this rule integrates to rounding
-_EIGHTHS = 0.125 ** np.arange(1, 16)
-_MOST_NODES = 40_000
-_RUN = 16  # divides every number of points s
-_BLOCK = 2**20  # exponentials taken at a time
+_SAMPLES = np.linspace(0.01, 1, 37)
+_MOST_WORK = 2e8  # about half a minute
+_MOST_STEPS = 100  # of the rate that are inverted one by one
 
 
 def recurring_local_states(chain: Chain, starting: Bools) -> list[int]:
@@ -54,22 +53,52 @@ def local_obstacle(chain: Chain, starting: Bools) -> str | None:
 
 
 def solve_local(stretch: Stretch) -> Course:
-    return invert(stretch, _Transform(stretch), "Laplace inversion")
+    """A step in the rate would spoil the inversion. So the law without steps is inverted, and then the
+    difference that each step makes, which is smooth in the time since the step could first be reached.
+    """
+    transform = _Transform(stretch)
+    own, initial = transform.own_time(), stretch.opening[0]
+    terms = [Term(functools.partial(transform, own), 0.0, initial, np.inf)]
+    for step in np.flatnonzero(own.step_times < stretch.length * (1 - 1e-9)).tolist():
+        change = functools.partial(transform.difference, own, step)
+        brief = 0.01 / abs(own.scale * own.steps[step])
+        terms.append(Term(change, own.step_times[step], 0 * initial, brief))
+    return invert(stretch, terms)
 
 
 class _Transform:
-    """From points s to the transforms of the joint law and of the cumulative moves, for times up to `last`."""
+    """From points s to the transforms of the joint law and of the moves, for times up to `last`."""
 
     def __init__(self, stretch: Stretch) -> None:
         (state,) = recurring_local_states(stretch.chain, stretch.start > 0)
         self.stretch, self.layout = stretch, lay_out(stretch, reach=REACH)
-        stations = self.layout.stations
+        stations, self.work = self.layout.stations, 0.0
         self.aging = next(index for index, station in enumerate(stations) if station.state == state)
         if any(stations[index].discrete for index in self.layout.station[self.layout.initial > 0]):
             raise MethodError("it ages on a local clock and starts with a stay of fixed length")
 
-    def __call__(self, s: Complexes, last: float) -> Transforms:
+    def own_time(self) -> OwnTime:
+        station, laws, age = self.layout.stations[self.aging], self.layout.laws, self.stretch.chain.age
+        assert station.trend is not None
+        kinks = station.trend.kinks(age, age + REACH * self.stretch.length)
+        steps = station.trend.rate(kinks * (1 + 1e-11)) - station.trend.rate(kinks * (1 - 1e-11))
+        marked = np.abs(steps) > 1e-8 * np.mean(station.trend.rate(age + self.stretch.length * _SAMPLES))
+        marked &= np.count_nonzero(marked) <= _MOST_STEPS
+        # The clock's table shows where the trend varies faster than a singularity at 0 would explain.
+        edges = laws.table[laws.pieces[self.aging, 2] + 1 : laws.pieces[self.aging, 3] + 1, LEFT]
+        rough = np.union1d(edges[2:][edges[2:] < 1.5 * edges[:-2]], kinks - age)
+        rough = np.setdiff1d(rough, kinks[marked] - age)
+        return OwnTime(station.trend, station.rate, age, rough, kinks[marked] - age, steps[marked])
+
+    def difference(self, own: OwnTime, step: int, s: Complexes, last: float) -> Transforms:
+        made, unmade = (self(own.beyond(step, taken=taken), s, last) for taken in (True, False))
+        return Transforms(made.joint - unmade.joint, made.moves - unmade.moves, made.size + unmade.size)
+
+    def __call__(self, own: OwnTime, s: Complexes, last: float) -> Transforms:
         layout, aging, laws = self.layout, self.aging, self.layout.laws
+        self.work += len(s) * (abs(s[-1]) * last + len(layout.stations) ** 2)
+        if self.work > _MOST_WORK:
+            raise MethodError("it ages on a local clock, with more fine detail than the transform can follow")
         stays = [self._stay(index, s, REACH * last) for index in range(len(layout.stations))]
         staying, leaving = (np.stack(part, axis=1) for part in zip(*stays, strict=True))
         # The exits from the other stations, and the entries into all, until the aging state is entered:
@@ -80,18 +109,18 @@ class _Transform:
         exits = np.linalg.solve(system, leaving[:, :, None] * by_station)
         entries = sources + laws.feed @ exits
         joint = entries * staying[:, layout.station, None]
-        own = layout.station == aging
-        first, back = entries[:, own, 0], entries[:, own, 1]
+        inner = layout.station == aging
+        first, back = entries[:, inner, 0], entries[:, inner, 1]
         away = s * joint[:, :, 1].sum(axis=1)  # 1 − φ, without the subtraction
-        never_left, again, leaves = self._own_time(s, away, REACH * last)
+        never_left, again, leaves = own.integrals(s, away, REACH * last)
         arrived, returned = first.sum(axis=1, keepdims=True), back.sum(axis=1, keepdims=True)
         shares = arrived * back / np.where(returned == 0, 1.0, returned)
         flow = arrived * leaves[:, None]
         law, moves = joint[:, :, 0] + joint[:, :, 1] * flow, exits[:, :, 0] + exits[:, :, 1] * flow
         moves[:, aging] = flow[:, 0]
-        law[:, own] = first * never_left[:, None] + shares * again[:, None]
+        law[:, inner] = first * never_left[:, None] + shares * again[:, None]
         size = np.abs(law)
-        size[:, own] += np.abs(shares * (never_left + again)[:, None])
+        size[:, inner] += np.abs(shares * (never_left + again)[:, None])
         to_pairs = floats(layout.pair[:, None] == np.arange(len(self.stretch.pairs)))
         per_exit = self.stretch.moves_per_exit[:, [station.state for station in layout.stations]]
         return Transforms(law @ to_pairs, moves @ per_exit.T / s[:, None], size @ to_pairs)
@@ -110,94 +139,7 @@ class _Transform:
         edges = edges[(edges < end) & (edges * station.law.cdf(edges) > 1e-18 * end)]
         edges = np.union1d(edges, station.law.atoms[station.law.atoms < end])
         edges = np.union1d(edges, station.law.kinks[station.law.kinks < end])
-        x, weights = _rule(np.union1d(edges, np.linspace(0, end, int(end * abs(s[-1]) / _PHASE) + 2)))
+        x, weights = gauss_rule(np.union1d(edges, np.linspace(0, end, int(end * abs(s[-1]) / PHASE) + 2)))
         values = weights * (station.law.cdf(x) if rare else station.law.sf(x))
-        integral = _sum_waves(s, x, values[:, None])[:, 0]
+        integral = sum_waves(s, x, values[:, None])[:, 0]
         return (1 / s - integral, s * integral) if rare else (integral, 1 - s * integral)
-
-    def _own_time(self, s: Complexes, away: Complexes, end: float) -> tuple[Complexes, Complexes, Complexes]:
-        """∫ exp(−s x − m) dx; what z = `away` in exp(−s x − m z) adds to it; and ∫ exp(−s x − m z) dm."""
-        station, age = self.layout.stations[self.aging], self.stretch.chain.age
-        assert station.trend is not None
-        edges = self._edges(s, away, end)
-        x, weights = _rule(edges)
-        mean, opening = self._mean(x), float(self._mean(edges[0]))
-        rates = station.rate * station.trend.rate(age + x)
-        never_left, returned, leaves = _sum_visits(s, away, x, mean, weights, weights * rates)
-        # Up to the first edge the rate may be infinite, but so few exits come so early that they are lumped.
-        head = -np.expm1(-s * edges[0]) / s
-        lumped = -np.expm1(-opening * away) / np.where(away == 0, 1.0, away)
-        return never_left + head, returned, leaves + lumped
-
-    def _mean(self, x: Floats) -> Floats:
-        station, age = self.layout.stations[self.aging], self.stretch.chain.age
-        assert station.trend is not None
-        return floats(station.rate * (station.trend.cumulative(age + x) - station.trend.cumulative(age)))
-
-    def _edges(self, s: Complexes, away: Complexes, end: float) -> Floats:
-        """Pieces of the state's own time on which the trend is smooth and the integrand turns little."""
-        first, last = self.layout.laws.pieces[self.aging, 2:]
-        known = self.layout.laws.table[first + 1 : last + 1, LEFT]
-        fine = np.union1d(known[known < end], end * np.append(_EIGHTHS, np.arange(1, 33) / 32))
-        fine = np.union1d(fine, end * 0.7 ** np.arange(100))
-        mean = self._mean(fine)
-        count = np.searchsorted(s[0].real * fine + mean * max(away.real.min(), 0.0), 36.0) + 1
-        fine, mean = fine[:count], mean[:count]
-        # A term has died out by the time that m · Re z is 36, so its turning counts only until then.
-        alive = np.minimum(mean, 36 / np.maximum(away.real, 1e-300)[:, None])
-        turned = (np.diff(alive, prepend=0.0) * np.abs(away)[:, None]).max(axis=0).cumsum()
-        turned += abs(s[-1]) * fine + np.minimum(mean, 36.0)
-        if not turned[-1] < _PHASE * _MOST_NODES:
-            raise MethodError("it ages on a local clock through too many cycles")
-        even = np.interp(np.arange(1, turned[-1] / _PHASE) * _PHASE, turned, fine)
-        graded = fine[-1] * _EIGHTHS
-        lumpable = abs(s[-1]) * graded * self._mean(graded) < 1e-14 * min(mean[-1], 1.0)
-        graded = graded[: min(np.count_nonzero(~lumpable) + 1, len(graded))]
-        edges = np.concatenate([even, graded, [fine[-1]], self._rough(known, fine[-1])])
-        return np.unique(edges[edges >= min(graded[-1], *even[:1], np.inf)])
-
-    def _rough(self, known: Floats, end: float) -> Floats:
-        """The trend's kinks, and the edges of its table where they lie closer than its singularity needs."""
-        trend, age = self.layout.stations[self.aging].trend, self.stretch.chain.age
-        assert trend is not None
-        close = known[2:][known[2:] < 1.5 * known[:-2]]
-        return np.append(close[close < end], trend.kinks(age, age + end) - age)
-
-
-def _rule(edges: Floats) -> tuple[Floats, Floats]:
-    if len(edges) * len(_GAUSS) > _MOST_NODES:
-        raise MethodError("it ages on a local clock, with more fine detail than the transform can follow")
-    halves = np.diff(edges)[:, None] / 2
-    return (edges[:-1, None] + halves * (1 + _GAUSS)).ravel(), (halves * _WEIGHTS).ravel()
-
-
-def _sum_waves(s: Complexes, x: Floats, weights: Floats) -> Complexes:
-    """[k, j] = Σ_i exp(−s[k] x[i]) weights[i, j]. The points s are evenly spaced, so products will do."""
-    fine = np.exp(-x[:, None] * (s[:_RUN] - s[0]))
-    step, sums = max(_BLOCK // (_RUN * max(len(x), 1)), 1), []
-    for begin in range(0, len(s), step * _RUN):
-        coarse = np.exp(-x[:, None] * s[begin : begin + step * _RUN : _RUN])
-        waves = (coarse[:, :, None] * fine[:, None, :]).reshape(len(x), coarse.shape[1] * _RUN)
-        sums.append((weights.T @ waves.view(np.float64)).view(np.complex128).T)
-    return np.concatenate(sums)
-
-
-def _sum_visits(
-    s: Complexes, away: Complexes, x: Floats, mean: Floats, by_time: Floats, by_exits: Floats
-) -> tuple[Complexes, Complexes, Complexes]:
-    """The sums for `_own_time`. With few exits exp(−m z) = Σ P(n exits) (1 − z)^n is the quicker way."""
-    if mean[-1] < 8:
-        counts = np.arange(1, int(8 + 14 * mean[-1] ** 0.3 + 2 * mean[-1]))
-        poisson = np.cumprod(np.column_stack([np.exp(-mean), mean[:, None] / counts]), axis=1)
-        sums = _sum_waves(s, x, np.hstack([by_time[:, None] * poisson, by_exits[:, None] * poisson]))
-        terms = sums.reshape(len(s), 2, -1) * np.vander(1 - away, len(counts) + 1, increasing=True)[:, None]
-        return terms[:, 0, 0], terms[:, 0, 1:].sum(axis=1), terms[:, 1].sum(axis=1)
-    alive = mean < 40
-    never_left = _sum_waves(s, x[alive], (by_time * np.exp(-mean))[alive, None])[:, 0]
-    both, sums = np.stack([by_time, by_exits], axis=1), []
-    for begin in range(0, len(s), _RUN):
-        run = slice(begin, begin + _RUN)
-        alive = mean * away[run].real.min() < 40
-        sums.append(np.exp(-s[run, None] * x[alive] - away[run, None] * mean[alive]) @ both[alive])
-    inside, leaves = np.concatenate(sums).T
-    return never_left, inside - never_left, leaves

@@ -45,7 +45,7 @@ def plan_obstacle(plans: Sequence[Maintenance], horizon: float) -> str | None:
 def solve_maintained(
     whole: Stretch, plans: Sequence[Maintenance], solver: Callable[[Stretch], Course]
 ) -> ComponentLaw:
-    """`whole` is the horizon as it would be without maintenance. Its chain's last state is the maintenance."""
+    """`whole` is the horizon as if there were no plans. Its chain's last state is the maintenance."""
     chain, horizon, (source, target) = whole.chain, whole.length, whole.pairs.T
     outages = list(outages_of(chain, plans, horizon))
     ends = [*(outage.start for outage in outages), horizon]
@@ -96,7 +96,7 @@ def _restarts(
 
 
 def outages_of(chain: Chain, plans: Sequence[Maintenance], horizon: float) -> Iterator[Outage]:
-    """A due date that finds the unit in maintenance is skipped. Of two at one instant the first plan's is first."""
+    """A due date that finds the unit in maintenance is skipped. At one instant the plans go in order."""
     free, age, ages = 0.0, chain.age, chain.ages
     due = [(_due_date(plan, 0), index, 0) for index, plan in enumerate(plans)]
     heapq.heapify(due)

@@ -88,5 +88,5 @@ def _course(stretch: Stretch, layout: Layout, march: _March, agenda: Agenda) -> 
 
 
 def _inherited(tails: Floats) -> Floats:
-    """The error that a panel has from those up to it. Most of a tail averages out, but a delay can echo it."""
+    """A panel's error from those up to it. Most of a tail averages out, but a delay can echo it."""
     return floats(2 * np.maximum.accumulate(tails) + 0.002 * np.cumsum(tails))

@@ -41,7 +41,7 @@ class Station:
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """The stations, and their channels: channel c is `pair[c]` in `station[c]`, and starts with `initial[c]`."""
+    """The stations and their channels: channel c is `pair[c]` in `station[c]`, starting at `initial[c]`."""
 
     stations: list[Station]
     station: Ints

@@ -22,6 +22,7 @@ class Accuracy:
     """How large the tail of a probability's polynomial may be, so that small ones keep their digits."""
 
     tolerance: float
+    floor: float = 1e-14
 
     @property
     def absolute(self) -> float:
@@ -30,10 +31,6 @@ class Accuracy:
     @property
     def relative(self) -> float:
         return min(max(self.tolerance * 20, 1e-9), 1e-5)
-
-    @property
-    def floor(self) -> float:
-        return 1e-14
 
     def allowed(self, values: Floats) -> Floats:
         """For probabilities at a panel's nodes, along the last axis."""
@@ -135,7 +132,7 @@ def shapes_with_errors(
 ) -> Shapes:
     """Shapes from values at the nodes. Each panel inherits the lesser of an absolute and a relative error.
 
-    The share `echo` of the absolute error, in proportion to a pair's peak, is inherited however small it is now.
+    The share `echo` of the absolute error, times a pair's peak, is inherited however small the pair is now.
     """
     size = np.abs(joint).max(axis=-1)
     floor = (2e-14 + echo * absolute[:, None] * size.max(axis=0)) * (size > 0)

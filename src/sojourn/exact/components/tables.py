@@ -46,7 +46,7 @@ class Table:
 
 
 def survival_table(law: Survival, span: float, precision: float) -> Table:
-    """P(V > x) up to `span`, as 1 − cdf where that is above one half, so that both tails keep their digits."""
+    """P(V > x) up to `span`, as 1 − cdf where that is above a half, so both tails keep their digits."""
     if law.discrete:
         return _steps(law)
     grid, cdf = _octaves(law, span)
