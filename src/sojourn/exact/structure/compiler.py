@@ -12,7 +12,7 @@ from sojourn.exact.structure.budget import Budget, Intractable, blaming
 from sojourn.exact.structure.context import Context, Sweep, ToPairwise, to_stepwise
 from sojourn.exact.structure.diagrams import build_diagram
 from sojourn.exact.structure.flow_layers import flow_layers
-from sojourn.exact.structure.folding import Merge, merges_of
+from sojourn.exact.structure.folding import Table, merges_of
 from sojourn.exact.structure.large_diagram import LargeDiagram
 from sojourn.exact.structure.lattice import carried_error
 from sojourn.exact.structure.layers import opaque_layers
@@ -21,7 +21,6 @@ from sojourn.exact.structure.modules import modularise
 from sojourn.exact.structure.nodes import EXTREMES, MAY_FALL, Kind, Node, post_order
 from sojourn.exact.structure.operations import (
     Certain,
-    Convolution,
     Extreme,
     Operation,
     PairTable,
@@ -30,6 +29,7 @@ from sojourn.exact.structure.operations import (
 )
 from sojourn.exact.structure.translation import translate
 from sojourn.exact.structure.voting import Vote
+from sojourn.model import rounding
 from sojourn.model.graph import Graph
 from sojourn.runtime.arrays import Floats, Ints
 
@@ -57,6 +57,7 @@ class Program:
     root: int = 0
     root_adapter: Adapter | None = None
     levels: Floats = field(default_factory=lambda: np.zeros(1))
+    addends: dict[int, Floats] = field(default_factory=dict)  # if the root is a sum: by slot, their levels
     monotone: bool = True
     modules: int = 0
     diagrams: list[int] = field(default_factory=list)  # the nodes of each
@@ -98,6 +99,8 @@ class _Compiler:
         program, top = self.program, self.parts[root]
         program.root, program.root_adapter = top.slot, self.adapter(top)
         program.levels, program.error = top.levels, top.error
+        if root.kind is Kind.SUM and _independent(root, modules):
+            program.addends = {self.parts[node].slot: self.parts[node].levels for node in root.operands}
         program.monotone = not any(node.kind in MAY_FALL for node in order)
         program.modules = sum(bool(node.operands) for node in modules)
         return program
@@ -142,7 +145,7 @@ class _Compiler:
         levels, slack = [part.levels for part in inputs], self.graph.slack[node.origin]
         error = carried_error(node, levels, [part.error for part in inputs])
         if node.kind is Kind.THRESHOLD:
-            part = self.add(Relabel((levels[0] >= node.number) * 1.0, jumps=True), inputs)
+            part = self.add(Relabel(*rounding.distinct(levels[0] >= node.number), jumps=True), inputs)
         elif node.kind is Kind.VOTE:
             part = self.vote(int(node.number), inputs, slack)
         elif node.kind is Kind.NETWORK:
@@ -191,29 +194,26 @@ class _Compiler:
                 f"which moves its output by at most {lattice.error:.3g}."
             )
         for merge in merges:
-            inputs.append(self.merged(node.kind, merge, inputs[merge.first], inputs[merge.second], stepwise))
+            inputs.append(self.merged(node.kind, merge.how, [inputs[at] for at in merge.inputs], stepwise))
         return replace(inputs[-1], error=lattice.error if lattice else 0.0)
 
     def rounded(self, part: _Part, outputs: Floats, stepwise: bool) -> _Part:
-        relabel = self.once((Relabel, outputs.tobytes()), lambda: Relabel(outputs, jumps=False))
+        relabel = self.once((Relabel, outputs.tobytes()), lambda: Relabel(*rounding.distinct(outputs)))
         if stepwise:
             return self.add(relabel, [part])
         cells = relabel.embedding.positions[:, None]
         return self.pair_table(cells, relabel.levels, part, self.add(Certain(0.0), []))
 
-    def merged(self, kind: Kind, merge: Merge, first: _Part, second: _Part, stepwise: bool) -> _Part:
-        cells = merge.cells
-        if cells is None:
-            return self.add(
-                Convolution(merge.levels, len(first.levels) * len(second.levels)), [first, second]
-            )
+    def merged(self, kind: Kind, how: Operation | Table, inputs: list[_Part], stepwise: bool) -> _Part:
+        if isinstance(how, Operation):
+            return self.add(how, inputs)
         if not stepwise or self.pairs is None:
-            return self.pair_table(cells, merge.levels, first, second)
-        zeros = [kind is Kind.PRODUCT and part.levels[0] == 0 for part in (first, second)]
-        key = (RisingTable, id(cells))
+            return self.pair_table(*how, *inputs)
+        zeros = [kind is Kind.PRODUCT and part.levels[0] == 0 for part in inputs]
+        key = (RisingTable, id(how))
         if key not in self.known:
-            self.budget.spend(cells.size)
-        return self.add(self.once(key, lambda: RisingTable(cells, merge.levels, zeros)), [first, second])
+            self.budget.spend(how.cells.size)
+        return self.add(self.once(key, lambda: RisingTable(*how, zeros)), inputs)
 
     def shared(self, top: Node, modules: set[Node]) -> _Part:
         region = post_order(top, lambda node: node.operands if node is top or node not in modules else ())

@@ -64,6 +64,14 @@ def root_context(levels: Floats, below: Floats | None, sweep: Sweep) -> Context:
     return Context(moves, inside, below[:, None] if sweep.below and below is not None else None)
 
 
+def with_sum_measures(context: Context, levels: Floats, without: Sweep, sweep: Sweep) -> Context:
+    """Add the measures of an operand of a sum at the root, which moves φ by just as much as it moves."""
+    whole = root_context(levels, None, sweep)
+    for name, channel in without.channels.items():
+        whole.moves[:, sweep.channels[name]] = context.moves[:, channel]
+    return whole._replace(given=context.given)
+
+
 class Ranges:
     """Sums of values[start:stop] for many ranges, from sums of 1, 2, 4, … rows: nothing is subtracted."""
 

@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from sojourn import limits
 from sojourn.exact.structure.budget import Intractable, blaming, too_large
 from sojourn.exact.structure.flow_layers import flow_layers
 from sojourn.exact.structure.folding import MOST_LEVELS
@@ -22,6 +21,7 @@ from sojourn.runtime.arrays import Floats, Ints
 _MOST_CELLS = 2**22  # of one operator's table
 _FEW_LEVELS = 32  # up to which outputs that cannot occur do no harm
 _FIRST_ALLOWANCE = 500_000
+_ALL_STEPS = 30_000_000  # a few seconds
 
 Networks = dict[tuple[object, ...], tuple[list[Ints], Floats]]
 """The diagrams of the networks in a module, which are the same whatever the order of its variables."""
@@ -40,9 +40,9 @@ def build_diagram(
             )
             if racers[-1].advance(_FIRST_ALLOWANCE):
                 return racers[-1]
-    while sum(racer.forest.steps for racer in racers) < 2 * limits.DIAGRAM_NODES:
+    while (left := _ALL_STEPS - sum(racer.forest.steps for racer in racers)) > 0:
         racer = min(racers, key=lambda racer: racer.forest.steps)
-        if racer.advance(racer.forest.steps // 2):
+        if racer.advance(min(racer.forest.steps // 2, left)):
             return racer
     raise too_large()
 

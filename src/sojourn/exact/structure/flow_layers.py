@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from sojourn import limits
 from sojourn.exact.structure.budget import Intractable
+from sojourn.exact.structure.grid import common_unit
 from sojourn.exact.structure.layers import distinct_columns, merged
 from sojourn.exact.structure.nodes import Arc
 from sojourn.model.network import SINK, SOURCE
@@ -38,22 +39,20 @@ def flow_layers(
     """The diagram of min(maximum flow, ceiling), with the edges' capacities in the order given."""
     ceiling = min(ceiling, sum(v[-1] for (tail, _, _), v in zip(arcs, inputs, strict=True) if tail == SOURCE))
     capacities = [np.clip(values, 0.0, ceiling) for values in [*inputs, floats([ceiling])]]
-    (*capacities, top), multiplier, divisor = _as_whole_numbers(capacities)
+    (*capacities, top), unit = _as_whole_numbers(capacities)
     sweep = _EdgeSweep(arcs, capacities, top[0])
     layers = [sweep.advance(arc, values) for arc, values in zip(arcs, capacities, strict=True)]
-    return merged(layers, floats(sweep.cuts) * multiplier / divisor, slack)
+    return merged(layers, floats(sweep.cuts) * unit, slack)
 
 
-def _as_whole_numbers(capacities: list[Floats]) -> tuple[list[Cuts], float, float]:
-    """In the smallest type, if they are multiples of multiplier / divisor: equal states then match."""
+def _as_whole_numbers(capacities: list[Floats]) -> tuple[list[Cuts], float]:
+    """As multiples of a unit in the smallest type, where they have one: equal states then match exactly."""
     values = np.concatenate(capacities)
-    for divisor in 10.0 ** np.arange(7):
-        whole = np.rint(values * divisor)
-        if 0 < whole.max() < 2**40 and (np.abs(whole - values * divisor) <= 1e-15 * whole).all():
-            unit = int(np.gcd.reduce(whole.astype(np.int64)))
-            kind = np.min_scalar_type(2 * int(whole.max()) // unit)
-            return [(np.rint(part * divisor) // unit).astype(kind) for part in capacities], unit, divisor
-    return capacities, 1.0, 1.0
+    unit = common_unit(values, values, 2**30)
+    if unit is None:
+        return capacities, 1.0
+    kind = np.min_scalar_type(2 * round(values.max() / unit))
+    return [np.rint(part / unit).astype(kind) for part in capacities], unit
 
 
 class _EdgeSweep:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,23 +11,30 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.exact.structure.budget import Intractable
+from sojourn.exact.structure.grid import Convolution, common_unit, reachable
 from sojourn.exact.structure.lattice import Lattice, product_lattice, sum_lattice
 from sojourn.exact.structure.nodes import EXTREMES, FOLDS, Kind
+from sojourn.exact.structure.operations import Operation, Relabel
 from sojourn.model import rounding
 from sojourn.runtime.arrays import Floats, Ints
 
-MOST_LEVELS = 2**15  # of a gate, unless its operands have as many between them
-_MOST_CELLS = 2**23  # in all the tables of one gate
-_LATTICE_POINTS = [2**power for power in range(14, 7, -1)]
+MOST_LEVELS = 2**15  # of a gate with tables, unless its operands have as many between them
+_MOST_CELLS = 2**22  # in all the tables of one gate
+_MOST_POINTS = 2**17  # of a grid
+_MOST_GRID_ROWS = 2**22  # of all the partial sums on it
+_FEWEST_FILLED = 1 / 3  # the share of a grid's points that must be levels
+
+
+class Table(NamedTuple):
+    cells: Ints
+    levels: Floats
 
 
 class Merge(NamedTuple):
-    """Combines two items: operands, or after those earlier merges. A plain convolution has no `cells`."""
+    """`inputs` are numbers of operands, or after those of earlier merges."""
 
-    first: int
-    second: int
-    levels: Floats
-    cells: Ints | None
+    inputs: tuple[int, ...]
+    how: Operation | Table
 
 
 class _TooManyLevels(Exception):
@@ -37,75 +46,139 @@ def merges_of(
 ) -> tuple[list[Merge], Lattice | None]:
     """The merges, of which the last gives the output, and the lattice that the operands go onto first."""
     try:
-        return _Folding(kind, inputs, slack).run(stepwise), None
+        return _Folding(kind, inputs, slack, stepwise).run(), None
     except _TooManyLevels:
         pass
-    for points in [] if kind in EXTREMES else _LATTICE_POINTS:
+    # Each operand adds to the error, so more operands get a finer lattice.
+    points = min(max(64 * len(inputs), 2**14), _MOST_POINTS) if kind is Kind.SUM else 2**13
+    while points >= 2**8 and kind not in EXTREMES:
         lattice = (sum_lattice if kind is Kind.SUM else product_lattice)(inputs, points)
         try:
             rounded = [rounding.distinct(levels)[0] for levels in lattice.rounded]
-            if _likely_cells(rounded, points) <= _MOST_CELLS:
-                return _Folding(kind, rounded, slack).run(stepwise), lattice
+            return _Folding(kind, rounded, slack, stepwise).run(), lattice
         except _TooManyLevels:
-            continue
+            points //= 2
     raise Intractable("it has too many distinct levels")
 
 
-def _likely_cells(inputs: Sequence[Floats], points: int) -> int:
-    """Low rather than high: it only saves trying a lattice that has no chance."""
-    kinds = {levels.tobytes(): len(levels) for levels in inputs}
-    return sum(sorted(kinds.values())[:-1]) * points // 4
-
-
 class _Folding:
-    def __init__(self, kind: Kind, inputs: Sequence[Floats], slack: float) -> None:
+    def __init__(self, kind: Kind, inputs: Sequence[Floats], slack: float, stepwise: bool) -> None:
         self.kind, self.slack, self.count = kind, slack, len(inputs)
+        self.convolves = stepwise and kind is Kind.SUM
         self.items = list(inputs)
+        self.widest = max(levels[-1] - levels[0] for levels in inputs)
         self.merges: list[Merge] = []
-        self.known: dict[tuple[bytes, bytes], tuple[Floats, Ints | None]] = {}
+        self.known: dict[tuple[bytes, bytes, float], Operation | Table] = {}
         self.cells_left = _MOST_CELLS
         self.most_levels = max(MOST_LEVELS, sum(map(len, inputs)))
 
-    def run(self, stepwise: bool) -> list[Merge]:
+    def run(self) -> list[Merge]:
         """Where merging does not multiply the levels, a balanced tree is cheapest; elsewhere a chain is."""
         groups: dict[object, list[int]] = defaultdict(list)
         for at, levels in enumerate(self.items):
-            gap = _even_gap(levels) if stepwise and self.kind is Kind.SUM else None
+            gap = _even_gap(levels) if self.convolves else None
             groups["all" if self.kind in EXTREMES else f"{gap:.13g}" if gap else at].append(at)
         tops = [self.balanced(group) for group in groups.values()]
         tops.sort(key=lambda at: (self.items[at][-1] - self.items[at][0]) / len(self.items[at]))
+        grid = (
+            _grid_of([self.items[top] for top in tops], self.slack, self.most_levels)
+            if self.convolves
+            else None
+        )
         total = tops[0]
-        for top in tops[1:]:
+        for at, top in enumerate(tops[1:], start=1):
+            if grid and len(self.items[total]) * len(self.items[top]) > 2 * grid.counts[at]:
+                self.on_grid(grid, total, at, tops)
+                break
             total = self.merge(total, top, even=False)
         return self.merges
+
+    def add(self, how: Operation | Table, *inputs: int) -> int:
+        self.merges.append(Merge(inputs, how))
+        self.items.append(how.levels)
+        return len(self.items) - 1
 
     def balanced(self, group: list[int]) -> int:
         while len(group) > 1:
             pairs = zip(group[::2], group[1::2], strict=False)
-            merged = [self.merge(first, second, even=self.kind is Kind.SUM) for first, second in pairs]
+            merged = [self.merge(first, second, even=self.convolves) for first, second in pairs]
             group = group[2 * len(merged) :] + merged
         return group[0]
 
     def merge(self, first: int, second: int, *, even: bool) -> int:
         a, b = self.items[first], self.items[second]
         # A product's slack is on the scale of its whole output, so only the last merge may use it.
-        whole = len(self.merges) == self.count - 2
-        slack = self.slack if whole or FOLDS[self.kind] is not np.multiply else 0.0
-        key = (a.tobytes(), b.tobytes())
-        if whole or key not in self.known:
-            self.known[key] = (even and _convolved(a, b, slack)) or self.tabulated(a, b, slack)
-        self.merges.append(Merge(first, second, *self.known[key]))
-        self.items.append(self.merges[-1].levels)
-        return len(self.items) - 1
+        partial = FOLDS[self.kind] is np.multiply and len(self.merges) < self.count - 2
+        key = (a.tobytes(), b.tobytes(), slack := 0.0 if partial else self.slack)
+        if key not in self.known:
+            self.known[key] = (self.convolved(a, b) if even else None) or self.tabulated(a, b, slack)
+        return self.add(self.known[key], first, second)
 
-    def tabulated(self, first: Floats, second: Floats, slack: float) -> tuple[Floats, Ints]:
+    def convolved(self, first: Floats, second: Floats) -> Convolution | None:
+        sums = np.concatenate([first[0] + second, first[1:] + second[-1]])
+        levels = rounding.distinct(sums, self.slack)[0]
+        if len(levels) < len(sums):  # they differ by rounding alone
+            return None
+        reach = min(self.widest / (levels[1] - levels[0]), len(levels))
+        return Convolution(levels, len(first), np.arange(len(second)), math.ceil(reach))
+
+    def tabulated(self, first: Floats, second: Floats, slack: float) -> Table:
         self.cells_left -= len(first) * len(second)
         if self.cells_left < 0:
             raise _TooManyLevels
         levels, cells = rounding.distinct(FOLDS[self.kind].outer(first, second) + 0.0, slack)
         if len(levels) > self.most_levels:
             raise _TooManyLevels
-        return levels, cells
+        return Table(cells, levels)
+
+    def on_grid(self, grid: _Grid, total: int, start: int, tops: list[int]) -> None:
+        """Add tops[start:] to the total so far, on every point of the grid whether it can occur or not."""
+
+        def points(count: int) -> Floats:
+            whole = count == len(grid.levels) == grid.counts[-1]
+            return grid.levels if whole else np.broadcast_to(np.nan, count)  # no values are needed on the way
+
+        if len(so_far := self.items[total]) < grid.counts[start - 1]:
+            places = np.rint((so_far - so_far[0]) / grid.unit).astype(np.int64)
+            total = self.add(Relabel(points(grid.counts[start - 1]), places), total)
+        reach = round(self.widest / grid.unit)
+        for at in range(start, len(tops)):
+            convolution = Convolution(points(grid.counts[at]), grid.counts[at - 1], grid.shifts[at], reach)
+            total = self.add(convolution, total, tops[at])
+        if len(grid.levels) < grid.counts[-1]:
+            nearest = np.searchsorted(grid.filled, np.arange(grid.counts[-1]), side="right") - 1
+            self.add(Relabel(grid.levels, nearest), total)
+
+
+class _Grid(NamedTuple):
+    """Each part's levels as `shifts` of `unit`, the points after each part, and those that can occur."""
+
+    unit: float
+    shifts: list[Ints]
+    counts: list[int]
+    filled: Ints
+    levels: Floats
+
+
+def _grid_of(parts: Sequence[Floats], slack: float, most_levels: int) -> _Grid | None:
+    """The multiples of the parts' common unit, if they are not too many and enough of them are levels."""
+    if len(parts) == 1:
+        return None
+    most, rises = max(_MOST_POINTS, most_levels), [levels - levels[0] for levels in parts]
+    sizes = np.concatenate([np.abs(levels) + abs(levels[0]) for levels in parts])
+    if (unit := common_unit(np.concatenate(rises), sizes, most)) is None:
+        return None
+    shifts = [np.rint(rise / unit).astype(np.int64) for rise in rises]
+    counts = list(itertools.accumulate((int(part[-1]) for part in shifts), initial=1))[1:]
+    if counts[-1] > most + sum(map(len, parts)) or sum(counts[:-1]) > _MOST_GRID_ROWS:
+        return None
+    filled = reachable(shifts)
+    low, high = (math.fsum(levels[end] for levels in parts) for end in (0, -1))
+    # From the end that is nearer to 0, whose rounding is the finer.
+    values = low + unit * filled if abs(low) <= abs(high) else high - unit * (filled[-1] - filled)
+    levels = rounding.distinct(values, slack)[0]
+    dense = len(levels) == len(values) >= _FEWEST_FILLED * counts[-1]
+    return _Grid(unit, shifts, counts, filled, levels) if dense else None
 
 
 def _even_gap(levels: Floats) -> float | None:
@@ -116,9 +189,3 @@ def _even_gap(levels: Floats) -> float | None:
     gap, allowed = (values[-1] - values[0]) / (len(values) - 1), 0.01 * rounding.ROUNDING
     even = all(abs(value - values[0] - at * gap) <= allowed * at * gap for at, value in enumerate(values))
     return float(gap) if even else None
-
-
-def _convolved(first: Floats, second: Floats, slack: float) -> tuple[Floats, None] | None:
-    sums = np.concatenate([first[0] + second, first[1:] + second[-1]])
-    levels = rounding.distinct(sums, slack)[0]
-    return (levels, None) if len(levels) == len(sums) else None

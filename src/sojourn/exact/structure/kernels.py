@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
+import numpy as np
 from numba.extending import register_jitable
 
 from sojourn.exact.structure import node_store
 from sojourn.runtime.arrays import Floats, Ints
 from sojourn.runtime.kernels import kernel
-
-Cells = tuple[Ints, int, int, int]
 
 register_jitable(node_store.mix)
 apply = kernel(node_store.apply)
@@ -17,34 +16,66 @@ mark_outputs = kernel(node_store.mark_outputs)
 
 
 @kernel
-def scatter(cells: Cells, first: Floats, second: Floats, live: Ints, out: Floats) -> None:
-    """`products.scatter`. Only the `live` rows of `second` hold anything but zeros."""
-    memory, count, down, across = cells
-    for i in range(count):
+def scatter(memory: Ints, rows: Ints, columns: Ints, first: Floats, second: Floats, out: Floats) -> None:
+    """`products.scatter` with cells[i, j] = memory[rows[i] + columns[j]]."""
+    live = np.empty(len(second), np.int64)
+    count = _nonzero_rows(second, live)
+    for i in range(len(rows)):
         empty = True
         for t in range(out.shape[1]):
             empty &= first[i, t] == 0.0
-        for at in range(0 if empty else len(live)):
+        for at in range(0 if empty else count):
             j = live[at]
-            target = memory[i * down + j * across]
+            target = memory[rows[i] + columns[j]]
             for t in range(out.shape[1]):
                 out[target, t] += first[i, t] * second[j, t]
 
 
 @kernel
-def gather(cells: Cells, weights: Floats, live: Ints, values: Floats, out: Floats) -> None:
-    """`products.gather`. Only the `live` rows of `weights` hold anything but zeros."""
-    memory, count, down, across = cells
-    for i in range(count):
+def gather(memory: Ints, rows: Ints, columns: Ints, weights: Floats, values: Floats, out: Floats) -> None:
+    """`products.gather` with cells[i, j] = memory[rows[i] + columns[j]]."""
+    live = np.empty(len(weights), np.int64)
+    count = _nonzero_rows(weights, live)
+    for i in range(len(rows)):
         for c in range(out.shape[1]):
             for t in range(out.shape[2]):
                 out[i, c, t] = 0.0
-        for at in range(len(live)):
+        for at in range(count):
             j = live[at]
-            source = memory[i * down + j * across]
+            source = memory[rows[i] + columns[j]]
             for c in range(out.shape[1]):
                 for t in range(out.shape[2]):
                     out[i, c, t] += weights[j, t] * values[source, c, t]
+
+
+@kernel
+def _nonzero_rows(values: Floats, found: Ints) -> int:
+    count = 0
+    for row in range(len(values)):
+        for t in range(values.shape[1]):
+            if values[row, t] != 0.0:
+                found[count] = row
+                count += 1
+                break
+    return count
+
+
+@kernel
+def window_sums(values: Floats, out: Floats) -> None:
+    """Cut the rows into blocks as long as a window: each window is the end of one and the start of the next."""
+    width, running = len(values) - len(out) + 1, np.empty(values.shape[1])
+    for block in range(0, len(out), width):
+        running[:] = 0.0
+        for row in range(block + width - 1, block - 1, -1):
+            for t in range(len(running)):
+                running[t] += values[row, t]
+            for t in range(len(running) if row < len(out) else 0):
+                out[row, t] = running[t]
+        running[:] = 0.0
+        for row in range(block + 1, min(block + width, len(out))):
+            for t in range(len(running)):
+                running[t] += values[row + width - 1, t]
+                out[row, t] += running[t]
 
 
 @kernel

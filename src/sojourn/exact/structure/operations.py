@@ -9,11 +9,11 @@ import numpy as np
 
 from sojourn.exact.structure.budget import Budget
 from sojourn.exact.structure.context import Context, Embedding, Ranges, Sweep, distinct_pairs
-from sojourn.exact.structure.products import convolve, correlate, gather, scatter, totals_before, totals_from
+from sojourn.exact.structure.products import gather, scatter, totals_before, totals_from
 from sojourn.model import rounding
 from sojourn.runtime.arrays import Floats, Ints
 
-_CHANNELS = 5  # that a usual backward pass carries
+CHANNELS = 5  # that a usual backward pass carries
 
 
 class Operation(ABC):
@@ -48,13 +48,14 @@ class Certain(Operation):
 
 
 class Relabel(Operation):
-    """A map that never falls, of one input: a threshold, or the rounding onto a lattice."""
+    """A map that never falls, of one input: a threshold, or a move onto a grid or off it.
 
-    def __init__(self, outputs: Floats, *, jumps: bool) -> None:
-        self.levels, positions = rounding.distinct(outputs)
-        self.embedding = Embedding(positions, len(self.levels))
-        self.jumps = jumps
-        self.cost = _CHANNELS * self.embedding.ranges.cost(len(outputs))
+    Unless it `jumps`, two inputs with one output still count as different for P(φ changes).
+    """
+
+    def __init__(self, levels: Floats, positions: Ints, *, jumps: bool = False) -> None:
+        self.levels, self.embedding, self.jumps = levels, Embedding(positions, len(levels)), jumps
+        self.cost = CHANNELS * self.embedding.ranges.cost(len(levels))
 
     def forward(self, laws: Sequence[Floats], sweep: Sweep) -> Floats:
         return self.embedding.spread(laws[0])
@@ -119,26 +120,6 @@ class Extreme(Operation):
         return Context(moves, inside, given)
 
 
-class Convolution(Operation):
-    """The sum of two inputs whose levels are evenly spaced, and alike so. It needs no table."""
-
-    def __init__(self, levels: Floats, cells: int) -> None:
-        self.levels, self.cost = levels, (1 + 2 * _CHANNELS) * cells
-
-    def forward(self, laws: Sequence[Floats], sweep: Sweep) -> Floats:
-        return convolve(laws[0], laws[1], sweep.compiled)
-
-    def backward(self, context: Context, laws: Sequence[Floats], sweep: Sweep) -> list[Context]:
-        moves, *unary = context
-        return [
-            Context(
-                correlate(other, moves, sweep.compiled),
-                *(None if rows is None else correlate(other, rows, sweep.compiled) for rows in unary),
-            )
-            for other in (laws[1], laws[0])
-        ]
-
-
 class Tabulated(Operation):
     """An operation on two inputs whose output is level number cells[i, j]."""
 
@@ -165,7 +146,7 @@ class RisingTable(Tabulated):
             pairs, rows = distinct_pairs(table[:-1], table[1:], len(levels))
             self.sides.append((Ranges(pairs[:, 0], pairs.max(axis=1)), rows))
         self.rows = max(ranges.count for ranges, _ in self.sides)
-        self.cost = (1 + 2 * _CHANNELS) * cells.size + 3 * sum(r.cost(len(levels)) for r, _ in self.sides)
+        self.cost = (1 + 2 * CHANNELS) * cells.size + 3 * sum(r.cost(len(levels)) for r, _ in self.sides)
 
     def backward(self, context: Context, laws: Sequence[Floats], sweep: Sweep) -> list[Context]:
         contexts = []

@@ -6,6 +6,7 @@ With `compiled` they run in kernels. Without, a small model need not wait for Nu
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
@@ -16,17 +17,27 @@ _KERNEL_CALL = 200_000_000  # products in one call, so that Ctrl-C is prompt
 _TEMPORARY = 200_000  # numbers in a scratch array, which then stays in the cache
 
 
+class _Cells(NamedTuple):
+    """cells[i, j] = memory[rows[i] + columns[j]], so that one kernel serves tables and convolutions."""
+
+    memory: Ints
+    rows: Ints
+    columns: Ints
+
+    @classmethod
+    def of(cls, table: Ints) -> _Cells:
+        height, width = table.shape
+        if table.flags.f_contiguous:
+            return cls(table.T.ravel(), np.arange(height), height * np.arange(width))
+        return cls(table.ravel(), width * np.arange(height), np.arange(width))
+
+
 def scatter(cells: Ints, first: Floats, second: Floats, size: int, compiled: bool) -> Floats:
     """out[m, t] = Σ first[i, t] · second[j, t] over the (i, j) with cells[i, j] = m."""
+    if compiled:
+        return _compiled_scatter(_Cells.of(cells), first, second, size)
     columns = first.shape[1]
     out = np.zeros((size, columns))
-    if compiled:
-        from sojourn.exact.structure import kernels
-
-        live = np.flatnonzero(second.any(axis=1))
-        for rows in _slices(len(cells), _KERNEL_CALL // second.size):
-            kernels.scatter(_any_layout(cells[rows]), first[rows], second, live, out)
-        return out
     for rows in _slices(len(cells), max(_TEMPORARY, out.size) // second.size):
         places = (cells[rows] * columns)[..., None] + np.arange(columns)
         out += np.bincount(places.ravel(), (first[rows, None] * second).ravel(), out.size).reshape(out.shape)
@@ -35,39 +46,56 @@ def scatter(cells: Ints, first: Floats, second: Floats, size: int, compiled: boo
 
 def gather(cells: Ints, weights: Floats, values: Floats, compiled: bool) -> Floats:
     """out[i, c, t] = Σ_j weights[j, t] · values[cells[i, j], c, t]."""
-    out = np.empty((len(cells), *values.shape[1:]))
-    if not out.size:
-        return out
-    row = weights.size * values.shape[1]
+    if not values.size:
+        return np.empty((len(cells), *values.shape[1:]))
     if compiled:
-        from sojourn.exact.structure import kernels
-
-        live, values = np.flatnonzero(weights.any(axis=1)), np.ascontiguousarray(values)
-        for rows in _slices(len(cells), _KERNEL_CALL // row):
-            kernels.gather(_any_layout(cells[rows]), weights, live, values, out[rows])
-        return out
-    for rows in _slices(len(cells), _TEMPORARY // row):
+        return _compiled_gather(_Cells.of(cells), weights, values)
+    out = np.empty((len(cells), *values.shape[1:]))
+    for rows in _slices(len(cells), _TEMPORARY // (weights.size * values.shape[1])):
         np.einsum("ijct,jt->ict", values[cells[rows]], weights, out=out[rows])
     return out
 
 
-def convolve(first: Floats, second: Floats, compiled: bool) -> Floats:
-    """`scatter` with cells[i, j] = i + j."""
-    size = len(first) + len(second) - 1
+def convolve(first: Floats, second: Floats, shifts: Ints, compiled: bool) -> Floats:
+    """`scatter` with cells[i, j] = i + shifts[j], for increasing shifts."""
+    size = len(first) + int(shifts[-1])
     if compiled:
-        return scatter(_windows(np.arange(size), len(second)), first, second, size, compiled)
-    short, long = (first, second) if len(first) < len(second) else (second, first)
+        return _compiled_scatter(_Cells(np.arange(size), np.arange(len(first)), shifts), first, second, size)
     out = np.zeros((size, first.shape[1]))
-    for shift, row in enumerate(short):
-        out[shift : shift + len(long)] += row * long
+    for shift, row in zip(shifts.tolist(), second, strict=True):
+        out[shift : shift + len(first)] += row * first
     return out
 
 
-def correlate(weights: Floats, values: Floats, compiled: bool) -> Floats:
-    """`gather` with cells[i, j] = i + j."""
+def correlate(starts: Ints, shifts: Ints, weights: Floats, values: Floats, compiled: bool) -> Floats:
+    """`gather` with cells[i, j] = starts[i] + shifts[j], both increasing and the shifts from 0."""
+    if not (len(starts) and values.size):
+        return np.empty((len(starts), *values.shape[1:]))
     if compiled:
-        return gather(_windows(np.arange(len(values)), len(weights)), weights, values, compiled)
-    out: Floats = np.einsum("ijct,jt->ict", _windows(values, len(weights)), weights)
+        return _compiled_gather(_Cells(np.arange(len(values)), starts, shifts), weights, values)
+    if starts[-1] - starts[0] >= len(starts) or shifts[-1] >= len(shifts):
+        return gather(np.add.outer(starts, shifts), weights, values, compiled)
+    shape, strides = (len(starts), len(shifts), *values.shape[1:]), (values.strides[0], *values.strides)
+    out: Floats = np.einsum("ijct,jt->ict", as_strided(values[starts[0] :], shape, strides), weights)
+    return out
+
+
+def _compiled_scatter(cells: _Cells, first: Floats, second: Floats, size: int) -> Floats:
+    from sojourn.exact.structure import kernels
+
+    out, (first, second) = np.zeros((size, first.shape[1])), map(np.ascontiguousarray, (first, second))
+    for part in _slices(len(first), _KERNEL_CALL // second.size):
+        kernels.scatter(cells.memory, cells.rows[part], cells.columns, first[part], second, out)
+    return out
+
+
+def _compiled_gather(cells: _Cells, weights: Floats, values: Floats) -> Floats:
+    from sojourn.exact.structure import kernels
+
+    out = np.empty((len(cells.rows), *values.shape[1:]))
+    weights, values = map(np.ascontiguousarray, (weights, values))
+    for part in _slices(len(out), _KERNEL_CALL // (weights.size * values.shape[1])):
+        kernels.gather(cells.memory, cells.rows[part], cells.columns, weights, values, out[part])
     return out
 
 
@@ -88,17 +116,20 @@ def totals_from(values: Floats) -> Floats:
     return totals_before(values[::-1])[::-1]
 
 
-def _windows(values: np.ndarray, width: int) -> np.ndarray:
-    """A view with out[i, j] = values[i + j]."""
-    shape = (len(values) - width + 1, width, *values.shape[1:])
-    return as_strided(values, shape, (values.strides[0], *values.strides))
+def window_sums(values: Floats, width: int, compiled: bool) -> Floats:
+    """out[i] = Σ values[i : i + width], with nothing subtracted."""
+    if compiled and width > 2 and values.size:
+        from sojourn.exact.structure import kernels
 
-
-def _any_layout(cells: Ints) -> tuple[Ints, int, int, int]:
-    """The memory behind `cells`, its rows and its two strides: one kernel then serves every layout."""
-    down, across = (stride // cells.itemsize for stride in cells.strides)
-    span = (cells.shape[0] - 1) * down + (cells.shape[1] - 1) * across + 1
-    return as_strided(cells, (span,), (cells.itemsize,)), len(cells), down, across
+        out = np.empty((len(values) - width + 1, *values.shape[1:]))
+        kernels.window_sums(np.ascontiguousarray(values).reshape(len(values), -1), out.reshape(len(out), -1))
+        return out
+    if width == 1:
+        return values
+    half = width // 2
+    halves = window_sums(values, half, compiled)
+    doubled = halves[:-half] + halves[half:]
+    return doubled[:-1] + values[2 * half :] if width % 2 else doubled
 
 
 def _slices(count: int, step: int) -> Iterator[slice]:

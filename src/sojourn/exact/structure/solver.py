@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from sojourn.exact.structure.compiler import Program, compile_structure
-from sojourn.exact.structure.context import Sweep, root_context
+from sojourn.exact.structure.context import Sweep, root_context, with_sum_measures
 from sojourn.model.graph import Graph
 from sojourn.runtime.arrays import Floats, Ints
 
 _NUMBERS_AT_ONCE = 2**25
+_NUMBERS_IN_CACHE = 2**20
+_STEP_PRODUCTS = 1_000_000
 _MOST_COLUMNS = 1024
 _PRODUCTS_WITHOUT_KERNELS = 2e8  # NumPy does these in about the time that Numba needs to load
 _SECONDS_PER_PRODUCT = 1e-9
@@ -61,7 +64,11 @@ class StructureSolver:
         passing = 12 * max(
             (max(operation.rows, len(operation.levels)) for operation in operations), default=0
         )
-        self._chunk = min(max(_NUMBERS_AT_ONCE // (held + passing), 1), _MOST_COLUMNS)
+        # Few enough columns for the cache, unless Python's cost for each step would then outweigh that.
+        cached = max(
+            _NUMBERS_IN_CACHE // (passing + 1), _STEP_PRODUCTS * len(operations) / (self._products + 1), 16
+        )
+        self._chunk = max(int(min(_NUMBERS_AT_ONCE // (held + passing), cached, _MOST_COLUMNS)), 1)
 
     def solve(
         self,
@@ -110,17 +117,20 @@ class StructureSolver:
     ) -> Iterator[tuple[int, str, Floats]]:
         """Depth first, so that few contexts are alive at once and each is used while it is in the cache."""
         program = self._program
-        waiting = [(program.root, program.root_adapter, root_context(self.levels, below, sweep))]
+        first = replace(sweep, measures=False) if program.addends else sweep
+        waiting = [(program.root, program.root_adapter, root_context(self.levels, below, first), first)]
         while waiting:
-            slot, adapter, context = waiting.pop()
+            slot, adapter, context, current = waiting.pop()
+            if slot in program.addends:
+                context, current = with_sum_measures(context, program.addends[slot], first, sweep), sweep
             context = adapter(context, sweep) if adapter else context
             if slot in program.leaves:
                 for name, values in program.leaves[slot].effects(context, sweep).items():
                     yield slot, name, values
                 continue
             operation, inputs, adapters = program.steps[slot - len(self._values)]
-            contexts = operation.backward(context, [slots.pop(at) for at in inputs], sweep)
-            waiting += zip(inputs, adapters, contexts, strict=True)
+            contexts = operation.backward(context, [slots.pop(at) for at in inputs], current)
+            waiting += zip(inputs, adapters, contexts, itertools.repeat(current), strict=False)
 
     def _for_all(
         self, name: str, found: dict[int, Floats], distribution: Floats, below: Floats | None

@@ -89,7 +89,7 @@ class _Tally:
                 np.array(half).reshape(len(weights), -1) for half in np.split(weights, 2, axis=1)
             )
             self.rounds.append((first, second, groups))
-            counts = convolve(first, second, compiled)
+            counts = convolve(first, second, np.arange(len(second)), compiled)
             if len(counts) > quorum + 1:
                 counts[quorum] = counts[quorum:].sum(axis=0)
             weights = counts[: quorum + 1].reshape(-1, (groups + 1) // 2, self.columns)
@@ -101,7 +101,8 @@ class _Tally:
         classes = np.repeat(np.eye(3)[kind][:, :, None], self.columns, axis=2)
         for first, second, groups in reversed(self.rounds):
             classes = classes[np.minimum(np.arange(2 * len(first) - 1), self.quorum)]
-            halves = [correlate(other, classes, self.compiled) for other in (second, first)]
+            counts = np.arange(len(first))
+            halves = [correlate(counts, counts, other, classes, self.compiled) for other in (second, first)]
             classes = np.concatenate(halves, axis=2)[:, :, : groups * self.columns]
         return classes[0].reshape(3, -1, self.columns)
 
