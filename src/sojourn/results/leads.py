@@ -42,22 +42,30 @@ def overtakings(values: Floats, margins: Floats) -> Iterator[Overtaking]:
     Units within the margin of the highest value share the lead, and it changes only once each of those
     that held it has fallen clearly behind. So ties and noise give no change.
     """
-    leaders = np.ones(len(values), dtype=bool)
-    since = 0
-    for now in np.flatnonzero(np.isfinite(values).all(axis=0)):
-        column, margin = values[:, now], np.nan_to_num(margins[:, now], nan=np.inf)
-        best = int(column.argmax())
-        close = column[best] - column <= np.hypot(margin[best], margin) + _ROUNDING * abs(column[best])
-        if (leaders & close).any():
-            leaders &= close
-            continue
-        held = np.nanmean(values[:, since:now], axis=1)
-        before = int(np.flatnonzero(leaders & (held >= held[leaders].max() * (1 - _ROUNDING)))[0])
-        after = int(np.flatnonzero(column >= column[best] * (1 - _ROUNDING))[0])
+    times = np.flatnonzero(np.isfinite(values.sum(axis=0)))
+    if len(times) < values.shape[1]:
+        values, margins = values[:, times], margins[:, times]
+    top = values.max(axis=0)
+    best, gap = (values == top).argmax(axis=0), top - values - _ROUNDING * np.abs(top)
+    behind = (gap > 0) & (gap**2 > margins**2 + margins[best, np.arange(len(times))] ** 2)
+    behind = np.hstack([behind, np.ones((len(values), 1), dtype=bool)])
+    now = since = 0
+    while now < len(times):
+        leaders = np.flatnonzero(~behind[:, now])
+        falls = now + behind[leaders, now:].argmax(axis=1)
+        leaders, now = leaders[falls == falls.max()], int(falls.max())
+        if now == len(times):
+            return
+        before = int(leaders[_first_of_the_highest(values[leaders, since:now].mean(axis=1))])
+        after = _first_of_the_highest(values[:, now])
         ahead = np.flatnonzero(values[before, since:now] > values[after, since:now])
         if len(ahead):
-            yield Overtaking(before, after, since + int(ahead[-1]))
-        leaders, since = close, since + (int(ahead[-1]) + 1 if len(ahead) else 0)
+            since += int(ahead[-1]) + 1
+            yield Overtaking(before, after, int(times[since - 1]))
+
+
+def _first_of_the_highest(values: Floats) -> int:
+    return int((values >= values.max() - _ROUNDING * abs(values.max())).argmax())
 
 
 def sampled_lead_changes(

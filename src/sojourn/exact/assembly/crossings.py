@@ -74,8 +74,9 @@ def locate_lead_changes(
 
 
 def _brackets(measure: str, time: Floats, values: Floats, errors: Floats) -> list[_Bracket]:
-    known = np.isfinite(values).all(axis=0) & (np.diff(time, prepend=-1.0) > 0)
-    time, values, errors = time[known], values[:, known], errors[:, known]
+    known = np.isfinite(values.sum(axis=0)) & (np.diff(time, prepend=-1.0) > 0)
+    if not known.all():
+        time, values, errors = time[known], values[:, known], errors[:, known]
     found = []
     for change in overtakings(values, errors):
         pair, span = [change.before, change.after], slice(change.index, change.index + 2)
