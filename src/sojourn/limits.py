@@ -3,7 +3,7 @@
 MODEL_FILE_BYTES = 32 * 2**20
 RESULT_FILE_BYTES = 1024 * 2**20
 TABLE_FILE_BYTES = 256 * 2**20
-MODEL_FILE_TOKENS = 6_000_000  # keys, values and brackets in a model file
+MODEL_FILE_TOKENS = 3_000_000  # lines, commas and opening brackets in a model file
 TABLE_ROWS = 20_000_000
 TABLE_LINE = 2**20  # characters
 TABLE_COLUMNS = 16_384
@@ -18,6 +18,7 @@ OPERANDS = 5_000_000  # uses of components in a structure, after `count` is expa
 COMPONENTS = 100_000  # after `count` is expanded
 LINKS = 1_000_000  # rows in a table of a network's edges or a cascade's links
 STATES = 200  # of one component
+STATE_PAIRS = 20_000_000  # the squares of the numbers of states, over a file's different components
 CASCADE_OBJECTS = 10_000
 CASCADE_STATES = 2**26  # for the exact method, memory permitting
 TIME_POINTS = 100_000
