@@ -104,28 +104,27 @@ class Network(Form):
             forward[head] = forward.get(head, 0.0) + max(capacity, 0.0)
             backward[tail] = backward.get(tail, 0.0) + (max(capacity, 0.0) if both_ways else 0.0)
         pushed = []
-        while path := _shortest_path(spare):
-            pushed.append(min(spare[tail][head] for tail, head in path))
-            for tail, head in path:
-                spare[tail][head] -= pushed[-1]
-                spare[head][tail] += pushed[-1]
+        while paths := _shortest_paths(spare):
+            for path in paths:
+                pushed.append(min(spare[tail][head] for tail, head in path))
+                for tail, head in path:
+                    spare[tail][head] -= pushed[-1]
+                    spare[head][tail] += pushed[-1]
         return math.fsum(pushed)
 
 
-def _shortest_path(spare: dict[int, dict[int, float]]) -> list[tuple[int, int]]:
-    before, queue = {SOURCE: SOURCE}, [SOURCE]
-    for tail in queue:
-        for head, room in spare[tail].items():
-            if room > 0 and head not in before:
-                before[head] = tail
-                queue.append(head)
-        if SINK in before:
-            break
-    path, node = [], SINK if SINK in before else SOURCE
-    while node != SOURCE:
-        path.append((before[node], node))
-        node = before[node]
-    return path
+def _shortest_paths(spare: dict[int, dict[int, float]]) -> list[list[tuple[int, int]]]:
+    """One shortest path through each node from which the sink is nearest, so that one search serves many."""
+    before, layer = {SOURCE: SOURCE}, [SOURCE]
+    while layer and not any(spare[tail].get(SINK, 0.0) > 0 for tail in layer):
+        reached = {h: t for t in layer for h, room in spare[t].items() if room > 0 and h not in before}
+        before |= reached
+        layer = list(reached)
+    paths = [[(tail, SINK)] for tail in layer if spare[tail].get(SINK, 0.0) > 0]
+    for path in paths:
+        while (node := path[-1][0]) != SOURCE:
+            path.append((before[node], node))
+    return paths
 
 
 def _terminals(key: str, given: Any, nodes: dict[str, None]) -> tuple[str, ...]:
