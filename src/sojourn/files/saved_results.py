@@ -13,6 +13,7 @@ from typing import Any
 from sojourn import limits
 from sojourn.errors import InputError, unknown
 from sojourn.files.models import read
+from sojourn.files.models.document import check_size
 from sojourn.files.text import read_text
 from sojourn.model.cascade import Cascade
 from sojourn.model.system import System
@@ -33,8 +34,9 @@ def to_text(result: Result) -> str:
 
     data = result.to_dict()
     if isinstance(result.model, System | Cascade):
-        with contextlib.suppress(InputError):  # it holds Python code, and the result stands without it
-            data["model"] = model_to_data(result.model)
+        with contextlib.suppress(InputError):  # no file can hold the model, and the result stands without it
+            check_size(json.dumps(model := model_to_data(result.model)))
+            data["model"] = model
     return json.dumps(data, allow_nan=False) + "\n"
 
 

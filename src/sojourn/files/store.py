@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
+import gc
 import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +14,7 @@ from sojourn.errors import InputError, LimitError
 from sojourn.files import saved_results
 from sojourn.files.atomic import FilePath, write_whole
 from sojourn.files.models import read
+from sojourn.files.models.document import check_size
 from sojourn.files.text import read_text
 from sojourn.model.cascade import Cascade
 from sojourn.model.component import Component
@@ -18,6 +22,19 @@ from sojourn.model.system import System
 from sojourn.results.base import Result
 
 
+@contextlib.contextmanager
+def _without_collector() -> Iterator[None]:
+    """A large model is millions of small objects, which the collector would search again and again."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+@_without_collector()
 def load(path: FilePath) -> Any:
     """What a file holds: a `System`, a `Cascade`, a `Component`, or a result that was saved.
 
@@ -35,6 +52,7 @@ def load(path: FilePath) -> Any:
     return read.build(read.read_nodes(text, file), Path(file).parent, notes)
 
 
+@_without_collector()
 def load_model(path: FilePath) -> System | Cascade:
     """The system or the cascade in a file."""
     root, notes = read.open_nodes(_name(path))
@@ -44,6 +62,7 @@ def load_model(path: FilePath) -> System | Cascade:
     return model
 
 
+@_without_collector()
 def save(thing: System | Cascade | Component | Result, path: FilePath) -> None:
     """Write a model or a component as YAML or JSON, by the suffix, or a result as JSON."""
     from sojourn.files.models import write
@@ -57,6 +76,7 @@ def save(thing: System | Cascade | Component | Result, path: FilePath) -> None:
     elif suffix in (".yaml", ".yml", ".json"):
         text = write.model_to_json(thing) if suffix == ".json" else write.model_to_yaml(thing)
         most = limits.MODEL_FILE_BYTES
+        check_size(text)
     else:
         raise InputError(
             "a model is saved as YAML or JSON", remedy="End the name with .yaml or .json.", file=file

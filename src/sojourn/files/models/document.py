@@ -28,15 +28,25 @@ class _Merge(str):
 def parse(text: str, file: str) -> Any:
     """The nodes of YAML or JSON text. The errors name `file`."""
     try:
-        return _Builder(file).build(_events(text, file))
+        check_size(text)
+        return _Builder(file).build(_events(syntax.without_fence(text), file))
     except InputError as error:
         error.file = file
         raise
 
 
+def check_size(text: str) -> None:
+    """Parsing takes time and memory for each value, and every value follows one of these marks."""
+    if sum(map(text.count, ("\n", ",", "[", "{", "- "))) > limits.MODEL_FILE_TOKENS:
+        raise LimitError(
+            f"has more than the limit of {limits.MODEL_FILE_TOKENS:,} lines, commas and opening brackets",
+            remedy="Use 'types' for what repeats, and tables for long lists.",
+        )
+
+
 def _events(text: str, file: str) -> Iterable[Any]:
     named_json = file.lower().endswith(".json")
-    if named_json or text.lstrip().startswith("{"):
+    if (named_json and text.strip()) or text.lstrip().startswith("{"):
         try:
             json.loads(text, parse_int=len, parse_float=len, object_pairs_hook=len)  # only its verdict counts
         except RecursionError:
@@ -74,7 +84,7 @@ class _Builder:
         self.aliased = 0
 
     def build(self, events: Iterable[Any]) -> Any:
-        for count, event in enumerate(events):
+        for event in events:
             kind = type(event)
             if kind is yaml.ScalarEvent:
                 self._scalar(event)
@@ -84,11 +94,6 @@ class _Builder:
                 self._close()
             elif kind is yaml.AliasEvent:
                 self._alias(event)
-            if count > limits.MODEL_FILE_TOKENS:
-                raise LimitError(
-                    f"has more than the limit of {limits.MODEL_FILE_TOKENS:,} keys, values and brackets",
-                    remedy="Use 'types' for what repeats, and tables for long lists.",
-                )
         documents = [at for at, node in enumerate(self.top) if not isinstance(node, Blank)]
         if len(documents) > 1:
             raise InputError(
@@ -204,11 +209,7 @@ class _Builder:
 
     def _check_depth(self, more: int, line: int) -> None:
         if len(self.stack) - 1 + more > limits.NESTING:
-            raise LimitError(
-                f"lists and mappings are nested more than the limit of {limits.NESTING} levels deep",
-                remedy="Name the inner parts under 'blocks'.",
-                line=line,
-            )
+            raise syntax.too_deep(line)
 
     def _place(self) -> Place:
         keys = (len(part.node) if isinstance(part.node, Items) else part.key for part in self.stack[1:])

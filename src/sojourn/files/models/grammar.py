@@ -15,6 +15,7 @@ from typing import Any
 from pydantic_core import CoreSchema, SchemaValidator
 from pydantic_core import core_schema as core
 
+from sojourn.errors import InputError
 from sojourn.files.models import shapes
 from sojourn.files.models.shapes import FLAG, NAME, NUMBER, built, choice, either, list_of, mapping_of, record
 from sojourn.files.models.signatures import about, arguments, construct, kinds
@@ -98,8 +99,14 @@ def _or_table(kind: str, shape: CoreSchema) -> CoreSchema:
     return core.chain_schema([shape], metadata={shapes.OR_ELSE: path})
 
 
+def _additive(terms: list[tuple[float, Trend]]) -> Additive:
+    if not terms:
+        raise InputError("must not be empty")
+    return Additive(terms)
+
+
 def _laws(family: type) -> dict[str, CoreSchema]:
-    terms = built(Additive, list_of(core.definition_reference_schema("term")))
+    terms = built(_additive, list_of(core.definition_reference_schema("term")))
     return {key: terms if kind is Additive else _instance(kind) for key, kind in kinds(family).items()}
 
 

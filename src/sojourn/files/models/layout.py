@@ -10,6 +10,8 @@ from typing import Any
 
 import yaml
 
+from sojourn.files.models.syntax import ODD_SPACE
+
 _WIDTH = 110
 _Dumper: Any = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 _TAG = "tag:yaml.org,2002:"
@@ -22,7 +24,8 @@ _ONE_PER_LINE = {
 def to_yaml(data: Mapping[str, Any]) -> str:
     node, _ = _node(data, 0)
     node.flow_style = False
-    return str(yaml.serialize(node, Dumper=_Dumper, width=_WIDTH + 10, allow_unicode=True))
+    text = yaml.serialize(node, Dumper=_Dumper, width=_WIDTH + 10, allow_unicode=True)
+    return ODD_SPACE.sub(lambda space: f"\\u{ord(space[0]):04x}", text)  # they are within double quotes
 
 
 def to_json(data: Mapping[str, Any]) -> str:
@@ -65,7 +68,6 @@ def _node(data: Any, indent: int, key: str = "") -> tuple[Any, float]:
 def _scalar(value: object) -> yaml.ScalarNode:
     """Text that another YAML reader could take for anything else is quoted."""
     if isinstance(value, str):
-        # A quoted key that opens a line with a special space cannot be taken for a pasted indentation.
         doubtful = re.fullmatch(r"[-+]?[\d.][\w.+-]*", value) or not value.isprintable()
         return yaml.ScalarNode(f"{_TAG}str", value, style='"' if doubtful else None)
     text = re.sub(r"^(-?\d+)e", r"\1.0e", repr(value)).lower()  # YAML 1.1 wants a point in 1e-05

@@ -23,6 +23,9 @@ from sojourn.model.component import Component
 from sojourn.model.fields import settle
 from sojourn.model.system import System
 
+# A section whose entries are all commented out has no value. Elsewhere that could hide a forgotten number.
+_MAY_BE_BLANK = ("name", "types", "blocks", "crews", "standby", "maintenance", "common_causes")
+
 
 def open_nodes(path: FilePath) -> tuple[Entries, list[str]]:
     """The top level of a file, and what the reader has to say about its encoding."""
@@ -45,6 +48,9 @@ def read_nodes(text: str, file: str) -> Entries:
     except InputError as error:
         pin(error, root)
         raise
+    for key in _MAY_BE_BLANK:
+        if isinstance(root.get(key), Blank):
+            del root[key]
     return root
 
 

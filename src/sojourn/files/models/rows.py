@@ -77,12 +77,12 @@ def links(table: Table, given: Entries) -> Items:
             text = row["when"].removeprefix("[").removesuffix("]")
             names = text.split(next((mark for mark in ";|" if mark in text), ","))
             row["when"] = [name.strip() for name in names]
-        node.add(row, row.line)
+        node.add(_on_row(row, row), row.line)
     return node
 
 
 def components(table: Table, given: Entries) -> Entries:
-    node, unrepaired = Entries(_file(table), None), []
+    node = Entries(_file(table), None)
     for at, row in enumerate(_rows(table, required={"name"})):
         name = row.pop("name")
         if name in node:
@@ -97,12 +97,18 @@ def components(table: Table, given: Entries) -> Entries:
         if "start" in row:
             inherits = row.keys() & {"type", "file"}  # then its states have names of the user's own
             row["start"] = _keyword(row["start"], [STEADY_STATE, *([] if inherits else ["up", "down"])])
-        if not row.keys() & {"mttr", "repair", "type", "file"}:
-            unrepaired.append(name)
-        node.put(name, row, row.line)
-    if unrepaired:
-        table.note(f"These have no 'mttr' or 'repair', and so are never repaired: {listing(unrepaired)}.")
+        node.put(name, _on_row(row, row), row.line)
+    _note_defaults(table, node)
     return node
+
+
+def _note_defaults(table: Table, rows: Entries) -> None:
+    """A blank cell is easier to overlook than a key that is left out."""
+    plain = {name: row for name, row in rows.items() if not row.keys() & {"type", "file"}}
+    if names := [name for name, row in plain.items() if not row.keys() & {"mttr", "repair"}]:
+        table.note(f"These have no 'mttr' or 'repair', and so are never repaired: {listing(names)}.")
+    if "value" in table and (names := [name for name, row in plain.items() if "value" not in row]):
+        table.note(f"These have no 'value', and so count as 1: {listing(names)}.")
 
 
 def _file(table: Table) -> str:
@@ -158,13 +164,22 @@ def _nested(table: Table, at: int, column: str, text: str, family: type) -> Any:
     if (not text.startswith("{") and text.partition(":")[0] not in kinds(family)) or ":" not in text:
         return text
     try:
-        return _plain(parse(re.sub(r"^(\w+):(?=\S)", r"\1: ", text), ""))
+        return parse(re.sub(r"^(\w+):(?=\S)", r"\1: ", text), "")
     except InputError as error:
         raise table.fault(at, column, error.cause, error.remedy) from None
 
 
-def _plain(node: Any) -> Any:
-    """Without the lines of the cell's own text, so that an error points at its row."""
-    if isinstance(node, dict):
-        return {name: _plain(value) for name, value in node.items()}
-    return [_plain(value) for value in node] if isinstance(node, list) else node
+def _on_row(value: Any, row: Entries) -> Any:
+    """Nested dicts and lists as nodes that all stand on one row, which is where an error should point."""
+    if isinstance(value, dict):
+        entries = Entries(row.file, row.line)
+        for name, inner in value.items():
+            entries.put(name, _on_row(inner, row), row.line)
+        return entries
+    if isinstance(value, list):
+        items = Items(row.file, row.line)
+        items.split_number = getattr(value, "split_number", None)
+        for inner in value:
+            items.add(_on_row(inner, row), row.line)
+        return items
+    return value

@@ -34,7 +34,7 @@ def is_number(text: str) -> bool:
 def read_number(node: Any) -> float:
     if isinstance(node, float):
         return node
-    if isinstance(node, str) and _is_number(node):
+    if isinstance(node, str) and _is_number(node.strip()):
         value = float(node)
         if value == 0 and re.match(r"[^eE]*[1-9]", node):
             raise InputError(f"{describe(node)} is too small to tell from 0", remedy="Choose other units.")

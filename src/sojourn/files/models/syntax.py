@@ -9,16 +9,27 @@ from typing import Any
 
 import yaml
 
-from sojourn.errors import InputError
+from sojourn import limits
+from sojourn.errors import InputError, LimitError
 
 _Parser = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _JSON_TOKEN = re.compile(r'"(?:[^"\\]++|\\.)*+"|[^\s,:\[\]{}"]+|[\[\]{}\n]')
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x84\x86-\x9f\ud800-\udfff\ufffe\uffff]")
-_ODD_INDENT = re.compile("^ *([\xa0\u2000-\u200b\u202f\u3000])", re.MULTILINE)
+_FENCED = re.compile(r"(\s*)```\w*[ \t]*(\n.*\n)```\s*", re.DOTALL)
+ODD_SPACE = re.compile("[\xa0\u2000-\u200a\u202f\u3000]")
+"""Pasted text has these for spaces. They look the same, and so in YAML they count the same."""
+
 DECIMAL_POINT = "Write numbers with a decimal point and no separator of thousands, as in 1234.5."
 
 
+def without_fence(text: str) -> str:
+    """Text that was copied from a page together with the ``` lines around it. Lines keep their numbers."""
+    fenced = _FENCED.fullmatch(text) if text.lstrip().startswith("```") else None
+    return fenced[1] + fenced[2] if fenced else text
+
+
 def yaml_events(text: str) -> Iterator[Any]:
+    text = ODD_SPACE.sub(" ", text)
     _check_characters(text)
     try:
         yield from iter(_Parser(text).get_event, None)
@@ -60,17 +71,19 @@ def json_error(error: json.JSONDecodeError) -> InputError:
     return InputError(f"{cause} at column {error.colno}", remedy=remedy, line=error.lineno)
 
 
+def too_deep(line: int) -> LimitError:
+    return LimitError(
+        f"lists and mappings are nested more than the limit of {limits.NESTING} levels deep",
+        remedy="Name the inner parts under 'blocks'.",
+        line=line,
+    )
+
+
 def _check_characters(text: str) -> None:
     if found := _UNPRINTABLE.search(text):
         raise InputError(
             f"holds the control character U+{ord(found.group()):04X}",
             remedy="Remove it, or save the file as UTF-8 text.",
-            line=text.count("\n", 0, found.start()) + 1,
-        )
-    if found := _ODD_INDENT.search(text):
-        raise InputError(
-            f"is indented with a special space (U+{ord(found.group(1)):04X}), as pasted text can be",
-            remedy="Indent with ordinary spaces.",
             line=text.count("\n", 0, found.start()) + 1,
         )
 
@@ -80,6 +93,8 @@ def _yaml_error(error: yaml.MarkedYAMLError, text: str) -> InputError:
     lines = text.split("\n")
     line = min(mark.line if mark else 0, len(lines) - 1)
     problem, context = error.problem or "", error.context or ""
+    if "nesting depth" in problem:  # the parser reads ahead, and has a limit of its own
+        return too_deep(line + 1)
     if "tab" in problem or re.match(r"[ -]*\t", lines[line]):
         return InputError(
             "is indented with a tab, which YAML does not allow", remedy="Indent with spaces.", line=line + 1

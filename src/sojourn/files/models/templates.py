@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sized
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -74,6 +74,7 @@ class Templates:
         self._root, self._types, self._open_file = root, types, open_file
         self._resolved: dict[str, Draft] = {}
         self._open: list[str] = []
+        self._moves = 0
 
     def draft(self, section: str, name: str, given: Mapping[str, Any]) -> Draft:
         """The keys of one entry of `components` or `types`, with those that it inherits."""
@@ -81,6 +82,8 @@ class Templates:
         own = Draft.written(self._root[section][name], keys)
         try:
             base = self._base(given.get("type"), given.get("file"))
+            if keys or section == "types":
+                self._count_moves(keys.get("states") or (base and base.keys.get("states")) or ())
             return own if base is None else _overlay(base, own)
         except InputError as error:
             if error.file is None:
@@ -99,6 +102,15 @@ class Templates:
             error.place = ("types", name, *error.place)
             draft.pin(error, 2)
             raise
+
+    def _count_moves(self, states: Sized) -> None:
+        """Each component that differs from the others gets a matrix of its own."""
+        self._moves += min(len(states), limits.STATES) ** 2
+        if self._moves > limits.STATE_PAIRS:
+            raise LimitError(
+                f"the components that differ have more than {limits.STATE_PAIRS:,} pairs of states in all",
+                remedy="Use 'count' for those that are alike.",
+            )
 
     def _base(self, type_name: str | None, file: str | None) -> Draft | None:
         if type_name is not None:

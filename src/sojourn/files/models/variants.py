@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from sojourn import limits
 from sojourn.errors import InputError, Place, unknown
 from sojourn.files.atomic import FilePath
 from sojourn.files.models import read
@@ -46,10 +47,12 @@ def load_variant(path: FilePath, changes: Mapping[str, str]) -> System | Cascade
             error.cause += f" (with {', '.join(f'{dotted}={value}' for dotted, value in changes.items())})"
         raise
     assert isinstance(model, System | Cascade)
-    for dotted, name in editor.types.items():
-        if not any(name in editor.lineage(node) for node in root["components"].values()):
+    for dotted, (name, key) in editor.types.items():
+        if not editor.is_inherited(name, key):
             raise InputError(
-                f"varying {dotted} changes nothing: no component has the type {name!r}", file=os.fspath(path)
+                f"varying {dotted} changes nothing: no component takes {key!r} from the type {name!r}",
+                remedy="Vary it on the components.",
+                file=os.fspath(path),
             )
     return model
 
@@ -61,9 +64,11 @@ class _Absent(Exception):
 class _Editor:
     def __init__(self, root: Entries, folder: Path) -> None:
         self.root, self.folder = root, folder
-        self.types: dict[str, str] = {}  # the type that each path changes
+        self.types: dict[str, tuple[str, str]] = {}  # the type that a path changes, and its key
+        self._dotted = ""
 
     def set(self, dotted: str, value: object, *, create: bool) -> bool:
+        self._dotted = dotted
         try:
             changed = self._changed(self.root, f".{dotted.strip()}", _node(str(value)), (), create)
         except _Absent:
@@ -74,8 +79,6 @@ class _Editor:
             pin(error, self.root)
             error.cause, error.place = f"cannot vary {dotted}: {error.cause}", ()
             raise
-        if dotted.strip().startswith("types.") and isinstance(before := self.root.get("types"), Entries):
-            self.types[dotted] = self._key(before, dotted.strip().removeprefix("types"), (), create)[0]
         self.root.clear()
         self.root.update(changed)
         self.root.lines = changed.lines
@@ -107,6 +110,8 @@ class _Editor:
         if len(place) == 2 and place[0] in ("components", "types"):
             for rival in DISPLACED.get(key, ()):
                 node.pop(rival, None)
+            if place[0] == "types" and key != "type":
+                self.types[self._dotted] = str(place[1]), key
         node[key] = self._changed(node[key], rest, value, (*place, key), create)
         return node
 
@@ -126,28 +131,34 @@ class _Editor:
 
     def _inherited(self, node: Entries, key: str, place: Place) -> Any:
         """What a key that is not written starts from."""
-        if len(place) == 2 and place[0] in ("components", "types"):
-            for layer in self._layers(node):
-                if key in layer:
-                    return layer[key]
-        return self._mapping({})
+        source = self._source(node, key) if len(place) == 2 and place[0] in ("components", "types") else None
+        return source[key] if source and key in source else self._mapping({})
 
-    def _layers(self, node: Any) -> Iterator[Entries]:
+    def is_inherited(self, name: str, key: str) -> bool:
+        """Whether a key of a type reaches any component."""
+        template = self.root["types"][name]
+        return any(self._source(node, key) is template for node in self.root["components"].values())
+
+    def _source(self, node: Entries, key: str) -> Entries | None:
+        """The mapping that settles a component's key, by giving it or something in its place."""
+        for layer in self._layers(node):
+            if any(given == key or key in DISPLACED.get(given, ()) for given in layer):
+                return layer
+        return None
+
+    def _layers(self, node: Entries) -> Iterator[Entries]:
         """A component's mapping, and then each that it takes keys from."""
         types = self.root.get("types")
-        layers = [node, *(types[name] for name in self.lineage(node))] if isinstance(types, dict) else [node]
-        yield from layers
-        if isinstance(file := layers[-1].get("file"), str):
-            yield read.open_nodes(existing(self.folder, file))[0]
-
-    def lineage(self, node: Any) -> list[str]:
-        types = self.root.get("types")
-        names: dict[str, None] = {}
-        while isinstance(types, dict) and isinstance(name := node.get("type"), str) and name not in names:
-            if not isinstance(node := types.get(name), dict):
+        for _ in range(limits.NESTING):  # the types may form a cycle
+            yield node
+            name = node.get("type")
+            if not (
+                isinstance(types, dict) and isinstance(name, str) and isinstance(types.get(name), Entries)
+            ):
                 break
-            names[name] = None
-        return list(names)
+            node = types[name]
+        if type(node.get("file")) is str:
+            yield read.open_nodes(existing(self.folder, node["file"]))[0]
 
     def _mapping(self, entries: Mapping[str, Any]) -> Entries:
         node = Entries(self.root.file, None)
