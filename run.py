@@ -34,7 +34,7 @@ def install(extra=""):
         return
     print(f"Installing into {ENVIRONMENT.name}; this takes a minute or two.", flush=True)
     venv.create(ENVIRONMENT, with_pip=True, symlinks=os.name != "nt")
-    call("python", "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--editable", f".{extra}")
+    call("python", "-m", "pip", "install", "--quiet", "--editable", f".{extra}")
     stamp.write_text(wanted)
 
 

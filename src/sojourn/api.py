@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from os import PathLike, fspath
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol, overload
+from typing import TYPE_CHECKING, Any, Protocol
 
 from sojourn import limits
 from sojourn.analysis.cluster import open_workers
@@ -30,13 +30,7 @@ ModelOrPath = System | Cascade | str | PathLike[str]
 Sets = tuple[tuple[str, ...], ...]
 
 
-@overload
-def analyze(model: System, **options: Any) -> SystemResult: ...
-@overload
-def analyze(model: Cascade, **options: Any) -> CascadeResult: ...
-@overload
-def analyze(model: ModelOrPath, **options: Any) -> SystemResult | CascadeResult: ...
-def analyze(  # type: ignore[misc]
+def analyze(
     model: ModelOrPath,
     *,
     method: str = "auto",
@@ -94,7 +88,7 @@ def analyze(  # type: ignore[misc]
 
 
 def check(model: ModelOrPath, *, method: str = "auto") -> Verdict:
-    """Validate a model, and say which `method` will be used on it, for what `reason`, with what `warnings`."""
+    """Validate a model, and say which `method` will be used, for what `reason`, with what `warnings`."""
     loaded = as_model(model)
     with naming(model):
         return verdict(loaded, Settings(method=method, seed=0))

@@ -36,7 +36,7 @@ def test_a_difference_within_the_error_is_a_tie():
 
 
 def test_varying_an_interval_finds_the_optimum_under_minimal_repair(tmp_path):
-    """With Λ(t) = (t / 10)², repairs at 1 and overhauls at 4, the cost rate 4 / T + T / 100 is least at T = 20."""
+    """With Λ(t) = (t / 10)², repairs at 1 and overhauls at 4, the cost rate is 4 / T + T / 100."""
     model = tmp_path / "unit.yaml"
     model.write_text(
         "time: {horizon: 120.001, points: 3}\n"
@@ -75,7 +75,7 @@ def test_a_comparison_is_saved_and_loaded(tmp_path):
 
 
 def test_draws_give_the_bands_and_the_chance_to_rank_first():
-    """A lognormal mean life against a known one: the fitted unit matters most when its life is the shorter."""
+    """A lognormal mean life against a known one: the unit with the shorter life matters most."""
     spread, draws = 0.3, 300
     uncertainty = sj.Uncertainty(
         parameters=[["up", "duration", "exponential", "mean"]], covariance=[[(10 * spread) ** 2]]

@@ -77,7 +77,7 @@ def open_workers(jobs: int | None, scheduler: Any) -> Iterator[Workers]:
     except ImportError:
         raise InputError(
             "running on a cluster needs Dask, which is not installed",
-            remedy='Install the extra: pip install ".[cluster]" in Sojourn\'s folder, or pip install "dask[distributed]".',
+            remedy='In Sojourn\'s folder, run: pip install ".[cluster]"',
         ) from None
     client = scheduler if isinstance(scheduler, distributed.Client) else _connect(distributed, scheduler)
     try:

@@ -202,5 +202,6 @@ def _missed_tolerance(
     if not missed:
         return ()
     return (
-        f"The tolerance of {tolerance:g} is missed, by up to {max(worst.values()):.1g}, for {listing(missed)}.",
+        f"The tolerance of {tolerance:g} is missed for {listing(missed)}: "
+        f"the error may reach {max(worst.values()):.1g}.",
     )

@@ -84,9 +84,9 @@ def run_batch(job: Job, runs: range) -> Sums:
     moments = Moments(*map(np.concatenate, zip(astuple(settled), astuple(just_before), strict=True)))
     reported, in_cells, at_moves = {}, {}, dict[int, Leaf](job.solved)
     costs: Costs = {}
-    crews, events = {}, 0
+    crews, events = dict[str, Floats](), 0
     for leaf, tally in job.tallies.items():
-        paths, sampled = kept.pop(leaf, None) or _sample(job, leaf, runs)
+        paths, sampled = kept.pop(leaf) if leaf in kept else _sample(job, leaf, runs)
         rows = np.split(sampled.snapshot(moments, leaf), [len(time.grid), len(settled)], axis=1)
         reported[leaf], in_cells[leaf] = rows[0] * len(runs), rows[1].copy()
         at_moves[leaf] = _Counted(tally.shape, just_before, tally.shape.law(rows[2]).copy())
@@ -106,7 +106,7 @@ def _sample(job: Job, leaf: int, runs: range) -> tuple[Paths, SampledLeaf]:
 def _choose_moves(
     job: Job, runs: range, rng: np.random.Generator
 ) -> tuple[list[Moves], dict[int, tuple[Paths, SampledLeaf]]]:
-    """Each leaf's moves at given instants: all of a solved leaf's jumps, and a sample of the simulated moves."""
+    """Each leaf's moves at given instants: all of a solved one's jumps, and some of a simulated one's."""
     layout = job.assembly.layout
     if layout.demand is None:
         return [Moves.none()] * len(job.assembly.members), {}

@@ -98,7 +98,7 @@ class _Finder:
                 self.parents[operand].add(node)
 
     def enclose(self, units: frozenset[int]) -> tuple[int | None, tuple[int, ...] | None, frozenset[int]]:
-        """The lowest node that is the units' only way out, the operands of it that matter, and their leaves."""
+        """The lowest node that is the units' only way out, its operands that matter, and their leaves."""
         graph = self.graph
         used = [unit for unit in sorted(units) if self.parents[unit] or unit == graph.root]
         if len(used) < 2:

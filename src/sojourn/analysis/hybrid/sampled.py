@@ -53,7 +53,7 @@ class Tally:
     def _levels_if_put(self, member: int) -> Ints:
         """[combination, state]: the module's level with the member put in that state."""
         shift = (np.arange(self.sizes[member]) - self._states(member)[:, None]) * self.strides[member]
-        return self.module.level_of[np.arange(len(self.module.level_of))[:, None] + shift]
+        return np.asarray(self.module.level_of[np.arange(len(self.module.level_of))[:, None] + shift])
 
     @cached_property
     def pair_of(self) -> Ints:
@@ -160,7 +160,7 @@ class SampledLeaf:
         leaves = max(int(moments.leaf.max()), position) + 2
 
         def rank(instant: Ints, phase: Ints, leaf: Ints | int) -> Ints:
-            return (instant * (SETTLED + 1) + phase) * leaves + leaf
+            return np.asarray((instant * (SETTLED + 1) + phase) * leaves + leaf)
 
         ranks = rank(np.searchsorted(instants, moments.time, side="right") - 1, moments.phase, moments.leaf)
         order = np.argsort(ranks, kind="stable")

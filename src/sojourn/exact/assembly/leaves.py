@@ -6,12 +6,15 @@ A leaf is one unit, or a group of dependent units that enters the structure as o
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sojourn.model.component import Component
 from sojourn.runtime.arrays import Floats, Ints
+
+T = TypeVar("T", bound=np.generic)
 
 NEXT, PREVIOUS, BEST = range(3)
 """The states in which a unit is put, for its importance."""
@@ -78,19 +81,19 @@ class Shape:
         extra = len(self.state_counts) * (len(self.values) + 3 * len(self.pairs))
         return len(self.values) + sum(self.state_counts) + (extra if self.importance else 0)
 
-    def law(self, snapshot: Floats) -> Floats:
+    def law(self, snapshot: NDArray[T]) -> NDArray[T]:
         return snapshot[: len(self.values)]
 
-    def states(self, snapshot: Floats) -> Floats:
+    def states(self, snapshot: NDArray[T]) -> NDArray[T]:
         return snapshot[len(self.values) : len(self.values) + sum(self.state_counts)]
 
-    def degraded(self, snapshot: Floats) -> Floats:
+    def degraded(self, snapshot: NDArray[T]) -> NDArray[T]:
         """[member, value, time]."""
         members, first = len(self.state_counts), len(self.values) + sum(self.state_counts)
         rows = snapshot[first : first + members * len(self.values)]
         return rows.reshape(members, len(self.values), snapshot.shape[1])
 
-    def switches(self, snapshot: Floats) -> Floats:
+    def switches(self, snapshot: NDArray[T]) -> NDArray[T]:
         """[member, NEXT or PREVIOUS or BEST, pair, time]."""
         members = len(self.state_counts)
         rows = snapshot[self.size - 3 * members * len(self.pairs) :]

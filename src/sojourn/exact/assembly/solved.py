@@ -55,7 +55,7 @@ class SolvedLeaf:
 
     def rates(self, panels: Panels) -> Rates:
         flow = self.law.flow(panels.nodes)
-        # A rate that is infinite at an edge defeats the rule, so each panel is given its true number of moves.
+        # A rate that is infinite at an edge defeats the rule, so each panel gets its true number of moves.
         moves = self.law.moves(np.concatenate([panels.low, panels.high]))
         missing = moves[:, len(panels) :] - moves[:, : len(panels)] - panels.integrate(flow)
         flow = flow + np.repeat(missing / (panels.high - panels.low), panels.order, axis=1)
