@@ -8,7 +8,7 @@ from support import reported
 
 import sojourn as sj
 from sojourn.files import export
-from sojourn.report import folder
+from sojourn.report import folder, plotting
 from sojourn.report.folder import write_folder
 
 
@@ -44,7 +44,8 @@ def test_figures_come_in_each_format(suffix, start, tmp_path):
     assert all(path.read_bytes().startswith(start) for path in figures)
 
 
-def test_names_become_neither_formulas_nor_paths(tmp_path):
+def test_names_become_neither_formulas_nor_paths(tmp_path, monkeypatch):
+    monkeypatch.setattr(plotting, "image", lambda chart, suffix: b"")  # only the files' names matter here
     write_folder(reported.result("hostile system"), tmp_path / "out", figure_format="svg")
     assert [path.name for path in tmp_path.iterdir()] == ["out"]
     assert all(path.stem.replace("_", "").isalnum() for path in tmp_path.rglob("*"))

@@ -32,7 +32,7 @@ def _literal(text: str) -> str:
 def _axis(title: str, **settings: Any) -> Json:
     return {
         "title": {"text": _literal(title), "standoff": 8, "font": {"size": 12}},
-        "automargin": True,
+        "ticklabeloverflow": "allow",
         "gridcolor": "#e4e7ea",
         "linecolor": colours.GREY,
         "zeroline": False,
@@ -73,6 +73,7 @@ def _curves(chart: Curves) -> Json:
     )
     y_axis = _axis(
         chart.y_label,
+        automargin=True,
         type="linear",
         showgrid=not chart.rows,
         hoverformat=f".{max(_digits(c.y) for c in chart.curves) - 1}~g",
@@ -167,6 +168,12 @@ def _bars(chart: Bars) -> Json:
         "fixedrange": True,
         "automargin": True,
     }
+
+    if (
+        not (values < 0).any()
+        and (longest := np.nan_to_num(values + margins, posinf=0.0).max(initial=0.0)) > 0
+    ):
+        x_axis["range"] = [0, 1.03 * float(longest)]  # no error bar may draw the axis below 0
 
     def written(words: list[str], x: float, anchor: str, shift: Json) -> list[Json]:
         place = {"xref": "paper", "x": x, "xanchor": anchor, "showarrow": False} | shift

@@ -31,7 +31,7 @@ def shorten_all(names: Sequence[str], most: int = 28) -> list[str]:
     short = [shorten(name, most) for name in names]
     for alike in _alike(short):
         full = [plain(names[at]) for at in alike]
-        shared = os.path.commonprefix(full)
+        shared = os.path.commonprefix(full)  # noqa: RUF071 (these are not paths)
         start = max(shared.rfind(" ") + 1, len(shared) - most // 4)
         head = f"{shared[: most // 3]}…" if start > most // 3 else shared[:start]
         for at, name in zip(alike, full, strict=True):

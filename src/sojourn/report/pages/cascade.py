@@ -27,7 +27,9 @@ def page(result: CascadeResult) -> Page:
     facts = parts.method_facts(result)
     if result.state_count:
         facts["States"] = f"{result.state_count:,}"
-    facts["Command"] = parts.command(result)
+    facts["Command"] = parts.command(
+        result, *([f"--tolerance {result.tolerance:g}"] if result.tolerance else [])
+    )
     return Page(summarize(result), [s for s in sections if s.panels], facts, parts.own_model(result))
 
 

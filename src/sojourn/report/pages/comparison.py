@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import shlex
+
 from sojourn.report.charts import comparison as charts
 from sojourn.report.findings.compare import summarize
 from sojourn.report.measures import quantity_label
@@ -39,12 +41,26 @@ def page(result: Comparison) -> Page:
     }
     if result.runs:
         facts |= {"Runs": f"{result.runs:,}", "Seed": str(result.seed)}
-    # Where keys were varied, the first model and the variants' labels give all the others.
+    if first.settings:
+        facts["Command"] = _command(result)
+    # Where keys were varied, the first model and the command give all the others.
     shown = result.variants[: 1 if first.settings else _MOST_MODELS]
     models = {
         f"The model of {variant.label}": variant.model for variant in shown if variant.model is not None
     }
     return Page(summary, [section for section in sections if section.panels], facts, models)
+
+
+def _command(result: Comparison) -> str:
+    words = ["sojourn", "compare", "model.yaml"]
+    for path in result.variants[0].settings:
+        values = dict.fromkeys(variant.settings[path] for variant in result.variants)
+        words += ["--vary", f"{path}={','.join(values)}"]
+    if len(methods := {variant.method for variant in result.variants}) == 1:
+        words += ["--method", *methods]
+    if result.runs:
+        words += ["--runs", str(result.runs), "--seed", str(result.seed)]
+    return shlex.join(words)
 
 
 def _curves(result: Comparison) -> list[str]:

@@ -23,7 +23,7 @@
     }
     const layout = {
       font: { family: getComputedStyle(plot).fontFamily, size: width < NARROW ? 11 : 12, color: "#1b1f24" },
-      margin: { l: 48, r: 16, t: touch || printing ? 8 : 24, b: 44 },
+      margin: { l: 48, r: 26, t: touch || printing ? 8 : 24, b: 48 },
       showlegend: false,
       hovermode: "closest",
       dragmode: touch ? false : "zoom", // a finger on a chart should scroll the page
