@@ -83,6 +83,8 @@ class Inference:
         rows = range(len(self.parameters))
         with np.errstate(all="ignore"):
             low, high = (floats([self._extreme(region, row, sign) for row in rows]) for sign in (-1, 1))
+        if "peak" in self.parameters and low[-2] < 1e-3 - self.parameters["amplitude"]:
+            low[-2:], high[-1] = -math.inf, math.inf  # with no season at all, any peak will do
         self._likelihood.forget()
         return self._intervals(low, high)
 

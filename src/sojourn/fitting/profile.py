@@ -61,18 +61,22 @@ class Region:
         return floats(np.minimum(np.append(self._point(x) - low, high - self._point(x)), 1e3))
 
     def _search(self, gain: Gain, start: Floats, widening: float) -> Floats | None:
+        """SLSQP can stall at the top for want of digits, so a restart that does not move counts too."""
         from scipy.optimize import minimize
 
-        found = minimize(
-            lambda x: -gain(x),
-            start,
-            method="SLSQP",
-            constraints=[
-                {"type": "ineq", "fun": self._slack},
-                {"type": "ineq", "fun": self._room, "args": (widening,)},
-            ],
-            # A wider step than SciPy's own, since a large log's likelihood carries more rounding.
-            options={"ftol": max(1e-9, 1e-13 * abs(self._optimum.value)), "maxiter": 60, "eps": 1e-5},
-        )
-        reached = found.success and self._slack(found.x) > -1e-4 and gain(found.x) >= gain(start) - 1e-6
-        return floats(found.x) if reached else None
+        constraints = [
+            {"type": "ineq", "fun": self._slack},
+            {"type": "ineq", "fun": self._room, "args": (widening,)},
+        ]
+        # A wider step than SciPy's own, since a large log's likelihood carries more rounding.
+        options = {"ftol": max(1e-8, 1e-12 * abs(self._optimum.value)), "maxiter": 40, "eps": 1e-6}
+        point = start
+        for attempt in range(3):
+            found = minimize(
+                lambda x: -gain(x), point, method="SLSQP", constraints=constraints, options=options
+            )
+            settled = found.success or (attempt > 0 and abs(gain(found.x) - gain(point)) < 1e-5)
+            point = floats(found.x)
+            if settled and self._slack(point) > -1e-4 and gain(point) >= gain(start) - 1e-6:
+                return point
+        return None

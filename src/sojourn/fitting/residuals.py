@@ -49,12 +49,15 @@ def _cumulative_hazards(maximum: Maximum) -> Floats:
 
 
 def _unrounded(spells: Spells, resolution: float) -> Floats:
-    """Tied lengths spread evenly over what rounds to them, or the test would reject the rounding."""
+    """Tied lengths spread over what rounds to them, or the test would reject the rounding."""
     if not resolution:
         return spells.length
     rank = np.empty(len(spells.length))
     rank[np.lexsort((spells.end, spells.length, spells.ended))] = np.arange(len(rank))
-    spread = ((rank + 1) * _GOLDEN % 1 - 0.5) * resolution
+    share = 2 * ((rank + 1) * _GOLDEN % 1) - 1
+    spread = (
+        np.copysign(1 - np.sqrt(1 - np.abs(share)), share) * resolution
+    )  # triangular: two ends were rounded
     return np.where(spells.ended, np.abs(spells.length + spread), spells.length)
 
 

@@ -217,7 +217,8 @@ class SeasonalShape(Shape):
 
     def settled(self, psi: Floats, windows: Spans, events: int) -> tuple[Floats, str | None]:
         if abs(math.cos(math.hypot(*psi))) < _ON_BOUNDARY:
-            return psi, "the amplitude is 1, so the rate falls to 0 once in each period"
+            full = self._weights(psi) * math.pi / 2
+            return full, "the amplitude is 1, so the rate falls to 0 once in each period"
         return psi, None
 
 
