@@ -55,7 +55,7 @@ def test_json_in_any_layout(tmp_path, name, layout):
     ["1", "007", "1.10", "1e3", "0x1F", "off", "No", "null", "~", "2024-01-01", "1_000", ".nan", "file"],
 )
 def test_names_are_text_whatever_they_look_like(tmp_path, name):
-    text = f"time: 1\ncomponents:\n  {name}:\n    states:\n      {name}: {{value: 1}}\nstructure:\n  sum: [{name}]"
+    text = "time: 1\ncomponents:\n  @:\n    states: {@: {value: 1}}\nstructure: {sum: [@]}".replace("@", name)
     assert loaded(tmp_path, text) == sj.System(
         {name: sj.Component({name: sj.State(1)})}, sj.Sum(name), time=1
     )
@@ -127,7 +127,8 @@ def test_merged_keys_give_way_to_own_ones_and_to_earlier_sources(tmp_path):
         ("{life: {scipy: {}}}", "line 3: components.a.life.scipy: unknown duration"),
         ("{states: [up]}", "line 3: components.a.states: must be a mapping, not a list"),
         (
-            "\n    states:\n      up:\n        value: 1\n        rates:\n          dwn: 1\n      down: {value: 0}",
+            "\n    states:\n      up:\n        value: 1\n        rates:\n          dwn: 1\n"
+            "      down: {value: 0}",
             "line 8: components.a.states.up.rates.dwn: unknown state 'dwn'. Did you mean 'down'?",
         ),
         (

@@ -9,11 +9,12 @@ PARTS = {
     "007": sj.Component(value=2.5, life=sj.Weibull(1.5, 700), mttr=8, clock="local"),
     "NA": sj.Component(value=3, mttf=400, repair=sj.Fixed(12), start="down", cost=sj.Cost(per_entry=5)),
 }
+HEADER = "Tag,Capacity (MW),MTTF,mttr,Life,life_shape,Life scale,repair,Clock,start,cost per entry"
 ROWS = [
-    ["Tag", "Capacity (MW)", "MTTF", "mttr", "Life", "life_shape", "Life scale", "repair", "Clock", "start", "cost per entry"],
+    HEADER.split(","),
     ["007", 2.5, "", 8, "Weibull", 1.5, 700, "", "Local", "", ""],
     ["NA", 3, 400, "", "", "", "", "{fixed: {value: 12}}", "", "Down", 5],
-]  # fmt: skip
+]
 
 
 def csv(delimiter=",", mark="."):
@@ -116,10 +117,11 @@ def test_errors_in_other_tables_name_their_rows(tmp_path):
 
 def test_public_tables_open_as_they_are(tmp_path, shared_data):
     power = shared_data / "power"
-    text = f"time: 1\ncascade: {{start: 1, spread: {{file: '{power}/ieee118_branches.csv', rate: 1, both_ways: yes}}}}"
+    spread = f"{{file: '{power}/ieee118_branches.csv', rate: 1, both_ways: yes}}"
+    text = f"time: 1\ncascade: {{start: 1, spread: {spread}}}"
     assert len(loaded(tmp_path, text).layout.objects) == 118
-    text = f"time: 8736\ndemand: '{power}/rts79_load.csv'\ncomponents: '{power}/rts79_generators.csv'\nstructure: 1"
-    model = loaded(tmp_path, text)
+    tables = f"demand: '{power}/rts79_load.csv'\ncomponents: '{power}/rts79_generators.csv'"
+    model = loaded(tmp_path, f"time: 8736\n{tables}\nstructure: 1")
     assert (len(model.demand.times), sum(part.values[0] for part in model.components.values())) == (
         8736,
         3405,

@@ -24,7 +24,6 @@ from sojourn.laws.trends import Additive, Trend
 from sojourn.model.cascade import Cascade
 from sojourn.model.component import Component, State
 from sojourn.model.cost import Cost
-from sojourn.model.network import Network
 from sojourn.model.structures import Constant, Fold, SetFamily, Structure
 from sojourn.model.system import System
 from sojourn.model.time import Demand
@@ -80,7 +79,7 @@ def _instance(kind: type, ref: str | None = None) -> CoreSchema:
 
 def table(kind: str) -> CoreSchema:
     """How the table is named that stands for the key `kind`."""
-    beside = {
+    beside: dict[str, dict[str, CoreSchema]] = {
         "demand": {"period": NUMBER},
         "edges": {"both_ways": FLAG},
         "spread": {"rate": NUMBER, "both_ways": FLAG},
@@ -133,8 +132,8 @@ def _form(kind: type) -> CoreSchema:
         return list_of(_STRUCTURE)
     if is_bare(kind):
         return shape_of(next(iter(arguments(kind).values())).hint)
-    if kind is Network:
-        return _keys(kind, edges=_or_table("edges", shape_of(arguments(kind)["edges"].hint)))
+    if edges := arguments(kind).get("edges"):
+        return _keys(kind, edges=_or_table("edges", shape_of(edges.hint)))
     return _keys(kind)
 
 

@@ -21,7 +21,8 @@ OR_ELSE = "sojourn_or_else"
 _NUMBER = r"[+-]?([0-9]+(_[0-9]+)*\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?"
 _is_number = re.compile(_NUMBER).fullmatch
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
-_KINDS = {str: "\0scalar", list: "\0list", dict: "\0mapping"}  # tags, which pydantic puts in its places
+# Pydantic puts these tags in the places of its errors, where no key can be taken for one.
+_KINDS: Mapping[type, str] = {str: "\0scalar", list: "\0list", dict: "\0mapping"}
 
 NUMBER = core.definition_reference_schema("number")
 NAME = core.definition_reference_schema("name")
@@ -111,7 +112,11 @@ def either(shapes: Mapping[type, CoreSchema], expected: str | None = None) -> Co
     """One shape for a scalar (`str`), one for a `list` and one for a mapping (`dict`), or some of these."""
     if len(shapes) == 1:
         return next(iter(shapes.values()))
-    words = {str: "a number" if shapes.get(str) is NUMBER else "a name", list: "a list", dict: "a mapping"}
+    words: dict[type, str] = {
+        str: "a number" if shapes.get(str) is NUMBER else "a name",
+        list: "a list",
+        dict: "a mapping",
+    }
     return core.tagged_union_schema(
         {_KINDS[kind]: shape for kind, shape in shapes.items()},
         lambda node: _KINDS[dict if isinstance(node, dict) else list if isinstance(node, list) else str],

@@ -62,6 +62,7 @@ def about(kind: type) -> str:
 
 
 def _descendants(family: type) -> Iterator[type]:
-    for kind in family.__subclasses__():
+    children: list[type] = family.__subclasses__()
+    for kind in children:
         yield kind
         yield from _descendants(kind)

@@ -175,7 +175,9 @@ def _patched(states: Mapping[str, Any], short: Mapping[str, Any]) -> dict[str, A
             checks.one_of(**{key: short[key] for key in pair})
     patched = {}
     for (name, state), keys in zip(states.items(), (_UP, _DOWN), strict=True):
-        changes = {keys[key]: {"priority": 0.0, "value": 1.0}.get(key) for key in short if key in keys}
+        changes: dict[str, Any] = {
+            keys[key]: {"priority": 0.0, "value": 1.0}.get(key) for key in short if key in keys
+        }
         for key, value in short.items():
             if key in keys and value is not None:
                 mean = key in ("mttf", "mttr")

@@ -72,7 +72,8 @@ def _plain(value: Any, blocks: Blocks) -> Any:
     if isinstance(value, bool):
         return value
     if isinstance(value, int | float | np.number):
-        return int(value) if abs(value) < 1e15 and value == int(value) else float(value)
+        number = float(value)
+        return int(number) if abs(number) < 1e15 and number.is_integer() else number
     if isinstance(value, Mapping):
         return _each(value, blocks)
     if isinstance(value, list | tuple | np.ndarray):
@@ -100,8 +101,9 @@ def _each(entries: Mapping[Any, Any], blocks: Blocks) -> dict[Any, Any]:
 
 def _given(instance: Any) -> dict[str, Any]:
     """The arguments that rebuild `instance`, but for those at their defaults."""
+    kind: type = type(instance)
     given = {}
-    for key, argument in arguments(type(instance)).items():
+    for key, argument in arguments(kind).items():
         value = vars(instance).get(argument.name)
         empty = isinstance(value, Mapping | tuple) and not value and argument.default is not None
         if argument.required or not (value is None or empty or value == argument.default):
