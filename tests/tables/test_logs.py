@@ -200,6 +200,17 @@ def test_columns_are_mapped_or_ignored_on_request(tmp_path):
     assert records(log) == {"A": ([5], [(0, 5)])}
 
 
+@pytest.mark.parametrize("spelling", ["p1", "P1.", "Ｐ１"])
+def test_another_spelling_does_not_split_a_unit(tmp_path, spelling):
+    log = log_of(tmp_path, EVENTS + rows(f"{spelling},1,failure P1,2,failure P1,3,end"))
+    assert records(log) == {"P1": ([1, 2], [(0, 3)])}
+    assert noted(log, "other spellings of a unit")
+
+
+def test_spellings_that_each_have_an_end_are_two_units(tmp_path):
+    assert log_of(tmp_path, EVENTS + rows("a,1,failure a,2,end A,3,end")).units == ("a", "A")
+
+
 def test_names_that_nearly_agree_are_kept_apart_and_pointed_out(tmp_path):
     log = log_of(tmp_path, "unit,time\nP1,1\np 1,2\n")
     assert log.units == ("P1", "p 1")

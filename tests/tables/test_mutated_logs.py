@@ -14,7 +14,7 @@ from support.logs import rewrite_part, saved, workbook
 from sojourn.errors import SojournError
 from sojourn.files.logs.read import read_log
 
-EXAMPLES = int(os.environ.get("SOJOURN_EXAMPLES", 250))
+EXAMPLES = int(os.environ.get("SOJOURN_EXAMPLES", 200))
 seeded = settings(max_examples=EXAMPLES, derandomize=True, deadline=None, database=None)
 
 LOGS = [

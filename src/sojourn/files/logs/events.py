@@ -8,7 +8,7 @@ import numpy as np
 
 from sojourn.files.tables.header import key
 from sojourn.files.tables.table import Table
-from sojourn.runtime.arrays import Ints
+from sojourn.runtime.arrays import Bools, Ints
 
 START, FAILURE, END = range(3)
 _WORDS = {
@@ -22,6 +22,15 @@ _FLAG = re.compile(r"(?P<yes>1(?:[.,]0+)?|true|yes)|0(?:[.,]0+)?|false|no", re.I
 
 def event_of(word: str) -> int | None:
     return _EVENTS.get(key(word))
+
+
+def rows_with(table: Table, *events: int) -> Bools:
+    """The rows that name one of these events, in a column of events or of states."""
+    role = next((role for role in ("event", "state") if role in table), None)
+    if role is None:
+        return np.zeros(len(table), dtype=bool)
+    cells = table.cells[role]
+    return cells.rows(np.array([event_of(word) in events for word in cells.texts]))
 
 
 def read_events(table: Table) -> Ints:

@@ -43,7 +43,9 @@ class _Events(NamedTuple):
         return times
 
     def repeats(self) -> Bools:
-        return ~firsts(self.unit) & (self.time == np.roll(self.time, 1))
+        repeated = ~firsts(self.unit)
+        repeated[1:] &= self.time[1:] == self.time[:-1]
+        return repeated
 
 
 def read_failures(line: Timeline) -> FailureLog:
@@ -52,9 +54,9 @@ def read_failures(line: Timeline) -> FailureLog:
     first_start, first_end = starts.edge(count, last=False), ends.edge(count, last=False)
     surplus = np.bincount(ends.unit, minlength=count) > np.bincount(starts.unit, minlength=count)
     unstarted = np.isnan(first_start) | (first_end < first_start) | ((first_end == first_start) & surplus)
-    early = ~unstarted[failures.unit] & (failures.time < first_start[failures.unit])
-    _refuse_outside(line, failures, early, "before its first 'start' row")
-    origins = line.origins(np.where(unstarted, np.nan, first_start), "first 'start' row")
+    own = np.where(unstarted, np.nan, first_start)
+    _refuse_outside(line, failures, failures.time < own[failures.unit], "before its first 'start' row")
+    origins = line.origins(own, "first 'start' row")
     _note_late_beginning(line, failures, unstarted)
     starts = starts.adding(unstarted, origins, last=False)
     ends = _closed(line, starts, failures, ends)
@@ -89,7 +91,7 @@ def _events(line: Timeline) -> tuple[_Events, _Events, _Events]:
     order = order_by(line.unit, time)
     rows = (order[(event == kind)[order]] for kind in (START, FAILURE, END))
     starts, failures, ends = (_Events(line.unit[row], time[row], row) for row in rows)
-    if not line.dated and (~firsts(failures.unit) & (failures.row < np.roll(failures.row, 1))).any():
+    if not line.dated and (~firsts(failures.unit)[1:] & (failures.row[1:] < failures.row[:-1])).any():
         table.note(
             "Failures are not in order of time, and were sorted. Times must be ages, "
             "not times between failures."

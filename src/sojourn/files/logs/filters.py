@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from sojourn.errors import InputError, unknown
-from sojourn.files.logs.events import END, START, event_of
+from sojourn.files.logs.events import END, START, rows_with
 from sojourn.files.tables.cells import Cells, as_text, cleaned
 from sojourn.files.tables.header import Column, key
 from sojourn.files.tables.table import Table
@@ -58,7 +58,7 @@ def filtered(table: Table, filters: Sequence[Filter]) -> Table:
     because they start or end an observation."""
     if not filters:
         return table
-    bounds = _bounds(table)
+    bounds = rows_with(table, START, END)
     keep = np.ones(len(table), dtype=bool)
     strictly = keep.copy()
     for each in filters:
@@ -80,14 +80,6 @@ def filtered(table: Table, filters: Sequence[Filter]) -> Table:
     ):
         table.note(f"Units with no row left, which do not count as observed: {lost:,}.")
     return kept
-
-
-def _bounds(table: Table) -> Bools:
-    role = next((role for role in ("event", "state") if role in table), None)
-    if role is None:
-        return np.zeros(len(table), dtype=bool)
-    cells = table.cells[role]
-    return cells.rows(np.array([event_of(word) in (START, END) for word in cells.texts]))
 
 
 def _column(table: Table, name: str) -> Cells:

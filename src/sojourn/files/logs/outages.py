@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from sojourn.errors import listing
-from sojourn.files.logs.states import state_names, stays
+from sojourn.files.logs.names import state_names
+from sojourn.files.logs.states import stays
 from sojourn.files.logs.timeline import Timeline, firsts, lasts
 from sojourn.files.tables.dates import DAY
 from sojourn.model.logs import StateLog, by_unit_and_time

@@ -2,23 +2,18 @@
 
 from __future__ import annotations
 
-import unicodedata
 from collections.abc import Sequence
 from itertools import pairwise, permutations
 
 import numpy as np
 
-from sojourn import limits
-from sojourn.errors import LimitError, listing
 from sojourn.files.logs.events import END, event_of
+from sojourn.files.logs.names import state_names
 from sojourn.files.logs.timeline import Timeline, firsts, lasts, order_by
-from sojourn.files.tables.cells import distinct
 from sojourn.files.tables.header import key
-from sojourn.files.tables.table import Table
 from sojourn.model.logs import CENSORED, StateLog
 from sojourn.runtime.arrays import Floats, Ints
 
-_KEYWORDS = ("up", "down", "end")
 _MOST_TIED = 4  # rows of one time whose orders are all tried
 
 
@@ -79,37 +74,6 @@ def stays(
         merged=merged,
         **line.common(),
     )
-
-
-def state_names(table: Table) -> tuple[list[str], Ints]:
-    """The states and each row's. Names that differ only in case or spacing are one, spelt as most rows do."""
-    texts, codes = table.labels("state")
-    forms, group = distinct([_plain(text) for text in texts])
-    if len(forms) > limits.STATES:
-        error = LimitError(
-            f"column {table.headers['state']!r} has {len(forms):,} states, "
-            f"above the limit of {limits.STATES}",
-            remedy="Choose a column with fewer, or ignore this one with --column state=.",
-        )
-        raise table.source.locate(error)
-    names = list(forms)
-    rows = np.bincount(codes).tolist()
-    for at in sorted(
-        range(len(texts)), key=lambda at: (rows[at], -len(texts[at].encode(errors="replace")), texts[at])
-    ):
-        names[group[at]] = forms[group[at]] if forms[group[at]] in _KEYWORDS else texts[at]
-    if len(forms) < len(texts):
-        spellings = [text for text, each in zip(texts, group.tolist(), strict=True) if text != names[each]]
-        table.note(f"Taken as other spellings of a state: {listing(spellings)}.")
-    return names, group[codes]
-
-
-def _plain(name: str) -> str:
-    """Signs and points stay, since 1.5 and 15, or A+ and A-, are different states."""
-    if key(name) in _KEYWORDS and name[0].isalpha() and name[-1] not in "+-*'":
-        return key(name)
-    folded = unicodedata.normalize("NFKC", name[:1000]).casefold() + name[1000:]
-    return " ".join(folded.replace("_", " ").removesuffix(".0").removesuffix(".").split())
 
 
 def _state_order(names: Sequence[str], unit: Ints, state: Ints, start: Floats) -> list[int]:

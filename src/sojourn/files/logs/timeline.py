@@ -10,6 +10,7 @@ import numpy as np
 
 from sojourn import limits
 from sojourn.errors import InputError, listing, unknown
+from sojourn.files.logs.names import unit_names
 from sojourn.files.tables.cells import cleaned, shown
 from sojourn.files.tables.dates import DAY, HOUR, SECOND, Dates, written
 from sojourn.files.tables.header import key
@@ -22,7 +23,6 @@ from sojourn.model.logs import by_unit_and_time, in_order
 from sojourn.runtime.arrays import Bools, Floats, Ints
 
 Moment: TypeAlias = str | float | datetime.date
-_ONLY_UNIT = "unit"
 _RESOLUTIONS = (DAY, HOUR, 60 * SECOND, SECOND, SECOND / 1000, 1.0)
 
 
@@ -44,7 +44,7 @@ class Timeline:
         unit_of_time: str | None,
     ) -> None:
         self.table = table
-        self.units, self.unit = _read_units(table)
+        self.units, self.unit = unit_names(table)
         check_one_time_unit(table, roles)
         stated = _stated_unit(table, roles[0])
         implied = [not _is_number(moment) for moment in (origin, until) if moment is not None]
@@ -84,7 +84,8 @@ class Timeline:
         return origins
 
     def ages(self, times: Floats, origins: Floats) -> Floats:
-        ages = (times - origins) / self._scale
+        ages = times - origins
+        ages /= self._scale
         if ages.max(initial=0) > limits.MAGNITUDE:
             raise self.table.fault(
                 None, None, f"an age is beyond {limits.MAGNITUDE:g}", "Choose other units."
@@ -210,23 +211,3 @@ def _stated_unit(table: Table, role: str) -> str | None:
     if header in USAGE_UNITS:
         return header
     return time_unit(header) if len(header) > 2 else None
-
-
-def _read_units(table: Table) -> tuple[list[str], Ints]:
-    if "unit" not in table:
-        if len(table.cells) + len(table.others) > 1:
-            table.note(
-                "No column names the units, so all rows are of one unit. Name one with --column unit=NAME."
-            )
-        return [_ONLY_UNIT], np.zeros(len(table), dtype=np.int64)
-    names, codes = table.labels("unit")
-    plain = ("\n".join(names) + "\n").casefold().replace(" ", "").replace(".0\n", "\n").split("\n")[:-1]
-    if len(set(plain)) < len(names):
-        spelling = dict(zip(plain, names, strict=True))
-        one, other = next(
-            (name, spelling[form]) for name, form in zip(names, plain, strict=True) if spelling[form] != name
-        )
-        table.note(
-            f"{shown(one)} and {shown(other)} are taken as different units. Spell them alike if they are one."
-        )
-    return names, codes

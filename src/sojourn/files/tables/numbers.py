@@ -95,6 +95,8 @@ def customary_mark(numerals: Numerals, delimiter: str | None) -> str | None:
     """The decimal mark of a column whose numbers prove neither, where custom leaves little doubt."""
     points, commas = numerals.ambiguous(".").any(), numerals.ambiguous(",").any()
     hundreds = numerals.has_hundreds()
+    if delimiter == ";" and hundreds and not commas and numerals.ambiguous(".").sum() >= 3:
+        return ","
     if not commas:
         return "." if not points or delimiter == "," or (delimiter != ";" and not hundreds) else None
     if delimiter == "," and hundreds and not points:

@@ -105,7 +105,7 @@ def _refuse_mixture(table: Table, odd: Mapping[str, Bools], kind: str, usual: st
 
 
 def _from_numbers(table: Table, values: Mapping[str, Floats], dated: bool | None) -> Times:
-    every = np.concatenate(list(values.values()))
+    every = np.concatenate(list(values.values())) if len(values) > 1 else next(iter(values.values()))
     low, high = np.fmin.reduce(every), np.fmax.reduce(every)
     first = next(iter(values))
     form = table.options.date_order if table.options.date_order in _NUMBER_WORDS else None
