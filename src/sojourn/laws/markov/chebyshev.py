@@ -14,6 +14,11 @@ _STRIDE = 8  # steps between two looks at the size of the terms
 _OVERGROWN = 1e100
 
 
+def steps_for(ticks: Floats) -> Floats:
+    """About how many terms are needed at the times ticks / rate."""
+    return floats(6.5 * ticks**0.5 + 8)
+
+
 class Chebyshev:
     """exp(S t) = Σ c_k T_k(P), with P = I + S / rate, c_k = 2 exp(−rate · t) I_k(rate · t) and c_0 halved.
 
@@ -30,14 +35,11 @@ class Chebyshev:
         self._rows[1][TOTALS] = self._rows[0][FLOWS] / self.rate
         self._sizes = [np.abs(row) for row in self._rows]
 
-    def steps_for(self, time: float) -> float:
-        return float(6.5 * (self.rate * time) ** 0.5 + 8)
-
     def at(self, times: Floats, most: int) -> tuple[Readings, Bools]:
         """The readings from up to `most` terms, and the times at which they are accurate."""
         latest = times.max(keepdims=True)
         while len(self._rows) < most and self._sizes[-1].max() < _OVERGROWN:
-            if len(self._rows) > self.steps_for(float(latest[0])):
+            if len(self._rows) > steps_for(self.rate * latest)[0]:
                 values, rounding, rest = self._sum(latest)
                 if (rest <= np.maximum(rounding, 1e-10 * np.abs(values))).all():
                     break

@@ -9,20 +9,21 @@ from functools import cached_property, partial
 import numpy as np
 
 from sojourn.errors import AccuracyError
-from sojourn.laws.markov.chebyshev import Chebyshev
+from sojourn.laws.markov.chebyshev import Chebyshev, steps_for
 from sojourn.laws.markov.readings import EXIT_FLOW, EXITED, EXTRA, FLOWS, INSIDE, TOTALS, Problem, Readings
-from sojourn.laws.markov.shift_invert import RATIO, Window
+from sojourn.laws.markov.shift_invert import RATIO, Projection, Window
 from sojourn.laws.markov.squaring import Squaring
 from sojourn.laws.markov.uniformization import Uniformization, step_rate
 from sojourn.runtime.arrays import Bools, Floats, floats
 
 SQUARE_UP_TO = 300  # states
 SQUARE_AT_NEED = 2_100
-CHEBYSHEV_FROM = 20_000
-STEPS = 4_000  # of uniformization: about the cost of a few windows
+SERIES_FIRST_FROM = 20_000  # states; below, uniformization is cheap, and better in the far tail
+STEPS = 1_000  # of uniformization: about the cost of a window
 _STEP_WORK = 2e9  # states times steps, where uniformization is the last resort
 _TERMS = 1_200  # of a Chebyshev series
-_NEAR = 1_000  # steps' worth of time, which is cheap to reach
+_NEAR = 700  # steps' worth of time, which is cheap to reach
+_REACH = 4  # windows
 _STRIDE = 32
 _SETTLED = 1e-9
 _DRIFT = 2e-8
@@ -32,7 +33,7 @@ _WORST = 3e-7
 class Evolution:
     """A small chain is squared. A larger one takes, for each time, the first of three methods that will do.
 
-    They are a Chebyshev series, uniformization and shift-invert. Uniformization ends early if the chain
+    They are uniformization, a Chebyshev series and shift-invert. Uniformization ends early if the chain
     settles. That looks the same as a change too slow to see, so it needs a witness: the `moments`
     E[T^k; T < ∞] of the exit time, or the `limit` of the distribution.
     """
@@ -46,7 +47,7 @@ class Evolution:
     ) -> None:
         self._problem, self._moments, self._limit = problem, moments, limit
         self._small = problem.chain.size <= SQUARE_UP_TO or not problem.chain.outflow.any()
-        self._windows: dict[int, Window] = {}
+        self._projections: dict[int, Projection] = {}
 
     @cached_property
     def _squaring(self) -> Squaring:
@@ -70,7 +71,7 @@ class Evolution:
             return self._squaring.at(times)
         chain = self._problem.chain
         try:
-            return self._large(times, STEPS // 4 if chain.acyclic else STEPS)
+            return self._large(times, STEPS)
         except AccuracyError:
             if chain.size > SQUARE_AT_NEED:
                 return self._large(times, int(min(_STEP_WORK / chain.size, 200_000)))
@@ -81,7 +82,10 @@ class Evolution:
         values, errors = np.empty((2, len(times), len(self._problem.read(self._problem.initial))))
         values[times == 0], errors[times == 0] = self._problem.read(self._problem.initial), 0.0
         open_ = np.flatnonzero(times > 0)
-        for method in (self._by_series, partial(self._by_steps, budget=budget), self._by_windows):
+        methods = [partial(self._by_steps, budget=budget), self._by_series, self._by_windows]
+        if self._problem.chain.size >= SERIES_FIRST_FROM and "_stepper" not in vars(self):
+            methods[:2] = methods[1::-1]
+        for method in methods:
             if len(open_):
                 done, found = method(times[open_])
                 values[open_[done]], errors[open_[done]] = found
@@ -92,14 +96,12 @@ class Evolution:
 
     @np.errstate(over="ignore", invalid="ignore")
     def _by_series(self, times: Floats) -> tuple[Bools, Readings]:
-        done, nothing = np.zeros(len(times), dtype=np.bool_), np.empty((0, 1))
-        stepper = vars(self).get("_stepper")
-        if self._problem.chain.size < CHEBYSHEV_FROM or (stepper and stepper.covers(times).all()):
-            return done, (nothing, nothing)
-        if self._series.steps_for(float(times.max())) > _TERMS:
-            return done, (nothing, nothing)
-        (values, errors), done = self._series.at(times, 2 * _TERMS)
-        return done, (values[done], errors[done])
+        done = np.asarray(steps_for(step_rate(self._problem.chain) * times) <= _TERMS)
+        if not done.any():
+            return done, (np.empty((0, 1)), np.empty((0, 1)))
+        (values, errors), accurate = self._series.at(times[done], 2 * _TERMS)
+        done[done] = accurate
+        return done, (values[accurate], errors[accurate])
 
     def _by_steps(self, times: Floats, budget: int) -> tuple[Bools, Readings]:
         stepper = self._stepper
@@ -114,16 +116,25 @@ class Evolution:
     def _by_windows(self, times: Floats) -> tuple[Bools, Readings]:
         values, errors = np.empty((2, len(times), len(self._stepper.rows[0])))
         windows = np.ceil(np.log(times) / math.log(RATIO)).astype(np.int64)
-        for index in np.unique(windows).tolist():
-            if index not in self._windows:
-                self._windows[index] = Window(self._problem, RATIO**index)
+        for index in np.unique(windows)[::-1].tolist():
             inside = windows == index
-            values[inside], errors[inside] = self._windows[index].at(times[inside])
+            values[inside], errors[inside] = self._window(index, times[inside])
         # A probability that rises steeply through its window keeps only its absolute accuracy at the start.
         excused = np.zeros_like(errors)
         excused[:, TOTALS], excused[:, FLOWS] = 1e-10, 1e-9 / times[:, None]
         done = self._problem.accurate(times, values, errors - excused, _WORST, 1e-10)
         return done, (values[done], errors[done])
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def _window(self, index: int, times: Floats) -> Readings:
+        """From a projection made for a window nearby if that is good enough, and else from its own."""
+        for other in sorted(self._projections, key=lambda other: abs(other - index))[:2]:
+            if abs(other - index) <= _REACH:
+                found = Window(self._projections[other], RATIO**index).at(times)
+                if other == index or self._problem.accurate(times, *found, 1e-8, 1e-10).all():
+                    return found
+        self._projections[index] = Projection(self._problem, RATIO**index)
+        return Window(self._projections[index], RATIO**index).at(times)
 
     def _close_if_at_limit(self, stepper: Uniformization) -> None:
         assert self._limit is not None

@@ -16,7 +16,7 @@ ELIMINATE_UP_TO = 1_100  # states
 ELIMINATE_AT_NEED = 8_200
 VECTOR_BYTES = 3 * 2**30  # for one family of vectors, such as a Krylov basis
 _PROBE_SWEEPS = 6
-_LEAST_ESCAPE = 1e-3
+_LEAST_ESCAPE = 0.02
 _MOST_ANCHORS = 256
 _MOST_SWEEPS = 2_000
 _AIM = 1e-12
@@ -121,7 +121,7 @@ class _Anchored:
             self._visits = 1 / max(escape, EPSILON)
             # A wide trap has no state that is met often. It leaks enough for iteration all the same.
             futile = futile + 1 if trapped > (1 - 0.1 / most) * before else 0
-            if escape > _LEAST_ESCAPE or (futile > 1 and escape > _LEAST_ESCAPE**2):
+            if escape > _LEAST_ESCAPE or (futile > 1 and escape > 1e-5):
                 return anchors
             if len(anchors) >= min(most, chain.size // 16):
                 raise AccuracyError(f"the chain has more than {len(anchors)} sets that it rarely leaves")
@@ -153,7 +153,7 @@ class _Anchored:
                 chain.sweep(scale, np.abs(source), self._stay, forward=forward)
         for _ in range(_PROBE_SWEEPS - 2):
             chain.sweep(x, source, self._stay, forward=forward)
-        length, sweeps, before = 10 if chain.size > 100_000 else 30, 0, np.inf
+        length, sweeps, before = 10 if chain.size > 100_000 else 50, 0, np.inf
         aim = max(_AIM / self._visits, 16 * EPSILON)
         while True:
             change = x.copy()

@@ -18,7 +18,7 @@ RATIO = 8.0
 
 _SHIFT = 16.0  # in units of 1 / the window's end
 _MOST_VECTORS = 120
-_CHECK_EVERY = 4
+_LAG = 3  # vectors between two checks
 _PROBES = np.geomspace(1 / RATIO, 1, 7)
 
 Complex = NDArray[np.complex128]
@@ -31,16 +31,18 @@ class _Transform:
     The trapezoid rule on z = 3 (1 + sin(iu − angle)) inverts it, for all times of the window at once.
     """
 
-    def __init__(self, hessenberg: Floats, rows: Floats, end: float, angle: float) -> None:
+    def __init__(self, projection: Projection, end: float, angle: float, count: int) -> None:
+        hessenberg, rows = projection.hessenberg[:count, :count], floats(projection.rows[:count])
+        shift = projection.shift * end
         spacing = angle / 6
         u = (np.arange(np.arccosh(14 * RATIO / angle) // spacing + 1) + 0.5) * spacing
         self._nodes = 3 * (1 + np.sin(1j * u - angle))
         triangle, rotation = schur(hessenberg, output="complex")
-        offset = self._nodes - _SHIFT
+        offset = self._nodes - shift
         y = np.zeros((len(triangle), len(u)), dtype=np.complex128)
         for k in reversed(range(len(triangle))):
             known = offset * (triangle[k, k + 1 :] @ y[k + 1 :])
-            y[k] = (rotation[0, k].conjugate() - known) / (offset * triangle[k, k] + _SHIFT)
+            y[k] = (rotation[0, k].conjugate() - known) / (offset * triangle[k, k] + shift)
         values: Complex = (rotation @ y).T @ rows
         values[:, TOTALS] = values[:, FLOWS] * (end / self._nodes[:, None])
         self._weighted = values * (3 * spacing / np.pi * np.cos(1j * u - angle))[:, None]
@@ -52,46 +54,58 @@ class _Transform:
         )
 
 
-class Window:
-    """The readings from end / RATIO to `end`, by Arnoldi's method on γ (γ − S)^(−1).
+class Projection:
+    """Arnoldi's method on P, carried on until it gives the window that ends at `end`.
 
     Each state is measured against the probability that it has about then, so rare ones keep their digits.
-    The error is the change over the last few vectors and between two contours, plus that of the solves.
+    Only H and the readings of the basis are kept. They often serve windows far from their own as well.
     """
 
     @np.errstate(over="ignore", invalid="ignore", divide="ignore")
     def __init__(self, problem: Problem, end: float) -> None:
-        self._end, shift = end, _SHIFT / end
-        solver = solver_for(problem.chain, shift)
-        later = first = solver.solve(problem.initial * shift, forward=True)
+        self.end, self.shift = end, _SHIFT / end
+        solver = solver_for(problem.chain, self.shift)
+        later = first = solver.solve(problem.initial * self.shift, forward=True)
         size = first + TINY
-        for _ in range(4):
-            later = solver.solve(later * shift, forward=True)
+        for _ in range(3):
+            later = solver.solve(later * self.shift, forward=True)
             size += later
         typical = np.abs(problem.read(size))
-        typical[TOTALS] = typical[FLOWS] / shift
-        most = min(_MOST_VECTORS, VECTOR_BYTES // (8 * len(size)))
-        krylov, rows, growing = Arnoldi(first / size, most, thorough=True), [], True
-        self._best: _Transform | None = None
-        while growing and krylov.count < most:
+        typical[TOTALS] = typical[FLOWS] / self.shift
+        most = min(_MOST_VECTORS, VECTOR_BYTES // (8 * len(size))) // _LAG * _LAG
+        krylov = Arnoldi(first / size, most, thorough=True)
+        self.hessenberg, self.rows, self.complete = krylov.hessenberg, list[Floats](), False
+        while not self.complete and krylov.count < most:
             x = krylov.newest * size
-            rows.append(problem.read(x) * krylov.norm)
-            growing = krylov.extend(solver.solve(x * shift, forward=True, scale=size) / size)
-            if growing and krylov.count % _CHECK_EVERY and krylov.count < most:
-                continue
-            projected = krylov.hessenberg[: krylov.count, : krylov.count], floats(rows), end
-            before, self._best = self._best, _Transform(*projected, angle=0.12)
-            self._rivals = [before] if growing and before else []
-            self._floor = (1e-13 + solver.error) * typical
-            values, errors = self.at(_PROBES * end)
-            if before and (errors <= 1e-9 * np.abs(values) + 3 * self._floor + 1e-12 * typical).all():
-                break
-        if growing and not self._rivals:
+            self.rows.append(problem.read(x) * krylov.norm)
+            self.complete = not krylov.extend(solver.solve(x * self.shift, forward=True, scale=size) / size)
+            self.floor = (1e-13 + solver.error) * typical
+            if krylov.count > _LAG and krylov.count % _LAG == 0:
+                values, errors = Window(self, end, careful=False).at(_PROBES * end)
+                if (errors <= 1e-10 * np.abs(values) + 3 * self.floor).all():
+                    break
+        if len(self.rows) <= _LAG and not self.complete:
             raise AccuracyError("the chain is too large for the method for stiff chains")
-        self._rivals.append(_Transform(*projected, angle=0.06))
+
+
+class Window:
+    """The readings from end / RATIO to `end`.
+
+    The error is the change over the last few vectors and between two contours, plus that of the solves,
+    which grows with the distance from the projection's own window.
+    """
+
+    @np.errstate(over="ignore", invalid="ignore", divide="ignore")
+    def __init__(self, projection: Projection, end: float, *, careful: bool = True) -> None:
+        count, self._end = len(projection.rows), end
+        self._best = _Transform(projection, end, 0.12, count)
+        self._rivals = [] if projection.complete else [_Transform(projection, end, 0.12, count - _LAG)]
+        self._rivals += [_Transform(projection, end, 0.06, count)] if careful else []
+        distance = end / projection.end
+        self._floor = projection.floor * max(distance, 1 / distance)
+        self._floor[TOTALS] = projection.floor[TOTALS] * max(distance**2, 1.0)
 
     def at(self, times: Floats) -> Readings:
-        assert self._best
         values = self._best.at(times / self._end)
         errors = sum((np.abs(rival.at(times / self._end) - values) for rival in self._rivals), 0 * values)
         return values, errors + self._floor
