@@ -177,3 +177,15 @@ def square(law, size, times):
 
 def all_moves(law):
     return law.moves([law.horizon]).sum() + sum(jump.mass.sum() for jump in law.jumps)
+
+
+def assert_state(law, state, times, expected, tolerance=1e-7, slack=2e-14):
+    """The state's probability is within its estimated error, and that is within the tolerance.
+
+    `slack` is the error of `expected` itself.
+    """
+    rows = law.pairs[:, 1] == state
+    found, error = law.joint(times)[rows].sum(axis=0), law.error(times)[rows].sum(axis=0)
+    excess = np.abs(found - expected) - error
+    assert excess.max() <= slack, f"off by {excess.max():.2g} more than said at {times[excess.argmax()]}"
+    assert error.max() <= tolerance

@@ -53,6 +53,7 @@ class ScipyDuration(Duration):
         low = self.distribution.support()[0]
         if hasattr(self.distribution.dist, "xk"):
             values = floats(self.distribution.dist.xk - self.distribution.dist.xk[0] + low)
+            masses = floats(self.distribution.dist.pk)
         else:
             count = 16
             while self.sf(low + count - 1) > _NEGLIGIBLE_TAIL:
@@ -60,7 +61,9 @@ class ScipyDuration(Duration):
                 if count > _MOST_ATOMS:
                     raise InputError(f"this discrete distribution has more than {_MOST_ATOMS:,} values")
             values = low + np.arange(count, dtype=np.float64)
-        masses = floats(self.distribution.pmf(values))
+            # Between the values, since pmf misses one that a fractional `loc` has rounded.
+            below, above = self.cdf(values + 0.5), self.sf(values + 0.5)
+            masses = np.where(below < above, np.diff(below, prepend=0.0), -np.diff(above, prepend=1.0))
         return values[masses > 0], masses[masses > 0]
 
     def kinks(self) -> tuple[float, ...]:

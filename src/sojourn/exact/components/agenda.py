@@ -39,7 +39,8 @@ class Agenda:
         self._booked = 0
         stations, age = layout.stations, stretch.chain.age
         self._discrete = np.array([station.discrete for station in stations])
-        self._kinked = [i for i, s in enumerate(stations) if s.law and (s.discrete or len(s.law.kinks))]
+        self._kinked = [index for index, station in enumerate(stations) if station.kinked]
+        self._smoothing = floats([_smoothing(s) for s in stations] if self._kinked else [])
         for index, station in enumerate(stations):
             if station.trend is not None:
                 kinks = station.trend.kinks(age, age + stretch.length) - age
@@ -111,7 +112,7 @@ class Agenda:
         if not kinks.any():
             return
         for _ in range(3):  # a stay with a density can end at once
-            wave = layout.laws.inflow @ (_SMOOTHING * wave * ~self._discrete)
+            wave = layout.laws.inflow @ (self._smoothing * wave)
             kinks = np.maximum(kinks, wave)
         for index in self._kinked:
             if kinks[index] > _FAINTEST_KINK:
@@ -146,3 +147,13 @@ class Agenda:
         for time, size in zip(times.tolist(), sizes.tolist(), strict=True):
             if time <= end:
                 heapq.heappush(self._heap, (time, channel, station, size))
+
+
+def _smoothing(station: Station) -> float:
+    """What is left of a kink in the exits at the same instant: more if the density is infinite at 0."""
+    if station.discrete:
+        return 0.0
+    if station.law is None:
+        return _SMOOTHING
+    shorter, short = station.law.cdf(floats([1e-30, 1e-29]))
+    return float(_SMOOTHING ** min(np.log10(short / shorter), 1.0)) if shorter > 0 else _SMOOTHING

@@ -132,7 +132,7 @@ def _window(transform: Transform, end: float, accuracy: Accuracy) -> _Panels:
     parts: list[Transforms] = []
     earlier = np.inf
     for count in _TERMS:
-        s = (_DAMPING + 2j * np.pi * np.arange(count)) / (_PERIOD * end)
+        s = np.asarray((_DAMPING + 2j * np.pi * np.arange(count)) / (_PERIOD * end), np.complex128)
         parts.append(transform(s[count // 2 if parts else 0 :], end))
         series = _Series(s, Transforms(*(np.concatenate(part) for part in zip(*parts, strict=True))), end)
         panels = series.resolve(accuracy)

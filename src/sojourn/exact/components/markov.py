@@ -11,12 +11,13 @@ import math
 import numpy as np
 
 from sojourn.exact.components.kernels.nodes import DEGREE, RADAU
-from sojourn.exact.components.stretch import Course, Stretch, exit_rate, shapes_with_errors, tail_of
+from sojourn.exact.components.stretch import Accuracy, Course, Stretch, exit_rate, shapes_with_errors, tail_of
 from sojourn.runtime.arrays import Floats, floats
 
 _MOST_UNKNOWNS = 160  # beyond this the sparse collocation of the renewal solver is cheaper
 _TERMS = 16  # of the series for exp(x), with x below _FIRST_STEP
 _FIRST_STEP = 0.25
+_FLOOR = 1e-19  # errors below this are not pursued
 
 
 def is_markov(stretch: Stretch) -> bool:
@@ -28,7 +29,7 @@ def is_markov(stretch: Stretch) -> bool:
 def solve_markov(stretch: Stretch) -> Course:
     """x(t) = exp(t A) x(0), where x holds the probability of each pair and the exits from each state."""
     count, length = len(stretch.pairs), stretch.length
-    generator = _generator(stretch)
+    generator, accuracy = _generator(stretch), Accuracy(stretch.accuracy.tolerance, _FLOOR)
     fastest = -generator.diagonal().min()
     halvings = max(math.ceil(math.log2(fastest * length / _FIRST_STEP + 1e-300)), 0)
     finest = math.ldexp(length, -halvings)
@@ -40,16 +41,16 @@ def solve_markov(stretch: Stretch) -> Course:
         rung = min(rung + 1, (2**halvings - position).bit_length() - 1)
         while rung >= len(ladder):
             ladder.append(_squared(ladder[-1], count))
-        while not _resolved(stretch, values := _panel(ladder[rung], state)) and rung > 0:
+        while not _resolved(accuracy, count, values := _panel(ladder[rung], state)) and rung > 0:
             rung -= 1
         starts.append(position * finest)
         widths.append(math.ldexp(finest, rung))
         panels.append(values)
         position, state = position + 2**rung, values[:count, -1]
     nodes = floats(panels)
-    rounding = 1e-15 * (halvings + _TERMS + np.arange(len(panels)))
+    rounding = floats(1e-15 * (halvings + _TERMS + np.arange(len(panels))))
     moves = stretch.moves_per_exit @ nodes[:, count:, 1:]
-    shapes = shapes_with_errors(nodes[:, :count], moves, rounding, 10 * rounding)
+    shapes = shapes_with_errors(nodes[:, :count], moves, rounding, 10 * rounding, _FLOOR)
     return Course(floats(starts), floats(widths), shapes, jumps, np.empty(0), 1e-12, "matrix exponential")
 
 
@@ -88,6 +89,5 @@ def _panel(exponentials: Floats, state: Floats) -> Floats:
     return values
 
 
-def _resolved(stretch: Stretch, values: Floats) -> bool:
-    joint = values[: len(stretch.pairs)]
-    return bool((tail_of(joint) <= stretch.accuracy.allowed(joint)).all())
+def _resolved(accuracy: Accuracy, count: int, values: Floats) -> bool:
+    return bool((tail_of(values[:count]) <= accuracy.allowed(values[:count])).all())

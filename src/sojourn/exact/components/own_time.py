@@ -136,10 +136,10 @@ def _sum_visits(
         return terms[:, 0, 0], terms[:, 0, 1:].sum(axis=1), terms[:, 1].sum(axis=1)
     alive = mean < _SPENT
     never_left = sum_waves(s, x[alive], (by_time * np.exp(-mean))[alive, None])[:, 0]
-    both, sums = np.stack([by_time, by_exits], axis=1), []
+    both, runs = np.stack([by_time, by_exits], axis=1), []
     for begin in range(0, len(s), _RUN):
         run = slice(begin, begin + _RUN)
         alive = mean * away[run].real.min() < _SPENT
-        sums.append(np.exp(-s[run, None] * x[alive] - away[run, None] * mean[alive]) @ both[alive])
-    inside, leaves = np.concatenate(sums).T
+        runs.append(np.exp(-s[run, None] * x[alive] - away[run, None] * mean[alive]) @ both[alive])
+    inside, leaves = np.concatenate(runs).T
     return never_left, inside - never_left, leaves

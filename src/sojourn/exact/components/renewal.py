@@ -44,6 +44,7 @@ class _March:
         control[arrays.STEP], control[arrays.BRIEF] = 1e-3 * stretch.length, 1e-6 * stretch.length
         control[arrays.ORIGIN], control[arrays.FLOOR] = stretch.origin, accuracy.floor
         control[arrays.ABSOLUTE], control[arrays.RELATIVE] = accuracy.absolute, accuracy.relative
+        control[arrays.ABSOLUTE] /= _caution(layout)
 
     def reach(self, until: float) -> None:
         control = self.now.control
@@ -71,20 +72,26 @@ def _course(stretch: Stretch, layout: Layout, march: _March, agenda: Agenda) -> 
         errors = np.concatenate([errors, 0 * errors[:1]])
     if len(layout.pair) != len(stretch.pairs) or (np.diff(layout.pair) < 0).any():
         by_pair = np.zeros((len(joint), len(stretch.pairs), joint.shape[2]))
-        np.add.at(by_pair, (slice(None), layout.pair), joint)
+        for channel, pair in enumerate(layout.pair):
+            by_pair[:, pair] += joint[:, channel]
         joint = by_pair
     moves = stretch.moves_per_exit[:, [station.state for station in layout.stations]] @ exits
     drift = np.maximum.accumulate(np.abs(joint[:, :, -1].sum(axis=1) - 1))
     rounding = 2 * drift + layout.table_error + 1e-14
-    absolute = _inherited(errors[:, 0]) + rounding
+    absolute = _caution(layout) * _inherited(errors[:, 0]) + rounding
     relative = _inherited(errors[:, 1]) + 100 * rounding
     # A fixed stay repeats an error whole at a later time, when the probabilities may be much smaller.
     fixed = np.array([station.discrete for station in layout.stations])[layout.station]
     echo = 3e-4 + 0.2 * past.joint[: march.count, fixed].max(initial=0.0)
-    shapes = shapes_with_errors(joint, moves, absolute, relative, echo)
+    shapes = shapes_with_errors(joint, moves, absolute, relative, stretch.accuracy.floor, echo)
     flow_error = float(min(relative[-1], absolute[-1] / min(exits[..., -1].sum() + 1e-300, 1.0)))
     solver = "Markov renewal collocation" if (layout.laws.pieces[:, 0] >= 0).any() else "Radau collocation"
     return Course(starts, widths, shapes, agenda.jumps, floats(agenda.breaks), flow_error, solver)
+
+
+def _caution(layout: Layout) -> float:
+    """Faint kinks that are not on the agenda fall inside panels, where a tail may understate them."""
+    return 2.5 if any(station.kinked for station in layout.stations) else 1.0
 
 
 def _inherited(tails: Floats) -> Floats:

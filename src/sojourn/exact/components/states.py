@@ -38,6 +38,10 @@ class Station:
     def discrete(self) -> bool:
         return self.law is not None and self.law.discrete
 
+    @property
+    def kinked(self) -> bool:
+        return self.law is not None and len(self.law.atoms) + len(self.law.kinks) > 0
+
 
 @dataclass(frozen=True, eq=False)
 class Layout:

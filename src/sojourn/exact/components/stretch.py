@@ -128,14 +128,15 @@ def tail_of(values: Floats) -> Floats:
 
 
 def shapes_with_errors(
-    joint: Floats, moves: Floats, absolute: Floats, relative: Floats, echo: float = 0.0
+    joint: Floats, moves: Floats, absolute: Floats, relative: Floats, rounding: float, echo: float = 0.0
 ) -> Shapes:
     """Shapes from values at the nodes. Each panel inherits the lesser of an absolute and a relative error.
 
-    The share `echo` of the absolute error, times a pair's peak, is inherited however small the pair is now.
+    However small a pair is, it inherits `rounding`, and `echo` times its peak times the absolute error.
     """
     size = np.abs(joint).max(axis=-1)
-    floor = (2e-14 + echo * absolute[:, None] * size.max(axis=0)) * (size > 0)
+    activity = np.clip(1e3 * np.cumsum(moves[..., -1].sum(axis=1)), 1e-3, 1.0)[:, None]
+    floor = (2 * rounding * activity + echo * absolute[:, None] * size.max(axis=0)) * (size > 0)
     inherited = np.minimum(absolute[:, None], relative[:, None] * size + floor)
     at_start = np.minimum(inherited, relative[:, None] * np.abs(joint[..., 0]) + floor)
     at_start[0] = 0.0

@@ -52,12 +52,12 @@ def survival_table(law: Survival, span: float, precision: float) -> Table:
     grid, cdf = _octaves(law, span)
     sf = law.sf(grid)
     lasting = sf > _NEGLIGIBLE / 10
-    end = min(np.count_nonzero(lasting), len(grid) - 1)
-    begin = min(max(np.count_nonzero(cdf <= _NEGLIGIBLE + law.noise) - 1, 0), end)
+    end = min(int(np.count_nonzero(lasting)), len(grid) - 1)
+    begin = min(max(int(np.count_nonzero(cdf <= _NEGLIGIBLE + law.noise)) - 1, 0), end)
     edges = _first_edges(*(values[begin : end + 1] for values in (grid, cdf, sf)))
     if len(law.kinks):
         edges = np.union1d(edges, law.kinks[law.kinks < edges[-1]])
-    middle = grid[min(np.count_nonzero(cdf < 0.5), len(grid) - 1)]
+    middle = grid[min(int(np.count_nonzero(cdf < 0.5)), len(grid) - 1)]
 
     def sample(points: Floats) -> tuple[Floats, Floats, Floats]:
         early = points[:, -1] <= (middle if cdf[-1] < 0.5 else middle * 0.75)
@@ -119,8 +119,8 @@ def _octaves(law: Survival, span: float) -> tuple[Floats, Floats]:
 def _first_edges(grid: Floats, cdf: Floats, sf: Floats) -> Floats:
     """The octaves, split by how far the log odds move in each, so that most laws need no second round."""
     odds = np.log((np.abs(cdf) + _NEGLIGIBLE) / (np.abs(sf) + _NEGLIGIBLE))
-    parts = np.minimum(np.ceil(np.diff(odds) / (1.2 + np.abs(odds[1:] + odds[:-1]) / 20)), 6)
-    marks = np.append(0.0, np.cumsum(np.maximum(parts, 1)))
+    parts = np.ceil(np.diff(odds) / np.minimum(0.7 + np.abs(odds[1:] + odds[:-1]) / 20, 2.0))
+    marks = np.append(0.0, np.cumsum(parts.clip(1, 8)))
     return np.append(0.0, np.interp(np.arange(marks[-1] + 1), marks, grid))
 
 

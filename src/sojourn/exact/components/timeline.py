@@ -60,7 +60,7 @@ class Timeline:
         self.last_error = course.shapes.carried[index[-1]] + course.shapes.inside[index[-1]]
         self._placed += len(index)
         self._check_size()
-        return np.maximum(course.shapes.first[index[-1]] + course.shapes.rise[index[-1]] @ ending, 0.0)
+        return floats(course.shapes.first[index[-1]] + course.shapes.rise[index[-1]] @ ending).clip(0.0)
 
     def law(self, *, stationary: bool = False) -> ComponentLaw:
         courses = list(self._first_shape)

@@ -63,7 +63,7 @@ def _eliminate(system: Floats) -> int:
             for later in range(row + 1, size):
                 total -= system[row, later] * system[later, side]
             system[row, side] = total
-    return work * width // 400
+    return int(work * width // 400)
 
 
 @inner

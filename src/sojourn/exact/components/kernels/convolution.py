@@ -49,7 +49,7 @@ def piece_value(table: Floats, piece: int, x: float) -> float:
 
 @inner
 def piece_rise(table: Floats, piece: int, x: float, step: float) -> float:
-    """The piece at x + step less the piece at x, by a divided difference, which keeps a short step's digits."""
+    """The piece's rise from x to x + step, by a divided difference, which keeps a short step's digits."""
     left, scale = table[piece, LEFT], 2 / (table[piece, RIGHT] - table[piece, LEFT])
     position, value, slope = (x - left) * scale - 1, 0.0, 0.0
     for order in range(POINTS):

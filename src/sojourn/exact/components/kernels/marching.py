@@ -59,12 +59,21 @@ def _clock_tail(laws: Laws, past: Past, scratch: Scratch, state: int, panel: int
 
 
 @inner
+def _activity(past: Past, now: Present, panel: int) -> float:
+    """While hardly any moves have been made, rounding and noise are smaller by this factor."""
+    moves = 0.0
+    for state in range(len(now.left)):
+        moves += now.left[state] + abs(past.exits[panel, state, DEGREE])
+    return min(max(1e3 * moves, 1e-3), 1.0)
+
+
+@inner
 def _judge(laws: Laws, past: Past, now: Present, scratch: Scratch, panel: int) -> tuple[float, float]:
     """The largest tail as a multiple of what is allowed, and that tail. Also sets the panel's errors."""
     control = now.control
     # Small probabilities keep their digits, except on panels too brief for anyone to ask about.
     brevity = max(control[BRIEF] / (past.edges[panel + 1] - past.edges[panel]), 1.0)
-    floor = max(control[FLOOR] * min(brevity, 1e9) ** 2, control[NOISE])
+    floor = max(control[FLOOR] * _activity(past, now, panel) * min(brevity, 1e9) ** 2, control[NOISE])
     ceiling = max(control[ABSOLUTE], control[NOISE])
     excess, culprit, largest, share = 0.0, 0.0, 0.0, 0.0
     for state in range(len(laws.rates)):
@@ -130,7 +139,7 @@ def _admit_atom(laws: Laws, past: Past, now: Present, scratch: Scratch, panel: i
 
 @inner
 def _step(laws: Laws, past: Past, now: Present, scratch: Scratch, panel: int, until: float) -> None:
-    """Solve the next panel, narrowing it until it is accurate, and choose the width of the one after."""
+    """Solve the next panel, narrowing it until it is accurate."""
     control = now.control
     start = control[TIME]
     narrowest = max(_NARROWEST * (control[ORIGIN] + start), 1e-190)
@@ -146,7 +155,8 @@ def _step(laws: Laws, past: Past, now: Present, scratch: Scratch, panel: int, un
             break
         order = DEGREE - 2.0
         if wider > 0:
-            if excess > earlier / 2 and culprit < _NOISE:  # noise: narrowing is no help
+            # Where narrowing is no help, a small tail is noise.
+            if excess > earlier / 2 and culprit < _NOISE * _activity(past, now, panel):
                 control[NOISE], excess = 3 * culprit, 0.3
                 break
             order = min(max(math.log(earlier / excess) / math.log(wider / width), 1.0), order)
@@ -154,17 +164,24 @@ def _step(laws: Laws, past: Past, now: Present, scratch: Scratch, panel: int, un
         wider, earlier, width = width, excess, max(width * shrink, narrowest)
     _accept(laws, past, now, scratch, panel)
     control[CRAWL] = control[CRAWL] + 1 if width < 30 * narrowest else max(control[CRAWL] - 4, 0.0)
-    excess = max(excess, 1e-7)
+    control[NOISE] *= 0.9
+    if culprit < _NOISE and excess > 0.01 and width < min(100 * control[BRIEF], 0.01 * start):
+        control[NOISE] = max(control[NOISE], min(30 * culprit, 3 * _NOISE))  # not worth so slow a march
+    _plan_next(control, width, max(excess, 1e-7), wider > 0, end == until)
+
+
+@inner
+def _plan_next(control: Floats, width: float, excess: float, narrowed: bool, cut_short: bool) -> None:
+    """Choose the next width, from how much of its allowance the last panel used."""
     growth = 0.85 * excess ** (-1 / DEGREE)
-    if wider > 0:
+    if narrowed:
         growth = min(growth, 2.0)
-    elif control[LAST_STEP] > 0 and end < until:  # follow a steady widening, as away from a singularity
+    elif control[LAST_STEP] > 0 and not cut_short:  # follow a steady widening, as away from a singularity
         trend = width / control[LAST_STEP] * (control[LAST_EXCESS] / excess) ** (1 / DEGREE)
         growth *= min(max(trend, 0.7), 2.5) ** 0.7
-    planned = control[STEP] if end == until and wider == 0 else 0.0
+    planned = control[STEP] if cut_short and not narrowed else 0.0
     control[STEP] = max(width * (1.5 if excess > 1 else min(growth, 5.0)), planned)
-    control[LAST_STEP], control[LAST_EXCESS] = width if end < until else 0.0, excess
-    control[NOISE] *= 0.9
+    control[LAST_STEP], control[LAST_EXCESS] = 0.0 if cut_short else width, excess
 
 
 @entry
