@@ -179,7 +179,8 @@ def by_unit_and_time(unit: Ints, time: Floats) -> np.ndarray[tuple[int], np.dtyp
 
 def in_order(unit: Ints, start: Floats, end: Floats) -> Bools:
     """For each entry but the first, whether it comes after the one before, by unit and then by time."""
-    return np.logical_or(unit[1:] > unit[:-1], (unit[1:] == unit[:-1]) & (start[1:] >= end[:-1]))
+    ordered: Bools = (unit[1:] > unit[:-1]) | ((unit[1:] == unit[:-1]) & (start[1:] >= end[:-1]))
+    return ordered
 
 
 def _names(key: str, names: Sequence[str]) -> tuple[str, ...]:
