@@ -31,7 +31,7 @@ from sojourn.exact.structure.translation import translate
 from sojourn.exact.structure.voting import Vote
 from sojourn.model import rounding
 from sojourn.model.graph import Graph
-from sojourn.runtime.arrays import Floats, Ints
+from sojourn.runtime.arrays import Bools, Floats, Ints
 
 T = TypeVar("T")
 Adapter = Callable[[Context, Sweep], Context]
@@ -57,7 +57,7 @@ class Program:
     root: int = 0
     root_adapter: Adapter | None = None
     levels: Floats = field(default_factory=lambda: np.zeros(1))
-    addends: dict[int, Floats] = field(default_factory=dict)  # if the root is a sum: by slot, their levels
+    addends: set[int] = field(default_factory=set)  # the slots of the root's operands, if it is a sum
     monotone: bool = True
     modules: int = 0
     diagrams: list[int] = field(default_factory=list)  # the nodes of each
@@ -100,7 +100,7 @@ class _Compiler:
         program.root, program.root_adapter = top.slot, self.adapter(top)
         program.levels, program.error = top.levels, top.error
         if root.kind is Kind.SUM and _independent(root, modules):
-            program.addends = {self.parts[node].slot: self.parts[node].levels for node in root.operands}
+            program.addends = {self.parts[node].slot for node in root.operands}
         program.monotone = not any(node.kind in MAY_FALL for node in order)
         program.modules = sum(bool(node.operands) for node in modules)
         return program
@@ -134,18 +134,23 @@ class _Compiler:
     def pair_table(self, cells: Ints, levels: Floats, first: _Part, second: _Part) -> _Part:
         only_step = _ONLY_STEP[: 1 if self.pairs is None else 2]
         wanted = [only_step[: len(p.levels)] if p.pairs is None else p.pairs for p in (first, second)]
-        return self.add(PairTable(cells, levels, wanted, self.budget), [first, second])
+        alike = (cells.shape, *(array.tobytes() for array in (cells, levels, *wanted)))
+        table = self.once((PairTable, *alike), lambda: PairTable(cells, levels, wanted, self.budget))
+        return self.add(table, [first, second])
+
+    def certain(self, value: float) -> _Part:
+        return self.add(self.once((Certain, value), lambda: Certain(value)), [])
 
     def module(self, node: Node, modules: set[Node], stepwise: bool) -> _Part:
         if node.kind is Kind.CONSTANT:
-            return self.add(Certain(node.number), [])
+            return self.certain(node.number)
         if not _independent(node, modules) or (node.kind is Kind.VOTE and not stepwise):
             return self.shared(node, modules)
         inputs = [self.parts[operand] for operand in node.operands]
         levels, slack = [part.levels for part in inputs], self.graph.slack[node.origin]
         error = carried_error(node, levels, [part.error for part in inputs])
         if node.kind is Kind.THRESHOLD:
-            part = self.add(Relabel(*rounding.distinct(levels[0] >= node.number), jumps=True), inputs)
+            part = self.add(self.relabel(levels[0] >= node.number, jumps=True), inputs)
         elif node.kind is Kind.VOTE:
             part = self.vote(int(node.number), inputs, slack)
         elif node.kind is Kind.NETWORK:
@@ -160,6 +165,10 @@ class _Compiler:
             part = self.fold(node, inputs, stepwise)
             error += part.error
         return replace(part, error=error)
+
+    def relabel(self, outputs: Floats | Bools, *, jumps: bool) -> Relabel:
+        key = (Relabel, jumps, outputs.tobytes())
+        return self.once(key, lambda: Relabel(*rounding.distinct(outputs), jumps=jumps))
 
     def vote(self, k: int, inputs: list[_Part], slack: float) -> _Part:
         levels = [part.levels for part in inputs]
@@ -198,11 +207,11 @@ class _Compiler:
         return replace(inputs[-1], error=lattice.error if lattice else 0.0)
 
     def rounded(self, part: _Part, outputs: Floats, stepwise: bool) -> _Part:
-        relabel = self.once((Relabel, outputs.tobytes()), lambda: Relabel(*rounding.distinct(outputs)))
+        relabel = self.relabel(outputs, jumps=False)
         if stepwise:
             return self.add(relabel, [part])
         cells = relabel.embedding.positions[:, None]
-        return self.pair_table(cells, relabel.levels, part, self.add(Certain(0.0), []))
+        return self.pair_table(cells, relabel.levels, part, self.certain(0.0))
 
     def merged(self, kind: Kind, how: Operation | Table, inputs: list[_Part], stepwise: bool) -> _Part:
         if isinstance(how, Operation):
@@ -233,7 +242,7 @@ class _Compiler:
         self.program.diagrams.append(sum(map(len, layers)))
         if monotone and len(levels) == 2 and self.program.diagrams[-1] > LARGE_DIAGRAM:
             return self.add(LargeDiagram(layers, levels), inputs)
-        state = self.add(Certain(0.0), [])
+        state = self.certain(0.0)
         outputs = [*(np.arange(float(len(cells))) for cells in layers[1:]), levels]
         for cells, reached, part in zip(layers, outputs, inputs, strict=True):
             state = self.pair_table(cells, reached, state, part)

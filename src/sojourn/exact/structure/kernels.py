@@ -62,7 +62,7 @@ def _nonzero_rows(values: Floats, found: Ints) -> int:
 
 @kernel
 def window_sums(values: Floats, out: Floats) -> None:
-    """Cut the rows into blocks as long as a window: each window is the end of one and the start of the next."""
+    """Cut the rows into blocks as long as a window, which then ends one block and starts the next."""
     width, running = len(values) - len(out) + 1, np.empty(values.shape[1])
     for block in range(0, len(out), width):
         running[:] = 0.0

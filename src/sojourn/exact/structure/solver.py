@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from sojourn.exact.structure.batches import Batch, Run, schedule
 from sojourn.exact.structure.compiler import Program, compile_structure
-from sojourn.exact.structure.context import Sweep, root_context, with_sum_measures
+from sojourn.exact.structure.context import Sweep
 from sojourn.model.graph import Graph
 from sojourn.runtime.arrays import Floats, Ints
 
 _NUMBERS_AT_ONCE = 2**25
 _NUMBERS_IN_CACHE = 2**20
-_STEP_PRODUCTS = 1_000_000
+_PRODUCTS_PER_BATCH = 1_000_000  # that make the cost of calling it small
 _MOST_COLUMNS = 1024
 _PRODUCTS_WITHOUT_KERNELS = 2e8  # NumPy does these in about the time that Numba needs to load
 _SECONDS_PER_PRODUCT = 1e-9
@@ -50,25 +50,18 @@ class StructureSolver:
     """
 
     def __init__(self, graph: Graph, pairs: Sequence[Ints] | None) -> None:
-        program = self._program = compile_structure(graph, pairs)
+        program = compile_structure(graph, pairs)
+        self._batches = schedule(program, graph.leaf_count)
+        self._monotone, self._summed = program.monotone, bool(program.addends)
         self._values = [len(values) for values in graph.leaf_values]
         self._pairs = None if pairs is None else [len(wanted) for wanted in pairs]
+        self._products = sum(step.operation.cost for step in program.steps) + 20 * sum(self._pairs or ())
+        self._chunk = _columns_at_once(self._batches, self._products)
         self.levels: Floats = program.levels
         self.lattice_error: float = program.error
         self.lattice_notes: tuple[str, ...] = tuple(dict.fromkeys(program.notes))
         self.description: str = _description(program)
-        operations = [step.operation for step in program.steps]
-        self._products = sum(operation.cost for operation in operations) + 20 * sum(self._pairs or ())
-        self.work: float = float(self._products) * _SECONDS_PER_PRODUCT
-        held = sum(self._values) + sum(len(operation.levels) for operation in operations)
-        passing = 12 * max(
-            (max(operation.rows, len(operation.levels)) for operation in operations), default=0
-        )
-        # Few enough columns for the cache, unless Python's cost for each step would then outweigh that.
-        cached = max(
-            _NUMBERS_IN_CACHE // (passing + 1), _STEP_PRODUCTS * len(operations) / (self._products + 1), 16
-        )
-        self._chunk = max(int(min(_NUMBERS_AT_ONCE // (held + passing), cached, _MOST_COLUMNS)), 1)
+        self.work: float = (self._products + 1) * _SECONDS_PER_PRODUCT * (0.15 if pairs is None else 1.0)
 
     def solve(
         self,
@@ -89,59 +82,42 @@ class StructureSolver:
         compiled = self._products * columns > _PRODUCTS_WITHOUT_KERNELS
         distribution = np.empty((len(self.levels), columns))
         names = ["change", "impact", "gain"] * measures + ["below_given"] * given + ["drop"] * drops
-        found: dict[str, dict[int, Floats]] = {name: {} for name in names}
+        found: dict[str, dict[int, Floats]] = {name: {} for name in names}  # by batch: [row, member, t]
         chunks = -(-columns // self._chunk)
         for index in range(chunks):
             chunk = slice(index * columns // chunks, (index + 1) * columns // chunks)
-            sweep = Sweep(chunk.stop - chunk.start, measures, given, drops, self._program.monotone, compiled)
-            slots = self._forward([law[:, chunk] for law in laws], sweep)
-            distribution[:, chunk] = slots[self._program.root]
+            sweep = Sweep(chunk.stop - chunk.start, measures, given, drops, self._monotone, compiled)
+            run = Run(self._batches, laws, chunk, sweep)
+            distribution[:, chunk] = run.distribution
             weights = None if below is None else below[:, chunk]
-            for leaf, name, values in self._backward(slots, weights, sweep) if names else ():
-                if chunks == 1:
-                    found[name][leaf] = values
-                    continue
-                if index == 0:
-                    found[name][leaf] = np.empty((len(values), columns))
-                found[name][leaf][:, chunk] = values
-        return Effects(distribution, **{n: self._for_all(n, found[n], distribution, below) for n in names})
+            for batch, effects in run.effects(weights, summed=self._summed) if names else ():
+                for name, values in effects.items():
+                    apart = values.reshape(len(values), len(self._batches[batch].slots), sweep.columns)
+                    if index == 0:
+                        found[name][batch] = apart if chunks == 1 else np.empty((*apart.shape[:2], columns))
+                    if chunks > 1:
+                        found[name][batch][..., chunk] = apart
+        return Effects(distribution, **{n: self._by_leaf(n, found[n], distribution, below) for n in names})
 
-    def _forward(self, laws: Sequence[Floats], sweep: Sweep) -> dict[int, Floats]:
-        slots = {index: leaf.law(laws[index]) for index, leaf in self._program.leaves.items()}
-        for slot, (operation, inputs, _) in enumerate(self._program.steps, start=len(laws)):
-            slots[slot] = operation.forward([slots[at] for at in inputs], sweep)
-        return slots
-
-    def _backward(
-        self, slots: dict[int, Floats], below: Floats | None, sweep: Sweep
-    ) -> Iterator[tuple[int, str, Floats]]:
-        """Depth first, so that few contexts are alive at once and each is used while it is in the cache."""
-        program = self._program
-        first = replace(sweep, measures=False) if program.addends else sweep
-        waiting = [(program.root, program.root_adapter, root_context(self.levels, below, first), first)]
-        while waiting:
-            slot, adapter, context, current = waiting.pop()
-            if slot in program.addends:
-                context, current = with_sum_measures(context, program.addends[slot], first, sweep), sweep
-            context = adapter(context, sweep) if adapter else context
-            if slot in program.leaves:
-                for name, values in program.leaves[slot].effects(context, sweep).items():
-                    yield slot, name, values
-                continue
-            operation, inputs, adapters = program.steps[slot - len(self._values)]
-            contexts = operation.backward(context, [slots.pop(at) for at in inputs], current)
-            waiting += zip(inputs, adapters, contexts, itertools.repeat(current), strict=False)
-
-    def _for_all(
-        self, name: str, found: dict[int, Floats], distribution: Floats, below: Floats | None
+    def _by_leaf(
+        self, name: str, by_batch: dict[int, Floats], distribution: Floats, below: Floats | None
     ) -> list[Floats]:
-        """Fill in the leaves that the output does not depend on."""
-        if len(found) == len(self._values):
-            return [found[leaf] for leaf in range(len(found))]
+        """Leaves that the output does not depend on are filled in too."""
+        found: dict[int, Floats] = {}
+        for batch, values in by_batch.items():
+            found.update(zip(self._batches[batch].slots, values.swapaxes(0, 1), strict=True))
         unmoved, counts = np.zeros(distribution.shape[1]), self._pairs or []
         if name == "below_given" and below is not None:
             unmoved, counts = np.einsum("lt,lt->t", distribution, below), self._values
         return [found[at] if at in found else np.tile(unmoved, (count, 1)) for at, count in enumerate(counts)]
+
+
+def _columns_at_once(batches: Sequence[Batch], products: float) -> int:
+    """Few enough for memory; and for the cache, unless Python's cost for each batch would outweigh that."""
+    held = 2 * sum(len(batch.slots) * len(batch.does.levels) for batch in batches)
+    passing = 12 * max(batch.rows for batch in batches)
+    cached = max(_NUMBERS_IN_CACHE // passing, _PRODUCTS_PER_BATCH * len(batches) / (products + 1), 16)
+    return max(int(min(_NUMBERS_AT_ONCE // (held + passing), cached, _MOST_COLUMNS)), 1)
 
 
 def _description(program: Program) -> str:
