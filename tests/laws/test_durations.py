@@ -142,6 +142,8 @@ def test_laws_are_values():
         (lambda: sj.Uniform(-1, 2), "low: must not be negative"),
         (lambda: sj.Triangular(1, 6, 5), "mode: must lie between"),
         (lambda: sj.Fixed(-1), "must not be negative"),
+        (lambda: sj.Fixed(1e-320), "value: is below the limit"),
+        (lambda: sj.Empirical([0, 1e-320, 1]), "values: is below the limit"),
         (lambda: sj.Empirical([]), "must not be empty"),
         (lambda: sj.Empirical([1, -2]), r"values\[2\]: must not be negative"),
         (lambda: as_duration("life", stats.norm(5, 1)), "can be negative"),

@@ -356,7 +356,7 @@ class Fixed(_Discrete):
     key = "fixed"
 
     def __init__(self, value: float) -> None:
-        self.value = checks.non_negative("value", value)
+        self.value = checks.non_negative("value", value) and checks.positive("value", value)
         self._sorted = floats([self.value])
         super().__init__(value=self.value)
 
@@ -369,6 +369,7 @@ class Empirical(_Discrete):
     def __init__(self, values: Sequence[float]) -> None:
         self.values = checks.numbers("values", values)
         self._sorted = np.sort(floats(self.values))
+        checks.positive("values", min(filter(None, self.values), default=1.0))
         super().__init__(values=self.values)
 
 
