@@ -125,3 +125,21 @@ def test_any_variation(folder, name, random):
         for _ in range(random.randint(1, 2))
     }
     check(lambda: load_variant(folder / name, changes), folder)
+
+
+@settings(max_examples=40)
+@given(
+    st.sampled_from(["off", "1.10", "pipe 3", "P-101A", "belt", "staged"]), st.randoms(use_true_random=True)
+)
+def test_a_model_with_an_extreme_number_is_refused_or_gives_finite_results(folder, name, random):
+    part = copy.deepcopy(TREES["laws.yaml"]["components"][name])
+    node, key, _ = random.choice([slot for slot in slots(part) if isinstance(slot[0][slot[1]], str)])
+    node[key] = random.choice(NUMBERS)
+    tree = {"time": {"horizon": 100, "points": 3}, "components": {"a": part}, "structure": "a"}
+    (folder / "extreme.json").write_text(json.dumps(tree))
+    try:
+        result = sj.analyze(sj.load(folder / "extreme.json"), method="exact", jobs=1)
+    except sj.SojournError:
+        return
+    np.testing.assert_allclose(result.curves.states.sum(axis=0), 1, atol=1e-6)
+    assert np.isfinite(result.average.system["availability"])

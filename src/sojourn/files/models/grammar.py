@@ -128,11 +128,12 @@ def is_bare(kind: type) -> bool:
 
 
 def _form(kind: type) -> CoreSchema:
+    known = arguments(kind)
     if issubclass(kind, Fold):
         return list_of(_STRUCTURE)
     if is_bare(kind):
-        return shape_of(next(iter(arguments(kind).values())).hint)
-    if edges := arguments(kind).get("edges"):
+        return shape_of(next(iter(known.values())).hint)
+    if edges := known.get("edges"):
         return _keys(kind, edges=_or_table("edges", shape_of(edges.hint)))
     return _keys(kind)
 
