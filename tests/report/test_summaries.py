@@ -47,7 +47,7 @@ def test_a_change_of_lead_is_dated():
 def test_a_tiny_unavailability_keeps_its_digits():
     unit = sj.Component(mttf=9999, mttr=1, count=3)
     result = sj.analyze(sj.System({"unit": unit}, sj.Parallel("unit"), time=10, start="steady_state"))
-    assert "works 1 - 1e-12 of the time (unavailability 1e-12)" in prose(result)
+    assert "works all but 1e-12 of the time (unavailability 1e-12)" in prose(result)
 
 
 def test_a_failure_that_simulation_never_saw_is_not_called_impossible():

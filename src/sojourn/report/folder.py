@@ -85,7 +85,7 @@ def _without_controls(table: pd.DataFrame) -> pd.DataFrame:
     for column in table.select_dtypes(exclude=["number", "bool"]):
         texts = [text for text in table[column].unique() if isinstance(text, str)]
         if changed := {text: plain(text) for text in texts if plain(text) != text}:
-            table = table.assign(**{column: table[column].replace(changed)})
+            table = table.assign(**{str(column): table[column].replace(changed)})
     return table
 
 

@@ -73,7 +73,7 @@ def _curves(chart: Curves) -> Json:
     )
     y_axis = _axis(
         chart.y_label,
-        automargin=True,
+        automargin="left",
         type="linear",
         showgrid=not chart.rows,
         hoverformat=f".{max(_digits(c.y) for c in chart.curves) - 1}~g",
@@ -111,7 +111,7 @@ def _traces(curve: Curve, group: int) -> list[Json]:
         traces += [edge | {"y": low}, edge | fill | {"y": high}]
     if curve.y is None:
         return traces
-    trace = shared | {
+    trace: Json = shared | {
         "y": _numbers(curve.y[kept]),
         "hoverlabel": {"namelength": -1},
         "hoverinfo": "x+y+name" if curve.label else "x+y",
@@ -166,7 +166,7 @@ def _bars(chart: Bars) -> Json:
         "showgrid": False,
         "zeroline": False,
         "fixedrange": True,
-        "automargin": True,
+        "automargin": "left",
     }
 
     if (

@@ -129,12 +129,13 @@ def _frame(ax: Axes, x_label: str, grid: Any) -> None:
 
 
 def _draw_curves(chart: Curves, ax: Axes) -> None:
-    handles, floor = [], 0.0
+    handles: list[tuple[Artist, str]] = []
+    floor = np.zeros(1)
     for curve in chart.curves:
         if curve.form == "area" and curve.y is not None:
             x = curve.x if len(curve.x) > 1 else curve.x * [0.99, 1.01]
             handle: Artist = ax.fill_between(x, floor, floor + curve.y, color=curve.pen.colour, linewidth=0)
-            floor = floor + curve.y  # type: ignore[assignment]
+            floor = floor + curve.y
             handles.insert(0, (handle, curve.label))
         else:
             handles.append((_draw_curve(curve, ax), curve.label))
@@ -170,7 +171,7 @@ def _draw_curve(curve: Curve, ax: Axes) -> Artist:
     assert curve.y is not None
     if curve.form == "points":
         return ax.plot(curve.x, curve.y, "o", color=colour, markersize=4.5 if len(curve.x) < 300 else 2.5)[0]
-    style = {"linestyle": curve.pen.dash, "drawstyle": "steps-post" if steps else "default"}
+    style: dict[str, Any] = {"linestyle": curve.pen.dash, "drawstyle": "steps-post" if steps else "default"}
     marker = "o" if curve.dotted else ""
     return ax.plot(curve.x, curve.y, color=colour, linewidth=1.5, marker=marker, markersize=3.5, **style)[0]
 

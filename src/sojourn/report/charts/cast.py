@@ -91,7 +91,7 @@ class Cast:
             members[1:] = [member.removeprefix(stem) for member in members[1:]]
         if len(members) == 1 or (len(members) <= 3 and len(joined(members)) <= 30):
             return joined(members)
-        return f"{members[0]} and {len(members) - 1:,} alike"
+        return f"{members[0]} and {len(members) - 1:,} like it"
 
     def index(self, name: str) -> int:
         names = list(self.result.state_names)

@@ -32,7 +32,7 @@ def means(result: SystemResult, *, components: Sequence[str] | None = None, top:
     highest = cast.highest
     if highest is not None and (highest > 0).all() and np.ptp(highest[[*shown, *rest]]) > 0:
         values, errors = values / highest[:, None], errors / highest[:, None]
-        axis = "Mean value, as a share of the highest"
+        axis = "Mean, as a share of the best"
     curves = _curves(cast, shown, rest, values, errors, least=-np.inf)
     return Curves(
         title="Mean value of the components",
@@ -129,7 +129,12 @@ def ranking(result: SystemResult, *, measure: str = "improvement", top: int = 12
         title=f"Ranking by {measure}",
         x_label=f"{MEASURES[measure].axis}, averaged",
         bars=bars,
-        note="Error bars are 95% intervals of the simulation's error." if result.runs else "",
+        note=sentences(
+            "A bar for several components gives the value of each."
+            if len(shown) + len(rest) < len(values)
+            else None,
+            "Error bars are 95% intervals of the simulation's error." if result.runs else None,
+        ),
     )
 
 

@@ -72,6 +72,7 @@ def mean_cumulative(result: FitResult, *, state: str | None = None, top: int = 4
             f"The band is the {percent(result.confidence)} interval at each time.",
             "A curve that bends upwards means ever more events.",
             _others(stream, len(fitted)),
+            _long_run(stream, state, len(fitted)),
         ),
     )
 
@@ -98,7 +99,11 @@ def rate(result: FitResult, *, state: str | None = None, top: int = 4) -> Curves
         y_label=rate_label("Stays ended" if state else "Failures", result.unit),
         curves=curves,
         y_range=(0.0, 1.15 * highest) if highest > 0 else None,
-        note=sentences("The rate is that of one unit.", _others(stream, len(fitted))),
+        note=sentences(
+            "The rate is that of one unit.",
+            _others(stream, len(fitted)),
+            _long_run(stream, state, len(fitted)),
+        ),
     )
 
 
@@ -156,7 +161,7 @@ def _pen(stream: EventFit, name: str) -> Pen:
 
 
 def _fitted(stream: EventFit, top: int) -> list[tuple[str, Pen, FittedCurve]]:
-    fitted = []
+    fitted: list[tuple[str, Pen, FittedCurve]] = []
     for name in ranked_models(stream):
         if len(fitted) < checks.whole("top", top) and (curve := stream.models[name].curve) is not None:
             fitted.append((f"{name} (best)" if name == stream.best else name, _pen(stream, name), curve))
@@ -168,6 +173,16 @@ def _others(stream: EventFit, shown: int) -> str | None:
         f"The best {shown} of {len(stream.models)} models are drawn."
         if 0 < shown < len(stream.models)
         else None
+    )
+
+
+def _long_run(stream: EventFit, state: str | None, shown: int) -> str | None:
+    drawn = [fit for name in ranked_models(stream) if (fit := stream.models[name]).curve][:shown]
+    if state is None or all(fit.renewal == "exponential" for fit in drawn):
+        return None
+    return (
+        "A model whose stays are not exponential is drawn at its long-run rate, which can lie far from the "
+        "observed one: judge it by its residuals."
     )
 
 

@@ -120,7 +120,7 @@ def _ranges(
     group = np.arange(len(seen))
     if len(seen) > most:
         rare = np.searchsorted(np.cumsum(shares[seen]), 1e-3)  # the lowest outputs share one range
-        low, high = levels[seen[min(rare, len(seen) - most)]], levels[seen[-1]]
+        low, high = levels[seen[min(int(rare), len(seen) - most)]], levels[seen[-1]]
         group = np.searchsorted(np.linspace(low, high, most - 1), levels[seen], side="right")
         if demand is not None:
             group = group + 1 - _short(levels[seen], demand).astype(np.int64)

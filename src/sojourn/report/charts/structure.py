@@ -155,7 +155,7 @@ class _Painter:
 
 
 def _node_names(form: Network) -> list[str]:
-    names = {}
+    names: dict[int, str] = {}
     for edge, (tail, head, _) in zip(form.edges, form.arcs, strict=True):
         names |= {tail: edge.from_, head: edge.to}
     names |= {0: ", ".join(form.source), 1: ", ".join(form.sink)}

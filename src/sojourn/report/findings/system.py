@@ -62,6 +62,7 @@ def _lines(text: str) -> int:
 
 def _findings(result: SystemResult, names: Sequence[str]) -> list[Finding]:
     ranked = bool(result.average.importance)
+    names = [f"component {name}" if name.replace(".", "").isdecimal() else name for name in names]
     return [
         (_delivery(result), False),
         (_loss(result), False),
@@ -105,7 +106,7 @@ def _delivery(result: SystemResult) -> str:
     available = _average(result, "availability")[0]
     if unavailability == 0 and result.runs:
         return f"{mean}, and no run fell below demand: a rare shortfall can go unseen in so few."
-    share = percent(available, error, rest=unavailability)
+    share = percent(available, error, rest=unavailability).replace("1 - ", "all but ")
     if is_binary(result):
         lost = estimate(unavailability, error, digits=3)
         return f"{over} the system works {share} of the time (unavailability {lost})."

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 from sojourn.report.charts import fit as charts
+from sojourn.report.charts.shapes import Chart
 from sojourn.report.findings.dispatch import summarize
 from sojourn.report.numbers import counted, number, percent
 from sojourn.report.pages.parts import MOST_ROWS, Cell, Choice, Figure, Option, Page, Section, Table, cell
@@ -61,7 +63,7 @@ def _stays(fit: StateFit) -> str:
 def _figures(result: FitResult, state: str | None, prefix: str) -> list[Figure]:
     stream = result.streams[state]
     best = stream.models.get(stream.best or "")
-    offered = {
+    offered: dict[str, tuple[Callable[..., Chart], object]] = {
         "mcf": (charts.mean_cumulative, stream.mcf is not None and len(stream.mcf.time)),
         "rate": (charts.rate, any(fit.curve for fit in stream.models.values())),
         "events": (charts.events, stream.timelines),

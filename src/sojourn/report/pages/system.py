@@ -48,7 +48,7 @@ def _output(result: SystemResult) -> list[Panel]:
 
 
 def _importance(result: SystemResult) -> list[Panel]:
-    options = []
+    options: list[Option] = []
     for measure in measures_of(result):
         figures = [Figure(components.ranking(result, measure=measure), f"ranking_{measure}")]
         if measure in result.curves.importance:
