@@ -77,12 +77,13 @@ def _course(stretch: Stretch, layout: Layout, march: _March, agenda: Agenda) -> 
         joint = by_pair
     moves = stretch.moves_per_exit[:, [station.state for station in layout.stations]] @ exits
     drift = np.maximum.accumulate(np.abs(joint[:, :, -1].sum(axis=1) - 1))
-    rounding = 2 * drift + layout.table_error + 1e-14
+    clocks = layout.laws.precision / 10 * (layout.laws.pieces[:, 2] >= 0).any()
+    rounding = 2 * drift + layout.table_error + clocks + 1e-14
     absolute = _caution(layout) * _inherited(errors[:, 0]) + rounding
     relative = _inherited(errors[:, 1]) + 100 * rounding
     # A fixed stay repeats an error whole at a later time, when the probabilities may be much smaller.
     fixed = np.array([station.discrete for station in layout.stations])[layout.station]
-    echo = 3e-4 + 0.2 * past.joint[: march.count, fixed].max(initial=0.0)
+    echo = 1e-2 + 0.2 * past.joint[: march.count, fixed].max(initial=0.0)
     shapes = shapes_with_errors(joint, moves, absolute, relative, stretch.accuracy.floor, echo)
     flow_error = float(min(relative[-1], absolute[-1] / min(exits[..., -1].sum() + 1e-300, 1.0)))
     solver = "Markov renewal collocation" if (layout.laws.pieces[:, 0] >= 0).any() else "Radau collocation"

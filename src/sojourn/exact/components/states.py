@@ -133,7 +133,7 @@ def _tables(stretch: Stretch, stations: list[Station], precision: float) -> tupl
     age, length = stretch.chain.age, stretch.length
     found: dict[tuple[int, int], Table] = {}
     for index, station in enumerate(stations):
-        span, negligible = length, 1e-17 / (station.rate or 1.0)
+        span, negligible = length, 1e-16 / (station.rate or 1.0)
         if station.trend is not None:
             before, after = station.trend.cumulative([age, age + length])
             if not after * max(station.rate, 1.0) < _LARGEST_CLOCK:

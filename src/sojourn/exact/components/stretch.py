@@ -135,8 +135,7 @@ def shapes_with_errors(
     However small a pair is, it inherits `rounding`, and `echo` times its peak times the absolute error.
     """
     size = np.abs(joint).max(axis=-1)
-    activity = np.clip(1e3 * np.cumsum(moves[..., -1].sum(axis=1)), 1e-3, 1.0)[:, None]
-    floor = (2 * rounding * activity + echo * absolute[:, None] * size.max(axis=0)) * (size > 0)
+    floor = (2 * rounding + echo * absolute[:, None] * size.max(axis=0)) * (size > 0)
     inherited = np.minimum(absolute[:, None], relative[:, None] * size + floor)
     at_start = np.minimum(inherited, relative[:, None] * np.abs(joint[..., 0]) + floor)
     at_start[0] = 0.0

@@ -173,12 +173,12 @@ def _tabulate(sample: Sampler, edges: Floats, subject: str) -> Table:
 
 
 def _split(left: Floats, right: Floats, excess: Floats, tail: Floats) -> tuple[Floats, Floats, Floats]:
-    """As many equal parts as the excess calls for; but octaves at 0, where laws and trends are singular."""
+    """As many equal parts as the excess calls for; but graded ones at 0, where singularities lie."""
     parts = np.minimum(np.ceil(1.3 * excess**0.1), 4).astype(np.int64)
-    parts[left == 0] = 12
+    parts[left == 0] = np.minimum(4 * np.log(excess[left == 0]) + 4, 120)
     parent = np.repeat(np.arange(len(left)), parts)
     after = np.repeat(np.cumsum(parts), parts) - np.arange(len(parent)) - 1  # siblings to the right
     start, end, count = left[parent], right[parent], parts[parent]
-    rights = np.where(start == 0, end * 0.5**after, end - (end - start) * (after / count))
+    rights = np.where(start == 0, end * 0.7**after, end - (end - start) * (after / count))
     lefts = np.where(after == count - 1, start, np.append(0.0, rights[:-1]))
     return lefts, rights, tail[parent]

@@ -40,7 +40,7 @@ class Timeline:
             self._shapes += len(course.starts)
         length, instant = end - origin, 2 * SAME_INSTANT * end
         count = int(np.searchsorted(course.starts, length + instant, side="right"))
-        index = _distinct(origin + course.starts[:count])
+        index = _distinct(course, count, origin)
         starts, widths = course.starts[index], course.widths[index]
         share = min((length - starts[-1]) / widths[-1], 1.0) if length - starts[-1] > instant else 0.0
         ending = 2 * share * (2 * share - 1) ** np.arange(DEGREE)
@@ -89,8 +89,11 @@ class Timeline:
             raise MethodError("its law has too many jumps within the horizon")
 
 
-def _distinct(starts: Floats) -> Ints:
-    """The first panel, and those that start at a later instant."""
-    later = starts > starts[0] * (1 + 2 * SAME_INSTANT)
-    later[0] = True
-    return np.flatnonzero(later)
+def _distinct(course: Course, count: int, origin: float) -> Ints:
+    """Of the first panels, those that begin an instant of their own, or at a break.
+
+    A course that is laid far from where it was solved can have panels narrower than an instant there.
+    """
+    starts = course.starts[:count]
+    own = np.diff(starts, prepend=-np.inf) > 3 * SAME_INSTANT * (origin + starts)
+    return np.flatnonzero(own if own.all() else own | np.isin(starts, course.breaks))
