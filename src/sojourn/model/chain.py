@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -105,8 +105,9 @@ class Chain:
         endless = np.array([stay.endless for stay in self.stays])
         moves = np.where(endless[:, None], np.eye(self.size), self.transition)
         classes = _closed_classes(moves)
-        entries = _entries(moves, floats(self.start), classes)
-        joint = np.where(endless[None, :], self.initial_joint + entries, 0.0)
+        passes = sum(map(len, classes)) < self.size
+        entries = _entries(moves, floats(self.start), classes) if passes else np.zeros_like(moves)
+        joint = np.where(endless[None, :], self.initial_joint + entries if endless.any() else entries, 0.0)
         flow = np.zeros_like(joint)
         for members in classes:
             if endless[members[0]]:
@@ -143,7 +144,12 @@ def _reachable(moves: Floats) -> Bools:
 
 
 def _closed_classes(moves: Floats) -> list[Ints]:
-    reach = _reachable(moves)
+    return [members.copy() for members in _classes_of_pattern((moves > 0).tobytes(), len(moves))]
+
+
+@lru_cache(maxsize=64)  # thousands of components differ only in their rates
+def _classes_of_pattern(pattern: bytes, size: int) -> list[Ints]:
+    reach = _reachable(floats(np.frombuffer(pattern, dtype=bool).reshape(size, size)))
     closed = np.asarray((reach <= reach.T).all(axis=1))
     return [np.flatnonzero(row) for state, row in enumerate(reach) if closed[state] and row.argmax() == state]
 
