@@ -44,10 +44,10 @@ def prism_program(n, repairable):
     lines += [f"x{i} : [0..1] init {int(i == 0 and not repairable)};" for i in range(n)]
     for j in range(n):
         inflow = "+".join(f"{rate}*x{i}" for i, to, rate in ring_links(n) if to == j)
-        lines.append(f"[] x{j}=0 & {inflow}>0 -> {inflow} : (x{j}'=1);")
-        lines += [f"[] x{j}=1 -> {REPAIR} : (x{j}'=0);"] * repairable
+        lines.append(f"<> x{j}=0 & {inflow}>0 -> {inflow} : (x{j}'=1);")
+        lines += [f"<> x{j}=1 -> {REPAIR} : (x{j}'=0);"] * repairable
     count = "+".join(f"x{i}" for i in range(n))
-    lines += [f"[] {count}=0 -> {INITIATION} : (x0'=1);"] * repairable
+    lines += [f"<> {count}=0 -> {INITIATION} : (x0'=1);"] * repairable
     return "\n".join([*lines, "endmodule", f'label "all" = {count}={n};'])
 
 
@@ -58,7 +58,7 @@ def storm_ring(n, repairable):
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "ring.sm")
             path.write_text(prism_program(n, repairable))
-            program = stormpy.parse_prism_program(str(path), prism_compatibility=True)
+            program = stormpy.parse_prism_program(str(path))
         queries = stormpy.parse_properties(f'T=? [F "all"]; P=? [F<={TIME} "all"]', program)
         model = stormpy.build_model(program, queries)
         sound = stormpy.environments.sound()

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from scipy.sparse import csgraph
 
 from sojourn import limits
 from sojourn.cascade.listed import list_space
@@ -101,13 +102,7 @@ def _free_objects(rules: Rules) -> int:
 
 
 def _free_from(rules: Rules, start: int) -> int:
-    """The most objects that can be struck next as the event grows in breadth, or all that can be repaired."""
-    ends, starts = rules.spread.indices.tolist(), rules.spread.indptr.tolist()
-    order, seen, widest = [start], {start}, 0
-    for done, source in enumerate(order, start=1):
-        new = [target for target in ends[starts[source] : starts[source + 1]] if target not in seen]
-        seen.update(new)
-        order += new
-        widest = max(widest, len(order) - done)
-    spreading = {source for source in order if starts[source] < starts[source + 1]}
-    return max(widest, len(seen - spreading - {start}), int(np.count_nonzero(rules.repair[order])))
+    """The leaves of a tree along which the event can grow, or all that it reaches and that can be repaired."""
+    order, parents = csgraph.breadth_first_order(rules.spread, start)
+    leaves = len(order) - len(np.union1d(parents[order[1:]], [start]))
+    return max(leaves, int(np.count_nonzero(rules.repair[order])))

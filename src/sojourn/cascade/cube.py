@@ -14,12 +14,12 @@ from sojourn.cascade.cube_kernel import CubeRates, IrregularRows, cube_pass
 from sojourn.cascade.lanes import LANE_BITS
 from sojourn.cascade.rules import Rules
 from sojourn.cascade.space import Space, chunks
-from sojourn.laws.markov.chain import Chain
+from sojourn.laws.markov.chain import Chain, SparseChain, aligned
 from sojourn.laws.markov.linear import solver_for
 from sojourn.runtime.arrays import Bools, Floats, Ints, floats
 
 _NONE, _ONE = np.empty(0), np.ones(1)
-_ROUNDS = 3  # of a sweep within each block, while it is at hand
+_ROUNDS = 4  # of a sweep within each block, while it is at hand
 
 
 def _bits(states: Ints, width: int) -> Bools:
@@ -51,7 +51,8 @@ class CubeChain(Chain):
         spread, width = rules.spread[axes][:, axes].toarray(), len(axes)
         low = _bits(np.arange(1 << LANE_BITS), LANE_BITS) @ spread[:LANE_BITS]
         high = _bits(np.arange(1 << (width - LANE_BITS)), width - LANE_BITS) @ spread[LANE_BITS:]
-        self._rates = CubeRates(np.ascontiguousarray(low.T), high, rules.repair[axes])
+        self._rates = CubeRates(aligned(low.size).reshape(width, -1), high, rules.repair[axes])
+        self._rates.low[:] = low.T
         self._irregular = {forward: self._irregular_rows(forward) for forward in (True, False)}
         self.entered = np.ones(1 << width, dtype=np.bool_)
         self.exit = self.loss = np.zeros(1 << width)
@@ -70,6 +71,8 @@ class CubeChain(Chain):
         return chain
 
     def trimmed(self, initial: Floats) -> tuple[Chain, Ints | slice]:
+        if not self.exit.any():
+            return SparseChain(sparse.csr_array((0, 0)), _NONE), np.empty(0, dtype=np.int64)
         if self.outflow[0]:
             return self, slice(None)
         clear = np.arange(self.size) == 0
@@ -108,14 +111,14 @@ class CubeChain(Chain):
         return out
 
     def flows(self, x: Floats, *, forward: bool) -> Floats:
-        return self._pass(x, np.empty_like(x), forward, (_NONE, _NONE, _ONE))
+        return self._pass(x, aligned(len(x)), forward, (_NONE, _NONE, _ONE))
 
     def sweep(self, x: Floats, source: Floats | None, scale: Floats, *, forward: bool) -> None:
         for rising in (True, False):
             self._pass(x, x, forward, (_NONE if source is None else source, _NONE, scale), rising)
 
     def step(self, x: Floats, stay: Floats, rate: float) -> Floats:
-        return self._pass(x, np.empty_like(x), True, (_NONE, stay, floats([1 / rate])))
+        return self._pass(x, aligned(len(x)), True, (_NONE, stay, floats([1 / rate])))
 
     def matrix(self) -> Any:
         parts = []

@@ -49,7 +49,7 @@ def cube_pass(
     low, high, repair = rates
     blocks, bits = high.shape
     spreads, fixed = _lane_tables(low, repair, forward)
-    weights, spare = np.empty(LANE_BITS * LANES), np.empty(LANES)
+    weights, spare = _table(), np.empty(LANES)
     for turn in range(blocks):
         block = turn if rising else blocks - 1 - turn
         base = block * LANES
@@ -81,10 +81,17 @@ def cube_pass(
 @kernel
 def _lane_tables(low: Floats, repair: Floats, forward: bool) -> tuple[Floats, Floats]:
     """For the bits within a block: 1 where the move is a spread, and its rate apart from `high`."""
-    spreads, fixed = np.empty(LANE_BITS * LANES), np.empty(LANE_BITS * LANES)
+    spreads, fixed = _table(), _table()
     for bit in range(LANE_BITS):
         for lane in range(LANES):
             spreading = (lane >> bit & 1 == 1) == forward
             spreads[bit * LANES + lane] = spreading
             fixed[bit * LANES + lane] = low[bit, lane] if spreading else repair[bit]
     return spreads, fixed
+
+
+@kernel
+def _table() -> Floats:
+    """Room for a row to each bit within a block, starting on a cache line."""
+    room = np.empty(LANE_BITS * LANES + 8)
+    return room[8 - np.int64(room.ctypes.data) % 64 // 8 :]

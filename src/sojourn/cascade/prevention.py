@@ -53,7 +53,7 @@ class _Gain:
         def doubt(errors: Floats) -> Floats:
             return floats(weight * (chain.outflow * errors + chain.flows(errors, forward=False)))
 
-        self.f = f = solver.solve(source, forward=False)
+        self.f = f = passage.remaining if passage.certain else solver.solve(source, forward=False)
         levels, doubts = [spread(f, 0.0)], doubt(solver.error * f)
         self._choice = np.zeros(space.size, dtype=np.int8)
         while doubts.sum() > _AIM and len(levels) <= _MOST_BASES:

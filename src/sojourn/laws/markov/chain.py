@@ -16,6 +16,13 @@ EPSILON = float(np.finfo(np.float64).eps)
 TINY = 1e-290  # smaller numbers have lost digits to underflow, or soon will
 
 
+def aligned(size: int) -> Floats:
+    """An empty vector that starts on a cache line, so that no vector load straddles two."""
+    room = np.empty(size + 7)
+    first = -room.ctypes.data % 64 // 8
+    return room[first : first + size]
+
+
 class Chain(ABC):
     """States joined by rates R ≥ 0, and left for good at the rates `exit` (passage) and `loss` (none).
 

@@ -21,6 +21,7 @@ SQUARE_AT_NEED = 2_100
 SERIES_FIRST_FROM = 20_000  # states; below, uniformization is cheap, and better in the far tail
 STEPS = 1_000  # of uniformization: about the cost of a window
 _STEP_WORK = 2e9  # states times steps, where uniformization is the last resort
+_QUICK_WORK = 2e7  # and where it is taken further because that is still quick
 _TERMS = 1_200  # of a Chebyshev series
 _NEAR = 700  # steps' worth of time, which is cheap to reach
 _REACH = 4  # windows
@@ -70,8 +71,10 @@ class Evolution:
         if self._small:
             return self._squaring.at(times)
         chain = self._problem.chain
+        ticks = step_rate(chain) * min(float(times.max()), 100 * self.near)
+        quick = ticks * (chain.size + 3_000) < _QUICK_WORK  # a step costs some time however small the chain
         try:
-            return self._large(times, STEPS)
+            return self._large(times, int(2 * ticks) + STEPS if quick else STEPS)
         except AccuracyError:
             if chain.size > SQUARE_AT_NEED:
                 return self._large(times, int(min(_STEP_WORK / chain.size, 200_000)))

@@ -8,7 +8,7 @@ import numpy as np
 
 from sojourn.errors import AccuracyError
 from sojourn.laws.markov.arnoldi import Arnoldi
-from sojourn.laws.markov.chain import EPSILON, TINY, Chain
+from sojourn.laws.markov.chain import EPSILON, TINY, Chain, aligned
 from sojourn.laws.markov.elimination import Elimination
 from sojourn.runtime.arrays import Floats, floats
 
@@ -154,9 +154,10 @@ class _Anchored:
         for _ in range(_PROBE_SWEEPS - 2):
             chain.sweep(x, source, self._stay, forward=forward)
         length, sweeps, before = 10 if chain.size > 100_000 else 50, 0, np.inf
+        change = aligned(chain.size)
         aim = max(_AIM / self._visits, 16 * EPSILON)
         while True:
-            change = x.copy()
+            change[:] = x
             chain.sweep(change, source, self._stay, forward=forward)
             size = np.maximum(np.abs(change), np.abs(x))
             np.maximum(size, TINY if scale is None else scale + TINY, out=size)

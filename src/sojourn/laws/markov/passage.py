@@ -42,10 +42,19 @@ class FirstPassage:
             self._occupations.append(self.solver.solve(self._occupations[-1], forward=True))
         return self._occupations[order]
 
+    @cached_property
+    def remaining(self) -> Floats:
+        """(−S)^(−1) 1, the expected time in the chain from each state on."""
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+            return self.solver.solve(np.ones(self.chain.size), forward=False)
+
     def partial_moment(self, order: int) -> float:
         """E[T^order; 0 < T < ∞] = order! α (−S)^(−order − 1) s."""
         if not self._moves:
             return 0.0
+        if self.certain and order == 2:  # by the solve that sensitivities need as well
+            with np.errstate(over="ignore"):
+                return 2 * float(self.occupation(1) @ self.remaining)
         if self.certain:
             return math.factorial(order) * float(self.occupation(order).sum())
         return math.factorial(order) * float(self.occupation(order + 1) @ self.chain.exit)
