@@ -64,6 +64,14 @@ def test_the_saved_component_gives_back_the_generating_curve(fitted, tmp_path):
         assert abs(mean - values.mean()) < 4 * values.std() / math.sqrt(600)
 
 
+def test_each_states_curve_follows_its_mean_cumulative_function(fitted):
+    for state in fitted[1].states.values():
+        curve, mcf = state.models[state.best].curve, state.mcf
+        for step in np.searchsorted(mcf.time, np.quantile(mcf.time, [0.1, 0.5, 0.9])):
+            spread = math.sqrt((1 / mcf.at_risk[: step + 1] ** 2).sum() * state.failures / len(mcf.time))
+            assert abs(np.interp(mcf.time[step], curve.time, curve.mean) - mcf.value[step]) < 4 * spread
+
+
 def test_a_clock_can_be_fixed():
     log = state_log(machine("local"), units=10, end=150, seed=3)
     fit = sj.fit(log, models="power_law", clock="global").states["good"].models["power_law"]

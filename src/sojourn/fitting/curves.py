@@ -16,6 +16,8 @@ _MOST_UNITS = 40
 _MOST_MARKS = 300  # events, or windows, on one unit's line
 _CURVE_POINTS = 101
 _LATTICE = 4_096
+_MOST_STAYS = 5_000  # a sample of this size stands in for more
+_SMOOTHING = np.bartlett(15)
 
 
 def evenly(count: int, most: int) -> Ints:
@@ -114,16 +116,15 @@ def observed_ages(spells: Spells) -> tuple[Floats, Floats]:
     return starts[np.append(0, breaks + 1)], ends[np.append(breaks, -1)]
 
 
-def fitted_curve(spells: Spells, process: Process, *, from_new: bool) -> FittedCurve:
-    """The mean grows only at ages that were observed, as the mean cumulative function does.
+def fitted_curve(spells: Spells, process: Process) -> FittedCurve:
+    """The mean H(Λ(t)) of a unit that was new at age 0, with H the renewal function.
 
-    `from_new` says that the spells run on from one renewal at age 0, so that the mean is H(Λ(t)) with
-    H the renewal function. Else it is taken at the long-run slope of H.
+    It grows only at ages that were observed, as the mean cumulative function does.
     """
     starts, ends = observed_ages(spells)
     time = np.linspace(starts[0], ends[-1], _CURVE_POINTS)
     mean_gap = process.renewal.mean()
-    renews = from_new and not isinstance(process.renewal, Exponential)
+    renews = not isinstance(process.renewal, Exponential)
     with np.errstate(all="ignore"):
         reached = process.transformed(np.concatenate([starts, ends, time]))
         counts = renewal_function(process.renewal, reached) if renews else reached / mean_gap
@@ -136,6 +137,31 @@ def fitted_curve(spells: Spells, process: Process, *, from_new: bool) -> FittedC
         else:
             rate = (process.trend.rate(time) if process.trend else np.ones_like(time)) / mean_gap
     return FittedCurve(time=time, mean=mean, rate=np.where(np.isfinite(rate), rate, np.nan))
+
+
+def curve_given_stays(spells: Spells, process: Process) -> FittedCurve:
+    """What the mean cumulative function of exits should be, given when each stay began and ended.
+
+    It is the integral of the mean hazard of the stays in progress. Where that hazard depends on the time
+    in the stay, the mean cannot be had from one state's model alone: other states decide when stays begin.
+    """
+    observed = fitted_curve(spells, Process(renewal=Exponential(mean=1.0)))  # its mean is the age covered
+    time = observed.time
+    stays = spells.take(np.random.default_rng(0).random(len(spells.unit)) * len(spells.unit) < _MOST_STAYS)
+    first, stop = np.searchsorted(time, stays.start, side="right"), np.searchsorted(time, stays.end) + 1
+    pieces = np.maximum(stop - first, 0)  # a stay is cut at the curve's times
+    stay = np.repeat(np.arange(len(pieces)), pieces)
+    cell = np.arange(len(stay)) - np.repeat(np.cumsum(pieces) - stop.clip(min=first), pieces)
+    edges = np.clip([time[cell - 1], time[cell]], stays.start[stay], stays.end[stay])
+    with np.errstate(all="ignore"):
+        used = process.transformed(edges) - process.transformed(stays.start)[stay]
+        before, after = -np.log(np.maximum(process.renewal.sf(used), 1e-300))
+        hazard, exposure = (
+            np.bincount(cell, part, len(time)) for part in (after - before, edges[1] - edges[0])
+        )
+        steps = np.where(exposure > 0, hazard / exposure, 0.0) * np.diff(observed.mean, prepend=0.0)
+        rate = np.convolve(hazard, _SMOOTHING, "same") / np.convolve(exposure, _SMOOTHING, "same")
+    return FittedCurve(time=time, mean=np.cumsum(steps), rate=floats(rate))
 
 
 def renewal_function(law: Duration, x: Floats) -> Floats:

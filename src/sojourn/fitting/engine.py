@@ -47,8 +47,8 @@ def fit_log(
         criterion=checks.choice("criterion", criterion, CRITERIA),
     )
     step = _Resolution(log, None if resolution is None else checks.positive("resolution", resolution))
-    common = {"name": name, "unit": log.time_unit, "notes": tuple(log.notes)}
-    common |= {"confidence": settings.confidence, "criterion": criterion}  # type: ignore[dict-item]
+    common: dict[str, Any] = {"name": name, "unit": log.time_unit, "notes": tuple(log.notes)}
+    common |= {"confidence": settings.confidence, "criterion": criterion}
     if isinstance(log, StateLog):
         if forecast is not None:
             raise forecasts.refuse_states()
@@ -97,7 +97,7 @@ def _of_failures(log: FailureLog | CountLog, settings: Settings, step: _Resoluti
     return stream.fields((IMPROVING, DETERIORATING)) | {
         "log": "counts" if gaps.grouped else "failures",
         "record_ends": later(_record_ends, gaps),
-        "warnings": tuple(_late_start(gaps)),
+        "warnings": (*_late_start(gaps), *_shifted_seasons(log, settings)),
     }
 
 
@@ -115,7 +115,7 @@ def _of_states(
         failures=states.failures(fits),
         exposure=float((log.end - log.start).sum()),
         states=fits,
-        warnings=tuple(_thin_states(fits)),
+        warnings=(*_thin_states(fits), *_shifted_seasons(log, settings)),
         **common,
     )
 
@@ -134,6 +134,15 @@ def _late_start(gaps: Spells) -> Iterator[str]:
         yield (
             f"Times are taken as ages, and no failure is earlier than {first:.10g}. If they are calendar "
             "years or time stamps, say when the units were new with --origin (origin= in Python)."
+        )
+
+
+def _shifted_seasons(log: Log, settings: Settings) -> Iterator[str]:
+    dated = log.resolution is not None
+    if settings.period is not None and dated and len(log.units) > 1:
+        yield (
+            "Seasons are fitted to the units' ages. They match the calendar only if all ages run from one "
+            "date, or from dates a whole number of periods apart."
         )
 
 

@@ -70,7 +70,7 @@ def maximise(objective: Objective, start: Floats, ranges: Floats, events: int) -
 def _has_vanished(step: Floats, gradient: Floats, probes: Floats) -> bool:
     """The second case is a weakly determined parameter, whose step is rounding noise."""
     size = float(np.abs(step / probes).max())
-    return size < 0.03 or (size < 1 and gradient @ step < 1e-10)
+    return size < 0.03 or (size < 1 and float(gradient @ step) < 1e-10)
 
 
 def _derivatives(objective: Objective, point: Floats, value: float, probes: Floats) -> tuple[Floats, ...]:

@@ -54,7 +54,7 @@ class Spells:
     @cached_property
     def opens(self) -> Bools:
         """Whether each spell is the first of an unbroken window of observation."""
-        return self.leads | np.append(True, self.start[1:] != self.end[:-1])
+        return np.where(self.leads, True, np.append(True, self.start[1:] != self.end[:-1]))
 
     @cached_property
     def windows(self) -> tuple[Floats, Floats]:

@@ -65,10 +65,10 @@ def fit_states(
     order = np.argsort(log.state, kind="stable")
     rows = np.split(order, np.searchsorted(log.state[order], np.arange(1, len(log.states))))
     fits = {}
-    for state in sorted(np.unique(log.state), key=lambda state: state != usual):
+    for state in sorted(np.unique(log.state).tolist(), key=lambda state: state != usual):
         name, spells = log.states[state], from_stays(log, rows[state])
         targets = np.bincount(log.next_state[rows[state]][spells.ended], minlength=len(log.states))
-        moves = {log.states[target]: int(targets[target]) for target in np.flatnonzero(targets)}
+        moves = {log.states[target]: int(targets[target]) for target in np.flatnonzero(targets).tolist()}
         shares = {target: count / spells.events for target, count in moves.items()}
         fits[name] = StateFit(
             **Stream(spells, settings, resolution).fields(_words(name, moves, values)),

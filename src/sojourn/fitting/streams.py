@@ -21,6 +21,7 @@ from sojourn.fitting.newton import NoFit
 from sojourn.fitting.shapes import Frame
 from sojourn.fitting.spells import Spells
 from sojourn.fitting.trend_tests import trend_tests, verdict
+from sojourn.laws.durations import Exponential
 from sojourn.model.process import Process
 from sojourn.results.deferred import later
 from sojourn.results.fit_components import fitted_laws
@@ -155,8 +156,9 @@ class Stream:
     def _curve(self, process: Process, clock: str | None) -> FittedCurve | None:
         if clock not in (None, self._plot_clock):
             return None
-        from_new = not self.settings.clocks or self._plot_clock == "local"
-        return curves.fitted_curve(self._plotted, process, from_new=from_new)
+        if self.settings.clocks and not isinstance(process.renewal, Exponential):
+            return curves.curve_given_stays(self._plotted, process)
+        return curves.fitted_curve(self._plotted, process)
 
     @cached_property
     def _ratios(self) -> tuple[LikelihoodRatio, ...]:

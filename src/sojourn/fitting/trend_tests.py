@@ -69,7 +69,7 @@ def _for_counts(spells: Spells) -> dict[str, TrendTest]:
     span, total = (_per_unit(spells, amounts)[spells.unit] for amounts in (spells.length, spells.count))
     offset = spells.start + spells.length / 2 - span / 2
     expected = total * spells.length / span
-    laplace = (spells.count @ offset) / np.sqrt(expected @ offset**2)
+    laplace = float((spells.count @ offset) / np.sqrt(expected @ offset**2))
     used = expected > 0
     degrees = used.sum() - (used & spells.leads).sum() - 1
     if degrees < _FEWEST_GAPS:

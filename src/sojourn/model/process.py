@@ -10,7 +10,7 @@ import numpy as np
 
 from sojourn import limits
 from sojourn.errors import InputError, LimitError
-from sojourn.laws.durations import Duration, Exponential
+from sojourn.laws.durations import Duration, Exponential, Gamma
 from sojourn.laws.scipy_law import as_duration
 from sojourn.laws.trends import Trend
 from sojourn.model.fields import instance_of, settle
@@ -97,10 +97,15 @@ def renewals(
     while len(rows):
         wanted = max(float(np.mean(reach[rows] - position[rows])) / law.mean(), least)
         width = max(int(min(wanted, _DRAWS_AT_ONCE / len(rows))), 1)
-        sums = position[rows, None] + np.cumsum(law.rvs((len(rows), width), rng), axis=1)
+        sums = position[rows, None] + np.cumsum(_gaps(law, (len(rows), width), rng), axis=1)
         yield rows, sums
         position[rows] = sums[:, -1]
         rows, least = rows[sums[:, -1] <= reach[rows]], min(least * 2, _DRAWS_AT_ONCE)
+
+
+def _gaps(law: Duration, size: tuple[int, int], rng: np.random.Generator) -> Floats:
+    # The gamma law's quantile function is some thirty times slower than NumPy's sampler.
+    return rng.gamma(law.shape, law.scale, size) if isinstance(law, Gamma) else law.rvs(size, rng)
 
 
 def _seed(seed: object) -> int:

@@ -35,6 +35,7 @@ class FittedLaws:
 def fitted_laws(
     trend: str | None, renewal: str, parameters: Mapping[str, float], period: float | None
 ) -> FittedLaws:
+    paths: tuple[Path, ...]
     if trend is None:
         paths = tuple(("duration", renewal, key) for key in parameters)
         return FittedLaws(_DURATIONS[renewal](**parameters), None, paths)

@@ -50,7 +50,7 @@ class MeanCumulative:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class FittedCurve:
-    """A model's `mean`, to lay over the mean cumulative function, and its trend as events per unit time."""
+    """A model's `mean`, to lay over the mean cumulative function, and its `rate` of events."""
 
     time: Floats
     mean: Floats
