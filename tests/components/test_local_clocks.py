@@ -48,13 +48,22 @@ def test_minimal_repair_by_operating_time(trend, age, shape):
     assert_state(solve(component.chain, 12, 1e-7), 0, t, expected, slack=1e-11)
 
 
-def test_a_fixed_repair_misses_the_tolerance_only_where_it_says_so():
-    trend = sj.LogLinear(0, 0.05)
+@pytest.mark.parametrize("trend", [sj.LogLinear(0, 0.05), WEAR], ids=repr)
+def test_a_fixed_repair_makes_a_poisson_sum(trend):
     law = solve(sj.Component(mttf=4, repair=sj.Fixed(1), trend=trend, clock="local").chain, 20, 1e-7)
     t, count = np.linspace(0, 20, 401), np.arange(21)[:, None]
     terms = stats.poisson.pmf(count, trend.cumulative(np.maximum(t - count, 0)) / 4) * (t >= count)
-    assert_state(law, 0, t, terms.sum(axis=0), tolerance=1e-3)
-    assert law.error(t[t > 8]).max() < 1e-7
+    assert_state(law, 0, t, terms.sum(axis=0))
+
+
+def test_a_law_that_misses_the_tolerance_says_so():
+    trend = sj.LogLinear(0, 0.05)
+    law = solve(sj.Component(mttf=4, repair=sj.Empirical([1, 2]), trend=trend, clock="local").chain, 4, 1e-7)
+    t, (count, long) = np.linspace(0, 4, 81), np.tril_indices(5)
+    own = t - (count + long)[:, None]
+    terms = stats.poisson.pmf(count[:, None], trend.cumulative(np.maximum(own, 0)) / 4) * (own >= 0)
+    assert_state(law, 0, t, stats.binom.pmf(long, count, 0.5) @ terms, tolerance=1e-3)
+    assert law.error([1.0]).max() > 1e-7
 
 
 @pytest.mark.parametrize(

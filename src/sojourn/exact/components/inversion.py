@@ -43,7 +43,8 @@ class Transforms(NamedTuple):
     size: Floats
 
 
-Transform = Callable[[Complexes, float], Transforms]
+Transform = Callable[..., Transforms]
+"""Takes the points s and the last time of interest."""
 
 
 class Term(NamedTuple):
@@ -82,7 +83,7 @@ def invert(stretch: Stretch, terms: list[Term]) -> Course:
     carried[0] = 1e-15 * terms[0].initial * (terms[0].initial < 1)
     shapes = Shapes.through(panels.joint, panels.moves[..., 1:] - panels.moves[..., :1], carried, inside)
     flow_error = float((carried[-1].sum() + 1e-8) * 10)
-    breaks = floats([term.delay for term in terms[1:]])
+    breaks = np.unique([term.delay for term in terms[1:]])
     jumps = stretch.opening[1]
     return Course(panels.starts, panels.widths, shapes, jumps, breaks, flow_error, "Laplace inversion")
 

@@ -12,6 +12,7 @@ import functools
 import numpy as np
 
 from sojourn.errors import MethodError
+from sojourn.exact.components.delays import split_delays
 from sojourn.exact.components.inversion import REACH, Complexes, Term, Transforms, invert
 from sojourn.exact.components.kernels.nodes import LEFT
 from sojourn.exact.components.own_time import PHASE, OwnTime, gauss_rule, sum_waves
@@ -63,6 +64,8 @@ def solve_local(stretch: Stretch) -> Course:
         change = functools.partial(transform.difference, own, step)
         brief = 0.01 / abs(own.scale * own.steps[step])
         terms.append(Term(change, own.step_times[step], 0 * initial, brief))
+    if transform.fixed is not None:
+        terms[:1] = split_delays(terms[0], transform.fixed, stretch.length)
     return invert(stretch, terms)
 
 
@@ -76,6 +79,8 @@ class _Transform:
         self.aging = next(index for index, station in enumerate(stations) if station.state == state)
         if any(stations[index].discrete for index in self.layout.station[self.layout.initial > 0]):
             raise MethodError("it ages on a local clock and starts with a stay of fixed length")
+        lengths = {atom for station in stations if station.law for atom in station.law.atoms.tolist()}
+        self.fixed: float | None = lengths.pop() if len(lengths) == 1 else None
 
     def own_time(self) -> OwnTime:
         station, laws, age = self.layout.stations[self.aging], self.layout.laws, self.stretch.chain.age
@@ -94,12 +99,13 @@ class _Transform:
         made, unmade = (self(own.beyond(step, taken=taken), s, last) for taken in (True, False))
         return Transforms(made.joint - unmade.joint, made.moves - unmade.moves, made.size + unmade.size)
 
-    def __call__(self, own: OwnTime, s: Complexes, last: float) -> Transforms:
+    def __call__(self, own: OwnTime, s: Complexes, last: float, w: complex | None = None) -> Transforms:
+        """If all fixed stays have one length d, `w` may stand in for exp(−s d)."""
         layout, aging, laws = self.layout, self.aging, self.layout.laws
         self.work += len(s) * (abs(s[-1]) * last + len(layout.stations) ** 2)
         if self.work > _MOST_WORK:
             raise MethodError("it ages on a local clock, with more fine detail than the transform can follow")
-        stays = [self._stay(index, s, REACH * last) for index in range(len(layout.stations))]
+        stays = [self._stay(index, s, REACH * last, w) for index in range(len(layout.stations))]
         staying, leaving = (np.stack(part, axis=1) for part in zip(*stays, strict=True))
         # The exits from the other stations, and the entries into all, until the aging state is entered:
         # from the start (0), and from an exit of the aging state (1).
@@ -125,13 +131,16 @@ class _Transform:
         per_exit = self.stretch.moves_per_exit[:, [station.state for station in layout.stations]]
         return Transforms(law @ to_pairs, moves @ per_exit.T / s[:, None], size @ to_pairs)
 
-    def _stay(self, index: int, s: Complexes, end: float) -> tuple[Complexes, Complexes]:
+    def _stay(self, index: int, s: Complexes, end: float, w: complex | None) -> tuple[Complexes, Complexes]:
         """The transforms of a stay's survival function and of its density. The aging state has zeros."""
         station = self.layout.stations[index]
         if index == self.aging:
             return 0 * s, 0 * s
         if station.law is None:
             return 1 / (s + station.rate), station.rate / (s + station.rate)
+        if station.discrete and self.fixed is not None:
+            gone = -np.expm1(-s * self.fixed) if w is None else np.full_like(s, 1 - w)
+            return gone / s, 1 - gone
         first, last = self.layout.laws.pieces[index, :2]
         edges = self.layout.laws.table[first : last + 1, LEFT]
         rare = station.law.cdf(floats(end)) < 0.5
