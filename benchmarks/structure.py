@@ -34,30 +34,34 @@ def whole_analysis(groups=GROUPS, points=POINTS):
 
     def job():
         curves = sj.analyze(plant(groups, points), method="exact").curves
-        return curves.system["availability"]
+        return np.array(
+            [curves.system["availability"], curves.system["mean"], curves.importance["next_impact"][0]]
+        )
 
     return job
 
 
 def structure_alone():
-    """The peer's own task: the components' laws are given. Compiling the structure is timed too."""
+    """As for the peer, the components' laws are given. Compiling the structure is timed too."""
     from sojourn.exact.structure.solver import StructureSolver
 
     graph, law = plant(GROUPS, POINTS).layout.graph, state_laws()[::-1].copy()
-    pairs = np.array([(a, b) for a in range(3) for b in range(3) if a != b])
+    pairs = np.array([(0, 1), (1, 2), (2, 0)])
 
     def job():
         solver = StructureSolver(graph, [pairs] * graph.leaf_count)
         below = np.repeat(solver.levels[:, None] < DEMAND, POINTS, axis=1).astype(float)
         effects = solver.solve([law] * graph.leaf_count, below, drops=False)
-        first = effects.below_given[0]
-        return np.array([effects.distribution[solver.levels >= DEMAND].sum(axis=0), first[1] - first[0]])
+        available = effects.distribution[solver.levels >= DEMAND].sum(axis=0)
+        return np.array(
+            [available, solver.levels @ effects.distribution, (law * effects.impact[0]).sum(axis=0)]
+        )
 
     return job
 
 
-def relibmss():
-    """Availability and Birnbaum's measure, one time after another."""
+def relibmss(thresholds):
+    """P(output ≥ threshold) and its Birnbaum measures. Summed over all thresholds: the mean and the impacts."""
     import relibmss as ms
 
     laws = state_laws().T.tolist()
@@ -67,10 +71,16 @@ def relibmss():
         names = [[f"g{group}.{at + 1}" for at in range(SIZE)] for group in range(GROUPS)]
         groups = [[system.defvar(name, 3) for name in group] for group in names]
         diagram = system.getmdd(system.Min([sum(group[1:], group[0]) for group in groups]))
-        enough, curves = list(range(DEMAND, 2 * SIZE + 1)), []
+        curves = []
         for law in laws:
             given = {name: law for group in names for name in group}
-            curves.append((diagram.prob(given, enough), diagram.bmeas(given, enough)["g0.1"][-1]))
+            enough = {least: list(range(least, 2 * SIZE + 1)) for least in thresholds}
+            reached = {least: diagram.prob(given, levels) for least, levels in enough.items()}
+            lower, upper = np.sum(
+                [diagram.bmeas(given, levels)["g0.1"] for levels in enough.values()], axis=0
+            )
+            impact = law[2] * upper + law[1] * lower + law[0] * (lower + upper)
+            curves.append((reached[DEMAND], sum(reached.values()), impact))
         return np.array(curves).T
 
     return job
@@ -78,12 +88,16 @@ def relibmss():
 
 def run():
     work = f"{GROUPS * SIZE} three-state components, {POINTS:,} times"
-    theirs = measure(relibmss, repeats=1, warm_up=False)
+    every_level = measure(relibmss, range(1, 2 * SIZE + 1), repeats=1, warm_up=False)
+    one_level = measure(relibmss, [DEMAND], repeats=1, warm_up=False)
     whole, alone = measure(whole_analysis), measure(structure_alone, repeats=5)
-    require_agreement(whole.answer, theirs.answer[0], absolute=1e-6)
-    require_agreement(alone.answer, theirs.answer, absolute=1e-12)
-    yield Row(f"{work}: whole analysis", whole, theirs, "relibmss", floor=50, aim=300)
-    yield Row(f"{work}: structure alone", alone, theirs, "relibmss", floor=50, aim=300)
+    require_agreement(whole.answer, every_level.answer, absolute=1e-6)
+    require_agreement(alone.answer, every_level.answer, absolute=1e-11)
+    require_agreement(whole.answer[0], one_level.answer[0], absolute=1e-6)
+    note = "both give the output's law and the impacts"
+    yield Row(f"{work}: whole analysis", whole, every_level, "relibmss", floor=50, aim=300, note=note)
+    yield Row(f"{work}: structure alone", alone, every_level, "relibmss", floor=50, aim=300, note=note)
+    yield Row(f"{work}: whole analysis", whole, one_level, "relibmss", note="the peer for one demand only")
     for groups in (200, 2000):
         yield Row(f"{groups * SIZE:,} of them, 201 times", measure(whole_analysis, groups, 201, repeats=1))
 

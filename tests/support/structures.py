@@ -87,6 +87,19 @@ def check_against_enumeration(graph, rng, *, laws=None, weights=None, pairs=None
     return solver
 
 
+def assert_same_effects(first, second, rng):
+    """Two ways to write one structure. Returns the first one's solver."""
+    solvers = [StructureSolver(graph, all_pairs(graph)) for graph in (first, second)]
+    np.testing.assert_allclose(solvers[0].levels, solvers[1].levels, rtol=1e-11)
+    laws, below = random_laws(rng, first), rng.normal(size=(len(solvers[0].levels), 3))
+    ours, theirs = (solver.solve(laws, below) for solver in solvers)
+    for name in ("distribution", *MEASURES):
+        np.testing.assert_allclose(
+            *(np.vstack(getattr(e, name)) for e in (ours, theirs)), atol=1e-11, err_msg=name
+        )
+    return solvers[0]
+
+
 def random_network(rng, capacities, junctions):
     """Edges in any direction, loose ends included, and sometimes several sources or sinks."""
     while True:

@@ -99,6 +99,8 @@ class _Compiler:
         program, top = self.program, self.parts[root]
         program.root, program.root_adapter = top.slot, self.adapter(top)
         program.levels, program.error = top.levels, top.error
+        if not top.error:  # whatever was merged made no difference
+            program.notes.clear()
         if root.kind is Kind.SUM and _independent(root, modules):
             program.addends = {self.parts[node].slot for node in root.operands}
         program.monotone = not any(node.kind in MAY_FALL for node in order)

@@ -41,12 +41,19 @@ def product_lattice(inputs: Sequence[Floats], points: int) -> Lattice:
     step = -sum(part.min() for part in logs) / points
     steps = [step * np.rint(part / step) for part in logs]
     rounded = [np.sign(v) * size * np.exp(part) for v, size, part in zip(inputs, sizes, steps, strict=True)]
-    drift = sum(np.abs(new - old).max() for new, old in zip(steps, logs, strict=True))
-    greatest = math.prod(sizes)
-    lattice = Lattice(
-        rounded, greatest * math.expm1(min(drift, 1.0)), f"steps of {100 * math.expm1(step):.3g}%"
+    error = _product_error(
+        inputs, [float(np.abs(new - old).max()) for new, old in zip(rounded, inputs, strict=True)]
     )
-    return _useful(lattice, greatest)
+    return _useful(Lattice(rounded, error, f"steps of {100 * math.expm1(step):.3g}%"), math.prod(sizes))
+
+
+def _product_error(inputs: Sequence[Floats], errors: Sequence[float]) -> float:
+    """Π (size + error) − Π size, without the subtraction."""
+    size, error = 1.0, 0.0
+    for levels, own in zip(inputs, errors, strict=True):
+        greatest = float(np.abs(levels).max())
+        size, error = size * greatest, error * (greatest + own) + size * own
+    return error
 
 
 def _useful(lattice: Lattice, span: float) -> Lattice:
@@ -66,11 +73,7 @@ def carried_error(node: Node, inputs: Sequence[Floats], errors: Sequence[float])
     if node.kind in (Kind.SUM, Kind.NETWORK):
         return sum(errors)
     if node.kind in (Kind.PRODUCT, Kind.SIGNED_PRODUCT):
-        size, error = 1.0, 0.0
-        for levels, own in zip(inputs, errors, strict=True):
-            greatest = float(np.abs(levels).max())
-            size, error = size * greatest, error * (greatest + own) + size * own
-        return error
+        return _product_error(inputs, errors)
     if node.kind is Kind.THRESHOLD and (np.abs(inputs[0] - node.number) > errors[0]).all():
         return 0.0
     raise Intractable(
