@@ -19,6 +19,7 @@ from sojourn.runtime.arrays import Floats, floats
 Objective = Callable[[Floats], float]
 
 _ITERATIONS = 80
+_STALLED = 8  # steps that gain nothing, along a level ridge
 _LONGEST_STEP = 2.0
 _PROBE = 3e-4  # of the distance over which one event's log-likelihood changes by about 1
 _LEAST_CURVATURE = 1e-4  # a standard error of 100, in parameters that are mostly logarithms
@@ -49,7 +50,7 @@ def maximise(objective: Objective, start: Floats, ranges: Floats, events: int) -
     point, value = floats(start), objective(floats(start))
     if not math.isfinite(value):
         raise NoFit("its likelihood is zero or infinite on this log")
-    probes = np.full(len(point), _PROBE)
+    probes, heights = np.full(len(point), _PROBE), [value]
     for _ in range(_ITERATIONS):
         gradient, information, used = _derivatives(objective, point, value, probes)
         if max(np.abs(information).max(), 100 * np.abs(gradient).max()) < _LEAST_CURVATURE:
@@ -62,6 +63,9 @@ def maximise(objective: Objective, start: Floats, ranges: Floats, events: int) -
                 raise NoFit(_FLAT)
             return Optimum(point + step, objective(point + step), information)
         point, value = _climb(objective, point, value, step, events)
+        heights.append(value)
+        if len(heights) > _STALLED and value - heights[-_STALLED] < 1e-9:
+            raise NoFit(_FLAT)
         for index in np.flatnonzero((point < ranges[:, 0]) | (point > ranges[:, 1])):
             raise Runaway(int(index), float(point[index]))
     raise NoFit("the search for the maximum did not converge")
