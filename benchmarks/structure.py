@@ -61,7 +61,7 @@ def structure_alone():
 
 
 def relibmss(thresholds):
-    """P(output ≥ threshold) and its Birnbaum measures. Summed over all thresholds: the mean and the impacts."""
+    """P(output ≥ threshold) and its Birnbaum measures, which sum to the mean and the impacts."""
     import relibmss as ms
 
     laws = state_laws().T.tolist()

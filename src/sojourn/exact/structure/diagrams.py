@@ -16,7 +16,7 @@ from sojourn.exact.structure.nodes import EXTREMES, FOLDS, Kind, Node, post_orde
 from sojourn.exact.structure.ordering import variable_orders
 from sojourn.model import rounding
 from sojourn.model.graph import Graph
-from sojourn.runtime.arrays import Floats, Ints
+from sojourn.runtime.arrays import Floats, Ints, floats
 
 _MOST_CELLS = 2**22  # of one operator's table
 _FEW_LEVELS = 32  # up to which outputs that cannot occur do no harm
@@ -92,7 +92,7 @@ class Construction:
         if node.kind is Kind.CONSTANT:
             return Diagram(~0, np.array([node.number]))
         if node.kind is Kind.THRESHOLD:
-            return self.relabelled(operands[0], (operands[0].levels >= node.number) * 1.0, slack)
+            return self.relabelled(operands[0], floats(operands[0].levels >= node.number), slack)
         if node.kind is Kind.NETWORK:
             return self.network(node, operands, slack)
         if node.kind is Kind.OPAQUE:

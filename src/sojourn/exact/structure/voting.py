@@ -9,7 +9,7 @@ import numpy as np
 from sojourn.exact.structure.context import Context, Sweep
 from sojourn.exact.structure.operations import Operation, as_jump, common_levels
 from sojourn.exact.structure.products import convolve, correlate, totals_before, totals_from
-from sojourn.runtime.arrays import Floats
+from sojourn.runtime.arrays import Floats, floats
 
 
 class Vote(Operation):
@@ -104,7 +104,7 @@ class _Tally:
             counts = np.arange(len(first))
             halves = [correlate(counts, counts, other, classes, self.compiled) for other in (second, first)]
             classes = np.concatenate(halves, axis=2)[:, :, : groups * self.columns]
-        return classes[0].reshape(3, -1, self.columns)
+        return floats(classes[0]).reshape(3, -1, self.columns)
 
 
 def _padded(at_most: Floats, above: Floats) -> tuple[Floats, Floats]:
