@@ -14,7 +14,7 @@ import numpy as np
 from sojourn.errors import within
 from sojourn.model.graph import Gate
 from sojourn.model.structures import Function
-from sojourn.runtime.arrays import Floats
+from sojourn.runtime.arrays import Floats, floats
 from sojourn.simulation.encoding.operations import EncodedFleet
 from sojourn.simulation.kernels import circuit as gates
 from sojourn.simulation.kernels import tally as columns
@@ -134,6 +134,13 @@ def _room(tally: Tally, runs: int) -> dict[str, Any]:
     for name, shape in curve_shapes(tally).items():
         room[f"{name}_curves"] = np.zeros(np.prod(shape), getattr(tally, f"{name}_curves").dtype)
     return room | {
+        "deferred_cells": np.zeros(columns.MOST_DEFERRED, np.int64),
+        "deferred": np.zeros(columns.MOST_DEFERRED * 2 * columns.EFFECTS),
+        "joint_known": np.zeros(tally.joint_count, np.int32),
+        "joint_effects": np.zeros(tally.joint_count * tally.part_count * columns.UNIT_TOTALS),
+        "joint_times": np.zeros(tally.joint_count),
+        "joint_curves": np.zeros(tally.joint_count * (tally.calendar.point_count + 1), np.int32),
+        "joints_met": np.zeros(tally.joint_count + 1, np.int64),
         "outcomes": np.zeros(runs * columns.SYSTEM_TOTALS),
         "degraded": np.zeros(tally.part_count, np.int32),
         "levels": Level.zeros(levels),
@@ -152,6 +159,8 @@ def _sums(tally: Tally, runs: range, events: int) -> Sums:
     curves = {
         name: getattr(tally, f"{name}_curves").reshape(shape) for name, shape in curve_shapes(tally).items()
     }
+    if tally.joint_count:
+        curves["effect"] = _effects_by_joint_state(tally)
     return Sums(
         totals=Moments(count, tally.shifts + excess, squares, products, partners),
         curves=curves,
@@ -161,6 +170,14 @@ def _sums(tally: Tally, runs: range, events: int) -> Sums:
         events=events,
         outcomes=outcomes[:, [columns.OUTPUT, columns.COST, columns.FIRST_DROP]].T,
     )
+
+
+def _effects_by_joint_state(tally: Tally) -> Floats:
+    met = tally.joint_known > 0
+    effects = tally.joint_effects.reshape(len(met), -1, columns.UNIT_TOTALS)[met, :, : columns.EFFECTS]
+    differences = floats(tally.joint_curves.reshape(len(met), -1)[met])
+    # Not a matrix product, whose rounding depends on the library's threads.
+    return floats(np.einsum("jt,jupe->tupe", differences, np.stack([effects, effects**2], axis=2), order="C"))
 
 
 def _levels(tally: Tally, runs: int) -> Levels | None:

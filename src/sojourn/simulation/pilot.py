@@ -50,7 +50,7 @@ def plan_of(job: Job) -> Plan:
     runs, events = _trial_events(job)
     units, points = tally.part_count, tally.calendar.point_count
     strata, questions = 0, 0.0
-    if tally.importance:
+    if tally.importance and not tally.joint_count:
         sampled = max(_LEAST_STRATA, math.ceil(_SAMPLED_QUESTIONS * events / units))
         sampled_questions = units * min(events + 1, points + sampled)
         allowed = max(1.5 * sampled_questions, _CHEAP_QUESTIONS * events + units)

@@ -8,18 +8,21 @@ from typing import Any
 
 import numpy as np
 
+from sojourn.errors import LimitError
 from sojourn.laws import durations, trends
 from sojourn.laws.durations import Duration
 from sojourn.laws.phase_type import PhaseType
 from sojourn.laws.steps import SAME_INSTANT, Steps
 from sojourn.laws.trends import Trend
 from sojourn.runtime.arrays import Floats, floats
-from sojourn.simulation.encoding import tabulation
+from sojourn.simulation.encoding import quantiles, tabulation
 from sojourn.simulation.kernels import laws as kinds
+from sojourn.simulation.kernels import variates
 from sojourn.simulation.kernels.laws import Law, Laws, Phase, Term
 
 Entry = dict[str, Any]
 
+_LOG2_E = 1 / math.log(2)
 _LEAST_ACCEPTANCE = 0.02  # of drawing again until a stay outlasts what is used; below it, a table serves
 _MOST_JUMPS = 1_000  # in a mean walk through phases; above it, a table serves
 
@@ -30,7 +33,8 @@ class LawBook:
     Only a law of exactly a built-in class has a sampler of its own: a subclass may mean something else.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, *, own_tables: int = 0) -> None:
+        self._cubics, self._spare_tables = list(quantiles.standard_cubics()), own_tables
         self._known: dict[Any, int] = {}
         self._laws: list[Entry] = []
         self._phases: list[Entry] = []
@@ -46,6 +50,7 @@ class LawBook:
             laws=Law.table(self._laws),
             phases=Phase.table(self._phases),
             terms=Term.table(self._terms),
+            cubics=np.ravel(self._cubics) if self._cubics[3:] else quantiles.standard_cubics().reshape(-1),
             knot_x=x,
             knot_y=y,
             knot_slope=slope,
@@ -95,11 +100,22 @@ class LawBook:
     def _whole(self, law: Any) -> Entry:
         match type(law):
             case durations.Exponential:
-                return {"kind": kinds.EXPONENTIAL, "scale": law.mean()}
+                return {"kind": kinds.QUANTILE, "scale": law.mean(), "start": variates.EXPONENTIAL_TABLE}
             case durations.Weibull:
-                return {"kind": kinds.WEIBULL, "scale": law.scale, "power": 1 / law.shape}
+                row = {"kind": kinds.LOG_QUANTILE, "start": variates.LOG_EXPONENTIAL_TABLE}
+                row = self._cubics_for(durations.Weibull, shape=law.shape, scale=1.0) or row | {
+                    "shape": _LOG2_E / law.shape
+                }
+                return row | {"scale": law.scale}
             case durations.Lognormal:
-                return {"kind": kinds.LOGNORMAL, "scale": math.exp(law.mu), "shape": law.sigma}
+                row = {
+                    "kind": kinds.LOG_QUANTILE,
+                    "start": variates.NORMAL_TABLE,
+                    "shape": _LOG2_E * law.sigma,
+                }
+                return (self._cubics_for(durations.Lognormal, mu=0.0, sigma=law.sigma) or row) | {
+                    "scale": math.exp(law.mu)
+                }
             case durations.Gamma:
                 return {"kind": kinds.GAMMA, "scale": law.scale, "shape": law.shape}
             case durations.Fixed:
@@ -112,6 +128,20 @@ class LawBook:
                 return {"kind": kinds.TRIANGULAR, "low": law.low, "scale": width, "shape": rising}
         return self._walk(law) or self._table(*tabulation.of_duration(law))
 
+    def _cubics_for(self, family: type[Duration], **parameters: float) -> Entry | None:
+        """The first few shapes get tables of their own, which give the same draws without a power."""
+        key = family, *parameters.values()
+        if key not in self._known and self._spare_tables:
+            self._spare_tables -= 1
+            try:
+                cubics = quantiles.cubics_of(family(**parameters))
+            except LimitError:  # so skewed that it has no usable mean at scale 1
+                cubics = None
+            if cubics is not None:
+                self._known[key] = len(self._cubics)
+                self._cubics.append(cubics)
+        return {"kind": kinds.QUANTILE, "start": self._known[key]} if key in self._known else None
+
     def _rest(self, law: Duration, used: float) -> Entry:
         if law.sf(used) >= _LEAST_ACCEPTANCE:
             return self._laws[self.duration(law)] | {"used": used}
@@ -121,7 +151,7 @@ class LawBook:
         """A uniform share of a draw that is biased by its length."""
         match type(law):
             case durations.Weibull:
-                biased = {"kind": kinds.GAMMA, "shape": 1 + 1 / law.shape}
+                biased = {"kind": kinds.GAMMA, "shape": 1 + 1 / law.shape, "power": 1 / law.shape}
             case durations.Lognormal:
                 biased = {"scale": math.exp(law.mu + law.sigma**2)}
             case durations.Gamma:

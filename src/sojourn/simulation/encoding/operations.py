@@ -17,13 +17,15 @@ from sojourn.model.component import Component
 from sojourn.model.cost import Cost
 from sojourn.model.system import Layout
 from sojourn.runtime.arrays import Floats
-from sojourn.simulation.encoding.laws import Entry
+from sojourn.simulation.encoding.laws import Entry, LawBook
 from sojourn.simulation.encoding.units import UnitTables, least_moves, stream_key
 from sojourn.simulation.kernels import fleet as rows
 from sojourn.simulation.kernels.fleet import NONE, Fleet
 
 Item = tuple[str, str]
 """The kind and the name of a `CostItem`."""
+
+_OWN_TABLES = 16  # more would crowd the cache
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,9 @@ class _Encoder:
         self.member = {unit: index for index, unit in enumerate(self.units)}
         self.in_order = sorted(self.member.items())
         names = [directory.names[unit] for unit in self.units]
-        self.tables = UnitTables(names, [directory.components[unit] for unit in self.units], layout.time.end)
+        components = [directory.components[unit] for unit in self.units]
+        book = LawBook(own_tables=_OWN_TABLES if self.whole else 0)
+        self.tables = UnitTables(names, components, layout.time.end, book)
         self.items: dict[Item, int] = {}
         self.keeping: dict[int, float] = {}
         self.crew_names: list[str] = []

@@ -22,6 +22,9 @@ from sojourn.simulation.kernels.tally import Calendar, Condition, Part, Ruler, S
 
 _MOST_LEVELS = 10_000
 _MOST_LEVEL_POINTS = 4_000_000  # levels times reporting times
+_MOST_JOINT_UNITS = 10
+_MOST_JOINT_STATES = 1_024
+_MOST_JOINT_POINTS = 500_000
 
 
 def encode_tally(
@@ -46,6 +49,7 @@ def encode_tally(
     importance_at = states_at + len(conditions) + len(units)
     total_count = importance_at + importance * tally.UNIT_TOTALS * len(units)
     empty = Tally(
+        joint_count=_number_joint_states(layout, encoded, conditions, previous) if importance else 0,
         calendar=_calendar(layout),
         circuit=structure.circuit,
         slack=layout.graph.slack[layout.graph.root],
@@ -69,6 +73,26 @@ def encode_tally(
         strata_key=stream_key("strata"),
     )
     return empty, structure.sources
+
+
+def _number_joint_states(layout: Layout, encoded: EncodedFleet, conditions: Any, previous: str) -> int:
+    """Give the states their digits and return the number of joint states, or 0 if there are too many."""
+    count, most = 1, min(_MOST_JOINT_STATES, _MOST_JOINT_POINTS // len(layout.time.grid))
+    if len(layout.units) > _MOST_JOINT_UNITS:
+        return 0
+    for unit, row in zip(layout.units.values(), encoded.fleet.units, strict=True):  # type: ignore[call-overload]
+        size, own = unit.chain.size, conditions[row["first"] : row["first"] + row["size"]]
+        possible = (unit.chain.transition > 0) | (unit.chain.initial_joint > 0)
+        # The previous state is a part of the joint state, unless the present one tells it.
+        told = previous == "reversed" or (not row["tied"] and (possible.sum(axis=0) <= 1).all())
+        if count * size ** (2 - told) > most:
+            return 0
+        own["digit"], own["digit_behind"] = (
+            count * np.arange(size),
+            count * size * np.arange(size) * (not told),
+        )
+        count *= size ** (2 - told)
+    return int(count)
 
 
 class _Weights:
@@ -126,7 +150,7 @@ def _calendar(layout: Layout) -> Calendar:
     steps["higher"][:-1] = _next_higher(levels.tolist())
     steps["point"] = np.searchsorted(edges, steps["start"])
     return Calendar(
-        points=_ruler(edges, horizon),
+        points=_ruler(edges, horizon, even=layout.time.at is None),
         point_count=len(edges),
         horizon=horizon,
         same_instant=SAME_INSTANT,
@@ -148,7 +172,9 @@ def _next_higher(levels: list[float]) -> list[int]:
     return higher
 
 
-def _ruler(edges: Floats, horizon: float) -> Ruler:
+def _ruler(edges: Floats, horizon: float, *, even: bool = False) -> Ruler:
     cells = 2 * len(edges) + 1
     guide = np.searchsorted(edges, np.arange(cells + 2) * (horizon / cells) * (1 - SAME_INSTANT))
-    return Ruler(edges=np.append(edges, math.inf), guide=guide, scale=cells / horizon)
+    return Ruler(
+        edges=np.append(edges, math.inf), guide=guide, scale=cells / horizon, even=even and 1 / edges[1]
+    )

@@ -25,8 +25,10 @@ def stream_key(*names: str) -> int:
 class UnitTables:
     """The tables of some units, to which operations and prices are then added."""
 
-    def __init__(self, names: Sequence[str], components: Sequence[Component], horizon: float) -> None:
-        self.names, self.components, self.book = names, components, LawBook()
+    def __init__(
+        self, names: Sequence[str], components: Sequence[Component], horizon: float, book: LawBook
+    ) -> None:
+        self.names, self.components, self.book = names, components, book
         self._horizon = horizon
         self._openings: dict[Any, int] = {}
         self._choices: dict[tuple[float, ...], Entry] = {}

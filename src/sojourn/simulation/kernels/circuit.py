@@ -13,7 +13,8 @@ import math
 from sojourn.runtime.arrays import Floats, Ints
 from sojourn.simulation.kernels.flow import Flows, mark_stale, maximum_flow
 from sojourn.simulation.kernels.machine import bits_of, call_back, float_of
-from sojourn.simulation.kernels.memory import Row, Rows, Struct, Word, Words, inlined, routine
+from sojourn.simulation.kernels.memory import Row, Rows, Struct, Word, Words
+from sojourn.simulation.kernels.routines import inlined, routine
 from sojourn.simulation.kernels.variates import mix
 
 LEAST, GREATEST, SUM, PRODUCT, AT_LEAST, LOOKUP, KTH, NETWORK, TABLE, PYTHON, GIVEN = range(11)
@@ -97,12 +98,12 @@ def _fold(circuit: Circuit, kind: int, position: int, value: float) -> float:
 
 @inlined
 def _least(a: float, b: float) -> float:
-    return a if a < b else b  # one instruction, unlike min  # noqa: FURB136
+    return a if a < b else b  # one instruction, unlike min
 
 
 @inlined
 def _greatest(a: float, b: float) -> float:
-    return a if a > b else b  # noqa: FURB136
+    return a if a > b else b
 
 
 @inlined

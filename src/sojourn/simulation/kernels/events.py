@@ -22,9 +22,9 @@ from sojourn.simulation.kernels.fleet import (
     Fleet,
     Group,
 )
-from sojourn.simulation.kernels.laws import choose, draw_rest
-from sojourn.simulation.kernels.memory import routine
+from sojourn.simulation.kernels.laws import choose, draw_rest, exponential
 from sojourn.simulation.kernels.moves import next_state, pay
+from sojourn.simulation.kernels.routines import routine
 from sojourn.simulation.kernels.stays import (
     after,
     begin_stay,
@@ -35,7 +35,7 @@ from sojourn.simulation.kernels.stays import (
     set_timer,
     tally,
 )
-from sojourn.simulation.kernels.variates import NEXT, STRIDE, branch, exponential, mix, uniform
+from sojourn.simulation.kernels.variates import NEXT, STRIDE, branch, mix, uniform
 
 
 @routine
@@ -175,7 +175,7 @@ def _cause_strikes(fleet: Fleet, cause: Cause) -> None:
 @routine
 def _await_cause(fleet: Fleet, cause: Cause) -> None:
     cause.stream += STRIDE
-    set_timer(fleet, cause.timer, fleet.now + exponential(mix(cause.stream)) / cause.rate)
+    set_timer(fleet, cause.timer, fleet.now + exponential(fleet.book, mix(cause.stream)) / cause.rate)
 
 
 @routine

@@ -3,6 +3,7 @@
 Only the units that a change has unsettled are asked about again. Where that is still too many for
 each event, they are asked about only at the reporting times and at evenly spaced times with a random
 shift. The `clock` then counts those times instead of running on, which leaves the averages unbiased.
+A small system is asked only once about each joint state of its units.
 """
 
 from __future__ import annotations
@@ -10,14 +11,16 @@ from __future__ import annotations
 import math
 
 from sojourn.simulation.kernels.circuit import output_if
-from sojourn.simulation.kernels.machine import lowest_bit
-from sojourn.simulation.kernels.memory import Word, inlined, routine
+from sojourn.simulation.kernels.machine import lowest_bit, prefetch
+from sojourn.simulation.kernels.memory import Word
 from sojourn.simulation.kernels.output import differ
+from sojourn.simulation.kernels.routines import inlined, routine
 from sojourn.simulation.kernels.tally import (
     DIAGNOSIS,
     DOWN_TIME,
     EFFECTS,
     IMPROVEMENT,
+    MOST_DEFERRED,
     NEXT,
     NEXT_IMPACT,
     PREVIOUS,
@@ -29,7 +32,19 @@ from sojourn.simulation.kernels.tally import (
 
 
 @inlined
-def clock_at(tally: Tally, time: float) -> float:
+def pass_importance(tally: Tally, end: float, end_point: int) -> None:
+    """Nothing changes from the present time to `end`."""
+    if tally.joint_count:
+        _stay_in_joint_state(tally, end, end_point)
+        return
+    clock = _clock_at(tally, end)
+    if clock > tally.clock or end_point > tally.point:
+        _settle(tally)
+    tally.clock = clock
+
+
+@inlined
+def _clock_at(tally: Tally, time: float) -> float:
     if tally.strata == 0:
         return time
     spacing = tally.calendar.horizon / tally.strata
@@ -46,6 +61,10 @@ def note_move(tally: Tally, index: int, left: int) -> None:
         down_time - part.down_mark
     )
     part.down_mark, tally.degraded[index] = down_time, condition.code < part.codes - 1
+    if tally.joint_count:
+        digit = condition.digit + tally.conditions[left].digit_behind
+        tally.joint, part.digit = tally.joint + digit - part.digit, digit
+        return
     word = part.bit >> 6
     circuit.unsettled[word] |= Word(1) << Word(part.bit & 63)
     circuit.low_unsettled = min(circuit.low_unsettled, word)
@@ -53,7 +72,7 @@ def note_move(tally: Tally, index: int, left: int) -> None:
 
 
 @routine
-def settle(tally: Tally) -> None:
+def _settle(tally: Tally) -> None:
     circuit = tally.circuit
     for word in range(circuit.low_unsettled, circuit.high_unsettled + 1):
         bits = circuit.unsettled[word]
@@ -88,7 +107,7 @@ def _reassess(tally: Tally, index: int) -> None:
         | (gain != part.improvement)
     ):
         _integrate(tally, index, part)
-        cell = 2 * EFFECTS * (tally.point * tally.part_count + index)
+        cell = _defer(tally, 2 * EFFECTS * (tally.point * tally.part_count + index))
         _show(tally, cell + NEXT, part.next, ahead)
         _show(tally, cell + PREVIOUS, part.previous, behind)
         _show(tally, cell + NEXT_IMPACT, part.next_impact, ahead_impact)
@@ -99,9 +118,30 @@ def _reassess(tally: Tally, index: int) -> None:
 
 
 @inlined
-def _show(tally: Tally, cell: int, former: float, value: float) -> None:
-    tally.effect_curves[cell] += value - former
-    tally.effect_curves[cell + EFFECTS] += value * value - former * former
+def _defer(tally: Tally, cell: int) -> int:
+    """Room for the changes of a cell. The curves are too large for the cache, so they are entered later."""
+    if tally.deferred_count == MOST_DEFERRED:
+        _enter_deferred(tally)
+    prefetch(tally.effect_curves, cell)
+    prefetch(tally.effect_curves, cell + 2 * EFFECTS - 1)
+    tally.deferred_cells[tally.deferred_count] = cell
+    tally.deferred_count += 1
+    return 2 * EFFECTS * (tally.deferred_count - 1)
+
+
+@inlined
+def _show(tally: Tally, place: int, former: float, value: float) -> None:
+    tally.deferred[place] = value - former
+    tally.deferred[place + EFFECTS] = (value - former) * (value + former)
+
+
+@routine
+def _enter_deferred(tally: Tally) -> None:
+    for at in range(tally.deferred_count):
+        cell = tally.deferred_cells[at]
+        for column in range(2 * EFFECTS):
+            tally.effect_curves[cell + column] += tally.deferred[2 * EFFECTS * at + column]
+    tally.deferred_count = 0
 
 
 @inlined
@@ -115,11 +155,49 @@ def _integrate(tally: Tally, index: int, part: Part) -> None:
     totals[first + IMPROVEMENT] += span * part.improvement
 
 
+@inlined
+def _stay_in_joint_state(tally: Tally, end: float, end_point: int) -> None:
+    joint, span = tally.joint, end - tally.time
+    if not tally.joint_known[joint]:
+        _learn_joint_state(tally)
+    tally.joints_met[tally.joints_met_count] = joint
+    tally.joints_met_count += (tally.joint_times[joint] == 0) & (span > 0)
+    tally.joint_times[joint] += span
+    row = joint * (tally.calendar.point_count + 1)
+    tally.joint_curves[row + tally.point] += 1
+    tally.joint_curves[row + end_point] -= 1
+
+
+@routine
+def _learn_joint_state(tally: Tally) -> None:
+    circuit = tally.circuit
+    tally.joint_known[tally.joint] = 1
+    circuit.unsettled[0] = Word(2**tally.part_count - 1)
+    circuit.low_unsettled = circuit.high_unsettled = 0
+    _settle(tally)  # the clock stands still, so this adds nothing to the totals
+    tally.deferred_count = 0
+    for index in range(tally.part_count):
+        part, first = tally.parts[index], UNIT_TOTALS * (tally.joint * tally.part_count + index)
+        tally.joint_effects[first + NEXT] = part.next
+        tally.joint_effects[first + PREVIOUS] = part.previous
+        tally.joint_effects[first + NEXT_IMPACT] = part.next_impact
+        tally.joint_effects[first + PREVIOUS_IMPACT] = part.previous_impact
+        tally.joint_effects[first + IMPROVEMENT] = part.improvement
+
+
 @routine
 def close_importance(tally: Tally) -> None:
+    _enter_deferred(tally)
     for index in range(tally.part_count):
         part = tally.parts[index]
         _integrate(tally, index, part)
         note_move(tally, index, part.state)
         part.next = part.previous = part.next_impact = part.previous_impact = part.improvement = 0.0
         part.clock_mark = part.down_mark = 0.0
+    first, width = tally.importance_at, UNIT_TOTALS * tally.part_count
+    for met in range(tally.joints_met_count):
+        joint = tally.joints_met[met]
+        span, tally.joint_times[joint] = tally.joint_times[joint], 0.0
+        for total in range(width):
+            tally.totals[first + total] += span * tally.joint_effects[joint * width + total]
+    tally.joints_met_count = 0

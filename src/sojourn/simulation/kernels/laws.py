@@ -6,10 +6,11 @@ import math
 
 from sojourn.runtime.arrays import Floats, Ints
 from sojourn.simulation.kernels import variates
-from sojourn.simulation.kernels.memory import Row, Rows, Struct, Word, inlined, routine
-from sojourn.simulation.kernels.variates import branch, exponential, gamma, normal, uniform
+from sojourn.simulation.kernels.memory import Row, Rows, Struct, Word
+from sojourn.simulation.kernels.routines import inlined, routine
+from sojourn.simulation.kernels.variates import branch, exp2, gamma, quantile, uniform
 
-EXPONENTIAL, WEIBULL, LOGNORMAL, FIXED, GAMMA, TRIANGULAR, TABLE, PHASES = range(8)
+QUANTILE, LOG_QUANTILE, FIXED, GAMMA, TRIANGULAR, TABLE, PHASES = range(7)
 POWER, LOG_LINEAR, LINEAR, SEASONAL, STEPS = range(5)
 
 _MOST_ITERATIONS = 2_200  # halvings that reach any float from any other
@@ -18,13 +19,13 @@ _MOST_ITERATIONS = 2_200  # halvings that reach any float from any other
 class Law(Row):
     """A duration law. Its `kind` says what the other columns mean.
 
-    EXPONENTIAL, WEIBULL  scale · E^power
-    LOGNORMAL             scale · exp(shape · Z)
-    FIXED                 scale
-    GAMMA                 scale · G(shape)^power
-    TRIANGULAR            from `low`, `scale` wide, with the share `shape` before the mode
-    TABLE                 the distribution function joins the knots from `start` to `stop`
-    PHASES                a walk that begins with the choice `start`
+    QUANTILE      scale · X, with X from the table of cubics `start`
+    LOG_QUANTILE  scale · 2^(shape · X)
+    FIXED         scale
+    GAMMA         scale · G(shape)^power
+    TRIANGULAR    from `low`, `scale` wide, with the share `shape` before the mode
+    TABLE         the distribution function joins the knots from `start` to `stop`
+    PHASES        a walk that begins with the choice `start`
 
     For a stay under way at time 0: `used` is what the draw must exceed and is reduced by, and with
     `spread` a uniform share of the draw is left.
@@ -71,6 +72,7 @@ class Laws(Struct):
     laws: Rows[Law]
     phases: Rows[Phase]
     terms: Rows[Term]
+    cubics: Floats
     knot_x: Floats
     knot_y: Floats
     knot_slope: Floats
@@ -101,12 +103,15 @@ def choose(book: Laws, choice: int, word: Word) -> int:
 @inlined
 def draw(book: Laws, index: int, word: Word) -> float:
     law = book.laws[index]
-    if law.kind == LOGNORMAL:
-        return law.scale * math.exp(law.shape * normal(word))
-    if law.kind > LOGNORMAL:
+    if law.kind > LOG_QUANTILE:
         return _draw_other(book, law, word)
-    x = exponential(word)
-    return law.scale * (x if law.kind == EXPONENTIAL else math.exp(law.power * math.log(x)))
+    x = quantile(book.cubics, law.start, word)
+    return law.scale * (x if law.kind == QUANTILE else exp2(law.shape * x))
+
+
+@inlined
+def exponential(book: Laws, word: Word) -> float:
+    return quantile(book.cubics, variates.EXPONENTIAL_TABLE, word)
 
 
 @routine
@@ -127,7 +132,7 @@ def _draw_other(book: Laws, law: Law, word: Word) -> float:
     if law.kind == FIXED:
         return law.scale
     if law.kind == GAMMA:
-        x = gamma(law.shape, word)
+        x = gamma(book.cubics, law.shape, word)
         return law.scale * (x if law.power == 1 else math.pow(x, law.power))
     if law.kind == PHASES:
         return _walk(book, law.start, word)
@@ -147,7 +152,7 @@ def _walk(book: Laws, choice: int, word: Word) -> float:
         phase = choose(book, choice, word)
         if phase < 0:
             break
-        length += book.phases[phase].mean * exponential(branch(word, variates.HOLD))
+        length += book.phases[phase].mean * exponential(book, branch(word, variates.HOLD))
         choice, word = book.phases[phase].choice, branch(word, variates.JUMP)
     return length
 

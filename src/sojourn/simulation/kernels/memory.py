@@ -12,7 +12,7 @@ import functools
 import inspect
 import operator
 import typing
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, ClassVar, Protocol, Self, TypeVar, overload
 
 import numba
@@ -23,9 +23,6 @@ from numba.core import imputils, types
 from numba.core.typing import templates
 from numpy.typing import NDArray
 
-from sojourn.runtime.kernels import kernel_with
-
-F = TypeVar("F", bound=Callable[..., Any])
 R = TypeVar("R", bound="Row", covariant=True)
 
 Word = np.uint64
@@ -35,6 +32,7 @@ Small = typing.Annotated[int, np.int32]
 """An integer stored in 32 bits."""
 
 _NUMBERS: dict[Any, Any] = {int: np.int64, float: np.float64, bool: np.bool_, Word: Word, Small: np.int32}
+_CODES: dict[Any, Any] = {int: "q", float: "d", Word: "Q"}
 
 
 class Rows(Protocol[R]):
@@ -72,26 +70,30 @@ class Struct:
 
     _fields: ClassVar[dict[str, tuple[int, Any]]]
     _numba_type_: ClassVar[Any]
-    _slots: NDArray[np.int64]
-    _held: dict[str, Any]
+    _slots: dict[str, memoryview]
 
     def __init_subclass__(cls) -> None:
         declared = inspect.get_annotations(cls, eval_str=True)
         cls._fields = {name: (slot, _storage(kind)) for slot, (name, kind) in enumerate(declared.items())}
         members = {name: (slot, _numba_type(kind)) for name, (slot, kind) in cls._fields.items()}
         cls._numba_type_ = _StructType(cls.__name__, members)
+        for name, (slot, kind) in cls._fields.items():
+            if isinstance(kind, str):
+                setattr(cls, name, property(lambda self, kind=kind, slot=slot: self._slots[kind][slot]))
 
     def __init__(self, **given: Any) -> None:
         slots = np.zeros(len(self._fields), np.int64)
-        vars(self).update(_slots=slots, _held={}, address=slots.ctypes.data)
+        views = {code: slots.data.cast("B").cast(code) for code in _CODES.values()}
+        vars(self).update(_slots=views, address=slots.ctypes.data)
         empty = {name: () for name, (_, kind) in self._fields.items() if isinstance(kind, np.dtype)}
         for name, value in (empty | given).items():
             setattr(self, name, value)
 
     def copy(self, **changes: Any) -> Self:
         """A struct with arrays of its own. The structs within it are shared."""
-        own = {n: v.copy() if isinstance(v, np.ndarray) else v for n, v in self._contents().items()}
-        return type(self)(**(own | changes))
+        kept = {name: value for name, value in self._contents().items() if name not in changes}
+        own = {name: value.copy() if isinstance(value, np.ndarray) else value for name, value in kept.items()}
+        return type(self)(**own, **changes)
 
     def _contents(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self._fields}
@@ -101,57 +103,31 @@ class Struct:
 
     if not typing.TYPE_CHECKING:
 
-        def __getattr__(self, name):
-            if name not in self._fields:
-                raise AttributeError(name)
-            slot, kind = self._fields[name]
-            return self._held[name] if name in self._held else self._slots.view(kind)[slot].item()
-
         def __setattr__(self, name, value):
             slot, kind = self._fields[name]
-            if isinstance(kind, np.dtype):
-                self._held[name] = np.ascontiguousarray(value if len(value) else [], dtype=kind)
-                self._slots[slot] = self._held[name].ctypes.data
-            elif issubclass(kind, Struct):
-                self._held[name] = value
-                self._slots[slot] = value.address
+            if isinstance(kind, str):
+                self._slots[kind][slot] = value
+            elif isinstance(kind, np.dtype):
+                vars(self)[name] = array = np.ascontiguousarray(value if len(value) else [], dtype=kind)
+                self._slots["Q"][slot] = array.ctypes.data
             else:
-                self._slots.view(kind)[slot] = value
-
-
-def entry(function: F) -> F:
-    """A kernel that Python calls. Like all here it allocates nothing, and so counts no references."""
-    return kernel_with(_nrt=False, no_cfunc_wrapper=True)(function)
-
-
-def routine(function: F, *, forceinline: bool = False) -> F:
-    """A function that only kernels call. It is cached as a part of them."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": forceinline}
-    compiled: Any = kernel_with(_nrt=False, cache=False, **options)(function)
-    # Numba would else compile it again for each constant that it is called with.
-    template = compiled.get_call_template
-    compiled.get_call_template = lambda given, named: template(tuple(map(types.unliteral, given)), named)
-    return typing.cast(F, compiled)
-
-
-def inlined(function: F) -> F:
-    """A `routine` that is copied into its callers."""
-    return routine(function, forceinline=True)
+                vars(self)[name] = value
+                self._slots["Q"][slot] = value.address
 
 
 def _storage(kind: Any) -> Any:
-    """A dtype for an array, a NumPy scalar type for a number, or the class of a struct."""
+    """A dtype for an array, a format code for a number, or the class of a struct."""
     if typing.get_origin(kind) is Rows:
         return typing.get_args(kind)[0].dtype
-    if kind in _NUMBERS or typing.get_origin(kind) is None:
-        return _NUMBERS.get(kind, kind)
+    if typing.get_origin(kind) is None:
+        return _CODES.get(kind, kind)
     return np.dtype(next(scalar for scalar in _NUMBERS.values() if kind == NDArray[scalar]))
 
 
 def _numba_type(kind: Any) -> Any:
     if isinstance(kind, np.dtype):
         return (_RowPointer if kind.names else types.CPointer)(numba.from_dtype(kind))
-    return kind._numba_type_ if issubclass(kind, Struct) else numba.from_dtype(np.dtype(kind))
+    return numba.from_dtype(np.dtype(kind)) if isinstance(kind, str) else kind._numba_type_
 
 
 class _StructType(types.Type):  # type: ignore[misc]

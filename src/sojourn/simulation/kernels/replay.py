@@ -6,8 +6,8 @@ import math
 
 from sojourn.simulation.kernels.circuit import assign, build
 from sojourn.simulation.kernels.fleet import Fleet, Segment
-from sojourn.simulation.kernels.importance import clock_at, close_importance, note_move, settle
-from sojourn.simulation.kernels.memory import entry, inlined, routine
+from sojourn.simulation.kernels.importance import close_importance, note_move, pass_importance
+from sojourn.simulation.kernels.machine import prefetch
 from sojourn.simulation.kernels.output import (
     change_output,
     close_levels,
@@ -15,8 +15,11 @@ from sojourn.simulation.kernels.output import (
     meet_demand,
     open_output,
 )
+from sojourn.simulation.kernels.routines import entry, inlined, routine
 from sojourn.simulation.kernels.tally import COST, FIRST_DROP, SHORTFALL_COST, SYSTEM_TOTALS, Tally, locate
 from sojourn.simulation.kernels.variates import branch, mix, uniform
+
+_LOOK_AHEAD = 8  # moves, for whose cells the cache is asked early
 
 
 @entry
@@ -41,20 +44,23 @@ def replay(tally: Tally, fleet: Fleet) -> bool:
 @routine
 def _replay_moves(tally: Tally, fleet: Fleet, stop: int) -> bool:
     circuit, root = tally.circuit, tally.circuit.nodes[tally.circuit.root]
+    states_at, state_count, importance = tally.states_at, tally.state_count, tally.importance
     for at in range(tally.cursor, stop):
-        if tally.questions > tally.pause_at:
+        if importance and tally.questions > tally.pause_at:
             tally.cursor = at
             return False
         time, index, state = fleet.log[at].time, int(fleet.log[at].unit), int(fleet.log[at].state)
+        coming = fleet.log[min(at + _LOOK_AHEAD, stop - 1)]
+        prefetch(tally.state_curves, locate(tally.calendar.points, coming.time) * state_count + coming.state)
         point = locate(tally.calendar.points, time)
         _pass_time(tally, time, point)
         part = tally.parts[index]
         left = part.state
-        tally.totals[tally.states_at + left] += time - part.since
-        tally.state_curves[point * tally.state_count + left] -= 1
-        tally.state_curves[point * tally.state_count + state] += 1
+        tally.totals[states_at + left] += time - part.since
+        tally.state_curves[point * state_count + left] -= 1
+        tally.state_curves[point * state_count + state] += 1
         part.state, part.since = state, time
-        if tally.importance:
+        if importance:
             note_move(tally, index, left)
         assign(circuit, index, tally.conditions[state].signal)
         if root.value != tally.output:
@@ -69,10 +75,7 @@ def _pass_time(tally: Tally, end: float, end_point: int) -> None:
     if tally.output < tally.calendar.highest_threshold:
         meet_demand(tally, end, end_point)
     if tally.importance:
-        clock = clock_at(tally, end)
-        if clock > tally.clock or end_point > tally.point:
-            settle(tally)
-        tally.clock = clock
+        pass_importance(tally, end, end_point)
     tally.time, tally.point = end, end_point
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from sojourn.simulation.kernels.fleet import Fleet, Move
-from sojourn.simulation.kernels.memory import inlined, routine
+from sojourn.simulation.kernels.routines import inlined, routine
 
 _SHIFTS_PER_MOVE = 16
 
@@ -30,12 +30,12 @@ def _deal_into_buckets(fleet: Fleet) -> None:
     for bucket in range(last + 1):
         buckets[bucket] = 0
     for at in range(count):
-        buckets[max(min(int((fleet.staging[at].time - origin) * scale), last), 0)] += 1
+        buckets[int((fleet.staging[at].time - origin) * scale)] += 1
     filled = fleet.logged
     for bucket in range(last + 1):
         buckets[bucket], filled = filled, filled + buckets[bucket]
     for at in range(count):
-        bucket = max(min(int((fleet.staging[at].time - origin) * scale), last), 0)
+        bucket = int((fleet.staging[at].time - origin) * scale)
         _copy(fleet.staging[at], fleet.log[buckets[bucket]])
         buckets[bucket] += 1
 

@@ -23,8 +23,8 @@ from sojourn.simulation.kernels.fleet import (
     Tie,
 )
 from sojourn.simulation.kernels.laws import cumulative_and_rate, stay_length
-from sojourn.simulation.kernels.memory import inlined, routine
 from sojourn.simulation.kernels.moves import clock_limit, move, pay
+from sojourn.simulation.kernels.routines import inlined, routine
 
 
 @routine

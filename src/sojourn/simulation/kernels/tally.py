@@ -6,9 +6,12 @@ that shows it. An average is added up within the run, whose totals then enter su
 
 from __future__ import annotations
 
+import math
+
 from sojourn.runtime.arrays import Floats, Ints
 from sojourn.simulation.kernels.circuit import Circuit
-from sojourn.simulation.kernels.memory import Counts, Row, Rows, Small, Struct, Word, inlined
+from sojourn.simulation.kernels.memory import Counts, Row, Rows, Small, Struct, Word
+from sojourn.simulation.kernels.routines import inlined
 
 # A run's totals begin with these. OUTPUT is counted from the tally's `reference`.
 OUTPUT, DOWN_TIME, SHORTFALL, FAILURES, SHORTFALL_COST, COST, FIRST_DROP = range(7)
@@ -17,6 +20,8 @@ SYSTEM_TOTALS = 7
 # The totals of a unit's importance. Its curves are the first five, and then their squares.
 NEXT, PREVIOUS, NEXT_IMPACT, PREVIOUS_IMPACT, IMPROVEMENT, DIAGNOSIS, FAILURE_SHARE = range(7)
 EFFECTS, UNIT_TOTALS = 5, 7
+OUTPUT_CURVES = 5
+MOST_DEFERRED = 16
 
 
 class Ruler(Struct):
@@ -25,11 +30,14 @@ class Ruler(Struct):
     edges: Floats
     guide: Counts
     scale: float
+    even: float  # 1 / their spacing if they are evenly spaced from 0, and else 0
 
 
 @inlined
 def locate(ruler: Ruler, time: float) -> int:
     """The number of edges below a time within the horizon."""
+    if ruler.even > 0:
+        return math.ceil(time * ruler.even)
     index = int(ruler.guide[int(time * ruler.scale)])
     index += ruler.edges[index] < time
     while ruler.edges[index] < time:
@@ -72,6 +80,8 @@ class Condition(Row):
     forward: Small
     backward: Small
     itself: Small
+    digit: Small  # what it adds to the index of the joint state
+    digit_behind: Small  # the same, as the previous state
 
 
 class Part(Row):
@@ -82,6 +92,7 @@ class Part(Row):
     signals: int  # where the signals of its codes begin
     codes: int
     states: int
+    digit: int
     down_mark: float  # the system's time below demand when the unit last moved
     clock_mark: float
     next: float
@@ -147,6 +158,19 @@ class Tally(Struct):
     effect_curves: Floats
     diagnosis_curves: Counts
     degraded: Counts
+    # Changes of the effects' curves that wait for their cells to reach the cache.
+    deferred_cells: Ints
+    deferred: Floats
+    deferred_count: int
+    # Where there are few joint states of all units, importance is added up by these instead.
+    joint_count: int
+    joint: int
+    joint_known: Counts
+    joint_effects: Floats  # [joint state, unit, total]
+    joint_times: Floats
+    joint_curves: Counts  # by joint state first
+    joints_met: Ints
+    joints_met_count: int
     # The distribution of the output. `level_count` passes `most_levels` when it is given up.
     levels: Rows[Level]
     level_count: int
@@ -162,6 +186,3 @@ class Tally(Struct):
     questions: int
     pause_at: int
     strata_key: Word
-
-
-OUTPUT_CURVES = 5

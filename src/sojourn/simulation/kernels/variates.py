@@ -8,18 +8,26 @@ comes from the same word in every variant of a model.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from sojourn.runtime.arrays import Floats
-from sojourn.simulation.kernels.memory import Word, inlined, routine
+from sojourn.simulation.kernels.machine import bits_of, float_of
+from sojourn.simulation.kernels.memory import Word
+from sojourn.simulation.kernels.routines import inlined, routine
 
 STRIDE = Word(0x9E3779B97F4A7C15)
-_LAYERS = 256
+
+OCTAVES, CELLS_PER_OCTAVE = 53, 16
+TABLE_SIZE = OCTAVES * CELLS_PER_OCTAVE * 8
+EXPONENTIAL_TABLE, NORMAL_TABLE, LOG_EXPONENTIAL_TABLE = range(3)
 
 # Each use of a further word has its own branch.
-_WEDGE, _REDRAW, _TAIL, _SQUEEZE, _RETRY, _BOOST, HOLD, JUMP, AGAIN, SPREAD, NEXT = range(1, 12)
+_SQUEEZE, _RETRY, _BOOST, HOLD, JUMP, AGAIN, SPREAD, NEXT = range(1, 9)
+
+_ONE = Word(1023 << 52)
+_POWERS, _STEP = 2.0 ** (np.arange(256) / 256), math.log(2) / 256
+_ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
 
 
 @inlined
@@ -40,71 +48,29 @@ def uniform(word: Word) -> float:
     return (int(np.int64(word >> Word(12))) + 0.5) * 2.0**-52
 
 
-def _ziggurat(
-    density: Callable[[float], float], inverse: Callable[[float], float], edge: float, tail: float
-) -> tuple[Floats, Floats]:
-    """The widths and heights of Marsaglia and Tsang's layers of equal area. The lowest includes the tail."""
-    area = edge * density(edge) + tail
-    widths = [area / density(edge), edge]
-    while len(widths) < _LAYERS:
-        widths.append(inverse(density(widths[-1]) + area / widths[-1]))
-    widths.append(0.0)
-    return np.array(widths), np.array([density(width) for width in widths])
+@inlined
+def quantile(cubics: Floats, table: int, word: Word) -> float:
+    """Invert a tabulated law. The word's lowest bit picks the tail, and its high bits how far out."""
+    bits = bits_of(float(np.int64(word >> Word(64 - OCTAVES)) | 1))
+    cell = np.int64(bits >> Word(48)) - 1023 * CELLS_PER_OCTAVE
+    at = table * TABLE_SIZE + 8 * cell + 4 * np.int64(word & Word(1))
+    x = float_of(bits << Word(16) >> Word(12) | _ONE) - 1.5
+    return float((cubics[at] + x * cubics[at + 1]) + x * x * (cubics[at + 2] + x * cubics[at + 3]))
 
 
-_EXP_EDGE, _NORMAL_EDGE = 7.69711747013104972, 3.6541528853610088
-_EXP_WIDTHS, _EXP_HEIGHTS = _ziggurat(
-    lambda x: math.exp(-x), lambda y: -math.log(y), _EXP_EDGE, math.exp(-_EXP_EDGE)
-)
-_NORMAL_WIDTHS, _NORMAL_HEIGHTS = _ziggurat(
-    lambda x: math.exp(-x * x / 2),
-    lambda y: math.sqrt(-2 * math.log(y)),
-    _NORMAL_EDGE,
-    math.sqrt(math.pi / 2) * math.erfc(_NORMAL_EDGE / math.sqrt(2)),
-)
+@inlined
+def exp2(x: float) -> float:
+    """Good to 1e-13, and a third of the work of the library's."""
+    if not abs(x) < 1000:
+        return math.exp(x * math.log(2))
+    shifted = x * len(_POWERS) + _ROUNDER
+    steps, rest = bits_of(shifted), x * len(_POWERS) - (shifted - _ROUNDER)
+    power = float_of(bits_of(_POWERS[steps & Word(255)]) + (steps >> Word(8) << Word(52)))
+    return float(power + power * rest * (_STEP + rest * (_STEP**2 / 2 + rest * (_STEP**3 / 6))))
 
 
 @routine
-def exponential(word: Word) -> float:
-    while True:
-        layer = np.int64(word & Word(_LAYERS - 1))
-        x: float = uniform(word) * _EXP_WIDTHS[layer]
-        if x < _EXP_WIDTHS[layer + 1]:
-            return x
-        height = uniform(branch(word, _WEDGE))
-        if layer == 0:
-            return _EXP_EDGE - math.log(height)
-        if _EXP_HEIGHTS[layer] + height * (_EXP_HEIGHTS[layer + 1] - _EXP_HEIGHTS[layer]) < math.exp(-x):
-            return x
-        word = branch(word, _REDRAW)
-
-
-@routine
-def normal(word: Word) -> float:
-    while True:
-        layer = np.int64(word & Word(_LAYERS - 1))
-        x: float = (2 * uniform(word) - 1) * _NORMAL_WIDTHS[layer]
-        if abs(x) < _NORMAL_WIDTHS[layer + 1]:
-            return x
-        if layer == 0:
-            return math.copysign(_normal_tail(word), x)
-        low, high = _NORMAL_HEIGHTS[layer], _NORMAL_HEIGHTS[layer + 1]
-        if low + uniform(branch(word, _WEDGE)) * (high - low) < math.exp(-x * x / 2):
-            return x
-        word = branch(word, _REDRAW)
-
-
-@routine
-def _normal_tail(word: Word) -> float:
-    while True:
-        word = branch(word, _TAIL)
-        excess = -math.log(uniform(word)) / _NORMAL_EDGE
-        if -2 * math.log(uniform(branch(word, _WEDGE))) > excess * excess:
-            return _NORMAL_EDGE + excess
-
-
-@routine
-def gamma(shape: float, word: Word) -> float:
+def gamma(cubics: Floats, shape: float, word: Word) -> float:
     """Marsaglia and Tsang's method. Below 1, G(shape) = G(shape + 1) · U^(1 / shape)."""
     boost = 1.0
     if shape < 1:
@@ -112,7 +78,7 @@ def gamma(shape: float, word: Word) -> float:
         shape += 1
     mode = shape - 1 / 3
     while True:
-        x = normal(word)
+        x = quantile(cubics, NORMAL_TABLE, word)
         root = 1 + x / math.sqrt(9 * mode)
         cube, u = root * root * root, uniform(branch(word, _SQUEEZE))
         if root > 0 and (

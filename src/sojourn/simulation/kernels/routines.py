@@ -1,0 +1,67 @@
+"""How the simulator's functions are compiled.
+
+Numba optimises and emits each function by itself, and then again within each of its callers, so that
+the time to compile grows with the depth of the calls. A `routine` is only translated; it is optimised
+once, as a part of the `entry` that reaches it.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from numba.core import compiler, imputils, registry, types
+from numba.core.typing import templates
+
+from sojourn.runtime.kernels import kernel_with
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def entry(function: F) -> F:
+    """A kernel that Python calls. Like its routines it allocates nothing, and so counts no references."""
+    return kernel_with(_nrt=False, no_cfunc_wrapper=True)(function)
+
+
+def routine(function: F, *, inline: bool = False) -> F:
+    """A function that only kernels call, with its arguments by position."""
+
+    @functools.cache
+    def translated(arguments: tuple[Any, ...]) -> Any:
+        return _translate(function, arguments, inline)
+
+    class Template(templates.AbstractTemplate):  # type: ignore[misc]
+        key = function
+
+        def generic(self, arguments: Any, named: Any) -> Any:
+            return translated(tuple(map(types.unliteral, arguments))).signature
+
+    def call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        result = translated(signature.args)
+        context.add_linking_libs([result.library])
+        return context.call_internal(builder, result.fndesc, signature, arguments)
+
+    templates.infer_global(function, types.Function(Template))
+    imputils.lower_builtin(function, types.VarArg(types.Any))(call)
+    return function
+
+
+def inlined(function: F) -> F:
+    """A `routine` that is copied into its callers."""
+    return routine(function, inline=True)
+
+
+def _translate(function: Any, arguments: tuple[Any, ...], inline: bool) -> Any:
+    flags = compiler.Flags()
+    flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.no_rewrites = True
+    flags.error_model, flags.forceinline = "numpy", inline
+    typing_context, target = registry.cpu_target.typing_context, registry.cpu_target.target_context
+    library = target.codegen().create_library(function.__name__)
+    # Should Numba rename these steps, they will run as usual, and compiling will only take longer.
+    library._optimize_functions = lambda module: setattr(module, "data_layout", str(target.target_data))
+    library._optimize_final_module = lambda: None
+    library._finalize_final_module = lambda: setattr(library, "_finalized", True)
+    return compiler.compile_extra(
+        typing_context, target, function, arguments, None, flags, {}, library=library
+    )
