@@ -25,7 +25,7 @@ def split_delays(term: Term, delay: float, length: float) -> list[Term]:
         return [term.transform(s, last, w) for w in _CIRCLE]
 
     def power_of(power: int, s: Complexes, last: float) -> Transforms:
-        return _combined(around(s, last), np.ones((len(s), 1)) * _CIRCLE**-power / _POWERS)
+        return _combined(around(s, last), np.tile(_CIRCLE**-power / _POWERS, (len(s), 1)))
 
     def rest(s: Complexes, last: float) -> Transforms:
         whole = term.transform(s, last)

@@ -11,10 +11,19 @@ import math
 import numpy as np
 
 from sojourn.exact.components.kernels.nodes import DEGREE, RADAU
-from sojourn.exact.components.stretch import Accuracy, Course, Stretch, exit_rate, shapes_with_errors, tail_of
+from sojourn.exact.components.stretch import (
+    Accuracy,
+    Course,
+    Inherited,
+    Stretch,
+    exit_rate,
+    shapes_with_errors,
+    tail_of,
+)
 from sojourn.runtime.arrays import Floats, floats
 
 _MOST_UNKNOWNS = 160  # beyond this the sparse collocation of the renewal solver is cheaper
+_MOST_PANELS = 2000  # after which they widen whatever their error, which rounding must then have set
 _TERMS = 16  # of the series for exp(x), with x below _FIRST_STEP
 _FIRST_STEP = 0.25
 _FLOOR = 1e-19  # errors below this are not pursued
@@ -35,13 +44,16 @@ def solve_markov(stretch: Stretch) -> Course:
     finest = math.ldexp(length, -halvings)
     ladder = [_exponentials(generator, finest * (1 + RADAU) / 2)]
     state, jumps = stretch.opening
-    starts, widths, panels = [], [], []
+    starts, widths = [], []
+    panels: list[Floats] = []
     position, rung = 0, 0  # in units of the finest width, so that the last panel ends on the horizon
     while position < 2**halvings:
         rung = min(rung + 1, (2**halvings - position).bit_length() - 1)
         while rung >= len(ladder):
             ladder.append(_squared(ladder[-1], count))
-        while not _resolved(accuracy, count, values := _panel(ladder[rung], state)) and rung > 0:
+        while not _resolved(accuracy, count, values := _panel(ladder[rung], state)):
+            if rung == 0 or len(panels) > _MOST_PANELS:
+                break
             rung -= 1
         starts.append(position * finest)
         widths.append(math.ldexp(finest, rung))
@@ -50,7 +62,7 @@ def solve_markov(stretch: Stretch) -> Course:
     nodes = floats(panels)
     rounding = floats(1e-15 * (halvings + _TERMS + np.arange(len(panels))))
     moves = stretch.moves_per_exit @ nodes[:, count:, 1:]
-    shapes = shapes_with_errors(nodes[:, :count], moves, rounding, 10 * rounding, _FLOOR)
+    shapes = shapes_with_errors(nodes[:, :count], moves, Inherited(rounding, 10 * rounding, _FLOOR))
     return Course(floats(starts), floats(widths), shapes, jumps, np.empty(0), 1e-12, "matrix exponential")
 
 

@@ -10,7 +10,7 @@ from sojourn.exact.components.kernels import arrays
 from sojourn.exact.components.kernels.arrays import Past, Present, Scratch
 from sojourn.exact.components.kernels.marching import advance
 from sojourn.exact.components.states import Layout, lay_out
-from sojourn.exact.components.stretch import Course, Stretch, shapes_with_errors
+from sojourn.exact.components.stretch import Course, Inherited, Stretch, shapes_with_errors
 from sojourn.runtime.arrays import Floats, floats
 
 _MOST_VALUES = 600_000  # panels times channels and states: about 400 MB at the peak
@@ -64,37 +64,45 @@ def _course(stretch: Stretch, layout: Layout, march: _March, agenda: Agenda) -> 
     kept = np.flatnonzero(widths > 0)
     starts, widths, joint, exits = past.edges[kept], widths[kept], past.joint[kept], past.exits[kept, :, 1:]
     # The narrowest panels are accepted whatever their error, which goes with them.
-    errors = past.errors[kept] * (widths > 1e-9 * (stretch.origin + starts) + 2e-190)[:, None]
-    if agenda.jumps and agenda.jumps[-1].time == stretch.length:
+    tails = past.errors[kept] * (widths > 1e-9 * (stretch.origin + starts) + 2e-190)[:, None]
+    if agenda.jumps and agenda.jumps[-1].time == stretch.length:  # a last panel holds the law after it
         last = np.broadcast_to((now.inside + now.held + now.arriving)[:, None], joint[:1].shape)
         starts, widths = np.append(starts, stretch.length), np.append(widths, stretch.length)
         joint, exits = np.concatenate([joint, last]), np.concatenate([exits, 0 * exits[:1]])
-        errors = np.concatenate([errors, 0 * errors[:1]])
-    if len(layout.pair) != len(stretch.pairs) or (np.diff(layout.pair) < 0).any():
-        by_pair = np.zeros((len(joint), len(stretch.pairs), joint.shape[2]))
-        for channel, pair in enumerate(layout.pair):
-            by_pair[:, pair] += joint[:, channel]
-        joint = by_pair
+        tails = np.concatenate([tails, 0 * tails[:1]])
+    inherited = _inherited(stretch, layout, joint, tails)
     moves = stretch.moves_per_exit[:, [station.state for station in layout.stations]] @ exits
-    drift = np.maximum.accumulate(np.abs(joint[:, :, -1].sum(axis=1) - 1))
-    clocks = layout.laws.precision / 10 * (layout.laws.pieces[:, 2] >= 0).any()
-    rounding = 2 * drift + layout.table_error + clocks + 1e-14
-    absolute = _caution(layout) * _inherited(errors[:, 0]) + rounding
-    relative = _inherited(errors[:, 1]) + 100 * rounding
-    # A fixed stay repeats an error whole at a later time, when the probabilities may be much smaller.
-    fixed = np.array([station.discrete for station in layout.stations])[layout.station]
-    echo = 1e-2 + 0.2 * past.joint[: march.count, fixed].max(initial=0.0)
-    shapes = shapes_with_errors(joint, moves, absolute, relative, stretch.accuracy.floor, echo)
-    flow_error = float(min(relative[-1], absolute[-1] / min(exits[..., -1].sum() + 1e-300, 1.0)))
+    shapes = shapes_with_errors(_by_pair(stretch, layout, joint), moves, inherited, _caution(layout))
+    total = min(exits[..., -1].sum() + 1e-300, 1.0)
+    flow_error = float(min(inherited.relative[-1], inherited.absolute[-1] / abs(total)))
     solver = "Markov renewal collocation" if (layout.laws.pieces[:, 0] >= 0).any() else "Radau collocation"
     return Course(starts, widths, shapes, agenda.jumps, floats(agenda.breaks), flow_error, solver)
 
 
+def _by_pair(stretch: Stretch, layout: Layout, joint: Floats) -> Floats:
+    if np.array_equal(layout.pair, np.arange(len(stretch.pairs))):
+        return joint
+    summed = np.zeros((len(joint), len(stretch.pairs), joint.shape[2]))
+    for channel, pair in enumerate(layout.pair):
+        summed[:, pair] += joint[:, channel]
+    return summed
+
+
+def _inherited(stretch: Stretch, layout: Layout, joint: Floats, tails: Floats) -> Inherited:
+    """Most of a panel's tail averages out, but a delay can repeat it, when probabilities may be smaller."""
+    passed_on = 2 * np.maximum.accumulate(tails) + 0.002 * np.cumsum(tails, axis=0)
+    drift = np.maximum.accumulate(np.abs(joint[:, :, -1].sum(axis=1) - 1))
+    clocks = layout.laws.precision / 10 * (layout.laws.pieces[:, 2] >= 0).any()
+    rounding = 2 * drift + layout.table_error + clocks + 1e-14
+    fixed = np.array([station.discrete for station in layout.stations])[layout.station]
+    return Inherited(
+        absolute=_caution(layout) * passed_on[:, 0] + rounding,
+        relative=passed_on[:, 1] + 100 * rounding,
+        rounding=stretch.accuracy.floor,
+        echo=0.01 + 0.2 * joint[:, fixed].max(initial=0.0),
+    )
+
+
 def _caution(layout: Layout) -> float:
     """Faint kinks that are not on the agenda fall inside panels, where a tail may understate them."""
-    return 2.5 if any(station.kinked for station in layout.stations) else 1.0
-
-
-def _inherited(tails: Floats) -> Floats:
-    """A panel's error from those up to it. Most of a tail averages out, but a delay can echo it."""
-    return floats(2 * np.maximum.accumulate(tails) + 0.002 * np.cumsum(tails))
+    return 5.0 if any(station.kinked for station in layout.stations) else 1.0

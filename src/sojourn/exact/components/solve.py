@@ -17,11 +17,16 @@ from sojourn.model.chain import Chain
 from sojourn.model.operations import Maintenance
 from sojourn.runtime.arrays import Bools, Floats, floats
 
+_MOST_TRANSITIONS = 10_000
+
 
 def obstacle(chain: Chain, horizon: float, plans: Sequence[Maintenance] = ()) -> str | None:
     """Why the component cannot be solved, as a phrase about "it"; None if nothing is seen in advance."""
     if reason := plan_obstacle(plans, horizon):
         return reason
+    moving = plans or not chain.in_equilibrium
+    if moving and np.count_nonzero(chain.transition) > _MOST_TRANSITIONS:
+        return f"it has more than {_MOST_TRANSITIONS:,} transitions between its states"
     if not any(stay.local and stay.speed is None for stay in chain.stays):
         return None
     if any(plan.reset_age < 1 for plan in plans):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -127,20 +128,28 @@ def tail_of(values: Floats) -> Floats:
     return floats(np.abs((values - values[..., :1]) @ TAIL.T).sum(axis=-1))
 
 
-def shapes_with_errors(
-    joint: Floats, moves: Floats, absolute: Floats, relative: Floats, rounding: float, echo: float = 0.0
-) -> Shapes:
-    """Shapes from values at the nodes. Each panel inherits the lesser of an absolute and a relative error.
+class Inherited(NamedTuple):
+    """The error that each panel has from earlier ones: the lesser of an `absolute` and a `relative` one.
 
-    However small a pair is, it inherits `rounding`, and `echo` times its peak times the absolute error.
+    However small a pair is, it has `rounding`, and `echo` times its peak times the absolute error.
     """
-    size = np.abs(joint).max(axis=-1)
-    floor = (2 * rounding + echo * absolute[:, None] * size.max(axis=0)) * (size > 0)
-    inherited = np.minimum(absolute[:, None], relative[:, None] * size + floor)
-    at_start = np.minimum(inherited, relative[:, None] * np.abs(joint[..., 0]) + floor)
+
+    absolute: Floats
+    relative: Floats
+    rounding: float
+    echo: float = 0.0
+
+
+def shapes_with_errors(joint: Floats, moves: Floats, inherited: Inherited, caution: float = 1.0) -> Shapes:
+    """Shapes from values at the nodes. `caution` multiplies the error that their tails suggest."""
+    size, first = np.abs(joint).max(axis=-1), np.abs(joint[..., 0])
+    absolute, relative = inherited.absolute[:, None], inherited.relative[:, None]
+    floor = (2 * inherited.rounding + inherited.echo * absolute * size.max(axis=0)) * (size > 0)
+    anywhere = np.minimum(absolute, relative * size + floor)
+    at_start = np.minimum(absolute, relative * first + floor)
     at_start[0] = 0.0
-    inside = _SAFETY * tail_of(joint) + inherited - at_start + 4e-15 * size
-    return Shapes.through(joint, moves, at_start + 1e-15 * np.abs(joint[..., 0]), inside)
+    inside = caution * _SAFETY * tail_of(joint) + anywhere - at_start + 4e-15 * size
+    return Shapes.through(joint, moves, at_start + 1e-15 * first, inside)
 
 
 def exit_rate(stay: Stay) -> float | None:
