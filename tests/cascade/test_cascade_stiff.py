@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from support.cascades import complete, random_cascade, ring, two_groups
 
 import sojourn
-from sojourn import AccuracyError, CascadeChain, Time
+from sojourn import AccuracyError, Cascade, CascadeChain, Link, Time
 from sojourn.cascade import choice
 from sojourn.laws.markov import evolution, linear
 
@@ -82,3 +82,12 @@ def test_an_iteration_that_does_not_converge_is_refused(monkeypatch):
 def test_a_missed_tolerance_is_reported():
     result = sojourn.analyze(ring(10, repair=0.3, initiation_rate=0.1), only="lifetime", tolerance=1e-12)
     assert "tolerance of 1e-12 was missed" in result.warnings[0]
+
+
+def test_a_quantile_on_a_plateau_is_left_out_and_the_rest_kept():
+    links = [Link("a", "b", 1.0), Link("b", "a", 1e-18)]
+    result = sojourn.analyze(Cascade({"a": 0.9, "b": 0.1}, links, time=1), only="lifetime")
+    quantiles = result.lifetime.quantiles
+    assert np.isnan(quantiles["0.9"])
+    assert_allclose([quantiles["0.5"], quantiles["0.95"]], [np.log(9 / 4), 1e18 * np.log(2)], rtol=1e-10)
+    assert "quantile of the lifetime is left out" in result.warnings[0]

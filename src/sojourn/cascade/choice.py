@@ -57,7 +57,8 @@ def count_states(rules: Rules, chains: int | None = None) -> Count:
     each = _LISTED_BYTES + _USUAL_MOVES * _MOVE_BYTES + rules.size
     most = min(limits.CASCADE_STATES, int(memory() / each))
     most = min(most, _FUNCTION_STATES) if rules.has_functions else most
-    tried = min(most, max(affordable // _LISTED_COST, 2 * rules.size)) if chains else most
+    cost = _LISTED_COST * max(1, rules.size // 50)  # with many objects, a chain is long and takes many steps
+    tried = min(most, affordable // cost) if chains else most
     if 2**bits > tried:
         return _refusal(f"at least {_power(bits)}", 2**bits, most, each)
     space = list_space(rules, tried, min(int(memory() / _MOVE_BYTES), 2**31 - 1))
@@ -102,7 +103,7 @@ def _free_objects(rules: Rules) -> int:
 
 
 def _free_from(rules: Rules, start: int) -> int:
-    """The leaves of a tree along which the event can grow, or all that it reaches and that can be repaired."""
+    """The leaves of a tree along which the event can grow, or all that it reaches and are repaired."""
     order, parents = csgraph.breadth_first_order(rules.spread, start)
     leaves = len(order) - len(np.union1d(parents[order[1:]], [start]))
     return max(leaves, int(np.count_nonzero(rules.repair[order])))

@@ -93,23 +93,20 @@ def _route(rules: Rules, request: Request, method: str) -> tuple[Space | None, s
         raise MethodError(
             f"this cascade cannot be solved exactly: {count.obstacle}. Use --method simulation."
         )
-    return None, count.obstacle + (" (--only or --method exact tries it)" if count.slow else "")
+    return None, count.obstacle + (" (--method exact tries all the same)" if count.slow else "")
 
 
 def _blocked(space: Space) -> list[str]:
     """Only the states tell of links that lead somewhere but never act, and of sets that never occur."""
-    rules, found = space.rules, []
-    if rules.overrides or rules.has_functions:
-        names = [rules.names[at] for at in np.flatnonzero(rules.reachable) if not space.has(at).any()]
-        found += [never_reached(names)] if names else []
-        keys = space.keys(slice(None))
-        seen = {
-            frozenset(np.flatnonzero(row).tolist())
-            for row in space.members(np.flatnonzero(rules.overridden(keys)))
-        }
-        if idle := sorted(
-            way.link + 1 for when, ways in rules.overrides.items() if when not in seen for way in ways
-        ):
-            numbers = ", ".join(map(str, idle[:12])) + (" and more" if len(idle) > 12 else "")
-            found.append(f"The 'when' set of these links in 'spread' never occurs: {numbers}.")
-    return found
+    rules = space.rules
+    if not (rules.overrides or rules.has_functions):
+        return []
+    missed = [name for at, name in enumerate(rules.names) if rules.reachable[at] and not space.has(at).any()]
+    occurring = space.members(np.flatnonzero(rules.overridden(space.keys(slice(None)))))
+    seen = {frozenset(np.flatnonzero(row).tolist()) for row in occurring}
+    idle = sorted(way.link + 1 for when, ways in rules.overrides.items() if when not in seen for way in ways)
+    numbers = ", ".join(map(str, idle[:12])) + (" and more" if len(idle) > 12 else "")
+    return [
+        *([never_reached(missed)] if missed else []),
+        *([f"The 'when' set of these links in 'spread' never occurs: {numbers}."] if idle else []),
+    ]

@@ -41,6 +41,10 @@ def solve_exactly(
         with _refusing(describe(key)):
             passages[key] = _summarize(passage, grid)
             worst = max(worst, _trusted(_relative_error(passages[key]), tolerance))
+        if passages[key].probability and np.isnan([*passages[key].conditional_quantiles.values()]).any():
+            warnings.append(
+                f"A quantile of {describe(key)} is left out: the distribution function is level there."
+            )
         if key == LIFETIME and stopped and importance and passages[key].mean > 0:
             try:
                 fields["prevention"] = sensitivities(space, stopped)
@@ -127,6 +131,9 @@ def _quantiles(passage: FirstPassage, below: Floats, above: Floats) -> tuple[dic
     slack = np.where(below[inner] <= 0.5, errors[:, CDF], errors[:, SF]) + 4 * EPSILON * below[inner]
     spread = np.where(times == 0, 0.0, np.nan)
     spread[inner] = slack / values[:, PDF] + 1e-12 * times[inner]
+    # Where the distribution function is level, no accuracy in it pins a quantile down.
+    vague = inner & ~(spread <= TOLERANCE * times)
+    times[vague] = spread[vague] = np.nan
     return tuple(dict(zip(map(str, QUANTILE_LEVELS), row.tolist(), strict=True)) for row in (times, spread))
 
 

@@ -76,7 +76,7 @@ def masked(_, row, flags, at):
 
     def build(context, builder, signature, arguments):
         octets = ir.VectorType(ir.IntType(8), LANES)
-        pointer = _address(context, builder, flags, *arguments[1:], octets)
+        pointer = _address(context, builder, flags, arguments[1], arguments[2], octets)
         keep = builder.icmp_unsigned("!=", builder.load(pointer, align=1), ir.Constant(octets, None))
         return builder.select(keep, arguments[0], ir.Constant(_ROW, None))
 

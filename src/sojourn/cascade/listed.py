@@ -79,7 +79,7 @@ class ListedSpace(Space):
 
 def list_space(rules: Rules, most_states: int, most_moves: int) -> ListedSpace | None:
     """A search in breadth from the start, which gives up past either limit."""
-    starts = [[]] if rules.initiation else np.flatnonzero(rules.start)[:, None]
+    starts: Any = [[]] if rules.initiation else np.flatnonzero(rules.start)[:, None]
     seen = frontier = np.sort(sets.keys_of(starts, rules.size))
     keys, degrees, ends, rates = [], [], [], []
     states = moves = 0

@@ -98,9 +98,7 @@ def sensitivities(space: Space, stopped: Stopped) -> tuple[Sensitivity, ...]:
     sums: dict[Rate, Floats] = {}
     for rate, part in _parts(space, gains):
         sums[rate] = sums.get(rate, 0.0) + mixture @ part
-    found = [
-        _entry(space.rules, rate, *sums[rate].tolist(), passage.moment(1), error) for rate in sorted(sums)
-    ]
+    found = [_entry(space.rules, rate, sums[rate], passage.moment(1), error) for rate in sorted(sums)]
     live = [entry for entry in found if entry.rate != 0]
     return tuple(sorted(live, key=lambda e: -round(abs(e.elasticity), 9)))
 
@@ -136,10 +134,8 @@ def _parts(space: Space, gains: list[_Gain]) -> Iterator[tuple[Rate, Floats]]:
             yield ("link", way.link), rate * column
 
 
-def _entry(
-    rules: Rules, which: Rate, elasticity: float, chance: float, mean: float, error: float
-) -> Sensitivity:
-    kind, index = which
+def _entry(rules: Rules, which: Rate, effects: Floats, mean: float, error: float) -> Sensitivity:
+    (kind, index), (elasticity, chance) = which, effects.tolist()
     source = target = None
     if kind == "link":
         link = rules.links[index]

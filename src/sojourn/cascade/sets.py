@@ -40,7 +40,7 @@ def keys_of(sets: Iterable[Iterable[int]], objects: int) -> Keys:
 def flipped(keys: Keys, objects: Ints) -> Keys:
     """Each set with its own entry of `objects` put in or taken out."""
     if keys.dtype.kind == "u":
-        return keys ^ (np.uint64(1) << objects.view(np.uint64))
+        return np.asarray(keys ^ (np.uint64(1) << objects.view(np.uint64)))
     changed = keys.copy()
     octets(changed)[np.arange(len(keys)), objects >> 3] ^= (1 << (objects & 7)).astype(np.uint8)
     return changed
@@ -48,7 +48,9 @@ def flipped(keys: Keys, objects: Ints) -> Keys:
 
 def distinct(keys: Keys) -> Keys:
     ordered = np.sort(keys)
-    return ordered[np.concatenate([[True], ordered[1:] != ordered[:-1]])[: len(keys)]]
+    first = np.ones(len(keys), dtype=np.bool_)
+    first[1:] = ordered[1:] != ordered[:-1]
+    return ordered[first]
 
 
 def among(keys: Keys, ordered: Keys) -> Bools:

@@ -91,7 +91,7 @@ class Target:
     def __post_init__(self) -> None:
         key = checks.one_of(**vars(self))
         check = {"count": checks.whole, "output_below": checks.number}.get(key, _distinct_names)
-        settle(self, **{key: check(key, getattr(self, key))})  # type: ignore[operator]
+        settle(self, **{key: check(key, getattr(self, key))})
 
 
 @dataclass(frozen=True, eq=False)

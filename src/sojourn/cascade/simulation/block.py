@@ -37,7 +37,9 @@ class Plan:
 
 
 def plan_for(rules: Rules, request: Request, seed: int, max_events: int, max_time: float) -> Plan:
-    counted, needed, levels, places, possible = [], [], [], [], []
+    needed: list[int] = []
+    levels: list[float] = []
+    counted, places, possible = [], [], []
     for (field, name), target in request.passages.items():
         possible.append(True)
         if field == "first_affect":
@@ -120,7 +122,7 @@ class _Runs:
         )
         self.ended[runs] = over & (self.ledger.clock[runs] <= plan.watch.max_time)
         if self.outputs and followed is not None:
-            chosen = Events(*(part[followed] for part in events))  # type: ignore[arg-type]
+            chosen = Events(*(part[followed] for part in events))
             self.outputs.follow(runs[followed], before[followed], chosen, times[followed], in_cycle[followed])
 
     def _passages(self, runs: Ints) -> tuple[Floats, Bools]:
@@ -145,7 +147,7 @@ class _Runs:
 
     def _course_open(self, runs: Ints) -> Bools:
         early = ~self.ended[runs] & (self.ledger.clock[runs] <= self.plan.watch.grid[-1])
-        return (early | self._long_run_open(runs)) & self.plan.course
+        return np.asarray((early | self._long_run_open(runs)) & self.plan.course)
 
     def unfinished(self, runs: Ints) -> Bools:
         return np.asarray(self._passages(runs)[1].any(axis=1) | self._course_open(runs))
@@ -174,13 +176,8 @@ class _Runs:
                 outputs.last if outputs else (),
                 np.ones(len(self.all)),
             )
+        if not (rules.recurrent or rules.one_way):  # with every object repaired, the event dies out
+            amounts, extra = 0 * amounts, 0 * floats(extra)
         sums = ratio_sums(np.column_stack([amounts, amounts.sum(axis=1), *extra]), lengths)
-        if self._long_run_open(self.all).any():
-            return sums * np.nan
-        if not (
-            rules.recurrent or rules.one_way
-        ):  # the event dies out for certain, or the limit is not known
-            return ratio_sums(np.zeros((len(lengths), sums.shape[1])), lengths) * (
-                1.0 if rules.repair[rules.reachable].all() else np.nan
-            )
-        return sums
+        known = rules.one_way or rules.repair[rules.reachable].all()
+        return sums if known and not self._long_run_open(self.all).any() else sums * np.nan

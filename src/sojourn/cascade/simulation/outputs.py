@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sojourn.cascade import sets
 from sojourn.cascade.rules import Rules
@@ -51,7 +52,7 @@ class Outputs:
             )
             self.last[:, run] = path[:, np.arange(len(run)), real.sum(axis=1)]
 
-    def _output(self, before: Bools, flips: np.ndarray, real: Bools) -> Floats:  # type: ignore[type-arg]
+    def _output(self, before: Bools, flips: NDArray[np.int32], real: Bools) -> Floats:
         size = self._rules.size
         members = np.zeros((*real.shape, size), dtype=np.bool_)
         members[(*np.nonzero(real), np.abs(flips[real]) - 1)] = True

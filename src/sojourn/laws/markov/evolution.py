@@ -30,6 +30,9 @@ _SETTLED = 1e-9
 _DRIFT = 2e-8
 _WORST = 3e-7
 
+_Method = Callable[[Floats], tuple[Bools, Readings]]
+"""Gives the times that it has done, and their readings."""
+
 
 class Evolution:
     """A small chain is squared. A larger one takes, for each time, the first of three methods that will do.
@@ -85,7 +88,8 @@ class Evolution:
         values, errors = np.empty((2, len(times), len(self._problem.read(self._problem.initial))))
         values[times == 0], errors[times == 0] = self._problem.read(self._problem.initial), 0.0
         open_ = np.flatnonzero(times > 0)
-        methods = [partial(self._by_steps, budget=budget), self._by_series, self._by_windows]
+        by_steps = partial(self._by_steps, budget=budget)
+        methods: list[_Method] = [by_steps, self._by_series, self._by_windows]
         if self._problem.chain.size >= SERIES_FIRST_FROM and "_stepper" not in vars(self):
             methods[:2] = methods[1::-1]
         for method in methods:

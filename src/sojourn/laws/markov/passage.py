@@ -103,8 +103,14 @@ class FirstPassage:
         """The least times with P(T ≤ t) ≥ below. `above` is 1 − below: the smaller of the two is used."""
         lower = below <= 0.5
         at_once = np.where(lower, below <= self.atom, above >= self._hopeless + self.initial.sum())
-        beyond = np.where(lower, below >= self.probability, above <= self.never)
-        times = np.where(at_once | (below <= self.atom), 0.0, np.inf)
+        at_once |= (
+            (below <= self.atom * (1 + 4 * EPSILON)) & (self.atom > 0) & ((above > 0) | (not self._moves))
+        )
+        probability, never = self.probability, self.never
+        # A level that only rounding tells from the probability of passage is taken to be that probability.
+        doubt = 0.0 if self.certain else 1e-13 + self.relative_error
+        beyond = np.where(lower, below >= probability * (1 - doubt), above <= never * (1 + doubt))
+        times = np.where(at_once, 0.0, np.inf)
         times[~((below >= 0) & (above >= 0))] = np.nan
         sought = np.isinf(times) & ~beyond
         if sought.any():

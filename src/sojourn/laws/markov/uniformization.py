@@ -97,7 +97,7 @@ class Uniformization:
         known = weights[: steps + 1] @ rows[: final + 1]
         if final <= steps:
             return known, 0.0
-        late = weights[steps + 1 :] @ self._drained(rows[-1], decay * np.arange(1, final - steps + 1))
+        late = weights[steps + 1 :] @ self._drained(rows[-1], floats(decay * np.arange(1, final - steps + 1)))
         return known + late, float(weights[steps + 1 :].sum())
 
     def _drained(self, row: Floats, log_share: Floats) -> Floats:

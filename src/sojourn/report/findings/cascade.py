@@ -138,7 +138,8 @@ def _course(result: CascadeResult) -> str | None:
     if math.isnan(last["expected_affected"][0]):
         return None
     when = "In the long run" if lasting else f"After {_time(float(result.time[-1]), result.unit)}"
-    text = f"{when}, {estimate(*last['expected_affected'], digits=3)} objects are affected on average"
+    count = estimate(*last["expected_affected"], digits=3)
+    text = f"{when}, {count} {'object is' if count == '1' else 'objects are'} affected on average"
     if lasting and "unavailability" in last:
         return f"{text}, and the output is below demand {percent(*last['unavailability'])} of the time."
     if "expected_output" in last:
