@@ -172,6 +172,12 @@ def _copies(system: System) -> tuple[dict[str, Component], dict[str, tuple[int, 
     for name, component in system.components.items():
         copies = [f"{name}.{copy + 1}" for copy in range(component.count)] if component.count else [name]
         with within("components", name):
+            if system.start and STEADY_STATE in component.states:
+                raise InputError(
+                    "has the name of the system's 'start', which means the equilibrium",
+                    remedy="Rename the state.",
+                    place=("states", STEADY_STATE),
+                )
             if (system.start or component.count) and id(component) not in made:
                 steady: dict[str, Any] = {"start": STEADY_STATE, "elapsed": 0.0} if system.start else {}
                 made[id(component)] = replace(component, count=None, **steady)
