@@ -97,3 +97,26 @@ def test_draws_give_the_bands_and_the_chance_to_rank_first():
         share = availability * 13 / 12
         reached = stats.norm.cdf(math.log(share / (1 - share) / 10) / spread)
         assert reached == pytest.approx(level, abs=4 * math.sqrt(0.05 * 0.95 / draws))
+
+
+def fitted_copies(**options):
+    uncertainty = sj.Uncertainty(parameters=[["up", "duration", "exponential", "mean"]], covariance=[[1e-4]])
+    unit = sj.Component(mttf=10, mttr=1, uncertainty=uncertainty, count=2)
+    return sj.System({"u": unit}, sj.Sum("u"), **options)
+
+
+def test_simulation_noise_does_not_pick_a_sure_leader_among_copies():
+    result = sj.analyze(fitted_copies(time=sj.Time(at=[20])), method="simulation", runs=200, draws=40, seed=1)
+    assert result.uncertainty.first["improvement"]["u.1"] == pytest.approx(0.5, abs=4 * 0.5 / math.sqrt(40))
+    assert any("widens the bands" in warning for warning in result.warnings)
+
+
+def test_draws_that_would_not_fit_are_refused():
+    with pytest.raises(sj.InputError, match="fewer draws"):
+        sj.analyze(fitted_copies(time=sj.Time(horizon=5, points=10_000)), draws=10_000)
+
+
+def test_costs_that_are_all_zero_decide_nothing():
+    designs = {str(mttr): station(mttr, cost=sj.Cost(discount_rate=0.05)) for mttr in (4, 2)}
+    comparison = sj.compare(designs)
+    assert (comparison.criterion, comparison.best) == ("shortfall", "2")

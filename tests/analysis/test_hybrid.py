@@ -6,21 +6,11 @@ import numpy as np
 import pytest
 from support import random_models
 from support.agreement import arrays, assert_agree
+from support.random_models import simulating, with_own_crew
 
 import sojourn as sj
 
 TIME = sj.Time(horizon=20, points=6)
-
-
-def with_own_crew(component, crew):
-    """A crew that serves one component never makes it wait, but does have it simulated."""
-    first, state = next(iter(component.states.items()))
-    return replace(component, states={**component.states, first: replace(state, crew=crew)})
-
-
-def simulating(system, *names):
-    components = {name: with_own_crew(system.components[name], name) for name in names}
-    return replace(system, components={**system.components, **components}, crews=dict.fromkeys(names, 1))
 
 
 @pytest.mark.parametrize("seed", range(10))

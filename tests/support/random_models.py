@@ -1,6 +1,7 @@
 """Seeded random systems, on which the engines are held against each other."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 
@@ -85,3 +86,14 @@ def system(seed, *, markov=False, local=False, size=4, **options):
     steps = sj.Demand([0, 2.5, 4], [0.3, 1, 0.1], period=7)
     defaults = {"time": sj.Time(horizon=horizon, points=6), "demand": steps if rng.random() < 0.4 else 0.3}
     return sj.System(components, structure(rng, components), **(defaults | options))
+
+
+def with_own_crew(component, crew):
+    """A crew that serves one component never makes it wait, but does have it simulated."""
+    first, state = next(iter(component.states.items()))
+    return replace(component, states={**component.states, first: replace(state, crew=crew)})
+
+
+def simulating(system, *names):
+    components = {name: with_own_crew(system.components[name], name) for name in names}
+    return replace(system, components={**system.components, **components}, crews=dict.fromkeys(names, 1))

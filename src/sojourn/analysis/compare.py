@@ -148,9 +148,9 @@ def _criterion(outcomes: Sequence[_Outcome], keys: Sequence[str], same_horizon: 
     if "lifetime_probability" in keys:
         chances = [outcome.values["lifetime_probability"].value for outcome in outcomes]
         return "lifetime_probability" if np.ptp(chances) > 1e-9 * max(chances) else "lifetime_mean"
-    return next(
-        key for key in ("cost", "shortfall", "mean") if key in keys and (same_horizon or key != "cost")
-    )
+    if "cost" in keys and same_horizon and any(outcome.values["cost"].value for outcome in outcomes):
+        return "cost"
+    return "shortfall" if "shortfall" in keys else "mean"
 
 
 def _difference(outcome: _Outcome, base: _Outcome, key: str) -> Estimate:
@@ -158,14 +158,9 @@ def _difference(outcome: _Outcome, base: _Outcome, key: str) -> Estimate:
     first, second = outcome.values[key], base.values[key]
     if outcome is base:
         return Estimate(0.0, 0.0)
-    paired = outcome.method == base.method and outcome.batches and base.batches
-    if (
-        paired
-        and outcome.batches
-        and base.batches
-        and np.array_equal(outcome.batches.runs, base.batches.runs)
-    ):
-        gaps, runs = _batch_means(outcome, key) - _batch_means(base, key), base.batches.runs
+    own, other = outcome.batches, base.batches
+    if own and other and outcome.method == base.method and np.array_equal(own.runs, other.runs):
+        gaps, runs = _batch_means(outcome, key) - _batch_means(base, key), other.runs
         if (count := np.count_nonzero(runs)) > 1:
             spread = np.average((gaps - np.average(gaps, weights=runs)) ** 2, weights=runs)
             return Estimate(first.value - second.value, math.sqrt(spread / (count - 1)))

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from sojourn.analysis.hybrid.modules import Group, Module, dependent_groups, find_modules, reduced_graph
 from sojourn.analysis.settings import DEFAULT_TOLERANCE, Settings
 from sojourn.errors import MethodError, listing
+from sojourn.exact.assembly.averaging import ORDER, few_steps, first_edges
 from sojourn.exact.assembly.combine import Assembly
 from sojourn.exact.assembly.solved import SolvedLeaf, unit_shape
 from sojourn.exact.components.law import ComponentLaw
@@ -93,7 +94,7 @@ def _solvable_route(layout: Layout, settings: Settings, workers: Workers, progre
     law_of = {unit: law for key, law in laws.items() if not isinstance(law, str) for unit in problems[key]}
     solved = _solved_leaves(assembly, law_of, tallies, settings.previous)
     if settings.method == "auto":
-        _check_effort(assembly, tallies, still=all(law.stationary for law in law_of.values()))
+        _check_effort(assembly, [leaf.law for leaf in solved.values()], hybrid=bool(tallies))
     method = "hybrid" if tallies or settings.method == "hybrid" else "exact"
     warnings = _missed_tolerance(assembly, solved, settings.tolerance or DEFAULT_TOLERANCE)
     return Route(method, _reason(assembly, groups, tallies), assembly, solved, tallies, warnings)
@@ -171,9 +172,14 @@ def _solved_leaves(
     return leaves
 
 
-def _check_effort(assembly: Assembly, tallies: Mapping[int, Tally], *, still: bool) -> None:
-    times = len(assembly.layout.time.grid)
-    columns = FOLDS * (times + _HYBRID_COLUMNS) if tallies else 2 if still else times + _EXACT_COLUMNS
+def _check_effort(assembly: Assembly, laws: Sequence[ComponentLaw], *, hybrid: bool) -> None:
+    layout, times = assembly.layout, len(assembly.layout.time.grid)
+    if hybrid:
+        columns = FOLDS * (times + _HYBRID_COLUMNS + sum(len(law.jumps) for law in laws))
+    elif all(law.stationary for law in laws):
+        columns = 1 + (min(times + len(few_steps(layout)), len(layout.demand.values)) if layout.demand else 1)
+    else:
+        columns = times + max(_EXACT_COLUMNS, ORDER * len(first_edges(set(laws), layout, 0)))
     if (seconds := assembly.work * columns) > _PATIENCE:
         raise MethodError(f"solving it would take about {seconds / 60:.0f} minutes")
 
@@ -196,9 +202,8 @@ def _missed_tolerance(
     assembly: Assembly, solved: Mapping[int, SolvedLeaf], tolerance: float
 ) -> tuple[str, ...]:
     time = assembly.layout.time.grid
-    laws = {id(leaf.law): leaf.law for leaf in solved.values()}
-    worst = {key: float(law.error(time).max()) for key, law in laws.items()}
-    missed = [assembly.graph.names[at] for at, leaf in solved.items() if worst[id(leaf.law)] > tolerance]
+    worst = {law: float(law.error(time).max()) for law in {leaf.law for leaf in solved.values()}}
+    missed = [assembly.graph.names[at] for at, leaf in solved.items() if worst[leaf.law] > tolerance]
     if not missed:
         return ()
     return (

@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sojourn import limits
 from sojourn.analysis.many import run_each
 from sojourn.analysis.run import run_system
 from sojourn.analysis.settings import DEFAULT_TOLERANCE, Settings
-from sojourn.errors import InputError
+from sojourn.errors import InputError, LimitError
 from sojourn.model.draws import draw_parameters
 from sojourn.model.system import System
 from sojourn.results.ranking import order
@@ -26,6 +27,8 @@ _LEADING = 6  # components whose importance gets bands
 _MOST_DRAWS = 100_000
 _DRAW_TOLERANCE = 1e-5  # far below what the draws themselves resolve
 _LEAST_RUNS = 1_000
+_CURVES = 4 + 6 * _LEADING  # that are kept of each draw
+_NOISY = 0.25  # of the variance between draws
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,7 @@ class _Draw:
     average: Mapping[str, Floats]
     importance: Mapping[str, Floats]
     leaders: Mapping[str, list[int]]
+    noise: Mapping[str, float]
 
 
 def run_with_draws(
@@ -54,8 +58,12 @@ def run_with_draws(
             "no component has fitted parameters to draw",
             remedy="Use components that 'sojourn fit --save' wrote: they keep the fit's covariance.",
         )
+    if (kept := draws * _CURVES * len(system.layout.time.grid)) > limits.RESULT_VALUES:
+        raise LimitError(
+            f"the draws would hold {kept:,} numbers, above the limit of {limits.RESULT_VALUES:,}",
+            remedy="Ask for fewer draws or fewer times.",
+        )
     result = run_system(system, settings, workers, silent)
-    # All draws share their random numbers, so that simulation noise moves the bands without widening them.
     each = replace(
         settings,
         precision=None,
@@ -84,7 +92,20 @@ def run_with_draws(
             key: _chances([draw.leaders[key] for draw in found], names) for key in result.average.importance
         },
     )
-    return replace(result, uncertainty=uncertainty, seed=settings.seed)
+    warnings = (*result.warnings, *_noise_warnings(found))
+    return replace(result, uncertainty=uncertainty, seed=settings.seed, warnings=warnings)
+
+
+def _noise_warnings(found: Sequence[_Draw]) -> list[str]:
+    noise = {key: np.mean([draw.noise.get(key, 0.0) for draw in found]) for key in found[0].noise}
+    spread = {key: np.var([getattr(draw, key)["mean"] for draw in found], axis=0).mean() for key in noise}
+    noisy = [key for key in noise if noise[key] > _NOISY * spread[key] > 0]
+    if not noisy:
+        return []
+    return [
+        "Simulation noise, and not only the fitted parameters, widens the bands of the "
+        f"{'curves and averages' if 'average' in noisy else 'curves'}. Ask for more runs."
+    ]
 
 
 def _analyse_draw(study: _Study, index: int, workers: Workers, progress: Progress) -> _Draw:
@@ -96,7 +117,11 @@ def _analyse_draw(study: _Study, index: int, workers: Workers, progress: Progres
             components[name] = draw_parameters(
                 component, np.random.default_rng([study.settings.seed, index, fit])
             )
-    result = run_system(replace(study.system, components=components), study.settings, workers, progress)
+    # With the same random numbers in all draws, their chance errors would pass for certain differences.
+    seed = int(np.random.SeedSequence(study.settings.seed, spawn_key=[index]).generate_state(1)[0])
+    settings = replace(study.settings, seed=seed)
+    result = run_system(replace(study.system, components=components), settings, workers, progress)
+    errors = {"curves": result.curve_errors, "average": result.average_errors} if result.runs else {}
     average = dict(result.average.system)
     if result.cost:
         average["cost"] = np.array(result.cost.total.mean.value)
@@ -105,6 +130,7 @@ def _analyse_draw(study: _Study, index: int, workers: Workers, progress: Progres
         average={key: values.copy() for key, values in average.items()},
         importance={key: result.curves.importance[key][units] for key, units in study.leading.items()},
         leaders={key: _leaders(values) for key, values in result.average.importance.items()},
+        noise={key: float(np.mean(own.system["mean"] ** 2)) for key, own in errors.items()},
     )
 
 

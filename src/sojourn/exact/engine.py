@@ -4,28 +4,32 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
+from sojourn.errors import listing
 from sojourn.exact.assembly import averaging
-from sojourn.exact.assembly.averaging import ORDER, Average, Panels, Sampled
+from sojourn.exact.assembly.averaging import ORDER, Average, Panels, Sampled, few_steps, whole
 from sojourn.exact.assembly.bounds import error_bounds
-from sojourn.exact.assembly.combine import Assembly, move_moments, once_each
+from sojourn.exact.assembly.combine import Assembly, once_each
 from sojourn.exact.assembly.costs import add_costs, certain_costs, running_costs
 from sojourn.exact.assembly.crossings import Curves, locate_lead_changes
 from sojourn.exact.assembly.demand import DemandMix
 from sojourn.exact.assembly.leaves import Moments, Rates
 from sojourn.exact.assembly.solved import SolvedLeaf
+from sojourn.model.chain import Chain
 from sojourn.model.system import Layout
 from sojourn.results.base import Estimate
 from sojourn.results.histories import CostItem, LifeCycleCost, Total
 from sojourn.results.leads import LeadChange
 from sojourn.results.quantities import MEASURES, Quantities
 from sojourn.results.system import SystemResult
-from sojourn.runtime.arrays import Bools, Floats, floats
+from sojourn.runtime.arrays import Bools, Floats, Ints
 from sojourn.runtime.progress import Progress
 
 _AVERAGING_SECONDS = 30.0  # of estimated work; past it the average keeps the error that it has
+_CROSSING_SECONDS = 30.0
 _JUMP_SECONDS = 120.0
 _MOST_SCANNED_VALUES = 40_000_000
 
@@ -38,6 +42,7 @@ def solve_system(
     curves, curve_errors = run.curves()
     average = run.average()
     mean, horizon = ledger.blocks["mean"].start, layout.time.end
+    steady = ledger.quantities(average.values) if run.changeless else steady_state(assembly, leaves)
     return SystemResult(
         method="exact",
         tolerance=tolerance,
@@ -49,13 +54,13 @@ def solve_system(
         curve_errors=ledger.bounded_errors(curves, curve_errors),
         average=ledger.quantities(average.values),
         average_errors=ledger.bounded_errors(average.values, average.errors),
-        steady_state=ledger.quantities(average.values) if run.changeless else steady_state(assembly, leaves),
+        steady_state=steady,
         lead_changes=run.lead_changes(),
         delivered=Total(
             Estimate(float(average.values[mean] * horizon), float(average.errors[mean] * horizon))
         ),
         cost=_cost(assembly, leaves, average) if layout.has_costs else None,
-        warnings=(*run.warnings, *lattice_warnings(assembly)),
+        warnings=(*run.warnings, *lattice_warnings(assembly), *(_in_step_warnings(layout) if steady else ())),
     )
 
 
@@ -66,7 +71,7 @@ def steady_state(assembly: Assembly, leaves: Sequence[SolvedLeaf]) -> Quantities
         return None
     snapshots, flows = zip(*once_each(leaves, SolvedLeaf.steady), strict=True)
     rates = [Rates(flow, np.zeros(1)) for flow in flows]
-    span = _whole((layout.demand and layout.demand.period) or layout.time.end)
+    span = whole((layout.demand and layout.demand.period) or layout.time.end)
     demand = span.demand(layout.demand)[0] if layout.demand else None
     return assembly.ledger.quantities(assembly.combine(snapshots, demand, rates)[:, 0])
 
@@ -85,8 +90,24 @@ def lattice_warnings(assembly: Assembly) -> list[str]:
     return warnings
 
 
-def _whole(length: float) -> Panels:
-    return Panels(np.zeros(1), floats([length]), order=1)
+def _in_step_warnings(layout: Layout) -> list[str]:
+    """The steady state multiplies the units' shares of time, which is wrong for cycles that never drift."""
+    used = set(layout.graph.below([layout.graph.root]))
+    units = (entry for at, entry in enumerate(layout.units.items()) if at in used)
+    names = [name for name, unit in units if _keeps_time(unit.chain)]
+    if len(names) + bool(layout.demand and layout.demand.period) < 2:
+        return []
+    return [
+        f"The stays of {listing(names)} take only fixed lengths, so their cycles may keep in step for ever. "
+        "The steady state takes them to be out of step; the curves and averages do not."
+    ]
+
+
+def _keeps_time(chain: Chain) -> bool:
+    if chain.in_equilibrium or chain.equilibrium is None:
+        return False
+    cycled = [chain.stays[state].duration for state in np.flatnonzero(chain.equilibrium.flow.any(axis=1))]
+    return bool(cycled) and all(law and law.atoms()[1].sum() > 1 - 1e-9 for law in cycled)
 
 
 @dataclass
@@ -98,6 +119,7 @@ class _Run:
     warnings: list[str] = field(default_factory=list)
     scanned: list[tuple[Floats, Curves, Curves]] = field(default_factory=list)
     columns: int = 0
+    expected: int = 0
 
     @property
     def layout(self) -> Layout:
@@ -117,28 +139,33 @@ class _Run:
 
     def curves(self) -> tuple[Floats, Floats]:
         """ledger[row, time] at the reported times, and its errors."""
-        time, spread = self.layout.time.grid, np.arange(len(self.layout.time.grid))
+        layout, reported = self.layout, len(self.layout.time.grid)
+        time = layout.time.grid
+        own: Ints | slice = slice(None)
+        spread = own
+        if self.still and layout.demand:  # each step of the demand may bring a change of lead
+            time = np.concatenate([time, [0.0], few_steps(layout)])
         if self.still:
-            demand = self.layout.demand.at(time) if self.layout.demand else np.zeros(len(time))
-            _, first, spread = np.unique(demand, return_index=True, return_inverse=True)
-            time = time[first]
-        values, errors = np.empty((2, self.assembly.ledger.size, len(time)))
-        for part in self.assembly.parts(len(time)):
-            values[:, part], errors[:, part] = self._evaluate(time[part], self.assembly.demand_at(time[part]))
-        if self.still:
-            values, errors = values[:, spread], errors[:, spread]
-        self._scan(self.layout.time.grid, values, errors, np.zeros(len(spread), dtype=bool))
-        return values, errors
+            demand = layout.demand.at(time) if layout.demand else np.zeros(reported)
+            _, own, spread = np.unique(demand, return_index=True, return_inverse=True)
+        distinct = time[own]
+        values, errors = np.empty((2, self.assembly.ledger.size, len(distinct)))
+        for part in self.assembly.parts(len(distinct)):
+            demands = self.assembly.demand_at(distinct[part])
+            values[:, part], errors[:, part] = self._evaluate(distinct[part], demands)
+        values, errors = values[:, spread], errors[:, spread]
+        self._scan(time, values, errors, np.zeros(len(time), dtype=bool))
+        return values[:, :reported], errors[:, :reported]
 
     def average(self) -> Average:
         layout, ledger = self.layout, self.assembly.ledger
         if self.still and not layout.cost.discount_rate:
-            whole = next(self._sample(_whole(layout.time.end)))
-            return Average(whole.values[:, 0], whole.errors[:, 0], converged=True)
+            only = next(self._sample(whole(layout.time.end)))
+            return Average(only.values[:, 0], only.errors[:, 0], converged=True)
         most = max(int(_AVERAGING_SECONDS / self.assembly.work / ORDER), 64)
         most = min(most, max(_MOST_SCANNED_VALUES // ledger.size, 64))
-        laws = {id(leaf.law): leaf.law for leaf in self.leaves}.values()
-        edges = averaging.first_edges(laws, layout.time.end, layout.cost.discount_rate, most // 2)
+        edges = averaging.first_edges({leaf.law for leaf in self.leaves}, layout, most // 2)
+        self.expected = self.columns + len(edges) * ORDER
         found = averaging.average(ledger, self._sample, edges, self.tolerance, most)
         if not found.converged:
             self.warnings.append(
@@ -160,38 +187,40 @@ class _Run:
             return self._measures(self.assembly.at(self.leaves, time))
 
         time, names = np.concatenate(times)[order], self.layout.graph.names
-        return locate_lead_changes(time, merged(values), merged(errors), evaluate, names)
+        most = max(int(_CROSSING_SECONDS / self.assembly.work), 500)
+        return locate_lead_changes(time, merged(values), merged(errors), evaluate, names, most)
+
+    def _values(self, time: Floats, demand: DemandMix | None, rates: Sequence[Rates] | None) -> Floats:
+        snapshots = self.assembly.snapshots(self.leaves, Moments.settled(time))
+        return self.assembly.combine(snapshots, demand, rates, np.exp(-self.layout.cost.discount_rate * time))
 
     def _evaluate(
         self, time: Floats, demand: DemandMix | None, rates: Sequence[Rates] | None = None
     ) -> tuple[Floats, Floats]:
-        assembly = self.assembly
-        snapshots = assembly.snapshots(self.leaves, Moments.settled(time))
-        values = assembly.combine(snapshots, demand, rates, np.exp(-self.layout.cost.discount_rate * time))
+        assembly, values = self.assembly, self._values(time, demand, rates)
         doubts = once_each(self.leaves, lambda leaf: leaf.doubt(time))
         self.columns += len(time)
-        self.progress(self.columns, max(self.columns, len(self.layout.time.grid)) + 30 * ORDER)
+        self.progress(self.columns, max(self.columns, self.expected, len(self.layout.time.grid)) + 30 * ORDER)
         return values, error_bounds(assembly, values, doubts, demand, rates)
 
     def _sample(self, panels: Panels) -> Iterator[Sampled]:
         for part in self.assembly.parts(len(panels), panels.order):
-            own = panels[part]
-            demand, varies = (
-                own.demand(self.layout.demand) if self.layout.demand else (None, np.zeros(len(own), bool))
-            )
-            values, errors = self._evaluate(own.nodes, demand, self._rates(own))
+            own, steps = panels[part], self.layout.demand
+            demand, varies = own.demand(steps) if steps else (None, np.zeros(len(own), bool))
+            rates = once_each(self.leaves, partial(SolvedLeaf.rates, panels=own))
+            values, errors = self._evaluate(own.nodes, demand, rates)
+            smooth = values
+            if steps and own.order > 1 and varies.any():
+                smooth = self._values(own.nodes, own.demand(steps, evenly=True)[0], rates)
             self._scan(own.nodes, values, errors, np.repeat(varies, own.order))
-            yield Sampled(own, values, errors, varies)
-
-    def _rates(self, panels: Panels) -> list[Rates]:
-        return once_each(self.leaves, lambda leaf: leaf.rates(panels))
+            yield Sampled(own, values, smooth, errors, varies)
 
     def _failures_in_jumps(self) -> Floats:
         assembly, totals = self.assembly, np.zeros(self.assembly.ledger.size)
         if self.layout.demand is None or not any(leaf.law.jumps for leaf in self.leaves):
             return totals
         moves = once_each(self.leaves, lambda leaf: leaf.jumps(self.layout.time.end))
-        if len(move_moments(moves)[0]) * assembly.work < _JUMP_SECONDS:
+        if len(assembly.move_moments(moves)[0]) * assembly.work < _JUMP_SECONDS:
             return assembly.failures(self.leaves, moves)
         self.warnings.append(
             "Too many components move at fixed times for the failure rate to be solved: simulation gives it."

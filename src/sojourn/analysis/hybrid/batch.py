@@ -6,14 +6,15 @@ sampled independently, and the integral over time takes one random point from ea
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass
+from functools import partial
 
 import numpy as np
 
 from sojourn.analysis.hybrid.sampled import SampledLeaf, Tally
 from sojourn.exact.assembly.averaging import Panels
-from sojourn.exact.assembly.combine import Assembly, move_moments, once_each
+from sojourn.exact.assembly.combine import Assembly, once_each
 from sojourn.exact.assembly.costs import Costs, add_costs
 from sojourn.exact.assembly.leaves import Leaf, Moments, Moves, Shape
 from sojourn.exact.assembly.solved import SolvedLeaf
@@ -21,6 +22,7 @@ from sojourn.runtime.arrays import Floats, floats
 from sojourn.simulation.paths import Paths, PathSampler
 
 _MOVES_WEIGHED = 512  # in a batch, for the failure rate
+_FLOW_SPAN = 4e-6  # of the horizon: a flow may be infinite at an instant, so it is averaged over this
 _MOST_KEPT_MOVES = 4_000_000  # past these, paths are drawn again rather than kept
 
 
@@ -38,11 +40,15 @@ class Job:
 
 @dataclass(frozen=True, eq=False)
 class Sums:
-    """Sums over some runs: of each sampled leaf's snapshot at the reported times, and of the averages."""
+    """Sums over some runs: of each sampled leaf's snapshot at the reported times, and of the averages.
+
+    `shares[leaf]` is the share of the time that a sampled leaf spent at each of its values.
+    """
 
     runs: int
     events: int
     snapshots: Mapping[int, Floats]
+    shares: Mapping[int, Floats]
     average: Floats
     costs: Costs
     crews: Mapping[str, Floats]
@@ -52,6 +58,7 @@ class Sums:
             self.runs + other.runs,
             self.events + other.events,
             {leaf: rows + other.snapshots[leaf] for leaf, rows in self.snapshots.items()},
+            {leaf: own + other.shares[leaf] for leaf, own in self.shares.items()},
             self.average + other.average,
             add_costs(self.costs, other.costs),
             {name: sums + other.crews[name] for name, sums in self.crews.items()},
@@ -66,9 +73,9 @@ class _Counted:
     moments: Moments
     law: Floats
 
-    def snapshot(self, moments: Moments, position: int) -> Floats:
+    def snapshot(self, moments: Moments, units: Sequence[int]) -> Floats:
         def keys(some: Moments) -> np.ndarray[tuple[int], np.dtype[np.void]]:
-            return np.rec.fromarrays([some.time, some.phase, some.leaf])
+            return np.rec.fromarrays([some.time, some.phase, some.unit])
 
         return self.law[:, np.searchsorted(keys(self.moments), keys(moments))]
 
@@ -79,7 +86,7 @@ def run_batch(job: Job, runs: range) -> Sums:
     low, high = job.edges[:-1], job.edges[1:]
     cells = Panels(low, high, 1, low + (high - low) * rng.random(len(low)))
     moves, kept = _choose_moves(job, runs, rng)
-    just_before = move_moments(moves)[0]
+    just_before = assembly.move_moments(moves)[0]
     settled = Moments.settled(np.concatenate([time.grid, cells.nodes]))
     moments = Moments(*map(np.concatenate, zip(astuple(settled), astuple(just_before), strict=True)))
     reported, in_cells, at_moves = {}, {}, dict[int, Leaf](job.solved)
@@ -87,7 +94,9 @@ def run_batch(job: Job, runs: range) -> Sums:
     crews, events = dict[str, Floats](), 0
     for leaf, tally in job.tallies.items():
         paths, sampled = kept.pop(leaf) if leaf in kept else _sample(job, leaf, runs)
-        rows = np.split(sampled.snapshot(moments, leaf), [len(time.grid), len(settled)], axis=1)
+        rows = np.split(
+            sampled.snapshot(moments, assembly.members[leaf]), [len(time.grid), len(settled)], axis=1
+        )
         reported[leaf], in_cells[leaf] = rows[0] * len(runs), rows[1].copy()
         at_moves[leaf] = _Counted(tally.shape, just_before, tally.shape.law(rows[2]).copy())
         costs, events = add_costs(costs, dict(paths.costs)), events + len(paths.time)
@@ -95,7 +104,9 @@ def run_batch(job: Job, runs: range) -> Sums:
     totals = _integrate(job, cells, in_cells) + assembly.failures(
         [at_moves[at] for at in sorted(at_moves)], moves
     )
-    return Sums(len(runs), events, reported, totals / time.end * len(runs), costs, crews)
+    scale = len(runs) / time.end
+    shares = {leaf: assembly.shapes[leaf].law(rows) @ (high - low) * scale for leaf, rows in in_cells.items()}
+    return Sums(len(runs), events, reported, shares, totals * scale, costs, crews)
 
 
 def _sample(job: Job, leaf: int, runs: range) -> tuple[Paths, SampledLeaf]:
@@ -126,7 +137,8 @@ def _integrate(job: Job, cells: Panels, sampled: Mapping[int, Floats]) -> Floats
     for part in assembly.parts(len(cells)):
         own = cells[part]
         snapshots = with_solved(job, own.nodes, {leaf: rows[:, part] for leaf, rows in sampled.items()})
-        rates = dict(zip(job.solved, once_each(solved, lambda leaf: leaf.rates(own)), strict=True))  # noqa: B023
+        near = own.narrowed(_FLOW_SPAN * assembly.layout.time.end)
+        rates = dict(zip(job.solved, once_each(solved, partial(SolvedLeaf.rates, panels=near)), strict=True))
         discount = np.exp(-assembly.layout.cost.discount_rate * own.nodes)
         values = assembly.combine(
             snapshots, assembly.demand_at(own.nodes), [rates.get(at) for at in leaves], discount

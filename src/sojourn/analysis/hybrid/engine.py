@@ -15,6 +15,7 @@ from dataclasses import replace
 import numpy as np
 
 from sojourn.analysis.hybrid.batch import Job, Sums, run_batch, with_solved
+from sojourn.analysis.hybrid.cautions import cautions
 from sojourn.analysis.route import FOLDS, Route
 from sojourn.analysis.settings import DEFAULT_RUNS, DEFAULT_TOLERANCE, Settings
 from sojourn.exact.assembly import averaging
@@ -39,7 +40,6 @@ _PILOT_RUNS = 4
 _MOVES_PER_BATCH = 1_500_000  # of one module
 _MOST_RUNS_PER_BATCH = 8_192
 _RUNS_CAP = 100_000_000  # for a precision, when no runs are given
-_DOUBTFUL = 0.3  # a standard error above this share of its value is itself unreliable
 
 
 def solve_hybrid(route: Route, settings: Settings, workers: Workers, progress: Progress) -> SystemResult:
@@ -74,11 +74,11 @@ def _prepare(route: Route, seed: int) -> Job:
     layout, laws = route.assembly.layout, [leaf.law for leaf in route.solved.values()]
     horizon = layout.time.end
     steps = layout.demand.changes(0.0, horizon) if layout.demand else np.empty(0)
-    edges = [
+    of_laws = averaging.first_edges(set(laws), layout, _MOST_EXTRA_CELLS)
+    edges = [  # any cells give an unbiased average, and good ones a steadier one
         np.linspace(0, horizon, _CELLS + 1),
         horizon / _CELLS * 0.5 ** np.arange(12),  # the start is where laws change fastest
-        averaging.first_edges(laws, horizon, layout.cost.discount_rate, _MOST_EXTRA_CELLS),
-        steps[:: 1 + len(steps) // _MOST_EXTRA_CELLS],
+        *(times[:: 1 + len(times) // _MOST_EXTRA_CELLS] for times in (of_laws, steps)),
     ]
     samplers = {leaf: PathSampler(layout, tally.module.units) for leaf, tally in route.tallies.items()}
     cells = averaging.distinct_edges(np.concatenate(edges), horizon)
@@ -132,7 +132,7 @@ def _result(job: Job, folds: Sequence[Sums], settings: Settings) -> SystemResult
         crews=_crews(job, folds, runs),
         events=total.events,
         batches=Batches(runs, means),
-        warnings=(*_rarity_warnings(total.runs, average, errors), *lattice_warnings(job.assembly)),
+        warnings=(*cautions(job, total, average, errors), *lattice_warnings(job.assembly)),
     )
 
 
@@ -229,13 +229,3 @@ def _largest_error(ledger: Ledger, result: SystemResult) -> float:
         for key, errors in {**part.system, **part.importance}.items()
         if key not in RATIOS and key != "failure_rate"
     )
-
-
-def _rarity_warnings(runs: int, average: Quantities, errors: Quantities) -> list[str]:
-    value, error = average.system.get("unavailability"), errors.system.get("unavailability")
-    if value is None or error is None or error < _DOUBTFUL * value:
-        return []
-    return [
-        f"In {runs:,} runs the simulated components were too seldom down for the unavailability, and what "
-        "follows from it, to be trusted, or its error. Ask for more runs."
-    ]

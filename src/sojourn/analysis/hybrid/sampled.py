@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -11,7 +12,10 @@ from scipy import sparse
 
 from sojourn.analysis.hybrid.modules import Module
 from sojourn.exact.assembly.leaves import (
+    BEGINNING,
     BEST,
+    ENDING,
+    MOVING,
     NEXT,
     PREVIOUS,
     SETTLED,
@@ -114,7 +118,7 @@ class SampledLeaf:
         starts = np.arange(self.runs) + np.searchsorted(paths.run, np.arange(self.runs))
         self.run = np.repeat(np.arange(self.runs), np.diff(starts, append=count))
         self.combination = np.zeros(count, dtype=np.int64)
-        self.phase = np.ones(len(paths.time), dtype=np.int64)
+        self.phase = np.full(len(paths.time), MOVING)
         self.came_from = []
         for member, stride in enumerate(tally.strides):
             own = paths.member == member
@@ -131,10 +135,20 @@ class SampledLeaf:
             self.combination += state * stride
             if tally.maintained[member]:
                 out = tally.sizes[member] - 1
-                self.phase[own] = np.where(paths.state[own] == out, 2, state[self.moves[own] - 1] != out)
+                self.phase[own & (state[self.moves - 1] == out)] = ENDING
+                self.phase[own & (paths.state == out)] = BEGINNING
+        self._delay_what_follows()
 
-    def snapshot(self, moments: Moments, position: int) -> Floats:
-        first_after, column_of = self._first_moments_after(moments, position)
+    def _delay_what_follows(self) -> None:
+        """A move that follows from another of the same instant is in no earlier phase than that one."""
+        fresh = (np.diff(self.moves, prepend=-1) > 1) | (
+            np.diff(self.time, prepend=0) > SAME_INSTANT * self.time
+        )
+        offset = np.cumsum(fresh) * SETTLED
+        self.phase = np.maximum.accumulate(self.phase + offset) - offset
+
+    def snapshot(self, moments: Moments, units: Sequence[int]) -> Floats:
+        first_after, column_of = self._first_moments_after(moments, np.array(units)[self.member])
         begin = np.zeros(len(self.run), dtype=np.int64)
         begin[self.moves] = first_after
         offset = self.run * (len(moments) + 1)
@@ -153,20 +167,20 @@ class SampledLeaf:
         counts = np.cumsum(sparse.csr_array(steps).toarray(), axis=1)[:, column_of]
         return np.where(counts > 1e-9, counts / self.runs, 0.0)
 
-    def _first_moments_after(self, moments: Moments, position: int) -> tuple[Ints, Ints]:
+    def _first_moments_after(self, moments: Moments, movers: Ints) -> tuple[Ints, Ints]:
         """With the moments in order: the first that sees each move made, and where each moment stands."""
         times = np.sort(moments.time)
         instants = times[np.diff(times, prepend=-np.inf) > 2 * SAME_INSTANT * times]
-        leaves = max(int(moments.leaf.max()), position) + 2
+        turns = max(moments.unit.max(), movers.max(initial=0)) + 2
 
-        def rank(instant: Ints, phase: Ints, leaf: Ints | int) -> Ints:
-            return np.asarray((instant * (SETTLED + 1) + phase) * leaves + leaf)
+        def rank(instant: Ints, phase: Ints, unit: Ints) -> Ints:
+            return np.asarray((instant * (SETTLED + 1) + phase) * turns + unit)
 
-        ranks = rank(np.searchsorted(instants, moments.time, side="right") - 1, moments.phase, moments.leaf)
+        ranks = rank(np.searchsorted(instants, moments.time, side="right") - 1, moments.phase, moments.unit)
         order = np.argsort(ranks, kind="stable")
         instant = np.searchsorted(instants, self.time * (1 - SAME_INSTANT))
         meets = np.append(instants, np.inf)[instant] <= self.time * (1 + SAME_INSTANT)
-        own = rank(instant, self.phase * meets, (position + 1) * meets)
+        own = rank(instant, self.phase * meets, (movers + 1) * meets)
         return np.searchsorted(ranks[order], own), np.argsort(order)
 
     def some_moves(self, count: int, horizon: float, rng: np.random.Generator) -> Moves:

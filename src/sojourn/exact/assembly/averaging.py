@@ -13,6 +13,7 @@ from numpy.polynomial import legendre
 from sojourn.exact.assembly.demand import DemandMix
 from sojourn.exact.assembly.ledger import IN_OUTPUT_UNITS, Ledger
 from sojourn.laws.steps import SAME_INSTANT, Steps
+from sojourn.model.system import Layout
 from sojourn.runtime.arrays import Bools, Floats, Ints, floats
 
 if TYPE_CHECKING:
@@ -22,7 +23,8 @@ ORDER = 12
 _NARROWEST_FIRST_PANEL = 3e-6  # of the horizon; its first node is then within 3e-8 of its edge
 _NARROWEST_PANEL = 1e-11
 _SMALL = 1e-3  # quantities below this share of their range are resolved relative to their own size
-_FOLLOW_THE_DEMAND = ("availability", "unavailability", "shortfall", "diagnosis", "shortfall_cost")
+_FEW_STEPS = 256
+_INTEGRALS_AT_ONCE = 4_000_000
 _RATES = ("failure_rate", "failure_share", "cost", "shortfall_cost")
 
 
@@ -67,8 +69,18 @@ class Panels:
         middle = (self.low + self.high) / 2
         return Panels(np.stack([self.low, middle], 1).ravel(), np.stack([middle, self.high], 1).ravel())
 
-    def demand(self, demand: Steps) -> tuple[DemandMix, Bools]:
-        """The demands that the nodes meet, and the panels within which the demand changes."""
+    def narrowed(self, width: float) -> Panels:
+        """Cut each panel of one node into equal parts of at most `width`, and keep the node's part."""
+        counts = np.ceil((self.high - self.low) / width)
+        step = (self.high - self.low) / counts
+        low = self.low + step * np.minimum((self.nodes - self.low) // step, counts - 1)
+        return Panels(low, low + step, 1, self.nodes)
+
+    def demand(self, demand: Steps, *, evenly: bool = False) -> tuple[DemandMix, Bools]:
+        """The demands that the nodes meet, and the panels within which the demand changes.
+
+        With `evenly`, all the nodes of a panel meet each of its demands for that demand's share of the time.
+        """
         changes = demand.changes(float(self.low[0]), float(self.high[-1]))
         owner = np.searchsorted(self.low, changes, side="right") - 1
         inside = (changes > self.low[owner] * (1 + SAME_INSTANT)) & (
@@ -80,7 +92,10 @@ class Panels:
         panel, start = panel[order], start[order]
         last = np.append(panel[1:] != panel[:-1], True)
         end = np.where(last, self.high[panel], np.append(start[1:], 0.0))
-        weights = self._share_before(end, panel) - self._share_before(start, panel)
+        if evenly:
+            weights = np.outer((end - start) / (self.high - self.low)[panel], np.ones(self.order))
+        else:
+            weights = self._share_before(end, panel) - self._share_before(start, panel)
         varies = np.bincount(panel, minlength=len(self)) > 1
         weights[~varies[panel]] = 1.0
         columns = (panel[:, None] * self.order + np.arange(self.order)).ravel()
@@ -95,8 +110,23 @@ class Panels:
         return floats(legendre.legvander(position, self.order) @ primitives / (2 * weights))
 
 
-def first_edges(laws: Iterable[ComponentLaw], horizon: float, discount_rate: float, most: int) -> Floats:
-    """Edges at the laws' breaks, and close enough that no panel spans more than a few of any law's own."""
+def whole(length: float) -> Panels:
+    """One node for all of [0, length], which serves where no law changes."""
+    return Panels(np.zeros(1), floats([length]), order=1)
+
+
+def few_steps(layout: Layout) -> Floats:
+    """The times at which the demand changes, unless they are too many to be taken one by one."""
+    steps = layout.demand.changes(0.0, layout.time.end) if layout.demand else np.empty(0)
+    return steps if len(steps) <= _FEW_STEPS else np.empty(0)
+
+
+def first_edges(laws: Iterable[ComponentLaw], layout: Layout, most_kinks: int) -> Floats:
+    """Edges at the laws' breaks, and close enough that no panel spans more than a few of any law's own.
+
+    Only kinks are ever left out: a short outage that fell between two nodes would leave no trace.
+    """
+    horizon, discount_rate = layout.time.end, layout.cost.discount_rate
     moving = [law for law in laws if not law.stationary]
     starts = np.concatenate([[0.0], *(law.mesh[:-3] for law in moving)])
     ends = np.concatenate([[horizon], *(law.mesh[3:] for law in moving)])
@@ -108,10 +138,9 @@ def first_edges(laws: Iterable[ComponentLaw], horizon: float, discount_rate: flo
         edges.append(max(earliest_end[index], edges[-1] + _NARROWEST_FIRST_PANEL * horizon))
     decay = np.arange(3.0, 40.0, 3.0) / discount_rate if discount_rate else np.empty(0)
     breaks = np.unique(np.concatenate([[], *(law.breaks for law in moving)]))
-    if len(breaks) > most:  # keep the jumps, and leave the kinks to the refinement
-        breaks = np.unique([jump.time for law in moving for jump in law.jumps])
-    smooth = floats(edges)[:: -(-len(edges) // most)]
-    return distinct_edges(np.concatenate([smooth, decay, breaks[:: max(len(breaks) // most, 1)]]), horizon)
+    if len(breaks) > most_kinks:
+        breaks = floats([jump.time for law in moving for jump in law.jumps])
+    return distinct_edges(np.concatenate([edges, decay, breaks, few_steps(layout)]), horizon)
 
 
 def distinct_edges(times: Floats, horizon: float) -> Floats:
@@ -122,10 +151,14 @@ def distinct_edges(times: Floats, horizon: float) -> Floats:
 
 @dataclass(frozen=True)
 class Sampled:
-    """The ledger and its errors at the nodes of some panels, and the panels in which the demand changes."""
+    """The ledger and its errors at the nodes of some panels, and the panels in which the demand changes.
+
+    In those, `values` are no smooth curves. `smooth` are, as they meet the panel's demands evenly.
+    """
 
     panels: Panels
     values: Floats
+    smooth: Floats
     errors: Floats
     varies: Bools
 
@@ -142,52 +175,49 @@ def average(
     sample: Callable[[Panels], Iterator[Sampled]],
     edges: Floats,
     tolerance: float,
-    most_panels: int,
+    most_refined: int,
 ) -> Average:
     """(1 / horizon) ∫ ledger dt. Panels are halved until each is within its share of the tolerance."""
-    horizon = float(edges[-1])
-    panels, spent, converged = Panels(edges[:-1], edges[1:]), 0, True
-    totals, errors = np.zeros(ledger.size), np.zeros(ledger.size)
-    allowed: Floats | None = None
-    while len(panels):
-        integrals, inherited, own = _gather(ledger, sample(panels))
-        if allowed is None:
-            allowed = _allowed(ledger, integrals.sum(axis=1) / horizon, tolerance)
-        width, spent = panels.high - panels.low, spent + len(panels)
-        # Resolving a panel beyond the errors of the laws themselves gains nothing.
-        limit = np.maximum(np.outer(allowed, np.maximum(width, horizon / 200)) / 4, inherited / 4)
-        rough = (own > limit).any(axis=0) & (width > _NARROWEST_PANEL * horizon)
-        if spent + 2 * rough.sum() > most_panels:
-            converged, rough = not rough.any(), np.zeros_like(rough)
-        totals += integrals[:, ~rough].sum(axis=1)
-        errors += (inherited + own)[:, ~rough].sum(axis=1)
-        panels = panels[np.asarray(rough)].halves()
+    panels, horizon = Panels(edges[:-1], edges[1:]), float(edges[-1])
+    size = max(_INTEGRALS_AT_ONCE // ledger.size, 64)
+    parts = [panels[first : first + size] for first in range(0, len(panels), size)]
+    totals, errors, converged = np.zeros(ledger.size), np.zeros(ledger.size), True
+    for panels in parts:
+        allowed: Floats | None = None
+        spare = most_refined // len(parts)
+        while len(panels):
+            integrals, inherited, own = _gather(sample(panels))
+            width = panels.high - panels.low
+            if allowed is None:
+                allowed = _allowed(ledger, integrals.sum(axis=1) / width.sum(), tolerance)
+            # Resolving a panel beyond the errors of the laws themselves gains nothing.
+            limit = np.maximum(np.outer(allowed, np.maximum(width, horizon / 200)), inherited) / 4
+            rough = (own > limit).any(axis=0) & (width > _NARROWEST_PANEL * horizon)
+            if (spare := spare - 2 * int(rough.sum())) < 0:
+                converged, rough = False, np.zeros_like(rough)
+            totals += integrals[:, ~rough].sum(axis=1)
+            errors += (inherited + own)[:, ~rough].sum(axis=1)
+            panels = panels[np.asarray(rough)].halves()
     return Average(totals / horizon, errors / horizon, converged)
 
 
-def _gather(ledger: Ledger, parts: Iterator[Sampled]) -> Sequence[Floats]:
+def _gather(parts: Iterator[Sampled]) -> Sequence[Floats]:
     """[row, panel]: the integrals, the errors that they inherit, and the error of the rule itself."""
     found = [
-        (part.panels.integrate(part.values), part.panels.integrate(part.errors), _rule_error(ledger, part))
+        (part.panels.integrate(part.values), part.panels.integrate(part.errors), _rule_error(part))
         for part in parts
     ]
     return [np.concatenate(arrays, axis=1) for arrays in zip(*found, strict=True)]
 
 
-def _rule_error(ledger: Ledger, part: Sampled) -> Floats:
+def _rule_error(part: Sampled) -> Floats:
     panels = part.panels
-    by_panel = part.values.reshape(len(part.values), len(panels), ORDER)
+    by_panel = part.smooth.reshape(len(part.smooth), len(panels), ORDER)
     coefficients = np.abs(by_panel @ _rule(ORDER)[2][[ORDER // 2 - 1, ORDER // 2, -2, -1]].T)
     middle, tail = coefficients[..., :2].max(axis=2), coefficients[..., 2:].max(axis=2)
     # The rule is exact to twice the degree that the nodes show, so the decay of the coefficients goes on.
     # Not so where the demand changes: there the laws are interpolated.
     error = np.where(part.varies, tail, tail * np.minimum(tail / np.maximum(middle, 1e-300), 1.0))
-    # There, too, the rows that depend on the demand are no smooth curves: they err as the levels do.
-    levels = ledger.rows(error, "levels").sum(axis=0)[part.varies]
-    unresolved = levels / 2
-    for key in ledger.blocks.keys() & {*_FOLLOW_THE_DEMAND, "failure_rate", "failure_share"}:
-        size = np.abs(ledger.rows(by_panel, key)[:, part.varies]).max(axis=2, initial=0.0)
-        ledger.rows(error, key)[:, part.varies] = size * unresolved
     return floats(error * (panels.high - panels.low))
 
 

@@ -73,6 +73,9 @@ def _lattice_errors(assembly: Assembly, values: Floats, demand: DemandMix | None
     errors = np.zeros_like(values)
     for key in ledger.blocks.keys() & set(IN_OUTPUT_UNITS):
         ledger.rows(errors, key)[:] = reach if key in ("mean", "shortfall") else 2 * reach
+    if assembly.importance:  # a unit that is at its best already gains nothing, on any lattice
+        degraded = assembly.below_best[:, None] * ledger.rows(values, "states")
+        ledger.rows(errors, "improvement")[:] *= assembly.unit_sums(degraded)
     if demand is None:
         return errors
     levels, distribution = ledger.level_values, ledger.rows(values, "levels")

@@ -64,8 +64,8 @@ class Assembly:
         return None if self.layout.demand is None else DemandMix.at(self.layout.demand, time)
 
     def snapshots(self, leaves: Sequence[Leaf], moments: Moments) -> list[Floats]:
-        """The leaves at settled moments, where their position plays no part."""
-        return once_each(leaves, lambda leaf: leaf.snapshot(moments, 0))
+        """The leaves at settled moments, where the order of the units plays no part."""
+        return once_each(leaves, lambda leaf: leaf.snapshot(moments, ()))
 
     def at(self, leaves: Sequence[Leaf], time: Floats) -> Floats:
         """ledger[row, time]."""
@@ -109,20 +109,33 @@ class Assembly:
         owner = np.repeat(np.arange(len(moves)), [len(own.time) for own in moves])
         if self.layout.demand is None or not len(owner):
             return totals
-        moments, column = move_moments(moves)
+        moments, column = self.move_moments(moves)
         pair, mass = np.concatenate([own.pair for own in moves]), np.concatenate([own.mass for own in moves])
         caused = np.zeros(len(owner))
         for part in self.parts(len(moments)):
-            laws = [leaf.shape.law(leaf.snapshot(moments[part], at)) for at, leaf in enumerate(leaves)]
+            laws = [
+                leaf.shape.law(leaf.snapshot(moments[part], units))
+                for leaf, units in zip(leaves, self.members, strict=True)
+            ]
             below = DemandMix.at(self.layout.demand, moments.time[part]).below(self.solver.levels, self.slack)
             drops = self.solver.solve(laws, below, measures=False, drops=True).drop
             for move in np.flatnonzero((column >= part.start) & (column < part.stop)):
                 caused[move] = mass[move] * drops[owner[move]][pair[move], column[move] - part.start]
         self.ledger.rows(totals, "failure_rate")[:] = caused.sum()
         if self.importance:
-            units = [np.array(members)[own.unit] for members, own in zip(self.members, moves, strict=True)]
-            np.add.at(self.ledger.rows(totals, "failure_share"), np.concatenate(units), caused)
+            np.add.at(self.ledger.rows(totals, "failure_share"), moments.unit[column], caused)
         return totals
+
+    def move_moments(self, moves: Sequence[Moves]) -> tuple[Moments, Ints]:
+        """The moments just before the leaves' moves, and the one that each move, in turn, belongs to."""
+        keys = [
+            np.stack([own.time, own.phase, np.array(units)[own.member]])
+            for own, units in zip(moves, self.members, strict=True)
+        ]
+        distinct, column = np.unique(np.concatenate(keys, axis=1), axis=1, return_inverse=True)
+        return Moments(
+            distinct[0], distinct[1].astype(np.int64), distinct[2].astype(np.int64)
+        ), column.ravel()
 
     def _add_states(self, values: Floats, snapshots: Sequence[Floats]) -> None:
         states = self.ledger.rows(values, "states")
@@ -177,6 +190,13 @@ class Assembly:
         return np.concatenate([unit.values for unit in self.layout.units.values()])
 
     @cached_property
+    def below_best(self) -> Floats:
+        """1 for each state that is below its unit's highest value."""
+        return floats(
+            np.concatenate([unit.values < unit.values.max() for unit in self.layout.units.values()])
+        )
+
+    @cached_property
     def first_states(self) -> Ints:
         return np.cumsum([0, *(len(unit.states) for unit in self.layout.units.values())])[:-1]
 
@@ -200,13 +220,6 @@ class Assembly:
         step = 10.0 ** np.ceil(np.log10((levels[-1] - levels[0]) / _MOST_REPORTED_LEVELS))
         multiples, first = np.unique(np.round(levels / step), return_index=True)
         return floats(multiples * step), first
-
-
-def move_moments(moves: Sequence[Moves]) -> tuple[Moments, Ints]:
-    """The moments just before the leaves' moves, and the one that each move, in turn, belongs to."""
-    keys = [np.stack([own.time, own.phase, np.full(len(own.time), at)]) for at, own in enumerate(moves)]
-    distinct, column = np.unique(np.concatenate(keys, axis=1), axis=1, return_inverse=True)
-    return Moments(distinct[0], distinct[1].astype(np.int64), distinct[2].astype(np.int64)), column.ravel()
 
 
 def once_each(leaves: Sequence[L], function: Callable[[L], T]) -> list[T]:

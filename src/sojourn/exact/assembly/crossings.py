@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +12,8 @@ from sojourn.runtime.arrays import Floats, floats
 
 _RESOLUTION = 1e-6  # of the horizon
 _MOST_ROUNDS = 12
+_PROBES = 7  # of a bracket, in each round
+_BRACKETS_AT_ONCE = 256
 
 Curves = Mapping[str, Floats]
 """measure → [unit, time]; NaN where the measure is undefined or unknown."""
@@ -51,26 +53,39 @@ class _Bracket:
 
 
 def locate_lead_changes(
-    time: Floats, values: Curves, errors: Curves, evaluate: Callable[[Floats], Curves], names: tuple[str, ...]
+    time: Floats,
+    values: Curves,
+    errors: Curves,
+    evaluate: Callable[[Floats], Curves],
+    names: tuple[str, ...],
+    most_probes: int,
 ) -> tuple[LeadChange, ...]:
-    """Find the changes that show at the increasing `time`s, and narrow them all down together."""
+    """Find the changes that show at the increasing `time`s, and narrow them all down together.
+
+    Narrowing stops short of `most_probes` evaluations; a change's error is then as wide as it was left.
+    """
     brackets = [b for measure in values for b in _brackets(measure, time, values[measure], errors[measure])]
     slopes = [abs(b.high_gap - b.low_gap) / (b.high - b.low) for b in brackets]
     for attempt in range(_MOST_ROUNDS):
         wide = [bracket for bracket in brackets if bracket.high - bracket.low > _RESOLUTION * time[-1]]
-        if not wide:
+        if (most_probes := most_probes - _PROBES * len(wide)) < 0:
             break
-        probes = floats([bracket.probes(1e-3 if attempt == 0 else 1e-4) for bracket in wide])
-        curves = evaluate(probes.ravel())
-        for index, bracket in enumerate(wide):
-            own = curves[bracket.measure].reshape(-1, *probes.shape)[:, index]
-            bracket.narrow(probes[index], own[bracket.after] - own[bracket.before])
+        for first in range(0, len(wide), _BRACKETS_AT_ONCE):
+            _narrow(wide[first : first + _BRACKETS_AT_ONCE], evaluate, 1e-3 if attempt == 0 else 1e-4)
     return tuple(
         LeadChange(
             b.measure, b.secant, float(b.high - b.low + b.noise / slope), names[b.before], names[b.after]
         )
         for b, slope in zip(brackets, slopes, strict=True)
     )
+
+
+def _narrow(brackets: Sequence[_Bracket], evaluate: Callable[[Floats], Curves], closeness: float) -> None:
+    probes = floats([bracket.probes(closeness) for bracket in brackets])
+    curves = evaluate(probes.ravel())
+    for index, bracket in enumerate(brackets):
+        own = curves[bracket.measure].reshape(-1, *probes.shape)[:, index]
+        bracket.narrow(probes[index], own[bracket.after] - own[bracket.before])
 
 
 def _brackets(measure: str, time: Floats, values: Floats, errors: Floats) -> list[_Bracket]:
@@ -80,7 +95,7 @@ def _brackets(measure: str, time: Floats, values: Floats, errors: Floats) -> lis
     found = []
     for change in overtakings(values, errors):
         pair, span = [change.before, change.after], slice(change.index, change.index + 2)
-        gaps = np.diff(values[pair, span], axis=0)[0]
+        gaps = np.diff(values[pair, span], axis=0)[0].tolist()
         noise = float(errors[pair, span].sum(axis=0).max())
         low, high = time[span].tolist()
         found.append(_Bracket(measure, change.before, change.after, low, high, gaps[0], gaps[1], noise))

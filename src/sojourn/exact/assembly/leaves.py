@@ -5,6 +5,7 @@ A leaf is one unit, or a group of dependent units that enters the structure as o
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
@@ -19,20 +20,20 @@ T = TypeVar("T", bound=np.generic)
 NEXT, PREVIOUS, BEST = range(3)
 """The states in which a unit is put, for its importance."""
 
-SETTLED = 64
-"""A phase that comes after all the moves of an instant."""
+ENDING, MOVING, BEGINNING, SETTLED = range(4)
+"""The phases of an instant: maintenance ends, units make their own moves, maintenance begins, all is done."""
 
 
 @dataclass(frozen=True)
 class Moments:
-    """Times, each with a place among the moves of that instant: those before (`phase`, `leaf`) are made.
+    """Times, each with a place among the moves of that instant: those before (`phase`, `unit`) are made.
 
-    Maintenance ends in phase 0, own moves are in phase 1, and maintenance begins in phase 2.
+    Within a phase the units take turns, and each makes all the moves that follow at once from its own.
     """
 
     time: Floats
     phase: Ints
-    leaf: Ints
+    unit: Ints
 
     @classmethod
     def settled(cls, time: Floats) -> Moments:
@@ -42,16 +43,16 @@ class Moments:
         return len(self.time)
 
     def __getitem__(self, part: slice | Ints) -> Moments:
-        return Moments(self.time[part], self.phase[part], self.leaf[part])
+        return Moments(self.time[part], self.phase[part], self.unit[part])
 
 
 @dataclass(frozen=True)
 class Moves:
-    """Moves made at given instants: `mass` is the expected number of each, by `unit` along `pair`."""
+    """Moves made at given instants: `mass` is the expected number of each, by `member` along `pair`."""
 
     time: Floats
     phase: Ints
-    unit: Ints
+    member: Ints
     pair: Ints
     mass: Floats
 
@@ -121,8 +122,8 @@ class Leaf(Protocol):
     @property
     def shape(self) -> Shape: ...
 
-    def snapshot(self, moments: Moments, position: int) -> Floats:
-        """The rows of `shape` at each moment, for the leaf at this position in the graph."""
+    def snapshot(self, moments: Moments, units: Sequence[int]) -> Floats:
+        """The rows of `shape` at each moment, for a leaf whose members are these units of the system."""
         ...
 
 

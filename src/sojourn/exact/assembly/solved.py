@@ -2,13 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sojourn.exact.assembly.leaves import SETTLED, Doubt, Moments, Moves, Rates, Shape, previous_states
+from sojourn.exact.assembly.leaves import (
+    BEGINNING,
+    SETTLED,
+    Doubt,
+    Moments,
+    Moves,
+    Rates,
+    Shape,
+    previous_states,
+)
 from sojourn.laws.steps import SAME_INSTANT
 from sojourn.model.component import Component
 from sojourn.runtime.arrays import Floats, Ints, floats
@@ -16,6 +26,8 @@ from sojourn.runtime.arrays import Floats, Ints, floats
 if TYPE_CHECKING:
     from sojourn.exact.assembly.averaging import Panels
     from sojourn.exact.components.law import ComponentLaw
+
+_FLEETING = 1e-8  # of its time: a panel this short gets an even flow, as its nodes are too close to show more
 
 
 def unit_shape(unit: Component, *, maintained: bool, importance: bool) -> Shape:
@@ -39,10 +51,10 @@ class SolvedLeaf:
     law: ComponentLaw
     previous: str
 
-    def snapshot(self, moments: Moments, position: int) -> Floats:
+    def snapshot(self, moments: Moments, units: Sequence[int]) -> Floats:
         rows = self._to_rows(self.law.pairs) @ self.law.joint(moments.time)
         if self.law.jumps and (moments.phase < SETTLED).any():
-            self._undo_later_jumps(rows, moments, position)
+            self._undo_later_jumps(rows, moments, units[0])
         return rows
 
     def steady(self) -> tuple[Floats, Floats]:
@@ -54,7 +66,8 @@ class SolvedLeaf:
         return snapshot[:, None], equilibrium.flow[self.shape.pairs[:, 0], self.shape.pairs[:, 1], None]
 
     def rates(self, panels: Panels) -> Rates:
-        flow = self.law.flow(panels.nodes)
+        resolved = panels.high - panels.low > _FLEETING * panels.high
+        flow = self.law.flow(panels.nodes) * np.repeat(resolved, panels.order)
         # A rate that is infinite at an edge defeats the rule, so each panel gets its true number of moves.
         moves = self.law.moves(np.concatenate([panels.low, panels.high]))
         missing = moves[:, len(panels) :] - moves[:, : len(panels)] - panels.integrate(flow)
@@ -72,32 +85,37 @@ class SolvedLeaf:
 
     def jumps(self, horizon: float) -> Moves:
         """The moves that have a probability of their own at an instant before the horizon."""
-        jumps = [jump for jump in self.law.jumps if jump.time < horizon * (1 - SAME_INSTANT)]
-        masses = floats([jump.mass for jump in jumps]).reshape(-1, len(self.law.pairs)) @ self._onto_pairs.T
+        time, phase, mass, _ = self._jumps
+        masses = mass[time < horizon * (1 - SAME_INSTANT)] @ self._onto_pairs.T
         index, pair = np.nonzero(masses)
-        time, phase = (
-            floats([jump.time for jump in jumps]),
-            np.array([jump.phase for jump in jumps], np.int64),
-        )
         return Moves(time[index], phase[index], np.zeros_like(index), pair, masses[index, pair])
 
     def jump_cost(self, horizon: float, discount_rate: float) -> float:
-        return sum(
-            float(self._entry_prices @ jump.mass * np.exp(-discount_rate * jump.time))
-            for jump in self.law.jumps
-            if jump.time < horizon * (1 - SAME_INSTANT)
-        )
+        time, _, mass, _ = self._jumps
+        worth = np.exp(-discount_rate * time) * (time < horizon * (1 - SAME_INSTANT))
+        return float(worth @ mass @ self._entry_prices)
 
-    def _undo_later_jumps(self, rows: Floats, moments: Moments, position: int) -> None:
+    def _undo_later_jumps(self, rows: Floats, moments: Moments, unit: int) -> None:
         """Put back the law where a moment comes before one of this leaf's jumps at the same instant."""
-        order = np.argsort(moments.time, kind="stable")
-        times = moments.time[order]
-        for jump in reversed(self.law.jumps):
-            first = np.searchsorted(times, jump.time * (1 - SAME_INSTANT))
-            at = order[first : np.searchsorted(times, jump.time * (1 + SAME_INSTANT), side="right")]
-            phase = moments.phase[at]
-            earlier = (phase < jump.phase) | ((phase == jump.phase) & (moments.leaf[at] <= position))
-            self.shape.law(rows)[:, at[earlier]] = jump.before[:, None]
+        time, phase, _, before = self._jumps
+        first = np.searchsorted(time, moments.time * (1 - SAME_INSTANT))
+        count = np.searchsorted(time, moments.time * (1 + SAME_INSTANT), side="right") - first
+        for turn in reversed(range(count.max())):
+            at = np.flatnonzero(count > turn)
+            jump = first[at] + turn
+            to_come = moments.phase[at] < phase[jump] + (moments.unit[at] <= unit)
+            self.shape.law(rows)[:, at[to_come]] = before[jump[to_come]].T
+
+    @cached_property
+    def _jumps(self) -> tuple[Floats, Ints, Floats, Floats]:
+        """The time and phase of each jump, its mass [jump, pair of the law], and the law before it."""
+        jumps = self.law.jumps
+        return (
+            floats([jump.time for jump in jumps]),
+            np.array([min(jump.phase, BEGINNING) for jump in jumps], np.int64),
+            floats([jump.mass for jump in jumps]).reshape(-1, len(self.law.pairs)),
+            floats([jump.before for jump in jumps]),
+        )
 
     def _to_rows(self, pairs: Ints) -> Floats:
         """The matrix that takes the probabilities of (previous state, state) pairs to the snapshot."""
