@@ -166,6 +166,18 @@ def test_too_many_events_are_refused_also_where_only_a_run_shows_them(monkeypatc
         simulate(sj.System({"a": exploding}, "a", time=1000))
 
 
+def test_a_hopeless_run_is_refused_early():
+    racing = sj.Component(mttf=1e-6, repair=sj.Fixed(0), trend=sj.PowerLaw(1.1, scale=1))
+    with pytest.raises(sj.LimitError, match="at the pace up to time"):
+        simulate(sj.System({"a": racing}, "a", time=1e5))
+
+
+@pytest.mark.parametrize("size", [1e-98, 1e98])
+def test_totals_whose_squares_are_out_of_range_are_refused(size):
+    with pytest.raises(sj.LimitError, match="for their errors to be computed"):
+        simulate(sj.System({"a": sj.Component(value=size, mttf=size, mttr=size)}, "a", time=5 * size))
+
+
 def test_an_error_in_a_python_function_reaches_the_caller():
     def structure(values):
         return 1 / values["a"]

@@ -89,7 +89,7 @@ def test_priorities_and_mobilisation():
     priority, value, mttr = {"a": 0, "b": 0, "c": 2}, {"a": 1, "b": 2, "c": 4}, {"a": 5, "b": 2, "c": 3}
 
     def moves(state):
-        """The units that are down, in the order in which they will be served, and whether the crew has come."""
+        """The units that are down, in the order of service, and whether the crew has come."""
         line, arrived = state
         for name in priority.keys() - set(line):
             waiting = sorted([*line[1:], name], key=lambda unit: -priority[unit])
@@ -186,7 +186,7 @@ def test_the_optimal_age_of_replacement():
 
 
 def test_the_optimal_overhaul_interval_under_minimal_repair():
-    """The cost rate is (c_f (T / η)^β + c_p) / T, which is least at T = η (c_p / (c_f (β − 1)))^(1 / β) = 6."""
+    """The cost rate (c_f (T / η)^β + c_p) / T is least at T = η (c_p / (c_f (β − 1)))^(1 / β) = 6."""
     unit = sj.Component(mttf=1, repair=sj.Fixed(0), trend=sj.PowerLaw(2, scale=3), cost=sj.Cost(per_entry=1))
     intervals, cost = np.array([4, 5, 6, 8, 10]), sj.Cost(per_entry=4)
     plans = [sj.Maintenance("c", every=every, duration=0, reset_age=1, cost=cost) for every in intervals]

@@ -16,6 +16,7 @@ from sojourn.model.graph import Gate
 from sojourn.model.structures import Function
 from sojourn.runtime.arrays import Floats, floats
 from sojourn.simulation.encoding.operations import EncodedFleet
+from sojourn.simulation.encoding.tally import out_of_range
 from sojourn.simulation.kernels import circuit as gates
 from sojourn.simulation.kernels import tally as columns
 from sojourn.simulation.kernels.machine import Callback
@@ -26,6 +27,7 @@ from sojourn.simulation.paths import logs_of
 from sojourn.simulation.sums import BATCHES, Levels, Moments, Sums
 
 _QUESTIONS_PER_CALL = 200_000  # so that Ctrl-C is heard
+_LARGEST_SQUARE = 1e280
 
 
 @dataclass(frozen=True)
@@ -153,6 +155,8 @@ def _room(tally: Tally, runs: int) -> dict[str, Any]:
 
 def _sums(tally: Tally, runs: range, events: int) -> Sums:
     count, partners = len(runs), tally.partners.astype(np.int64)
+    if not (tally.squares.max() < _LARGEST_SQUARE and np.abs(tally.shifts).max() < _LARGEST_SQUARE**0.5):
+        raise out_of_range("large")
     excess = tally.sums / count
     squares, products = tally.squares - tally.sums * excess, tally.products - tally.sums * excess[partners]
     outcomes = tally.outcomes.reshape(count, columns.SYSTEM_TOTALS)

@@ -63,7 +63,7 @@ def _states_never_seen(layout: Layout, result: SystemResult) -> list[str]:
         first += chain.size
         if own.all():
             continue
-        left = own & [_may_end_by_chance(stay) for stay in chain.stays]
+        left = own & [_may_end_within(stay, layout.time.end + chain.elapsed) for stay in chain.stays]
         possible = chain.transition[left].any(axis=0) | (np.array(chain.start) > 0)
         unseen += [
             f"{name}: {label}"
@@ -73,8 +73,10 @@ def _states_never_seen(layout: Layout, result: SystemResult) -> list[str]:
     return unseen
 
 
-def _may_end_by_chance(stay: Stay) -> bool:
-    return stay.duration is not None and not stay.endless and stay.duration.cdf(0.0) < 1
+def _may_end_within(stay: Stay, time: float) -> bool:
+    if stay.duration is None or stay.speed is None:
+        return stay.duration is not None
+    return bool(stay.duration.cdf(stay.speed * time) > 0)
 
 
 def of_operations(layout: Layout) -> Iterator[str]:
@@ -89,7 +91,7 @@ def of_operations(layout: Layout) -> Iterator[str]:
         )
     ]
     if holding:
-        yield f"The work on these components may never end, and then keeps its crew for ever: {listing(holding)}."
+        yield f"The work on these may never end, and then keeps its crew for ever: {listing(holding)}."
     idle = [
         f"{strike.label}: {names[unit]}"
         for strike in layout.roster.strikes

@@ -10,7 +10,7 @@ from sojourn.model.system import Layout
 from sojourn.results.leads import sampled_lead_changes
 from sojourn.results.system import SystemResult
 from sojourn.runtime.progress import Progress
-from sojourn.runtime.workers import Workers
+from sojourn.runtime.workers import Threads, Workers
 from sojourn.simulation import cautions
 from sojourn.simulation.blocks import Job, run_block
 from sojourn.simulation.encoding.operations import encode_fleet
@@ -49,6 +49,8 @@ def simulate(
     goal = None if precision is None else Goal(precision, layout, tally)
     if runs is None:
         runs = int(min(max(_MOST_WORK / plan.work, DEFAULT_RUNS), _MOST_RUNS)) if goal else DEFAULT_RUNS
+    if isinstance(workers, Threads):
+        workers = Threads(min(workers.jobs, plan.most_threads))
     histories = Histories(layout, encoded)
     sums = _run(job, plan, runs, goal, histories, workers, progress)
     result = _result(layout, job, sums, histories, previous)

@@ -14,7 +14,9 @@ from sojourn.simulation.encoding.operations import Item, encode_fleet, too_many_
 from sojourn.simulation.kernels import sampling
 from sojourn.simulation.kernels.fleet import CREW_TALLIES, Fleet, Move, Segment
 
-_WINDOW_MOVES = 8_192
+_WINDOW_MOVES = 16_384
+_TELLING_STEPS = 2_000_000  # after which the pace of a run may show that it is hopeless
+_HOPELESS = 20  # times the limit
 _MOST_STAGED = 2**24
 _OPENING_SHARE = 2.0**-14  # of the horizon, for the first window, while the pace of events is unknown
 
@@ -107,14 +109,25 @@ def logs_of(template: Fleet, seed: int, first_run: int, runs: int) -> Iterator[F
     _make_room(fleet, 2 * fleet.window_moves)
     while fleet.run < fleet.stop_run:
         finished = sampling.sample(fleet)
-        if fleet.steps + fleet.staged > limits.EVENTS_PER_RUN:
-            raise too_many_events("a run has more events than can be simulated")
+        _refuse_endless_run(fleet)
         yield fleet
         if not finished and fleet.staged + fleet.tied_count >= fleet.capacity:
             if fleet.capacity >= _MOST_STAGED:
                 span = f"between the times {fleet.window_start:.6g} and {fleet.window_end:.6g}"
                 raise too_many_events(f"a run has a burst of more than {fleet.staged:,} events {span}")
             _make_room(fleet, 2 * fleet.capacity)
+
+
+def _refuse_endless_run(fleet: Fleet) -> None:
+    steps = fleet.steps + fleet.staged
+    if steps > limits.EVENTS_PER_RUN:
+        raise too_many_events("a run has more events than can be simulated")
+    if steps > _TELLING_STEPS and fleet.in_run:
+        projected = steps * fleet.horizon / fleet.window_end
+        if projected > _HOPELESS * limits.EVENTS_PER_RUN:
+            raise too_many_events(
+                f"at the pace up to time {fleet.window_end:.3g}, a run has {projected:.2g} events"
+            )
 
 
 def _make_room(fleet: Fleet, capacity: int) -> None:

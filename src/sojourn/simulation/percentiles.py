@@ -58,9 +58,6 @@ class Percentiles:
         at = min(int(np.searchsorted(within, rank)), len(within) - 1)
         if at == 0 or rank > below[at]:
             return float(self._edges[at])
-        low, high = self._edges[at - 1 : at + 1].tolist()
-        return (
-            low
-            if high == math.inf
-            else low + (high - low) * float((rank - within[at - 1]) / (below[at] - within[at - 1] + 1))
-        )
+        low, high = float(self._edges[at - 1]), float(self._edges[at])
+        share = float((rank - within[at - 1]) / (below[at] - within[at - 1] + 1))
+        return low if high == math.inf else low + (high - low) * share

@@ -17,48 +17,61 @@ _SEED = 0x50_6F_6A_6F_75_72_6E_21
 _MOST_RUNS = 16
 _ENOUGH_EVENTS = 10_000
 
-_CHEAP_QUESTIONS = 12  # per event: importance is followed exactly if it asks no more
+_CHEAP_QUESTIONS = 5  # per event: importance is followed exactly if it asks no more
 _SAMPLED_QUESTIONS = 4  # per event, where it is sampled
 _LEAST_STRATA = 32
+_WORTH_OF_EXACTNESS = 1.5  # times the questions
 
 _BLOCK_WORK = 2_000_000  # events, or what takes as long
 _LEAST_BLOCK_WORK = 250_000
 _LEAST_BLOCKS = 16
 _MOST_BLOCK_RUNS = 50_000
+_CELLS_AT_ONCE = 250_000_000
 
 
 @dataclass(frozen=True)
 class Plan:
-    """`work` is that of a run, in events, and `overhead` that of a block with no runs."""
+    """`work` is that of a run, in events, and `cells` the numbers in the curves of a block."""
 
     strata: int
     work: float
-    overhead: float
+    cells: int
 
     def blocks(self, runs: int) -> Iterator[range]:
         """Large enough for their overhead not to matter, and else numerous enough to be shared evenly."""
-        most = max(_BLOCK_WORK, 8 * self.overhead)
-        least = max(_LEAST_BLOCK_WORK, 2 * self.overhead)
+        most = max(_BLOCK_WORK, self.cells)
+        least = max(_LEAST_BLOCK_WORK, self.cells / 4)
         target = min(max(runs * self.work / _LEAST_BLOCKS, least), most)
         count = math.ceil(runs / min(max(target / self.work, 1), _MOST_BLOCK_RUNS))
         count = min(runs, count + count % 2 if count > 1 else 1)
         return (range(runs * at // count, runs * (at + 1) // count) for at in range(count))
 
+    @property
+    def most_threads(self) -> int:
+        """As many as keep the blocks that are under way or waiting within memory."""
+        return max(2, _CELLS_AT_ONCE // (2 * self.cells))
+
 
 def plan_of(job: Job) -> Plan:
     tally = job.tally
     runs, events = _trial_events(job)
-    units, points = tally.part_count, tally.calendar.point_count
-    strata, questions = 0, 0.0
-    if tally.importance and not tally.joint_count:
-        sampled = max(_LEAST_STRATA, math.ceil(_SAMPLED_QUESTIONS * events / units))
-        sampled_questions = units * min(events + 1, points + sampled)
-        allowed = max(1.5 * sampled_questions, _CHEAP_QUESTIONS * events + units)
-        questions = _trial_questions(job, runs, allowed) if units > _CHEAP_QUESTIONS else units * events / 2
-        if questions > allowed:
-            strata, questions = sampled, sampled_questions
+    strata, questions = (
+        _way_of_asking(job, runs, events) if tally.importance and not tally.joint_count else (0, 0.0)
+    )
     cells = sum(math.prod(shape) for shape in curve_shapes(tally).values())
-    return Plan(strata, events + questions / 2 + 2 * units + 5, cells / 8)
+    return Plan(strata, events + questions + 2 * tally.part_count + 5, cells)
+
+
+def _way_of_asking(job: Job, runs: int, events: float) -> tuple[int, float]:
+    """The strata, 0 unless sampling saves much, and the questions about units that a run then asks."""
+    units, points = job.tally.part_count, job.tally.calendar.point_count
+    strata = max(_LEAST_STRATA, math.ceil(_SAMPLED_QUESTIONS * events / units))
+    cheap, most_sampled = _CHEAP_QUESTIONS * events + units, units * min(events + 1, points + strata)
+    exactly = _trial_questions(job, runs, 0, max(cheap, _WORTH_OF_EXACTNESS * most_sampled))
+    if exactly <= cheap:
+        return 0, exactly
+    sampled = most_sampled if exactly == math.inf else _trial_questions(job, runs, strata, math.inf)
+    return (0, exactly) if exactly <= _WORTH_OF_EXACTNESS * sampled else (strata, sampled)
 
 
 def _trial_events(job: Job) -> tuple[int, float]:
@@ -71,9 +84,10 @@ def _trial_events(job: Job) -> tuple[int, float]:
     return run + 1, events / (run + 1)
 
 
-def _trial_questions(job: Job, runs: int, allowed: float) -> float:
-    """The questions in a run that follows importance exactly, or ∞ once they pass what is allowed."""
+def _trial_questions(job: Job, runs: int, strata: int, allowed: float) -> float:
+    """The mean number of questions in a run, or ∞ once they pass what is allowed."""
     block = Block(job, runs)
+    block.tally.strata = strata
     try:
         for fleet in logs_of(job.fleet.fleet, _SEED, 0, runs):
             while not block.replay(fleet):

@@ -53,7 +53,7 @@ class Moments:
 
 @dataclass(frozen=True)
 class Levels:
-    """The outputs that occurred, the time at each in a run, and differences[level, time] of the runs at it."""
+    """The outputs that occurred, a run's time at each, and differences[level, time] of the runs at it."""
 
     values: Floats
     times: Moments

@@ -34,7 +34,8 @@ class LawBook:
     """
 
     def __init__(self, *, own_tables: int = 0) -> None:
-        self._cubics, self._spare_tables = list(quantiles.standard_cubics()), own_tables
+        self._cubics: list[Floats] = []
+        self._spare_tables = own_tables
         self._known: dict[Any, int] = {}
         self._laws: list[Entry] = []
         self._phases: list[Entry] = []
@@ -46,11 +47,12 @@ class LawBook:
 
     def finish(self) -> Laws:
         x, y, slope = np.concatenate(self._knots, axis=1)
+        standard = quantiles.standard_cubics()
         return Laws(
             laws=Law.table(self._laws),
             phases=Phase.table(self._phases),
             terms=Term.table(self._terms),
-            cubics=np.ravel(self._cubics) if self._cubics[3:] else quantiles.standard_cubics().reshape(-1),
+            cubics=np.concatenate([standard, *self._cubics]) if self._cubics else standard,
             knot_x=x,
             knot_y=y,
             knot_slope=slope,
@@ -138,7 +140,7 @@ class LawBook:
             except LimitError:  # so skewed that it has no usable mean at scale 1
                 cubics = None
             if cubics is not None:
-                self._known[key] = len(self._cubics)
+                self._known[key] = variates.STANDARD_TABLES + len(self._cubics)
                 self._cubics.append(cubics)
         return {"kind": kinds.QUANTILE, "start": self._known[key]} if key in self._known else None
 

@@ -37,7 +37,7 @@ def standard_cubics() -> Floats:
         _cubics(special.ndtri, lambda q: -special.ndtri(q)),
         _cubics(lambda q: np.log(-np.log1p(-q)), lambda q: np.log(-np.log(q))),
     )
-    return np.array(tables, order="C")
+    return np.ravel(tables)
 
 
 @functools.lru_cache(maxsize=64)
@@ -48,4 +48,4 @@ def cubics_of(law: Duration) -> Floats | None:
         cubics = _cubics(law.ppf, law.isf)
         exact = np.stack([law.ppf(_tails(ends)), law.isf(_tails(ends))], axis=1)
         error = np.abs(np.einsum("ctp,np->ctn", cubics, np.vander(ends, 4, increasing=True)) / exact - 1)
-    return cubics if np.nan_to_num(error, nan=math.inf).max() <= _RELATIVE_ERROR else None
+    return cubics.ravel() if np.nan_to_num(error, nan=math.inf).max() <= _RELATIVE_ERROR else None

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from sojourn.errors import LimitError
 from sojourn.laws.steps import SAME_INSTANT
 from sojourn.model import rounding
 from sojourn.model.component import Component
@@ -22,6 +23,7 @@ from sojourn.simulation.kernels.tally import Calendar, Condition, Part, Ruler, S
 
 _MOST_LEVELS = 10_000
 _MOST_LEVEL_POINTS = 4_000_000  # levels times reporting times
+_LEAST_TOTAL = 1e-130  # its square must not vanish
 _MOST_JOINT_UNITS = 10
 _MOST_JOINT_STATES = 1_024
 _MOST_JOINT_POINTS = 500_000
@@ -32,6 +34,8 @@ def encode_tally(
 ) -> tuple[Tally, Mapping[int, int]]:
     """The tally, and the graph's node for each gate of its circuit that may have to ask Python."""
     units, book = list(layout.units.values()), _Weights(reversed_chain=previous == "reversed")
+    if 0 < layout.time.end * max(map(abs, layout.graph.bounds[layout.graph.root])) < _LEAST_TOTAL:
+        raise out_of_range("small")
     kinds = {id(unit): unit for unit in units}
     known = {key: book.conditions(unit) for key, unit in kinds.items()}
     levels, states = zip(*(known[id(unit)] for unit in units), strict=True)
@@ -73,6 +77,13 @@ def encode_tally(
         strata_key=stream_key("strata"),
     )
     return empty, structure.sources
+
+
+def out_of_range(size: str) -> LimitError:
+    return LimitError(
+        f"the totals over the horizon are too {size} for their errors to be computed",
+        remedy="Give values, times and costs in units that bring them nearer to 1.",
+    )
 
 
 def _number_joint_states(layout: Layout, encoded: EncodedFleet, conditions: Any, previous: str) -> int:

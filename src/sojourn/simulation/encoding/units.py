@@ -48,7 +48,7 @@ class UnitTables:
 
     def _kind(self, component: Component) -> tuple[Entry, list[Entry]]:
         chain = component.chain
-        occupied = _opening_joint(chain).any(axis=0) if chain.in_equilibrium else chain.start
+        occupied = _opening_joint(chain).sum(axis=0).tolist() if chain.in_equilibrium else chain.start
         states = [
             self._state(chain, stay, bool(opens)) | self._next(row) | _worth(stay, value)
             for stay, row, value, opens in zip(

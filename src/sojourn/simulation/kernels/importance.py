@@ -88,18 +88,19 @@ def _reassess(tally: Tally, index: int) -> None:
     part = tally.parts[index]
     condition, best = tally.conditions[part.state], part.codes - 1
     ahead = behind = ahead_impact = behind_impact = gain = 0.0
+    mattered, part.matters = part.matters, False
     tally.questions += 1
     for other in range(best):
         code = other + (other >= condition.code)
         forward, backward = tally.weights[condition.forward + code], tally.weights[part.behind + code]
         if forward + backward > 0 or code == best:
             output = output_if(tally.circuit, index, tally.signals[part.signals + code], part.bit)
-            if differ(tally, output, tally.output):
-                change = output - tally.output
+            if output != tally.output and differ(tally, output, tally.output):
+                change, part.matters = output - tally.output, True
                 ahead, ahead_impact = ahead + forward, ahead_impact + forward * abs(change)
                 behind, behind_impact = behind + backward, behind_impact + backward * abs(change)
                 gain = change if code == best else gain
-    if (
+    if (mattered or part.matters) and (
         (ahead != part.next)
         | (behind != part.previous)
         | (ahead_impact != part.next_impact)

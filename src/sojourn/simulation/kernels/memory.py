@@ -23,6 +23,8 @@ from numba.core import imputils, types
 from numba.core.typing import templates
 from numpy.typing import NDArray
 
+from sojourn.runtime.arrays import Floats, Ints
+
 R = TypeVar("R", bound="Row", covariant=True)
 
 Word = np.uint64
@@ -32,6 +34,7 @@ Small = typing.Annotated[int, np.int32]
 """An integer stored in 32 bits."""
 
 _NUMBERS: dict[Any, Any] = {int: np.int64, float: np.float64, bool: np.bool_, Word: Word, Small: np.int32}
+_ARRAYS: dict[Any, Any] = {Floats: np.float64, Ints: np.int64, Words: Word, Counts: np.int32}
 _CODES: dict[Any, Any] = {int: "q", float: "d", Word: "Q"}
 
 
@@ -79,7 +82,7 @@ class Struct:
         cls._numba_type_ = _StructType(cls.__name__, members)
         for name, (slot, kind) in cls._fields.items():
             if isinstance(kind, str):
-                setattr(cls, name, property(lambda self, kind=kind, slot=slot: self._slots[kind][slot]))
+                setattr(cls, name, _number_at(kind, slot))
 
     def __init__(self, **given: Any) -> None:
         slots = np.zeros(len(self._fields), np.int64)
@@ -115,13 +118,17 @@ class Struct:
                 self._slots["Q"][slot] = value.address
 
 
+def _number_at(code: str, slot: int) -> property:
+    return property(lambda struct: struct._slots[code][slot])
+
+
 def _storage(kind: Any) -> Any:
     """A dtype for an array, a format code for a number, or the class of a struct."""
     if typing.get_origin(kind) is Rows:
         return typing.get_args(kind)[0].dtype
     if typing.get_origin(kind) is None:
         return _CODES.get(kind, kind)
-    return np.dtype(next(scalar for scalar in _NUMBERS.values() if kind == NDArray[scalar]))
+    return np.dtype(_ARRAYS[kind])
 
 
 def _numba_type(kind: Any) -> Any:

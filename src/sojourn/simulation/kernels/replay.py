@@ -20,6 +20,7 @@ from sojourn.simulation.kernels.tally import COST, FIRST_DROP, SHORTFALL_COST, S
 from sojourn.simulation.kernels.variates import branch, mix, uniform
 
 _LOOK_AHEAD = 8  # moves, for whose cells the cache is asked early
+_NEAR_CELLS = 8_192  # as many as stay in the cache by themselves
 
 
 @entry
@@ -45,13 +46,17 @@ def replay(tally: Tally, fleet: Fleet) -> bool:
 def _replay_moves(tally: Tally, fleet: Fleet, stop: int) -> bool:
     circuit, root = tally.circuit, tally.circuit.nodes[tally.circuit.root]
     states_at, state_count, importance = tally.states_at, tally.state_count, tally.importance
+    far = state_count * tally.calendar.point_count > _NEAR_CELLS
     for at in range(tally.cursor, stop):
         if importance and tally.questions > tally.pause_at:
             tally.cursor = at
             return False
         time, index, state = fleet.log[at].time, int(fleet.log[at].unit), int(fleet.log[at].state)
-        coming = fleet.log[min(at + _LOOK_AHEAD, stop - 1)]
-        prefetch(tally.state_curves, locate(tally.calendar.points, coming.time) * state_count + coming.state)
+        if far:
+            coming = fleet.log[min(at + _LOOK_AHEAD, stop - 1)]
+            prefetch(
+                tally.state_curves, locate(tally.calendar.points, coming.time) * state_count + coming.state
+            )
         point = locate(tally.calendar.points, time)
         _pass_time(tally, time, point)
         part = tally.parts[index]

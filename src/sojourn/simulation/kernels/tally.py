@@ -39,7 +39,7 @@ def locate(ruler: Ruler, time: float) -> int:
     if ruler.even > 0:
         return math.ceil(time * ruler.even)
     index = int(ruler.guide[int(time * ruler.scale)])
-    index += ruler.edges[index] < time
+    index += int(ruler.edges[index] < time)
     while ruler.edges[index] < time:
         index += 1
     return index
@@ -95,6 +95,7 @@ class Part(Row):
     digit: int
     down_mark: float  # the system's time below demand when the unit last moved
     clock_mark: float
+    matters: bool  # false only if the five effects are 0
     next: float
     previous: float
     next_impact: float
