@@ -56,7 +56,7 @@ def fit(
 
     How to read:
 
-    - `columns` maps a role (unit, time, event, state, start, end or count) to its column's header.
+    - `columns` maps a role (unit, time, gap, event, state, start, end, duration or count) to a header.
     - `where` keeps some rows: `"site=north,south"`, `"cause!=test"`, a list of these, or a mapping.
     - `origin` is the time of age 0, `until` the end of observation, and `time_unit` the unit of ages.
     - `date_order`, `decimal`, `delimiter`, `encoding` and `sheet` settle what the file leaves open.

@@ -109,7 +109,7 @@ def test_dates_are_tied_within_a_day():
         sj.fit(TIED, models="renewal_gamma").table("parameters").estimate.tolist()
     )
     assert "2020-01-01" in result.summary()
-    assert "match the calendar only if" in sj.fit(dates, models="seasonal", period=7).warnings[0]
+    assert "match the calendar only if" in sj.fit(dates, models="seasonal", period=7).warnings[-1]
 
 
 def test_a_result_survives_saving_and_pickling(tmp_path):

@@ -84,4 +84,4 @@ def records(log):
 
 
 def noted(log, words):
-    return any(words in note for note in log.notes)
+    return any(words in note for note in (*log.notes, *log.warnings))

@@ -23,7 +23,7 @@ def rows(text):
 def test_only_time_is_needed(tmp_path):
     log = log_of(tmp_path, "time\n9\n0\n4\n4\n")
     assert records(log) == {"unit": ([0, 4, 4, 9], [(0, 9)])}
-    assert noted(log, "not times between failures")
+    assert noted(log, "times between failures and not ages")
 
 
 def test_windows_and_truncation(tmp_path):
@@ -38,7 +38,7 @@ def test_windows_and_truncation(tmp_path):
         "gap": ([4], [(0, 2), (4, 6)]),
         "join": ([], [(0, 8)]),
     }
-    assert log.failure_truncated.tolist() == [False, False, True, True, False, False]
+    assert log.open_units == 1
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -70,7 +70,7 @@ def test_ages_run_from_the_start_row_else_the_origin_else_the_earliest_date(tmp_
 
 def test_calendar_years_are_ages_unless_an_origin_is_given(tmp_path):
     text = "year\n1851.5\n1860\n1875\n1900\n1950\n"
-    assert noted(log_of(tmp_path, text), "give --origin")
+    assert log_of(tmp_path, text).failure_time[0] == 1851.5
     assert log_of(tmp_path, text, origin=1851).failure_time.tolist() == [0.5, 9, 24, 49, 99]
 
 

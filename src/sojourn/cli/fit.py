@@ -72,7 +72,11 @@ def fit(
     ] = None,
     column: Annotated[
         list[str] | None,
-        _flag(_READING, "ROLE=HEADER", "The column for unit, time, event, state, start, end or count."),
+        _flag(
+            _READING,
+            "ROLE=HEADER",
+            "Roles: unit, time, gap, event, state, start, end, duration, count.",
+        ),
     ] = None,
     where: Annotated[
         list[str] | None, _flag(_READING, "COLUMN=A,B", "Keep only these rows; COLUMN!=A leaves rows out.")

@@ -28,20 +28,18 @@ def evenly(count: int, most: int) -> Ints:
 def timelines(spells: Spells) -> tuple[Timeline, ...]:
     edges = np.append(np.flatnonzero(spells.leads), len(spells.unit))
     units = evenly(len(edges) - 1, _MOST_UNITS)
-    return tuple(_timeline(spells.take(np.arange(edges[unit], edges[unit + 1]))) for unit in units)
+    return tuple(_timeline(spells.take(slice(edges[unit], edges[unit + 1]))) for unit in units)
 
 
 def _timeline(own: Spells) -> Timeline:
-    starts, ends = own.windows
-    breaks = np.sort(np.argsort(starts[1:] - ends[:-1])[-_MOST_MARKS:])  # the longest are kept
-    marks = evenly(int(own.ended.sum()), _MOST_MARKS)
-    return Timeline(
-        unit=own.names[own.unit[0]],
-        starts=starts[np.append(0, breaks + 1)],
-        ends=ends[np.append(breaks, -1)],
-        times=own.end[own.ended][marks],
-        counts=np.diff(np.cumsum(own.count[own.ended])[marks], prepend=0.0),
-    )
+    (starts, ends), times, counts = own.windows, own.end[own.ended], own.count[own.ended]
+    if len(starts) > _MOST_MARKS:
+        breaks = np.sort(np.argsort(starts[1:] - ends[:-1])[-_MOST_MARKS:])  # the longest are kept
+        starts, ends = starts[np.append(0, breaks + 1)], ends[np.append(breaks, -1)]
+    if len(times) > _MOST_MARKS:
+        marks = evenly(len(times), _MOST_MARKS)
+        times, counts = times[marks], np.diff(np.cumsum(counts)[marks], prepend=0.0)
+    return Timeline(unit=own.names[own.unit[0]], starts=starts, ends=ends, times=times, counts=counts)
 
 
 def mean_cumulative(spells: Spells, confidence: float) -> MeanCumulative:
@@ -49,7 +47,7 @@ def mean_cumulative(spells: Spells, confidence: float) -> MeanCumulative:
     time, step = np.unique(spells.end[spells.ended], return_inverse=True)
     events = floats(np.bincount(step, spells.count[spells.ended], len(time)))
     first, stop = _steps_at_risk(spells, time, step)
-    at_risk = _running(first, 1.0, len(time)) - _running(stop, 1.0, len(time))
+    at_risk = _running(first, None, len(time), until=stop)
     value = np.cumsum(events / at_risk)
     variance = _robust_variance(spells, first, stop, events, at_risk) if len(time) else time
     alone = np.count_nonzero(spells.leads) == 1
@@ -84,9 +82,12 @@ def _steps_at_risk(spells: Spells, time: Floats, step: Ints) -> tuple[Ints, Ints
     return first, stop
 
 
-def _running(steps: Ints, amounts: Floats | float, size: int) -> Floats:
-    """At each step, the sum of the amounts that have come in by then."""
-    return floats(np.cumsum(np.bincount(steps, np.broadcast_to(amounts, steps.shape), size + 1))[:size])
+def _running(steps: Ints, amounts: Floats | None, size: int, *, until: Ints | None = None) -> Floats:
+    """At each step, the sum of the amounts (by default 1) that have come in by then and not yet gone."""
+    changes = np.bincount(steps, amounts, size + 1)
+    if until is not None:
+        changes -= np.bincount(until, amounts, size + 1)
+    return floats(np.cumsum(changes[:size]))
 
 
 def _robust_variance(spells: Spells, first: Ints, stop: Ints, events: Floats, at_risk: Floats) -> Floats:
@@ -103,8 +104,8 @@ def _robust_variance(spells: Spells, first: Ints, stop: Ints, events: Floats, at
     spanning = first < last
     level, begin, end = (before + common[first])[spanning], first[spanning], last[spanning]
     count, linear, square = (
-        _running(begin, amounts, size) - _running(end, amounts, size)
-        for amounts in (1.0, level, level**2 - before[spanning] ** 2)
+        _running(begin, amounts, size, until=end)
+        for amounts in (None, level, level**2 - before[spanning] ** 2)
     )
     return floats(np.maximum(finished + square - 2 * common[1:] * linear + count * common[1:] ** 2, 0.0))
 
@@ -123,20 +124,26 @@ def fitted_curve(spells: Spells, process: Process) -> FittedCurve:
     """
     starts, ends = observed_ages(spells)
     time = np.linspace(starts[0], ends[-1], _CURVE_POINTS)
+    stretch = np.searchsorted(starts, time, side="right") - 1
     mean_gap = process.renewal.mean()
     renews = not isinstance(process.renewal, Exponential)
     with np.errstate(all="ignore"):
         reached = process.transformed(np.concatenate([starts, ends, time]))
         counts = renewal_function(process.renewal, reached) if renews else reached / mean_gap
         at_start, at_end, at_time = np.split(counts, [len(starts), 2 * len(starts)])
-        stretch = np.searchsorted(starts, time, side="right") - 1
-        earlier = np.append(0.0, np.cumsum(at_end - at_start))[stretch]
-        mean = earlier + np.minimum(at_time, at_end[stretch]) - at_start[stretch]
+        mean = _while_observed(at_start, at_end, at_time, stretch)
         if renews:
             rate = np.maximum(np.gradient(at_time, time), 0.0)
         else:
             rate = (process.trend.rate(time) if process.trend else np.ones_like(time)) / mean_gap
-    return FittedCurve(time=time, mean=mean, rate=np.where(np.isfinite(rate), rate, np.nan))
+    covered = _while_observed(starts, ends, time, stretch)
+    return FittedCurve(time=time, covered=covered, mean=mean, rate=np.where(np.isfinite(rate), rate, np.nan))
+
+
+def _while_observed(at_start: Floats, at_end: Floats, at_time: Floats, stretch: Ints) -> Floats:
+    """How much a rising function has grown by each time, within the stretches that were observed."""
+    earlier = np.append(0.0, np.cumsum(at_end - at_start))[stretch]
+    return floats(earlier + np.minimum(at_time, at_end[stretch]) - at_start[stretch])
 
 
 def curve_given_stays(spells: Spells, process: Process) -> FittedCurve:
@@ -145,7 +152,7 @@ def curve_given_stays(spells: Spells, process: Process) -> FittedCurve:
     It is the integral of the mean hazard of the stays in progress. Where that hazard depends on the time
     in the stay, the mean cannot be had from one state's model alone: other states decide when stays begin.
     """
-    observed = fitted_curve(spells, Process(renewal=Exponential(mean=1.0)))  # its mean is the age covered
+    observed = fitted_curve(spells, Process(renewal=Exponential(mean=1.0)))
     time = observed.time
     stays = spells.take(np.random.default_rng(0).random(len(spells.unit)) * len(spells.unit) < _MOST_STAYS)
     first, stop = np.searchsorted(time, stays.start, side="right"), np.searchsorted(time, stays.end) + 1
@@ -159,9 +166,9 @@ def curve_given_stays(spells: Spells, process: Process) -> FittedCurve:
         hazard, exposure = (
             np.bincount(cell, part, len(time)) for part in (after - before, edges[1] - edges[0])
         )
-        steps = np.where(exposure > 0, hazard / exposure, 0.0) * np.diff(observed.mean, prepend=0.0)
+        steps = np.where(exposure > 0, hazard / exposure, 0.0) * np.diff(observed.covered, prepend=0.0)
         rate = np.convolve(hazard, _SMOOTHING, "same") / np.convolve(exposure, _SMOOTHING, "same")
-    return FittedCurve(time=time, mean=np.cumsum(steps), rate=floats(rate))
+    return FittedCurve(time=time, covered=observed.covered, mean=np.cumsum(steps), rate=floats(rate))
 
 
 def renewal_function(law: Duration, x: Floats) -> Floats:

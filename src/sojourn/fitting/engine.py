@@ -14,7 +14,7 @@ from sojourn.fitting import catalogue, forecasts, spells, states
 from sojourn.fitting.spells import Spells
 from sojourn.fitting.streams import Settings, Stream
 from sojourn.model.component import CLOCKS
-from sojourn.model.logs import CountLog, FailureLog, Log, StateLog
+from sojourn.model.logs import CountLog, FailureLog, Log, StateLog, as_flags
 from sojourn.results.deferred import later
 from sojourn.results.fit import FitResult
 from sojourn.results.fit_parts import DETERIORATING, IMPROVING, RecordEnds, StateFit
@@ -45,10 +45,25 @@ def fit_log(
         confidence=forecasts.checked_confidence(confidence),
         profile=bool(profile),
         criterion=checks.choice("criterion", criterion, CRITERIA),
+        starts_at_event=log.starts_at_event,
+        stops_at_events=log.open_units > len(log.units) ** 0.5 / 4,  # fewer cannot sway a test
     )
     step = _Resolution(log, None if resolution is None else checks.positive("resolution", resolution))
     common: dict[str, Any] = {"name": name, "unit": log.time_unit, "notes": tuple(log.notes)}
     common |= {"confidence": settings.confidence, "criterion": criterion}
+    flags = as_flags(
+        model=None if models is None else list(settings.models),
+        period=period,
+        values=",".join(f"{s}={v}" for s, v in checks.named("values", values).items()) if values else None,
+        clock=clock,
+        resolution=resolution,
+        confidence=None if confidence == 0.95 else confidence,
+        profile=settings.profile,
+        criterion=None if criterion == "aic" else criterion,
+        forecast=forecast,
+        seed=None if forecast is None else seed,
+    )
+    common |= {"left_out": tuple(log.left_out), "flags": (*log.flags, *flags)}
     if isinstance(log, StateLog):
         if forecast is not None:
             raise forecasts.refuse_states()
@@ -97,7 +112,7 @@ def _of_failures(log: FailureLog | CountLog, settings: Settings, step: _Resoluti
     return stream.fields((IMPROVING, DETERIORATING)) | {
         "log": "counts" if gaps.grouped else "failures",
         "record_ends": later(_record_ends, gaps),
-        "warnings": (*_late_start(gaps), *_shifted_seasons(log, settings)),
+        "warnings": (*log.warnings, *_late_start(gaps), *_shifted_seasons(log, settings)),
     }
 
 
@@ -115,7 +130,7 @@ def _of_states(
         failures=states.failures(fits),
         exposure=float((log.end - log.start).sum()),
         states=fits,
-        warnings=(*_thin_states(fits), *_shifted_seasons(log, settings)),
+        warnings=(*log.warnings, *_thin_states(fits), *_shifted_seasons(log, settings)),
         **common,
     )
 
@@ -130,10 +145,10 @@ def _late_start(gaps: Spells) -> Iterator[str]:
     if gaps.events < 5:
         return
     first = gaps.end.min(where=gaps.ended, initial=np.inf)
-    if first > 0.9 * gaps.end.max():
+    if first > (0.9 if gaps.start.all() else 0.75) * gaps.end.max():
         yield (
-            f"Times are taken as ages, and no failure is earlier than {first:.10g}. If they are calendar "
-            "years or time stamps, say when the units were new with --origin (origin= in Python)."
+            f"No failure is earlier than age {first:.10g}. If the times are calendar years or meter "
+            "readings, give that of age 0 with --origin; if records began later, add 'start' rows."
         )
 
 

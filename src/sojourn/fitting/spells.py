@@ -73,7 +73,7 @@ class Spells:
         end = np.where(np.append(self.leads[1:], True), start + self.length, np.append(start[1:], 0.0))
         return replace(self, start=start, end=end)
 
-    def take(self, rows: Ints | Bools) -> Spells:
+    def take(self, rows: Ints | Bools | slice) -> Spells:
         arrays = ("unit", "start", "end", "length", "count", "fresh")
         return replace(self, **{key: getattr(self, key)[rows] for key in arrays})
 

@@ -22,6 +22,7 @@ _WORKING = re.compile(
 )
 _STOPPED = re.compile(r"down|fail|fault|repair|outage|broken|maint|stop|trip|unavail|off(line)?$|out\b", re.I)
 _IN_PART = re.compile(r"degrad|worn|wear|derat|part|reduc|standby|idle|slow|half|low|minor|warn", re.I)
+_MENDED = re.compile(r"repaired|maintained|restored|fixed|fail.?over|fault.?(free|less)", re.I)
 _FEWEST_ALIKE = 5
 
 
@@ -30,7 +31,7 @@ def state_values(log: StateLog, given: Mapping[str, float] | None) -> dict[str, 
     values: dict[str, float | None] = dict.fromkeys(log.states)
     outages = _is_outage_log(log)
     stopped = [name for name in log.states if _STOPPED.match(name) or (outages and name != "up")]
-    values |= {name: 0.0 for name in stopped if not _IN_PART.search(name)}
+    values |= {name: 0.0 for name in stopped if not _IN_PART.search(name) and not _MENDED.search(name)}
     others = [name for name, value in values.items() if value is None]
     if len(others) == 1 and _WORKING.fullmatch(
         others[0]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -35,11 +35,16 @@ from sojourn.results.fit_parts import (
 )
 
 _SAME = 1e-6  # log-likelihoods this close are a draw, which the simpler choice wins
+_DECISIVE = 6.0  # in AIC or BIC; chance gives one more parameter that much about once in 200 logs
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """`clocks` are those that a trend may run on; a log of failures has none to choose from."""
+    """`clocks` are those that a trend may run on; a log of failures has none to choose from.
+
+    With `starts_at_event` the log's first failure was taken for age 0, and with `stops_at_events` many
+    records were taken to stop at their last event.
+    """
 
     models: Sequence[str]
     period: float | None
@@ -47,6 +52,8 @@ class Settings:
     profile: bool
     criterion: str
     clocks: Sequence[str] = ()
+    starts_at_event: bool = False
+    stops_at_events: bool = False
 
 
 class Stream:
@@ -64,7 +71,15 @@ class Stream:
                 self.models[name] = self._fit(name)
             except NoFit as reason:
                 self.skipped[name] = str(reason)
-        self.best = _best(self.models, settings.criterion, spells.events)
+        self._origin_event = np.flatnonzero(spells.ended & (spells.end == 0))[: int(settings.starts_at_event)]
+        self.best = _best(self._candidates(), settings.criterion, spells.events)
+
+    def _candidates(self) -> Mapping[str, ModelFit]:
+        """A power law depends on where age 0 lies, and an event that was put there would decide its shape."""
+        if not len(self._origin_event):
+            return self.models
+        free = {name: fit for name, fit in self.models.items() if fit.trend not in ("power_law", "bathtub")}
+        return free or self.models
 
     def fields(self, words: tuple[str, str]) -> dict[str, Any]:
         """The fields of an `EventFit`. `words` are the findings for a falling and for a rising rate."""
@@ -186,20 +201,32 @@ class Stream:
 
     @cached_property
     def _trend_tests(self) -> dict[str, TrendTest]:
-        return trend_tests(self.spells, self.resolution / 4)
+        spells = self.spells
+        if len(self._origin_event):  # like an event that ends a record, it is no evidence itself
+            count = spells.count.copy()
+            count[self._origin_event] = 0
+            spells = replace(spells, count=count)
+        return trend_tests(spells, self.resolution / 4, fleet=not self.settings.stops_at_events)
 
     def _verdict(self, words: tuple[str, str]) -> Verdict:
-        return verdict(
-            self.spells, self._trend_tests, self.models, self._ratios, 1 - self.settings.confidence, words
-        )
+        level, stays = 1 - self.settings.confidence, bool(self.settings.clocks)
+        ratios = () if self.settings.stops_at_events or len(self._origin_event) else self._ratios
+        return verdict(self.spells, self._trend_tests, self.models, ratios, level, words, stays=stays)
 
 
 def _best(models: Mapping[str, ModelFit], criterion: str, events: int) -> str | None:
     """The lowest score among the models that have enough events; or else among the simplest.
 
     Both criteria are for large samples, and on a handful of events would pick whatever passes through them.
+    A trend under minimal repair cannot do that, so it may also win by a decisive margin.
     """
     sizes = {name: len(fit.parameters) for name, fit in models.items()}
     most = max(events // EVENTS_PER_PARAMETER, min(sizes.values(), default=0))
     scores = {name: getattr(fit, criterion) for name, fit in models.items() if sizes[name] <= most}
+    decisive = min(scores.values(), default=math.inf) - _DECISIVE
+    scores |= {
+        name: getattr(fit, criterion)
+        for name, fit in models.items()
+        if fit.renewal == "exponential" and events > 2 * sizes[name] and getattr(fit, criterion) < decisive
+    }
     return next((name for name, score in scores.items() if score < min(scores.values()) + _SAME), None)

@@ -18,13 +18,16 @@ _FEWEST_UNITS = 20  # with events, for a variance between units
 _FEWEST_EVENTS = 3
 
 
-def trend_tests(spells: Spells, earliest: float) -> dict[str, TrendTest]:
-    """All but `fleet` compare each unit with itself, over its observed time with the gaps closed up."""
+def trend_tests(spells: Spells, earliest: float, *, fleet: bool) -> dict[str, TrendTest]:
+    """All but `fleet` compare each unit with itself, over its observed time with the gaps closed up.
+
+    `fleet` needs to know how long units ran without failing, and is left undefined if the log does not say.
+    """
     tests = dict.fromkeys(("laplace", "mil_hdbk_189", "lewis_robinson"), _UNDEFINED)
     with np.errstate(all="ignore"):
         local = spells.on_local_clock()
         tests |= _for_counts(local) if spells.grouped else _for_times(local, earliest)
-        return tests | {"fleet": _fleet(spells)}
+        return tests | {"fleet": _fleet(spells) if fleet else _UNDEFINED}
 
 
 def _normal(statistic: float) -> TrendTest:
@@ -102,9 +105,11 @@ def verdict(
     ratios: Sequence[LikelihoodRatio],
     level: float,
     words: tuple[str, str],
+    *,
+    stays: bool,
 ) -> Verdict:
     """`words` are the findings for a falling and for a rising rate, and `level` is the significance."""
-    test, p_value, rising = _evidence(spells, tests, level) or _by_likelihood(models, ratios)
+    test, p_value, rising = _evidence(spells, tests, level, stays) or _by_likelihood(models, ratios)
     if not p_value < level or spells.events < _FEWEST_EVENTS:
         enough = spells.events >= _FEWEST_EVENTS
         return Verdict(
@@ -115,12 +120,16 @@ def verdict(
     return Verdict(finding=words[rising], test=test, p_value=p_value)
 
 
-def _evidence(spells: Spells, tests: Mapping[str, TrendTest], level: float) -> tuple[str, float, bool] | None:
+def _evidence(
+    spells: Spells, tests: Mapping[str, TrendTest], level: float, stays: bool
+) -> tuple[str, float, bool] | None:
     gaps = np.count_nonzero(spells.ended & spells.fresh)
     # Short records cut off the long gaps, so the spread comes out too small: trust it only to weaken.
     long_records = gaps >= _FEWEST_GAPS * np.count_nonzero(_per_unit(spells, spells.count))
     weakens = tests["lewis_robinson"].p_value > tests["laplace"].p_value
-    robust = ["lewis_robinson"] if gaps >= _FEWEST_GAPS and (long_records or weakens) else []
+    # Repair times are seldom exponential, so even a few stays are not taken to be.
+    trusted = (long_records or weakens) if gaps >= _FEWEST_GAPS else (stays and weakens)
+    robust = ["lewis_robinson"] if trusted else []
     order = [*robust, "dispersed_laplace", "laplace", "fleet"]
     usable = [name for name in order if name in tests and math.isfinite(tests[name].p_value)]
     if not usable:

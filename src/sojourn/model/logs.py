@@ -25,13 +25,24 @@ class _Log:
     `units` holds the names that the arrays refer to by index. Times are ages, never negative, in
     `time_unit` (a label; None where the log does not say). `resolution` is the step to which dates
     were recorded, in that unit; None where the times were given as numbers. `notes` are sentences
-    for the user: where ages run from, and what was merged, filtered or skipped.
+    for the user: where ages run from, and what was merged, filtered or skipped. `left_out` repeats
+    those about rows that were not used, `warnings` say where the log may have been misread, and `flags`
+    are the options that it was read with.
+
+    Where a log does not say when observation began or stopped, its events stand in, which looks like a
+    trend. `starts_at_event` says that age 0 is merely the first failure, and `open_units` counts the
+    records that merely stop at their last row.
     """
 
     units: Sequence[str]
     time_unit: str | None = None
     resolution: float | None = None
     notes: Sequence[str] = ()
+    left_out: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+    flags: Sequence[str] = ()
+    starts_at_event: bool = False
+    open_units: int = 0
 
     def __post_init__(self) -> None:
         settle(self, units=_names("units", self.units), notes=tuple(self.notes))
@@ -86,15 +97,6 @@ class FailureLog(_Log):
         ends = by_unit_and_time(self.window_unit, self.window_end)
         found = np.searchsorted(ends, by_unit_and_time(self.failure_unit, self.failure_time))
         return np.minimum(found, len(ends) - 1)
-
-    @cached_property
-    def failure_truncated(self) -> Bools:
-        """For each unit, whether its observation ends at its last failure."""
-        end = np.zeros(len(self.units))
-        np.maximum.at(end, self.window_unit, self.window_end)
-        truncated = np.zeros(len(self.units), dtype=bool)
-        truncated[self.failure_unit[self.failure_time == end[self.failure_unit]]] = True
-        return truncated
 
     def __repr__(self) -> str:
         return f"<FailureLog: {len(self.units):,} units, {len(self.failure_time):,} failures>"
@@ -168,6 +170,17 @@ class StateLog(_Log):
 
 
 Log: TypeAlias = FailureLog | CountLog | StateLog
+
+
+def as_flags(**options: object) -> tuple[str, ...]:
+    """Keywords as the words of a command. A list repeats its flag, and None and False give none."""
+    words: list[str] = []
+    for key, given in options.items():
+        for value in given if isinstance(given, list) else [given]:
+            if value is not None and value is not False:
+                text = repr(float(value)).removesuffix(".0") if isinstance(value, float) else str(value)
+                words += [f"--{key.replace('_', '-')}", *([] if value is True else [text])]
+    return tuple(words)
 
 
 def by_unit_and_time(unit: Ints, time: Floats) -> np.ndarray[tuple[int], np.dtype[np.complex128]]:

@@ -25,7 +25,8 @@ class FitResult(EventFit, Result):
 
     `log` is "failures", "counts" or "states". A log of states has its models under `states`, the usual
     start first; its own `failures` counts the moves down to the lowest value, if values are known.
-    `best` is chosen by `criterion`, and `notes` say how the log was read.
+    `best` is chosen by `criterion`, and `notes` say how the log was read. `left_out` repeats those about
+    rows that were not used, and `flags` are the options of `sojourn fit` that give this result.
     """
 
     kind = "fit"
@@ -33,6 +34,8 @@ class FitResult(EventFit, Result):
     confidence: float = 0.95
     criterion: str = "aic"
     notes: tuple[str, ...] = ()
+    left_out: tuple[str, ...] = ()
+    flags: tuple[str, ...] = ()
     states: Mapping[str, StateFit] = field(default_factory=dict)
     forecast: Forecast | None = None
     record_ends: RecordEnds | None = None

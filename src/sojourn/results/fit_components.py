@@ -79,9 +79,10 @@ def chosen(stream: EventFit, model: str | None) -> tuple[str, ModelFit]:
     name = stream.best if model is None else checks.name(model, "model")
     if name is None:
         reason = next(iter(stream.skipped.values()), "there are no events")
-        raise InputError(
-            f"no model could be fitted: {reason}", remedy="Add a simpler model, such as 'constant'."
-        )
+        remedy = "Add a simpler model, such as 'constant'."
+        if "constant" in stream.skipped or not stream.failures:
+            remedy = "Fit a longer log. Without --save and --forecast, this one can still be summarised."
+        raise InputError(f"no model could be fitted: {reason}", remedy=remedy)
     if name in stream.skipped:
         raise InputError(f"{name!r} was skipped: {stream.skipped[name]}", remedy="Choose another model.")
     if name not in stream.models:

@@ -50,9 +50,13 @@ class MeanCumulative:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class FittedCurve:
-    """A model's `mean`, to lay over the mean cumulative function, and its `rate` of events."""
+    """A model's `mean`, to lay over the mean cumulative function, and its `rate` of events.
+
+    `covered` is how much of the age up to each time was observed in any unit.
+    """
 
     time: Floats
+    covered: Floats
     mean: Floats
     rate: Floats
 

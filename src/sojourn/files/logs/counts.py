@@ -43,7 +43,12 @@ def _with_last_days(line: Timeline, unit: Ints, start: Floats, end: Floats) -> F
     if line.dated and (gaps == DAY).any() and (gaps >= DAY).all() and not ((end - start) % DAY).any():
         line.table.note("Periods start on the day after others end, so each includes its last day.")
         return end + DAY
-    if (gaps > 0).any():
+    if len(gaps) > 1 and (gaps == 1).all() and not line.dated:
+        line.table.warnings.append(
+            "Each period starts 1 after the one before ends, and the time between counts as not observed. "
+            "If 11 to 20 means ten whole days, write 10 to 20."
+        )
+    elif (gaps > 0).any():
         line.table.note(f"Gaps between periods, which count as not observed: {int((gaps > 0).sum()):,}.")
     return end
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -22,6 +23,12 @@ _FLAG = re.compile(r"(?P<yes>1(?:[.,]0+)?|true|yes)|0(?:[.,]0+)?|false|no", re.I
 
 def event_of(word: str) -> int | None:
     return _EVENTS.get(key(word))
+
+
+def holds_flags(words: Sequence[str]) -> bool:
+    """Whether the words are all like 1 and 0, or yes and no, and some are no."""
+    flags = [_FLAG.fullmatch(word) for word in words]
+    return all(flags) and any(flag and not flag["yes"] for flag in flags)
 
 
 def rows_with(table: Table, *events: int) -> Bools:

@@ -57,7 +57,7 @@ def read_failures(line: Timeline) -> FailureLog:
     own = np.where(unstarted, np.nan, first_start)
     _refuse_outside(line, failures, failures.time < own[failures.unit], "before its first 'start' row")
     origins = line.origins(own, "first 'start' row")
-    _note_late_beginning(line, failures, unstarted)
+    line.note_first_event(failures.time[unstarted[failures.unit]], "failure")
     starts = starts.adding(unstarted, origins, last=False)
     ends = _closed(line, starts, failures, ends)
     _check_windows(line, starts, failures, ends)
@@ -86,36 +86,52 @@ def read_failures(line: Timeline) -> FailureLog:
 
 
 def _events(line: Timeline) -> tuple[_Events, _Events, _Events]:
-    table, time = line.table, line.times["time"]
-    event = read_events(table)
+    table, event = line.table, read_events(line.table)
+    if "gap" in line.times:
+        line.times = {"gap": _added_up(line, event)}
+    (time,) = line.times.values()
     order = order_by(line.unit, time)
     rows = (order[(event == kind)[order]] for kind in (START, FAILURE, END))
     starts, failures, ends = (_Events(line.unit[row], time[row], row) for row in rows)
-    if not line.dated and (~firsts(failures.unit)[1:] & (failures.row[1:] < failures.row[:-1])).any():
-        table.note(
-            "Failures are not in order of time, and were sorted. Times must be ages, "
-            "not times between failures."
-        )
+    _note_disorder(line, failures, ends)
     if tied := int(failures.repeats().sum()):
         table.note(f"Failures at the same time as another of their unit, each of which counts: {tied:,}.")
     repeated = np.sort(np.concatenate([starts.row[starts.repeats()], ends.row[ends.repeats()]]))
     if len(repeated):
-        table.note(
+        table.note_left_out(
             f"Skipped as repeats of a 'start' or 'end' row: {table.source.name_lines(table.lines[repeated])}."
         )
     return starts.take(~starts.repeats()), failures, ends.take(~ends.repeats())
 
 
-def _note_late_beginning(line: Timeline, failures: _Events, unstarted: Bools) -> None:
-    """Calendar years and meter readings look like ages with a long wait for the first failure."""
-    if not line.dated and not line.origin and unstarted.all() and len(failures.time) >= 5:
-        first, last = failures.time.min(), failures.time.max()
-        if first > 0.75 * last:
-            line.table.note(
-                f"Observation is taken to start at 0, yet the first failure is at {first:g}. "
-                "If it started later, "
-                "add 'start' rows; if age 0 was later, as with calendar years, give --origin."
-            )
+def _added_up(line: Timeline, event: Ints) -> Floats:
+    """Ages, from the time that each row comes after its unit's row before."""
+    table, gap = line.table, line.times["gap"]
+    table.refuse(np.full(len(gap), line.dated), "gap", "is a date", "Give --column time=NAME instead.")
+    table.refuse(gap < 0, "gap", "is negative", "Correct it.")
+    table.refuse(event == START, "event", "has no place among times between failures", "Give ages instead.")
+    table.note("Times between failures are added up to ages, in the order of the rows.")
+    order = np.argsort(line.unit, kind="stable")
+    ages = np.empty_like(gap)
+    ages[order] = np.concatenate(
+        [own.cumsum() for own in np.split(gap[order], np.flatnonzero(firsts(line.unit[order]))[1:])]
+    )
+    return ages
+
+
+def _note_disorder(line: Timeline, failures: _Events, ends: _Events) -> None:
+    """Times between failures, once sorted, look like the ages of a unit that improves."""
+    steps = np.diff(failures.row)[~firsts(failures.unit)[1:]]
+    if line.dated or not (steps < 0).any():
+        return
+    note = "Failures are not in order of time, and were sorted."
+    if len(ends.unit) or not (steps > 0).any():
+        line.table.note(note)
+    else:
+        header = line.table.headers["time"]
+        line.table.warnings.append(
+            f'{note} If these are times between failures and not ages, give --column "gap={header}".'
+        )
 
 
 def _closed(line: Timeline, starts: _Events, failures: _Events, ends: _Events) -> _Events:
@@ -127,12 +143,11 @@ def _closed(line: Timeline, starts: _Events, failures: _Events, ends: _Events) -
     latest = np.fmax(last_start, failures.edge(count, last=True))
     if line.until is not None:
         latest = np.maximum(latest, line.until)
-    elif is_open.any():
-        line.table.note(
-            "Units with no last 'end' row, whose observation stops at their last failure: "
-            f"{int(is_open.sum()):,} "
-            f"of {count:,}. If it went on, add such rows or give --until."
-        )
+    line.note_open_units(
+        int(is_open.sum()),
+        "Units with no last 'end' row, whose observation stops at their last failure: "
+        f"{int(is_open.sum()):,} of {count:,}.",
+    )
     return ends.adding(is_open, latest, last=True)
 
 
@@ -153,11 +168,11 @@ def _check_windows(line: Timeline, starts: _Events, failures: _Events, ends: _Ev
 
 def _refuse_outside(line: Timeline, failures: _Events, outside: Bools, where: str) -> None:
     if outside.any():
-        row = int(failures.row[outside].min())
+        first = np.flatnonzero(outside)[failures.row[outside].argmin()]
         raise line.table.fault(
-            row,
+            int(failures.row[first]),
             None,
-            f"unit {line.name(row)} fails at {line.show(line.times['time'][row])}, {where}",
+            f"unit {line.name(int(failures.row[first]))} fails at {line.show(failures.time[first])}, {where}",
             "Correct the time, or widen the window in which the unit was observed.",
         )
 

@@ -69,7 +69,7 @@ def filtered(table: Table, filters: Sequence[Filter]) -> Table:
     rule = " and ".join(map(str, filters))
     if not strictly.any():
         raise table.fault(None, None, f"no row has {rule}", "Loosen --where.")
-    table.note(f"Kept {int(keep.sum()):,} of {len(table):,} rows, those with {rule}.")
+    table.note_left_out(f"Kept {int(keep.sum()):,} of {len(table):,} rows, those with {rule}.")
     if spared := int((keep & ~strictly).sum()):
         table.note(
             f"Rows that start or end an observation and are blank in that column are among them: {spared:,}."
@@ -78,7 +78,7 @@ def filtered(table: Table, filters: Sequence[Filter]) -> Table:
     if "unit" in table and (
         lost := len(table.cells["unit"].labels()[0]) - len(kept.cells["unit"].labels()[0])
     ):
-        table.note(f"Units with no row left, which do not count as observed: {lost:,}.")
+        table.note_left_out(f"Units with no row left, which do not count as observed: {lost:,}.")
     return kept
 
 

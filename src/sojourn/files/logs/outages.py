@@ -15,6 +15,8 @@ from sojourn.runtime.arrays import Bools, Floats, Ints
 
 def read_outages(line: Timeline) -> StateLog:
     table = line.table
+    if "end" not in line.times:
+        line.times = {**line.times, "end": line.times["start"] + line.lengths("duration")}
     start, end = line.times["start"], line.times["end"]
     table.refuse(end < start, "end", "is before the start of its outage", "Correct one of them.")
     names, state = (
@@ -30,6 +32,7 @@ def read_outages(line: Timeline) -> StateLog:
     listed = np.bincount(line.unit[state == up], minlength=len(line.units)) > 0
     origins = line.origins(np.where(listed, first, np.nan), "first state")
     begin = np.where(listed, first, origins)
+    line.note_first_event(first[~listed], "outage")
     if listed.any():
         table.note("A unit is up whenever no outage covers it, whatever its rows for 'up' say.")
     row = np.flatnonzero(state != up)
@@ -45,11 +48,10 @@ def read_outages(line: Timeline) -> StateLog:
             f"{merged:,} of {len(row):,}.{kinds}"
         )
     if absorbed := sorted(names[each] for each in np.setdiff1d(state[row], outages[3]).tolist()):
-        table.note(
+        table.note_left_out(
             f"States that only ever began during another outage, and so are gone: {listing(absorbed)}."
         )
-    if line.until is None:
-        table.note("Each unit's observation stops with its last row. If it went on, give --until.")
+    line.note_open_units(len(line.units), "Each unit's observation stops with its last row.")
     return stays(line, names, origins, _entries(outages, begin, last, listed, up), merged)
 
 
@@ -73,8 +75,9 @@ def _with_open_ends(line: Timeline, is_outage: Bools) -> Floats:
     is_open = np.isnan(end)
     latest = np.full(len(line.units), -np.inf)
     np.maximum.at(latest, line.unit, start)
+    role = "end" if "end" in line.table else "duration"
     line.table.refuse(
-        is_open & (start < latest[line.unit]), "end", "is blank, but later rows follow", "Fill it in."
+        is_open & (start < latest[line.unit]), role, "is blank, but later rows follow", "Fill it in."
     )
     if (is_open & is_outage).any():
         lines = line.table.source.name_lines(line.table.lines[is_open & is_outage])

@@ -9,12 +9,12 @@ from sojourn.files.logs.counts import read_counts
 from sojourn.files.logs.failures import read_failures
 from sojourn.files.logs.filters import Where, filtered, parse_filters
 from sojourn.files.logs.outages import read_outages
-from sojourn.files.logs.roles import wanted_columns, with_roles
+from sojourn.files.logs.roles import wanted_columns, warn_of_planned_work, with_roles
 from sojourn.files.logs.states import read_states
 from sojourn.files.logs.timeline import Moment, Timeline
 from sojourn.files.tables.options import TableOptions
 from sojourn.files.tables.read import TableSource, note_columns, open_table
-from sojourn.model.logs import Log
+from sojourn.model.logs import Log, as_flags
 from sojourn.runtime import checks
 
 _READERS: dict[str, Callable[[Timeline], Log]] = {
@@ -44,8 +44,8 @@ def read_log(
     `source` is a DataFrame, or the path of a CSV or TSV file or of a workbook. The log's `notes` say
     where ages run from, and what was skipped, merged or assumed.
 
-    - `columns` maps a role (unit, time, event, state, start, end or count) to its column's header,
-      or to "" for none. With a `date` as well, `time` is the time of day.
+    - `columns` maps a role (unit, time, gap, event, state, start, end, duration or count) to its
+      column's header, or to "" for none. With a `date` as well, `time` is the time of day.
     - `where` keeps some rows: `"site=north,south"`, `"cause!=test"`, a list of these, or a mapping
       from a column to its values.
     - `origin` is the time of age 0, for units with no start of their own.
@@ -63,13 +63,32 @@ def read_log(
     table = open_table(source, wanted_columns(mapped), options=options, spelling="flag")
     table, kind, used = with_roles(table, mapped)
     note_columns(table, used)
+    if filters and "gap" in used:
+        cause = "rows cannot be filtered, as the times of those left out would be lost"
+        raise table.fault(None, "gap", cause, "Add the times up to ages, or leave out --where.")
+    table = filtered(table, filters)
+    if kind == "failures" and "event" not in used:
+        warn_of_planned_work(table)
+    flags = as_flags(
+        column=[f"{role}={header}" for role, header in mapped.items()],
+        where=list(map(str, filters)),
+        origin=origin,
+        until=until,
+        time_unit=unit_of_time,
+        date_order=date_order,
+        decimal=decimal,
+        delimiter=delimiter,
+        encoding=encoding,
+        sheet=sheet,
+    )
     line = Timeline(
-        filtered(table, filters),
-        [role for role in ("time", "start", "end") if role in used],
+        table,
+        [role for role in ("time", "gap", "start", "end") if role in used],
         optional=["end"] if kind == "outages" else [],
         origin=origin,
         until=until,
         unit_of_time=unit_of_time,
+        flags=flags,
     )
     return _READERS[kind](line)
 

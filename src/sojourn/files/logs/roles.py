@@ -9,19 +9,22 @@ from dataclasses import replace
 import numpy as np
 
 from sojourn.errors import InputError, listing, unknown
-from sojourn.files.logs.events import END, FAILURE, event_of
+from sojourn.files.logs.events import END, FAILURE, event_of, holds_flags
 from sojourn.files.tables.cells import Cells, objects, shown
 from sojourn.files.tables.header import Column, key
 from sojourn.files.tables.table import Table
 from sojourn.files.tables.units import TIME_UNITS, USAGE_UNITS
 
-ROLES = ("unit", "time", "date", "event", "state", "start", "end", "count")
+ROLES = ("unit", "time", "date", "gap", "event", "state", "start", "end", "duration", "count")
 _ROLES_OF_KIND = {
     "failures": ("unit", "time", "event"),
     "states": ("unit", "time", "state"),
     "counts": ("unit", "start", "end", "count"),
     "outages": ("unit", "start", "end", "state"),
 }
+_STAND_INS = {"gap": ("time", "failures"), "duration": ("end", "outages")}  # for a role, in a kind of log
+_FAILED = re.compile(r"(is|has)?(fail(ed|ure)?|observed|died|dead|delta|broken)(flag|indicator|yn)?")
+_PLANNED = re.compile(r"\n(pm|preventa?t?ive|planned|scheduled|inspection|routine)\b")
 _MEASURES = {word for word in (*TIME_UNITS, *USAGE_UNITS) if len(word) > 1}
 _CLOCK_TIME = re.compile(r"\d\d?:\d\d.*|")
 
@@ -60,6 +63,12 @@ _COLUMNS = (
         ["datetime", "timestamp", "failuredate", "eventdate", "dateoffailure", "failedat", "failedon"],
         numeric=True,
     ),
+    Column(
+        "gap",
+        ["tbf", "timebetweenfailures", "timebetweenfailure", "timesincelastfailure", "interarrivaltime"],
+        numeric=True,
+        spare=True,
+    ),
     Column("event", ["eventtype", "events"]),
     Column("state", ["newstate", "stateentered"], fallbacks=["status", "condition"]),
     Column(
@@ -74,6 +83,7 @@ _COLUMNS = (
         fallbacks=["to", "dateto", "todate", "until", *_joined("stop", _MOMENT)],
         numeric=True,
     ),
+    Column("duration", fallbacks=["downtime", "repairtime", "timetorepair", "ttr"], numeric=True, spare=True),
     Column("count", ["counts", "failures", "failurecount", "numberoffailures", "nfailures"]),
 )
 
@@ -94,17 +104,25 @@ def wanted_columns(mapped: Mapping[str, str]) -> list[Column]:
 
 def _is_overruled(role: str, mapped: Mapping[str, str]) -> bool:
     """Whether the user's mapping already rules out the kinds of log that have this role."""
-    chosen = {"time" if name == "date" else name for name, header in mapped.items() if header}
+    chosen = {name for name, header in mapped.items() if header}
     if role == "date":
         return "time" in mapped or _is_overruled("time", mapped)
-    return not any(chosen | {role} <= set(roles) for roles in _ROLES_OF_KIND.values())
+    if any({role, *chosen} >= {stand_in, usual} for stand_in, (usual, _) in _STAND_INS.items()):
+        return True
+    wanted = {"time" if name == "date" else name for name in (role, *chosen)}
+    return not any(wanted <= {*roles, *_stand_ins(kind).values()} for kind, roles in _ROLES_OF_KIND.items())
+
+
+def _stand_ins(kind: str) -> dict[str, str]:
+    return {usual: stand_in for stand_in, (usual, own) in _STAND_INS.items() if own == kind}
 
 
 def with_roles(table: Table, mapped: Mapping[str, str]) -> tuple[Table, str, list[str]]:
     """The table with its roles settled, the kind of log, and the roles that this kind uses."""
     table = _with_status(_with_date(table, chosen=bool(mapped.get("date"))), mapped)
     kind = _kind(table)
-    used = [role for role in _ROLES_OF_KIND[kind] if role in table]
+    roles = (role if role in table else _stand_ins(kind).get(role, role) for role in _ROLES_OF_KIND[kind])
+    used = [role for role in roles if role in table]
     for role, header in mapped.items():
         if header and role not in (*used, "date"):
             raise table.fault(
@@ -201,13 +219,18 @@ def _kind(table: Table) -> str:
     if periods:
         return "counts" if "count" in table else "outages"
     if "time" not in table:
+        if "gap" in table and "count" not in table:
+            return "failures"
+        if "start" in table and "duration" in table and "count" not in table:
+            return "outages"
         headers = listing([header[:60] for header in (*table.headers.values(), *table.others)], most=12)
         role = "end" if "start" in table else "start" if "end" in table else "time"
+        others = " (for outages, start= and end=)" if role == "time" else ""
         raise table.fault(
             None,
             None,
             f"a log needs a column 'time', or 'start' and 'end'; its columns are {headers}",
-            f"Say which it is with --column {role}=NAME, or put a header above the data.",
+            f"Say which it is with --column {role}=NAME{others}, or put a header above the data.",
         )
     if "count" in table:
         remedy = "Give --column start=NAME and --column end=NAME, or ignore this one with --column count=."
@@ -238,7 +261,8 @@ def _check_no_events_elsewhere(table: Table, used: list[str]) -> None:
             if cells.values.dtype == object
             else []
         )
-        if re.match("cens|suspen", key(header)) or any(event_of(word) == END for word in words):
+        flagged = _FAILED.fullmatch(key(header)) and holds_flags(cells.texts)
+        if flagged or re.match("cens|suspen", key(header)) or any(event_of(word) == END for word in words):
             raise table.fault(
                 None,
                 None,
@@ -246,3 +270,15 @@ def _check_no_events_elsewhere(table: Table, used: list[str]) -> None:
                 f'Give --column "event={header}" if it does (or state=, if it holds states), '
                 "and --column event= if every row is a failure.",
             )
+
+
+def warn_of_planned_work(table: Table) -> None:
+    """A list of work orders has inspections and services among its failures."""
+    for header, cells in table.others.items():
+        planned = _PLANNED.search(cells.words)
+        if planned and len(cells.values) > 1:
+            table.warnings.append(
+                f"Every row counts as a failure, but column {shown(header)} says {planned[1]!r} in some. "
+                f'Choose the failures with --where "{header}=...".'
+            )
+            return

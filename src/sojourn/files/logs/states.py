@@ -33,13 +33,12 @@ def read_states(line: Timeline) -> StateLog:
     origins = line.origins(time[firsts(unit)], "first state")
     if merged := int(repeated.sum()):
         table.note(f"Rows that repeat the state before them, and were merged with it: {merged:,}.")
-    unclosed = lasts(unit) & (state != CENSORED)
-    if unclosed.any() and line.until is None:
-        table.note(
-            "Units with no last 'end' row, whose observation stops at their last row: "
-            f"{int(unclosed.sum()):,} "
-            f"of {len(line.units):,}. If it went on, add such rows or give --until."
-        )
+    unclosed = int((lasts(unit) & (state != CENSORED)).sum())
+    line.note_open_units(
+        unclosed,
+        "Units with no last 'end' row, whose observation stops at their last row: "
+        f"{unclosed:,} of {len(line.units):,}.",
+    )
     return stays(line, names, origins, (unit, time, state), merged)
 
 

@@ -30,7 +30,7 @@ class Timeline:
     """The units of a log's rows, and their `times` by role, as the file gives them: ages or instants.
 
     `origin` is the time at which a unit with no start of its own has age 0, and `until` that at which
-    all observation stops, if the user gave one.
+    all observation stops, if the user gave one. `flags` are all the options that the log is read with.
     """
 
     def __init__(
@@ -42,8 +42,10 @@ class Timeline:
         origin: Moment | None,
         until: Moment | None,
         unit_of_time: str | None,
+        flags: Sequence[str],
     ) -> None:
-        self.table = table
+        self.table, self._flags = table, flags
+        self._starts_at_event, self._open_units = False, 0
         self.units, self.unit = unit_names(table)
         check_one_time_unit(table, roles)
         stated = _stated_unit(table, roles[0])
@@ -102,13 +104,50 @@ class Timeline:
                 None, None, "nothing was observed by the time of --until", "Give a later one."
             )
         gone = [self.units[index] for index in np.flatnonzero(~present).tolist()]
-        self.table.note(f"Left out, as not yet observed at --until: {listing(gone)}.")
+        self.table.note_left_out(f"Left out, as not yet observed at --until: {listing(gone)}.")
         return [self.units[index] for index in np.flatnonzero(present).tolist()], np.cumsum(present) - 1
 
     def note_until(self, lost: int, what: str) -> None:
         if self.until is not None:
-            rest = f" {what} after that, which are left out: {lost:,}." if lost else ""
-            self.table.note(f"Observation stops at {self.show(self.until)}.{rest}")
+            stops = f"Observation stops at {self.show(self.until)}."
+            if lost:
+                self.table.note_left_out(f"{stops} {what} after that, which are left out: {lost:,}.")
+            else:
+                self.table.note(stops)
+
+    def note_first_event(self, times: Floats, event: str) -> None:
+        """`times` are those of the events of units that have no start of their own."""
+        if self.dated and not self._origin_given and (times == self.origin).any():
+            self._starts_at_event = True
+            self.table.warnings.append(
+                f"The log does not say when observation began, so its first {event} stands at age 0. "
+                "That overstates the early rate, most of all in a power law: give the date with --origin."
+            )
+
+    def note_open_units(self, count: int, sentence: str) -> None:
+        """One unit may well be watched until a failure, but a fleet seldom is."""
+        if count and self.until is None:
+            self._open_units = count
+            if len(self.units) == 1:
+                self.table.note(f"{sentence} If it went on, give --until.")
+            else:
+                bias = "If it went on, rates come out too high and seem to rise: give --until."
+                self.table.warnings.append(f"{sentence} {bias}")
+
+    def lengths(self, role: str) -> Floats:
+        """A column of lengths of time, on the scale of `times`. A blank is NaN."""
+        table = self.table
+        lengths = table.numbers(role, optional=True)
+        table.refuse(lengths < 0, role, "is negative", "Correct it.")
+        if not self.dated:
+            check_one_time_unit(table, [*self.times, role])
+            return lengths
+        if (unit := _stated_unit(table, role)) not in SECONDS:
+            remedy = "Put it in the header, as in 'duration (h)'."
+            raise table.fault(None, role, "needs a unit of time, as the other times are dates", remedy)
+        seconds = lengths * SECONDS[str(unit)]
+        table.refuse(seconds > 1000 * SECONDS["years"], role, "is over a thousand years", "Correct it.")
+        return np.round(seconds * SECOND)
 
     def common(self) -> dict[str, Any]:
         """The fields that every kind of log has, but for its units."""
@@ -117,7 +156,16 @@ class Timeline:
             every = np.concatenate(list(self.times.values()))
             since = (every[~np.isnan(every)] - np.nanmin(every)).astype(np.int64)
             resolution = next(step for step in _RESOLUTIONS if not (since % int(step)).any()) / self._scale
-        return {"time_unit": self.time_unit, "resolution": resolution, "notes": self.table.notes}
+        return {
+            "time_unit": self.time_unit,
+            "resolution": resolution,
+            "notes": self.table.notes,
+            "left_out": tuple(self.table.left_out),
+            "warnings": tuple(self.table.warnings),
+            "flags": self._flags,
+            "starts_at_event": self._starts_at_event,
+            "open_units": self._open_units,
+        }
 
     def _note_origins(self, own: int, what: str) -> None:
         source = "--origin" if self._origin_given else "the earliest date read; set another with --origin"

@@ -32,19 +32,22 @@ def without_clutter(grid: Grid, wanted: Collection[int]) -> Grid:
     """Only the rows of data, with a note on all else but blank rows. `wanted` are the columns in use."""
     blank = np.logical_and.reduce([cells.rows(cells.is_blank) for cells in grid.columns])
     grid = _without(grid, blank, None)
-    grid = _without(grid, _comments(grid), "comments")
+    grid = _without(grid, _comments(grid), "comments", like_data=True)
     grid = _without(grid, _repeated_headers(grid, wanted), "repeats of the header")
     grid = _without_units(grid)
-    grid = _without(grid, _totals(grid, wanted), "totals")
+    grid = _without(grid, _totals(grid, wanted), "totals", like_data=True)
     return _with_titles_noted(grid, wanted)
 
 
-def _without(grid: Grid, rows: Bools, kind: str | None) -> Grid:
+def _without(grid: Grid, rows: Bools, kind: str | None, *, like_data: bool = False) -> Grid:
     if not rows.any():
         return grid
     notes = [f"Skipped as {kind}: {grid.source.name_lines(grid.lines[rows])}."] if kind else []
     columns = [cells.take(~rows) for cells in grid.columns]
-    return replace(grid, columns=columns, lines=grid.lines[~rows], notes=[*grid.notes, *notes])
+    left_out = [*grid.left_out, *notes] if like_data else grid.left_out
+    return replace(
+        grid, columns=columns, lines=grid.lines[~rows], notes=[*grid.notes, *notes], left_out=left_out
+    )
 
 
 def _row(grid: Grid, row: int) -> list[str]:

@@ -59,6 +59,7 @@ class Grid:
     above: Sequence[tuple[int, Sequence[str]]] = ()
     units: dict[int, str] = field(default_factory=dict)
     notes: Sequence[str] = ()
+    left_out: Sequence[str] = ()
 
 
 def row_texts(row: Iterable[Any]) -> list[str]:

@@ -25,7 +25,8 @@ class Column:
     """A column to look for, whatever its letter case, spacing and stated unit: `Time (h)` is `time`.
 
     Its own name wins over its `aliases`, and those over its `fallbacks`. A `header` is the user's
-    choice, and replaces them all. The `numeric` columns of a table share their decimal mark.
+    choice, and replaces them all. The `numeric` columns of a table share their decimal mark. A `spare`
+    column is seldom needed, so where two could be it neither is taken.
     """
 
     name: str
@@ -34,6 +35,7 @@ class Column:
     numeric: bool = False
     fallbacks: Sequence[str] = ()
     header: str | None = None
+    spare: bool = False
 
     @cached_property
     def ranks(self) -> dict[str, int]:
@@ -106,6 +108,8 @@ def assign(header: Sequence[str], columns: Sequence[Column], spelling: Spelling)
             continue
         least = min(free.values())
         best = [at for at, rank in free.items() if rank == least]
+        if len(best) > 1 and column.spare:
+            continue
         if len(best) > 1:
             raise _rivals(column, [header[at] for at in best], spelling)
         positions[column.name] = best[0]

@@ -75,6 +75,7 @@ def open_table(
         numeric=[column.name for column in columns if column.numeric and column.name in positions],
         lines=grid.lines,
         notes=list(grid.notes),
+        left_out=list(grid.left_out),
     )
 
 

@@ -30,7 +30,8 @@ class Table:
     `name in table` says whether a column is there. `headers` holds each as the file spells it, and
     `units` the unit that its header states. `others` are the columns that were not asked for, by
     header. `lines` gives each row's line in the file. `notes` say what was skipped or assumed; they
-    grow as columns are read, so take them last.
+    grow as columns are read, so take them last. `left_out` repeats those about rows that could have been
+    data, and `warnings` say where the table may well have been misread.
     """
 
     source: Source
@@ -43,6 +44,8 @@ class Table:
     numeric: Sequence[str]
     lines: Ints
     notes: list[str]
+    left_out: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     _numerals: dict[str, Numerals] = field(default_factory=dict, repr=False)
 
     def __len__(self) -> int:
@@ -64,6 +67,10 @@ class Table:
     def note(self, sentence: str) -> None:
         if sentence not in self.notes:
             self.notes.append(sentence)
+
+    def note_left_out(self, sentence: str) -> None:
+        self.note(sentence)
+        self.left_out.append(sentence)
 
     def option(self, name: str, value: str) -> str:
         """An option as this table's user would give it."""

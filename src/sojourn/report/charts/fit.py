@@ -8,6 +8,7 @@ from sojourn.errors import InputError, unknown
 from sojourn.report.charts import colours
 from sojourn.report.charts.axes import rate_label, sentences, time_label
 from sojourn.report.charts.shapes import Curve, Curves, Pen
+from sojourn.report.findings.fit_words import ranked_models
 from sojourn.report.numbers import number, percent
 from sojourn.report.text import shorten, shorten_all
 from sojourn.results.fit import FitResult
@@ -66,13 +67,13 @@ def mean_cumulative(result: FitResult, *, state: str | None = None, top: int = 4
     return Curves(
         title=_titled("Mean cumulative function", state),
         x_label=_clock_label(result, stream),
-        y_label=f"Mean number of {'stays ended' if state else 'failures'} per unit",
+        y_label="Cumulative rate of leaving" if state else "Mean number of failures per unit",
         curves=[observed, *(Curve(label, curve.time, curve.mean, pen) for label, pen, curve in fitted)],
         note=sentences(
             f"The band is the {percent(result.confidence)} interval at each time.",
-            "A curve that bends upwards means ever more events.",
+            f"A curve that bends upwards means ever {'shorter stays' if state else 'more failures'}.",
             _others(stream, len(fitted)),
-            _long_run(stream, state, len(fitted)),
+            _given_stays(stream, state, len(fitted)),
         ),
     )
 
@@ -84,9 +85,7 @@ def rate(result: FitResult, *, state: str | None = None, top: int = 4) -> Curves
         raise InputError("no model was fitted, so there is no rate to draw")
     curves = [Curve(label, curve.time, curve.rate, pen) for label, pen, curve in fitted]
     if stream.mcf is not None and len(stream.mcf.time) >= 12:
-        observed = _observed_rate(
-            stream.mcf, float(fitted[0][2].time[0]), float(fitted[0][2].time[-1]), result.log == "counts"
-        )
+        observed = _observed_rate(stream.mcf, fitted[0][2], result.log == "counts")
         curves.insert(0, Curve("Observed", *observed, Pen(colours.GREY), form="steps"))
     # A rate that is infinite at age 0 must not flatten the rest.
     rates = [
@@ -100,9 +99,9 @@ def rate(result: FitResult, *, state: str | None = None, top: int = 4) -> Curves
         curves=curves,
         y_range=(0.0, 1.15 * highest) if highest > 0 else None,
         note=sentences(
-            "The rate is that of one unit.",
+            f"The rate is that of one unit{' while it is in this state' if state else ''}.",
             _others(stream, len(fitted)),
-            _long_run(stream, state, len(fitted)),
+            _given_stays(stream, state, len(fitted)),
         ),
     )
 
@@ -147,13 +146,10 @@ def _clock_label(result: FitResult, stream: EventFit) -> str:
     return time_label(result.unit, "Time in the state" if stream.mcf_clock == "local" else "Age")
 
 
-def ranked_models(stream: EventFit) -> list[str]:
-    return sorted(stream.models, key=lambda name: (name != stream.best, stream.models[name].aic))
-
-
 def _pen(stream: EventFit, name: str) -> Pen:
     """Models often all but coincide, so only the best has a solid line."""
-    place = ranked_models(stream).index(name)
+    ranked = ranked_models(stream)
+    place = ranked.index(name) if name in ranked else len(ranked)
     return Pen(
         colours.pen(place).colour,
         colours.pen(len(colours.PALETTE) * (1 + (place - 1) % 3)).dash if place else "solid",
@@ -169,30 +165,29 @@ def _fitted(stream: EventFit, top: int) -> list[tuple[str, Pen, FittedCurve]]:
 
 
 def _others(stream: EventFit, shown: int) -> str | None:
-    return (
-        f"The best {shown} of {len(stream.models)} models are drawn."
-        if 0 < shown < len(stream.models)
-        else None
-    )
+    total = len(ranked_models(stream))
+    return f"The best {shown} of {total} models are drawn." if 0 < shown < total else None
 
 
-def _long_run(stream: EventFit, state: str | None, shown: int) -> str | None:
+def _given_stays(stream: EventFit, state: str | None, shown: int) -> str | None:
     drawn = [fit for name in ranked_models(stream) if (fit := stream.models[name]).curve][:shown]
     if state is None or all(fit.renewal == "exponential" for fit in drawn):
         return None
     return (
-        "A model whose stays are not exponential is drawn at its long-run rate, which can lie far from the "
-        "observed one: judge it by its residuals."
+        "Where stays are not exponential, a model is drawn for the stays that were in progress, and follows "
+        "their ups and downs."
     )
 
 
-def _observed_rate(mcf: MeanCumulative, start: float, end: float, counts: bool) -> tuple[Floats, Floats]:
-    """The rise of the mean cumulative function over each of a few equal periods, per unit of time."""
+def _observed_rate(mcf: MeanCumulative, curve: FittedCurve, counts: bool) -> tuple[Floats, Floats]:
+    """The rise of the mean cumulative function over each of a few equal periods, per unit of age observed."""
+    start, end = curve.time[[0, -1]]
     edges = np.linspace(start, end, int(np.clip(np.sqrt(len(mcf.time)), 3, 12)) + 1)
     values = np.append(0.0, mcf.value)
     if counts:
         reached = np.interp(edges, np.append(start, mcf.time), values)
     else:
         reached = np.append(0.0, values[np.searchsorted(mcf.time, edges[1:], side="right")])
-    rates = np.diff(reached) / np.diff(edges)
+    covered = np.diff(np.interp(edges, curve.time, curve.covered))
+    rates = np.diff(reached) / np.where(covered > 0.05 * np.diff(edges), covered, np.nan)
     return edges, np.append(rates, rates[-1])

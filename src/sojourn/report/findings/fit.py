@@ -5,7 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-from sojourn.report.findings.fit_words import check_fails, describe, evidence, p_value, parameters
+from sojourn.report.findings.fit_words import (
+    check_fails,
+    describe,
+    evidence,
+    p_value,
+    parameters,
+    ranked_models,
+)
 from sojourn.report.numbers import counted, duration, number, percent
 from sojourn.report.summary import SmallTable, Summary
 from sojourn.report.text import joined, shorten, shorten_all
@@ -23,7 +30,7 @@ def summarize(result: FitResult) -> Summary:
         findings, tables = _state_findings(result), [_state_table(result)]
     else:
         findings, tables = _failure_findings(result), [_model_table(result)] if result.models else []
-    return Summary(_title(result), list(findings), tables, list(_notes(result)))
+    return Summary(_title(result), [*findings, *result.left_out], tables, list(_notes(result)))
 
 
 def _title(result: FitResult) -> str:
@@ -58,15 +65,24 @@ def _failure_findings(result: FitResult) -> Iterator[str]:
 def _doubts(result: FitResult, best: ModelFit) -> Iterator[str]:
     if check_fails(best):
         yield "Even this model fits the log badly, so treat its intervals and forecasts with care."
+    if _trend_not_modelled(result):
+        yield "This model has no trend, so a forecast or a saved component has none: --model chooses another."
     if (
         best.trend not in (None, "seasonal", "bathtub")
         and result.verdict
         and result.verdict.finding == NO_TREND
     ):
-        steady = [name for name in _ranked(result, result.criterion) if result.models[name].trend is None]
+        steady = [
+            name for name in ranked_models(result, result.criterion) if result.models[name].trend is None
+        ]
         instead = f": {steady[0]} is safer to extrapolate" if steady else ""
         cause = "chance or a difference between units" if result.units > 1 else "chance"
         yield f"The tests do not confirm its trend, which may be {cause}{instead}."
+
+
+def _trend_not_modelled(stream: EventFit) -> bool:
+    best = stream.models.get(stream.best or "")
+    return bool(best and best.trend is None and stream.verdict and stream.verdict.finding != NO_TREND)
 
 
 def _forecast(forecast: Forecast, unit: str | None) -> str:
@@ -78,16 +94,8 @@ def _forecast(forecast: Forecast, unit: str | None) -> str:
     )
 
 
-def _ranked(stream: EventFit, criterion: str) -> list[str]:
-    """Best first. `renewal_exponential` is the same model as `constant`."""
-    names = [
-        name for name in stream.models if name != "renewal_exponential" or "constant" not in stream.models
-    ]
-    return sorted(names, key=lambda name: (name != stream.best, getattr(stream.models[name], criterion)))
-
-
 def _model_table(result: FitResult) -> SmallTable:
-    names, label = _ranked(result, result.criterion), result.criterion.upper()
+    names, label = ranked_models(result, result.criterion), result.criterion.upper()
     scores = {name: getattr(result.models[name], result.criterion) for name in names}
     rows = [
         [
@@ -121,6 +129,8 @@ def _state_findings(result: FitResult) -> Iterator[str]:
         yield f"Even the best model fits {_names(bad)} badly."
     if bounded := [name for name, fit in states.items() if (best := _best(fit)) and best.boundary]:
         yield f"The optimum for {_names(bounded)} is on a boundary."
+    if flat := [name for name in trending if _trend_not_modelled(states[name])]:
+        yield f"The best model of {_names(flat)} has no trend, so a saved component has none there."
     if doubtful := [
         name for name in steady if (best := _best(states[name])) and best.trend not in (None, "seasonal")
     ]:
@@ -168,18 +178,30 @@ def _state_table(result: FitResult) -> SmallTable:
     return SmallTable(title, ["State", "Value", "Exits", "Time/exit", "Best model", "Clock"], rows)
 
 
-def _has_lower_score(stream: EventFit, criterion: str) -> bool:
-    """Whether a model scores better than the best one, but has too few events to be chosen."""
+def _passed_over(stream: EventFit, criterion: str) -> list[ModelFit]:
+    """The models that score better than the best one, but could not be chosen."""
     scores = {name: round(getattr(fit, criterion), 3) for name, fit in stream.models.items()}
-    return stream.best is not None and min(scores.values()) < scores[stream.best]
+    return [stream.models[name] for name, score in scores.items() if score < scores[stream.best or name]]
+
+
+def _among(streams: list[EventFit], criterion: str) -> str:
+    few = {
+        len(fit.parameters) * EVENTS_PER_PARAMETER > (stream.failures or 0)
+        for stream in streams
+        for fit in _passed_over(stream, criterion)
+    }
+    rules = {
+        True: f"with {EVENTS_PER_PARAMETER} events for each parameter",
+        False: "that do not depend on where age 0 lies",
+    }
+    return f" among models {' '.join(rule for key, rule in rules.items() if key in few)}" if few else ""
 
 
 def _notes(result: FitResult) -> Iterator[str]:
-    yield from result.notes
+    yield from (note for note in result.notes if note not in result.left_out)
     streams = list(result.streams.values())
     if any(stream.models for stream in streams):
-        passed_over = any(_has_lower_score(stream, result.criterion) for stream in streams)
-        among = f" among models with {EVENTS_PER_PARAMETER} events for each parameter" if passed_over else ""
+        among = _among(streams, result.criterion)
         yield f"Fitted by maximum likelihood, and chosen by {result.criterion.upper()}{among}."
     if tied := [stream for stream in streams if stream.ties and stream.resolution]:
         ties = counted(sum(stream.ties for stream in tied), "stay" if result.states else "gap")

@@ -24,6 +24,14 @@ def p_value(p: float) -> str:
     return "< 0.001" if p < 0.001 else f"{p:.2g}"
 
 
+def ranked_models(stream: EventFit, criterion: str = "aic") -> list[str]:
+    """Best first. `renewal_exponential` is the same model as `constant`."""
+    names = [
+        name for name in stream.models if name != "renewal_exponential" or "constant" not in stream.models
+    ]
+    return sorted(names, key=lambda name: (name != stream.best, getattr(stream.models[name], criterion)))
+
+
 def check_fails(fit: ModelFit) -> bool:
     return fit.check is not None and fit.check.p_value < _BAD_FIT
 

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+import shlex
 from collections.abc import Callable
 
 from sojourn.report.charts import fit as charts
 from sojourn.report.charts.shapes import Chart
 from sojourn.report.findings.dispatch import summarize
+from sojourn.report.findings.fit_words import ranked_models
 from sojourn.report.numbers import counted, number, percent
 from sojourn.report.pages.parts import MOST_ROWS, Cell, Choice, Figure, Option, Page, Section, Table, cell
 from sojourn.report.text import shorten_all
@@ -44,9 +46,8 @@ def page(result: FitResult) -> Page:
         "Log": f"{_LOGS[result.log]} of {counted(result.units, 'unit')}.",
         "Method": f"Maximum likelihood. The best model is chosen by {result.criterion.upper()}.",
         "Accuracy": f"± is one standard error, and intervals are {percent(result.confidence)} intervals.",
-        "Notes": " ".join(
-            dict.fromkeys([*summary.notes, *(n for n in result.notes if n not in " ".join(summary.notes))])
-        ),
+        "Notes": " ".join(summary.notes),
+        "Command": shlex.join(["sojourn", "fit", result.name or "log.csv", *result.flags]),
     }
     if result.forecast:
         facts["Seed"] = f"{result.forecast.seed}, for the forecast's {result.forecast.draws:,} draws"
@@ -75,7 +76,7 @@ def _figures(result: FitResult, state: str | None, prefix: str) -> list[Figure]:
 
 
 def _tables(result: FitResult, stream: EventFit) -> list[Table]:
-    ranked = {name: stream.models[name] for name in charts.ranked_models(stream)}
+    ranked = {name: stream.models[name] for name in ranked_models(stream, result.criterion)}
     models: list[Row] = [
         [
             f"{name} (best)" if name == stream.best else name,
