@@ -37,7 +37,7 @@ class ListedSpace(Space):
         return self._keys[states]
 
     def locate(self, keys: sets.Keys) -> Ints:
-        states: Ints = self._by_key[np.searchsorted(self._sorted, keys)]  # type: ignore[assignment]
+        states: Ints = self._by_key[sets.positions(keys, self._sorted)]  # type: ignore[assignment]
         return states
 
     def has(self, member: int) -> Bools:

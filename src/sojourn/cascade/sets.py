@@ -46,7 +46,28 @@ def flipped(keys: Keys, objects: Ints) -> Keys:
     return changed
 
 
+def _table_size(keys: Keys) -> int:
+    """The length of a table with a place for every key, or 0 where sorting or searching is cheaper."""
+    size = int(keys.max(initial=0)) + 1 if keys.dtype.kind == "u" else 0
+    return size if size <= 16 * len(keys) else 0
+
+
+def positions(keys: Keys, ordered: Keys) -> Ints:
+    """Where each of the `keys` stands in the increasing array `ordered`, which holds them all."""
+    size = _table_size(keys)
+    if not size or size <= ordered[-1]:
+        return np.searchsorted(ordered, keys)
+    table = np.empty(size, dtype=np.int32)
+    table[ordered.view(np.int64)] = np.arange(len(ordered))
+    return np.asarray(table[keys.view(np.int64)])
+
+
 def distinct(keys: Keys) -> Keys:
+    """In increasing order."""
+    if size := _table_size(keys):
+        present = np.zeros(size, dtype=np.bool_)
+        present[keys.view(np.int64)] = True
+        return np.flatnonzero(present).astype(keys.dtype)
     ordered = np.sort(keys)
     first = np.ones(len(keys), dtype=np.bool_)
     first[1:] = ordered[1:] != ordered[:-1]

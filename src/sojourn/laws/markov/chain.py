@@ -55,7 +55,7 @@ class Chain(ABC):
         """R as a CSR array."""
 
     def step(self, x: Floats, stay: Floats, rate: float) -> Floats:
-        """x (I + S / rate), given stay = rate − outflow."""
+        """(x R + stay · x) / rate, which is x (I + S / rate) for stay = rate − outflow."""
         moved = self.flows(x, forward=True)
         moved += stay * x
         moved /= rate

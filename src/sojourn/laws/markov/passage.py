@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import weakref
 from functools import cached_property
 
 import numpy as np
@@ -87,7 +88,8 @@ class FirstPassage:
 
     @cached_property
     def _evolution(self) -> Evolution:
-        return Evolution(Problem(self.chain, self.initial), moments=self.partial_moment)
+        passage = weakref.proxy(self)  # a cycle would keep large vectors alive until the collector runs
+        return Evolution(Problem(self.chain, self.initial), moments=lambda k: passage.partial_moment(k))
 
     def at(self, times: Floats) -> Readings:
         """The columns `CDF`, `SF` and `PDF` at finite times from 0 on."""
