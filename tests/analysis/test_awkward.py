@@ -153,6 +153,16 @@ def test_a_lattice_bounds_its_errors_and_still_ranks():
     assert np.all(errors["improvement"] < 0.3 * truth["improvement"])
 
 
+@pytest.mark.parametrize("shift", [0.37, 0.6, 0.9])
+def test_a_demand_at_the_top_of_a_lattice_has_honest_errors(shift):
+    sizes = 10 * np.sqrt(np.arange(2, 42) + shift)
+    units = {f"g{at}": sj.Component(value=size, mttf=19, mttr=1) for at, size in enumerate(sizes)}
+    model = sj.System(units, sj.Sum(*units), time=TIME, start="steady_state", demand=sizes.sum() - 1e-6)
+    result = sj.analyze(model, importance=False)
+    for key, value in {"availability": 0.95**40, "failure_rate": 0.95**40 * 40 / 19}.items():
+        assert abs(result.average.system[key] - value) <= result.average_errors.system[key] + 1e-12, key
+
+
 def test_a_steady_state_of_cycles_that_keep_in_step_is_flagged():
     clockwork = sj.Component(life=sj.Fixed(4), repair=sj.Fixed(1))
 

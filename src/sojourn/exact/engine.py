@@ -80,8 +80,8 @@ def lattice_warnings(assembly: Assembly) -> list[str]:
     solver, warnings = assembly.solver, list(assembly.solver.lattice_notes)
     if solver.lattice_error and assembly.importance:
         warnings.append(
-            f"The output is known to within {solver.lattice_error:.3g}, which the errors include. A smaller "
-            "change of the output may not count in 'next' and 'previous'."
+            f"The output is known to within {solver.lattice_error:.3g}. The errors include that, except "
+            "those of 'next' and 'previous', which may miss or invent a change of that size."
         )
     if len(assembly.ledger.level_values) < len(solver.levels):
         warnings.append(

@@ -38,12 +38,12 @@ def error_bounds(
         isinstance(g.form, Table | Function) for g in graph.gates
     )
     largest_demand = max(assembly.layout.demand.values) if assembly.layout.demand else 0.0
+    flow = sum((np.abs(own.flow).sum(axis=0) for own in rates or ()), np.zeros_like(absolute))
     for key, block in ledger.blocks.items():
         extent = 1.0
         if key in IN_OUTPUT_UNITS:
             extent = ledger.span * (1 + signed) + (largest_demand if key == "shortfall" else 0.0)
         if key in ("failure_rate", "failure_share"):
-            flow = sum(np.abs(own.flow).sum(axis=0) for own in rates or ())
             errors[block] = np.minimum(errors[block], flow * absolute)
         elif key in ("cost", "shortfall_cost"):
             errors[block] = np.minimum(errors[block], _dearest(assembly, largest_demand) * absolute)
@@ -56,7 +56,7 @@ def error_bounds(
     ledger.rows(errors, "states")[:] = states
     ledger.rows(errors, "means")[:] = assembly.unit_sums(np.abs(assembly.state_values)[:, None] * states)
     if assembly.solver.lattice_error:
-        errors += _lattice_errors(assembly, values, demand)
+        errors += _lattice_errors(assembly, values, demand, flow)
     return np.asarray(errors + _ROUNDING * np.sqrt(len(graph.bounds)) * np.abs(values))
 
 
@@ -67,7 +67,7 @@ def _dearest(assembly: Assembly, largest_demand: float) -> float:
     return max([shortfall, *(state.cost.per_time for state in states if state.cost)])
 
 
-def _lattice_errors(assembly: Assembly, values: Floats, demand: DemandMix | None) -> Floats:
+def _lattice_errors(assembly: Assembly, values: Floats, demand: DemandMix | None, flow: Floats) -> Floats:
     """φ is known to within `reach`, so whether it meets the demand is open where it lies that close."""
     ledger, reach = assembly.ledger, assembly.solver.lattice_error
     errors = np.zeros_like(values)
@@ -88,10 +88,13 @@ def _lattice_errors(assembly: Assembly, values: Floats, demand: DemandMix | None
     for key in ledger.blocks.keys() & {"availability", "unavailability", "diagnosis"}:
         ledger.rows(errors, key)[:] = in_doubt
     ledger.rows(errors, "shortfall")[:] *= np.abs((maybe_below * distribution).sum(axis=0))
-    # The rate of failures across a blurred demand is as doubtful as the time spent close to it.
-    share = np.minimum(in_doubt / np.maximum(np.abs(ledger.rows(values, "unavailability")), 1e-300), 1.0)
+    # The rate of failures across a blurred demand is as doubtful as the time spent on its rarer side.
+    # Where that side may have been rounded away, any move out of it may be a failure.
+    rarer = np.minimum(*(np.abs(ledger.rows(values, key)) for key in ("availability", "unavailability")))
+    share = np.minimum(in_doubt / np.maximum(rarer, 1e-300), 1.0)
     for key in ledger.blocks.keys() & {"failure_rate", "failure_share"}:
-        ledger.rows(errors, key)[:] = share * np.abs(ledger.rows(values, key))
+        lost = np.where(rarer < in_doubt, 2 * flow * in_doubt, 0.0)
+        ledger.rows(errors, key)[:] = share * np.abs(ledger.rows(values, key)) + lost
     if "shortfall_cost" in ledger.blocks:
         price = assembly.layout.cost.per_shortfall
         ledger.rows(errors, "shortfall_cost")[:] = price * ledger.rows(errors, "shortfall")

@@ -165,19 +165,19 @@ class Assembly:
         self, values: Floats, rates: Sequence[Rates | None], effects: Effects, discount: Floats | None
     ) -> None:
         ledger = self.ledger
-        priced = discount is not None and "cost" in ledger.blocks
+        discount = discount if "cost" in ledger.blocks else None
         for leaf, own in enumerate(rates):
             if own is None:
                 continue
             unit = self.members[leaf][0]
-            if priced:
+            if discount is not None:
                 ledger.rows(values, "cost")[unit] = own.cost * discount
             if self.layout.demand is not None:
                 caused = np.einsum("kt,kt->t", own.flow, effects.drop[leaf])
                 ledger.rows(values, "failure_rate")[0] += caused
                 if self.importance:
                     ledger.rows(values, "failure_share")[unit] = caused
-        if priced and self.layout.demand is not None:
+        if discount is not None and self.layout.demand is not None:
             price = self.layout.cost.per_shortfall
             ledger.rows(values, "shortfall_cost")[:] = price * ledger.rows(values, "shortfall") * discount
 
