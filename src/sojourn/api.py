@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from os import PathLike, fspath
@@ -218,7 +219,7 @@ def _varied(models: Mapping[str, ModelOrPath], vary: Mapping[str, Sequence[objec
     values = {key: list(dict.fromkeys(map(str, checks.items(key, listed)))) for key, listed in vary.items()}
     if (count := math.prod(map(len, values.values()))) > limits.VARIANTS:
         raise LimitError(f"that makes {count:,} designs, above the limit of {limits.VARIANTS:,}")
-    endings = [key.rpartition(".")[2] for key in values]
+    endings = [re.sub(r"^(components|types|blocks)\.", "", key) for key in values]
     names = endings if len(set(endings)) == len(endings) else list(values)
     designs = []
     for chosen in itertools.product(*values.values()):

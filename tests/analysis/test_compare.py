@@ -48,7 +48,11 @@ def test_varying_an_interval_finds_the_optimum_under_minimal_repair(tmp_path):
     )
     intervals = [10, 15, 20, 24, 40]
     comparison = sj.compare(model, vary={"maintenance.1.every": intervals})
-    assert (comparison.criterion, comparison.best, comparison.tied) == ("cost", "every = 20", ())
+    assert (comparison.criterion, comparison.best, comparison.tied) == (
+        "cost",
+        "maintenance.1.every = 20",
+        (),
+    )
     costs = [variant.values["cost"].value for variant in comparison.variants]
     assert costs == pytest.approx([120 * (4 / every + every / 100) for every in intervals], abs=1e-5)
 
@@ -93,7 +97,7 @@ def test_draws_give_the_bands_and_the_chance_to_rank_first():
         chance, abs=4 * math.sqrt(chance * (1 - chance) / draws)
     )
     band = found.average["availability"]
-    for level, availability in ((0.05, band.low), (0.95, band.high)):
+    for level, availability in ((0.05, band.lower), (0.95, band.upper)):
         share = availability * 13 / 12
         reached = stats.norm.cdf(math.log(share / (1 - share) / 10) / spread)
         assert reached == pytest.approx(level, abs=4 * math.sqrt(0.05 * 0.95 / draws))

@@ -156,3 +156,12 @@ def test_python_functions_and_scipy_laws_are_solved():
     assert_agree(
         sj.analyze(system, method="exact"), sj.analyze(system, method="simulation", runs=10_000, seed=1)
     )
+
+
+def test_a_state_that_has_died_away_does_not_swamp_a_tiny_unavailability():
+    new, up = sj.State(1, sj.Weibull(2, 1)), sj.State(1, sj.Weibull(2, 1000))
+    unit = sj.Component({"new": new, "up": up, "down": sj.State(0, sj.Gamma(2, 0.5), next="up")}, count=3)
+    result = sj.analyze(sj.System({"p": unit}, sj.Parallel("p"), time=sj.Time(at=[0, 9000])))
+    value, error = (own.system["unavailability"][-1] for own in (result.curves, result.curve_errors))
+    assert value == pytest.approx((1 + up.duration.mean()) ** -3, rel=1e-4, abs=0)
+    assert error < value / 5

@@ -68,7 +68,7 @@ def test_check_says_the_method_and_lists_sets(command, bridge):
 
 def test_compare_varies_a_key(command, bridge):
     found = json.loads(command("compare", bridge, "--vary", "types.link.mttr=2,1", "--json").stdout)
-    assert found["best"] == "mttr = 1"
+    assert found["best"] == "link.mttr = 1"
     assert found["variants"][1]["differences"]["unavailability"]["value"] < 0
 
 

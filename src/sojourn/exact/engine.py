@@ -181,24 +181,26 @@ class _Run:
         order = np.argsort(np.concatenate(times), kind="stable")
 
         def merged(parts: Sequence[Curves]) -> Curves:
-            return {key: np.hstack([part[key] for part in parts])[:, order] for key in parts[0]}
+            return {key: np.hstack([part[key] for part in parts]).take(order, axis=1) for key in parts[0]}
 
         def evaluate(time: Floats) -> Curves:
             return self._measures(self.assembly.at(self.leaves, time))
 
         time, names = np.concatenate(times)[order], self.layout.graph.names
         most = max(int(_CROSSING_SECONDS / self.assembly.work), 500)
-        return locate_lead_changes(time, merged(values), merged(errors), evaluate, names, most)
+        jumps = [jump.time for law in {leaf.law for leaf in self.leaves} for jump in law.jumps]
+        known = np.union1d(jumps, few_steps(self.layout))
+        return locate_lead_changes(time, merged(values), merged(errors), evaluate, names, known, most)
 
-    def _values(self, time: Floats, demand: DemandMix | None, rates: Sequence[Rates] | None) -> Floats:
-        snapshots = self.assembly.snapshots(self.leaves, Moments.settled(time))
-        return self.assembly.combine(snapshots, demand, rates, np.exp(-self.layout.cost.discount_rate * time))
+    def _discount(self, time: Floats) -> Floats:
+        return np.exp(-self.layout.cost.discount_rate * time)
 
     def _evaluate(
         self, time: Floats, demand: DemandMix | None, rates: Sequence[Rates] | None = None
     ) -> tuple[Floats, Floats]:
-        assembly, values = self.assembly, self._values(time, demand, rates)
-        doubts = once_each(self.leaves, lambda leaf: leaf.doubt(time))
+        assembly = self.assembly
+        snapshots, doubts = zip(*once_each(self.leaves, lambda leaf: leaf.with_doubt(time)), strict=True)
+        values = assembly.combine(snapshots, demand, rates, self._discount(time))
         self.columns += len(time)
         self.progress(self.columns, max(self.columns, self.expected, len(self.layout.time.grid)) + 30 * ORDER)
         return values, error_bounds(assembly, values, doubts, demand, rates)
@@ -211,7 +213,9 @@ class _Run:
             values, errors = self._evaluate(own.nodes, demand, rates)
             smooth = values
             if steps and own.order > 1 and varies.any():
-                smooth = self._values(own.nodes, own.demand(steps, evenly=True)[0], rates)
+                snapshots = self.assembly.snapshots(self.leaves, Moments.settled(own.nodes))
+                evenly = own.demand(steps, evenly=True)[0]
+                smooth = self.assembly.combine(snapshots, evenly, rates, self._discount(own.nodes))
             self._scan(own.nodes, values, errors, np.repeat(varies, own.order))
             yield Sampled(own, values, smooth, errors, varies)
 

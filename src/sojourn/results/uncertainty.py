@@ -12,9 +12,9 @@ from sojourn.runtime.arrays import Floats
 class Band:
     """The central range of the draws, and their median: over time, or single numbers for an average."""
 
-    low: Floats
+    lower: Floats
     median: Floats
-    high: Floats
+    upper: Floats
 
 
 @dataclass(frozen=True, eq=False)

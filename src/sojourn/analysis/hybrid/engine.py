@@ -183,9 +183,9 @@ def _with_ratios(ledger: Ledger, values: Floats) -> Floats:
 def _doubts(job: Job, time: Floats) -> list[Doubt]:
     known = {job.assembly.members[at][0]: leaf for at, leaf in job.solved.items()}
     return [
-        known[at].doubt(time)
+        known[at].with_doubt(time)[1]
         if at in known
-        else Doubt(np.zeros((len(unit.states), len(time))), 0 * time, 0.0)
+        else Doubt(np.zeros((len(unit.states), len(time))), 0 * time, 0 * time, 0.0)
         for at, unit in enumerate(job.assembly.layout.units.values())
     ]
 

@@ -33,31 +33,32 @@ def error_bounds(
     states = np.concatenate([doubt.states for doubt in doubts])
     absolute = states.sum(axis=0)
     relative = np.expm1(np.minimum(sum(doubt.relative for doubt in doubts), 100.0))
-    errors = np.abs(values) * relative
+    faint = (1 + relative) * sum(doubt.faint for doubt in doubts)
+    sizes = np.abs(values)
+    errors = sizes * relative
     signed = any(low < 0 for low, _ in graph.bounds) or any(
         isinstance(g.form, Table | Function) for g in graph.gates
     )
     largest_demand = max(assembly.layout.demand.values) if assembly.layout.demand else 0.0
     flow = sum((np.abs(own.flow).sum(axis=0) for own in rates or ()), np.zeros_like(absolute))
     for key, block in ledger.blocks.items():
-        extent = 1.0
+        extent: Floats | float = 1.0
         if key in IN_OUTPUT_UNITS:
             extent = ledger.span * (1 + signed) + (largest_demand if key == "shortfall" else 0.0)
-        if key in ("failure_rate", "failure_share"):
-            errors[block] = np.minimum(errors[block], flow * absolute)
+        elif key in ("failure_rate", "failure_share"):
+            extent = flow
         elif key in ("cost", "shortfall_cost"):
-            errors[block] = np.minimum(errors[block], _dearest(assembly, largest_demand) * absolute)
-        elif signed and key in ("mean", "improvement"):
-            errors[block] = extent * absolute
-        else:
-            errors[block] = np.minimum(errors[block], extent * absolute)
+            extent = _dearest(assembly, largest_demand)
+        errors[block] += np.inf if signed and key in ("mean", "improvement") else extent * faint
+        np.minimum(errors[block], extent * absolute, out=errors[block])
     for key in ledger.blocks.keys() & {"failure_rate", "failure_share", "cost"}:
-        ledger.rows(errors, key)[:] += np.abs(ledger.rows(values, key)) * max(doubt.flow for doubt in doubts)
+        ledger.rows(errors, key)[:] += ledger.rows(sizes, key) * max(doubt.flow for doubt in doubts)
     ledger.rows(errors, "states")[:] = states
     ledger.rows(errors, "means")[:] = assembly.unit_sums(np.abs(assembly.state_values)[:, None] * states)
     if assembly.solver.lattice_error:
         errors += _lattice_errors(assembly, values, demand, flow)
-    return np.asarray(errors + _ROUNDING * np.sqrt(len(graph.bounds)) * np.abs(values))
+    sizes *= _ROUNDING * np.sqrt(len(graph.bounds))
+    return np.add(errors, sizes, out=errors)
 
 
 def _dearest(assembly: Assembly, largest_demand: float) -> float:

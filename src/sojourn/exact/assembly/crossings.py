@@ -12,7 +12,7 @@ from sojourn.runtime.arrays import Floats, floats
 
 _RESOLUTION = 1e-6  # of the horizon
 _MOST_ROUNDS = 12
-_PROBES = 7  # of a bracket, in each round
+_JUST_BEFORE = 1e-9  # of a jump's time
 _BRACKETS_AT_ONCE = 256
 
 Curves = Mapping[str, Floats]
@@ -58,20 +58,28 @@ def locate_lead_changes(
     errors: Curves,
     evaluate: Callable[[Floats], Curves],
     names: tuple[str, ...],
+    jumps: Floats,
     most_probes: int,
 ) -> tuple[LeadChange, ...]:
     """Find the changes that show at the increasing `time`s, and narrow them all down together.
 
-    Narrowing stops short of `most_probes` evaluations; a change's error is then as wide as it was left.
+    `jumps` are the increasing times at which the curves may jump, and are tried first. Narrowing stops short
+    of `most_probes` evaluations; a change's error is then as wide as it was left.
     """
     brackets = [b for measure in values for b in _brackets(measure, time, values[measure], errors[measure])]
     slopes = [abs(b.high_gap - b.low_gap) / (b.high - b.low) for b in brackets]
+    following = np.append(jumps, np.inf)[np.searchsorted(jumps, [b.low for b in brackets], side="right")]
+    at_jumps = [
+        (b, floats([max(jump * (1 - _JUST_BEFORE), b.low), jump]))
+        for b, jump in zip(brackets, following, strict=True)
+        if jump <= b.high
+    ]
+    most_probes -= _narrow(at_jumps, evaluate, most_probes)
     for attempt in range(_MOST_ROUNDS):
         wide = [bracket for bracket in brackets if bracket.high - bracket.low > _RESOLUTION * time[-1]]
-        if (most_probes := most_probes - _PROBES * len(wide)) < 0:
-            break
-        for first in range(0, len(wide), _BRACKETS_AT_ONCE):
-            _narrow(wide[first : first + _BRACKETS_AT_ONCE], evaluate, 1e-3 if attempt == 0 else 1e-4)
+        most_probes -= _narrow(
+            [(b, b.probes(1e-4 if attempt else 1e-3)) for b in wide], evaluate, most_probes
+        )
     return tuple(
         LeadChange(
             b.measure, b.secant, float(b.high - b.low + b.noise / slope), names[b.before], names[b.after]
@@ -80,12 +88,21 @@ def locate_lead_changes(
     )
 
 
-def _narrow(brackets: Sequence[_Bracket], evaluate: Callable[[Floats], Curves], closeness: float) -> None:
-    probes = floats([bracket.probes(closeness) for bracket in brackets])
-    curves = evaluate(probes.ravel())
-    for index, bracket in enumerate(brackets):
-        own = curves[bracket.measure].reshape(-1, *probes.shape)[:, index]
-        bracket.narrow(probes[index], own[bracket.after] - own[bracket.before])
+def _narrow(
+    probes: Sequence[tuple[_Bracket, Floats]], evaluate: Callable[[Floats], Curves], most: int
+) -> int:
+    """Evaluate each bracket's probes, unless there are over `most` times in all. Returns their number."""
+    if not probes or (count := len(np.unique([times for _, times in probes]))) > most:
+        return 0
+    in_order = sorted(probes, key=lambda probe: probe[0].low)  # the measures often change lead together
+    for first in range(0, len(in_order), _BRACKETS_AT_ONCE):
+        some = in_order[first : first + _BRACKETS_AT_ONCE]
+        distinct = np.unique([times for _, times in some])
+        curves = evaluate(distinct)
+        for bracket, times in some:
+            values, at = curves[bracket.measure], np.searchsorted(distinct, times)
+            bracket.narrow(times, values[bracket.after, at] - values[bracket.before, at])
+    return count
 
 
 def _brackets(measure: str, time: Floats, values: Floats, errors: Floats) -> list[_Bracket]:

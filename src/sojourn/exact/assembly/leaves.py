@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol, TypeVar
 
 import numpy as np
@@ -77,7 +78,7 @@ class Shape:
     state_counts: tuple[int, ...]
     importance: bool
 
-    @property
+    @cached_property
     def size(self) -> int:
         extra = len(self.state_counts) * (len(self.values) + 3 * len(self.pairs))
         return len(self.values) + sum(self.state_counts) + (extra if self.importance else 0)
@@ -111,10 +112,15 @@ class Rates:
 
 @dataclass(frozen=True, eq=False)
 class Doubt:
-    """The numerical error of a unit's law at some times: in each state, and the largest relative one."""
+    """The numerical error of a unit's law at some times, in each of its `states`.
+
+    It is also within the share `relative` of each probability, but for `faint` in all: the errors of those
+    that are too small to have digits of their own. `flow` is the relative error of the moves.
+    """
 
     states: Floats
     relative: Floats
+    faint: Floats
     flow: float
 
 

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from sojourn.exact.components.law import ComponentLaw
 
 _FLEETING = 1e-8  # of its time: a panel this short gets an even flow, as its nodes are too close to show more
+_PROPORTIONATE = 1e-3  # the largest error that is counted as a share of its probability
 
 
 def unit_shape(unit: Component, *, maintained: bool, importance: bool) -> Shape:
@@ -77,11 +78,15 @@ class SolvedLeaf:
             cost = cost + self._time_prices @ self.law.joint(panels.nodes)
         return Rates(self._onto_pairs @ flow, cost)
 
-    def doubt(self, time: Floats) -> Doubt:
-        error = self.law.error(time)
-        relative = (error / np.maximum(self.law.joint(time), 1e-200)).max(axis=0)
-        states = np.eye(self.unit.chain.size)[:, self.law.pairs[:, 1]] @ error
-        return Doubt(states, relative, self.law.flow_error)
+    def with_doubt(self, time: Floats) -> tuple[Floats, Doubt]:
+        """The snapshot at settled moments, and its error."""
+        joint, error = self.law.joint_and_error(time)
+        faint = error > _PROPORTIONATE * joint
+        relative = (error / np.where(faint, np.inf, joint + 1e-300)).max(axis=0)
+        doubt = Doubt(
+            self.shape.law(self._own_rows) @ error, relative, (error * faint).sum(axis=0), self.law.flow_error
+        )
+        return self._own_rows @ joint, doubt
 
     def jumps(self, horizon: float) -> Moves:
         """The moves that have a probability of their own at an instant before the horizon."""

@@ -82,15 +82,12 @@ class ComponentLaw:
 
     def joint(self, t: ArrayLike) -> Floats:
         """[k, i] = P(previous state pairs[k, 0] and state pairs[k, 1] at t[i])."""
-        panel, share = self._locate(t)
-        shape = self.shape_of[panel]
-        rise = _combine(self.shapes.rise, shape, 2 * share * _powers(share))
-        return np.clip(self.shapes.first[shape].T + rise, 0.0, 1.0)
+        return self._joint(*self._locate(t))
 
     def flow(self, t: ArrayLike) -> Floats:
         """The expected moves along each pair per unit time, leaving out the jumps."""
         panel, share = self._locate(t)
-        basis = _powers(share)
+        basis = _powers(share, 1.0)
         basis[1:] += 2 * share * np.arange(1, DEGREE)[:, None] * basis[:-1]
         density = _combine(self.shapes.moves, self.shape_of[panel], basis)
         return floats(np.maximum(density, 0.0) * (2 / self.widths[panel]))
@@ -98,14 +95,31 @@ class ComponentLaw:
     def moves(self, t: ArrayLike) -> Floats:
         """The expected moves along each pair in [0, t], leaving out the jumps."""
         panel, share = self._locate(t)
-        since = _combine(self.shapes.moves, self.shape_of[panel], 2 * share * _powers(share))
+        since = _combine(self.shapes.moves, self.shape_of[panel], _powers(share, 2 * share))
         return floats(np.maximum(self.moved[panel].T + since, 0.0))
 
     def error(self, t: ArrayLike) -> Floats:
         """An estimate from above of the absolute error of `joint`, entry by entry."""
-        panel, share = self._locate(t)
+        return self._error(*self._locate(t))
+
+    def joint_and_error(self, t: ArrayLike) -> tuple[Floats, Floats]:
+        place = self._locate(t)
+        return self._joint(*place), self._error(*place)
+
+    def _joint(self, panel: Ints, share: Floats) -> Floats:
         shape = self.shape_of[panel]
-        return floats(self.shapes.carried[shape].T + self.shapes.inside[shape].T * (share > 0))
+        joint = _combine(self.shapes.rise, shape, _powers(share, 2 * share))
+        joint += self.shapes.first.take(shape, axis=0).T
+        return floats(np.minimum(np.maximum(joint, 0.0, out=joint), 1.0, out=joint))
+
+    def _error(self, panel: Ints, share: Floats) -> Floats:
+        return self._errors.take(2 * self.shape_of[panel] + (share > 0), axis=1)
+
+    @cached_property
+    def _errors(self) -> Floats:
+        """[k, 2 · shape] at the start of a panel, and [k, 2 · shape + 1] within it."""
+        carried = self.shapes.carried.T
+        return np.stack([carried, carried + self.shapes.inside.T], axis=2).reshape(len(carried), -1)
 
     def _locate(self, t: ArrayLike) -> tuple[Ints, Floats]:
         """The panel that holds each time, and how far through it the time lies, from 0 to 1."""
@@ -126,8 +140,10 @@ def _quotient(rise: Floats) -> Floats:
     return floats(powers + (values - powers @ _FROM_POWERS) @ _TO_POWERS).reshape(rise.shape)
 
 
-def _powers(share: Floats) -> Floats:
-    powers, position = np.ones((DEGREE, len(share))), 2 * share - 1
+def _powers(share: Floats, factor: Floats | float) -> Floats:
+    """[r, i] = factor · ξ^r."""
+    powers, position = np.empty((DEGREE, len(share))), 2 * share - 1
+    powers[0] = factor
     for order in range(1, DEGREE):
         np.multiply(powers[order - 1], position, out=powers[order])
     return powers

@@ -24,7 +24,11 @@ def bands(result: SystemResult, *, quantity: str = "mean") -> Curves:
         axis = title
         curves = [
             Curve(
-                "", result.time, result.curves.system[quantity], Pen(colours.BLUE), (spread.low, spread.high)
+                "",
+                result.time,
+                result.curves.system[quantity],
+                Pen(colours.BLUE),
+                (spread.lower, spread.upper),
             )
         ]
     elif quantity in drawn.importance:
@@ -32,7 +36,7 @@ def bands(result: SystemResult, *, quantity: str = "mean") -> Curves:
         spreads = {cast.index(name): spread for name, spread in drawn.importance[quantity].items()}
         averages, values = result.average.importance[quantity], result.curves.importance[quantity]
         curves = [
-            Curve(cast.labels[u], result.time, values[u], cast.pen(u), (spreads[u].low, spreads[u].high))
+            Curve(cast.labels[u], result.time, values[u], cast.pen(u), (spreads[u].lower, spreads[u].upper))
             for u in sorted(spreads, key=lambda unit: -averages[unit])[:_MOST_CURVES]
         ]
     else:

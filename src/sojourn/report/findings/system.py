@@ -169,7 +169,7 @@ def _uncertainty(result: SystemResult, names: Sequence[str]) -> str | None:
     if (drawn := result.uncertainty) is None:
         return None
     key = "unavailability" if is_binary(result) and "unavailability" in drawn.average else "mean"
-    low, high = float(drawn.average[key].low), float(drawn.average[key].high)
+    low, high = float(drawn.average[key].lower), float(drawn.average[key].upper)
     ends = " to ".join(number(end, (high - low) / 20, digits=8 if high > low else 4) for end in (low, high))
     text = (
         f"Given the uncertainty of the fits, the {quantity_label(key).lower()} is {ends} "

@@ -141,7 +141,7 @@ def uncertainty(result: SystemResult, drawn: ParameterUncertainty) -> Table:
     rows: list[Row] = [
         [
             quantity_label(key, result.unit),
-            *(cell(float(value)) for value in (band.low, band.median, band.high)),
+            *(cell(float(value)) for value in (band.lower, band.median, band.upper)),
         ]
         for key, band in drawn.average.items()
     ]
