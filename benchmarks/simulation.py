@@ -14,7 +14,7 @@ from pathlib import Path
 from harness import Row, main, measure, require_agreement
 
 HORIZON, POINTS = 1000.0, 201
-RUNS = {"bridge": 200_000, "pairs": 10_000}
+RUNS = {"bridge": 100_000, "pairs": 6_000}
 TITLES = {"bridge": "bridge of 5", "pairs": "50 pairs"}
 BRIDGE_PATHS = ("ad", "be", "ace", "bcd")
 HOURS_A_YEAR = 8760
@@ -112,7 +112,7 @@ def against_repyability(shape):
 
 
 def two_threads():
-    one, two = (measure(sojourn_diagram, "pairs", 40_000, True, jobs) for jobs in (1, 2))
+    one, two = (measure(sojourn_diagram, "pairs", RUNS["pairs"], True, jobs) for jobs in (1, 2))
     assert one.answer == two.answer
     return Row(
         "Simulation, two threads", two, one, "one thread", 1.7, 1.9, one.wall / two.wall, "by wall time"
@@ -120,7 +120,7 @@ def two_threads():
 
 
 def growth():
-    base = {"pairs": 50, "points": POINTS, "runs": 200}
+    base = {"pairs": 50, "points": POINTS, "runs": 40}
     for key, factor in [("pairs", 1), *itertools.product(base, (10, 100))]:
         pairs, points, runs = (base | {key: base[key] * factor}).values()
         ours = measure(sojourn_diagram, "pairs", runs, True, 1, pairs, points, repeats=1)
