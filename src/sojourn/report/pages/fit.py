@@ -76,7 +76,9 @@ def _figures(result: FitResult, state: str | None, prefix: str) -> list[Figure]:
 
 
 def _tables(result: FitResult, stream: EventFit) -> list[Table]:
-    ranked = {name: stream.models[name] for name in ranked_models(stream, result.criterion)}
+    ranked = {
+        name: stream.models[name] for name in (*ranked_models(stream, result.criterion), *stream.models)
+    }
     models: list[Row] = [
         [
             f"{name} (best)" if name == stream.best else name,
