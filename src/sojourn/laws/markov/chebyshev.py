@@ -35,8 +35,8 @@ class Chebyshev:
         self._rows[1][TOTALS] = self._rows[0][FLOWS] / self.rate
         self._sizes = [np.abs(row) for row in self._rows]
 
-    def at(self, times: Floats, most: int) -> tuple[Readings, Bools]:
-        """The readings from up to `most` terms, and the times at which they are accurate."""
+    def at(self, times: Floats, most: int, share: float) -> tuple[Readings, Bools]:
+        """The readings from up to `most` terms, and the times at which their error is within this `share`."""
         latest = times.max(keepdims=True)
         while len(self._rows) < most and self._sizes[-1].max() < _OVERGROWN:
             if len(self._rows) > steps_for(self.rate * latest)[0]:
@@ -47,7 +47,7 @@ class Chebyshev:
         parts = [self._sum(part) for part in np.array_split(times, len(times) // 1024 + 1)]
         values, rounding, rest = (np.concatenate(each) for each in zip(*parts, strict=True))
         errors = rounding + rest
-        return (values, errors), self._problem.accurate(times, values, errors, 1e-8, 1e-11)
+        return (values, errors), self._problem.accurate(times, values, errors, share, 1e-11)
 
     def _advance(self) -> None:
         problem, rows = self._problem, self._rows

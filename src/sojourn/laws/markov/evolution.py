@@ -106,7 +106,9 @@ class Evolution:
         done = np.asarray(steps_for(step_rate(self._problem.chain) * times) <= _TERMS)
         if not done.any():
             return done, (np.empty((0, 1)), np.empty((0, 1)))
-        (values, errors), accurate = self._series.at(times[done], 2 * _TERMS)
+        # In a large chain the other methods cost too much to be called on for one more digit.
+        share = _WORST if self._problem.chain.size >= SERIES_FIRST_FROM else 1e-8
+        (values, errors), accurate = self._series.at(times[done], 2 * _TERMS, share)
         done[done] = accurate
         return done, (values[accurate], errors[accurate])
 
