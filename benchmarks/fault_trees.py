@@ -57,12 +57,9 @@ def solving(path):
     return job
 
 
-def run():
-    if len(sys.argv) < 2:
-        sys.exit(__doc__)
-    folder = Path(sys.argv[1])
+def run(folder, names=()):
     expected = published(folder)
-    names, passed = sys.argv[2:] or list(expected), 0
+    names, passed = names or list(expected), 0
     for name in names:
         ours = measure(solving, folder / f"{name}.xml", repeats=1)
         matches = abs(ours.answer / expected[name] - 1) < PUBLISHED_DIGITS
@@ -72,4 +69,6 @@ def run():
 
 
 if __name__ == "__main__":
-    main(run)
+    if len(sys.argv) < 2:
+        sys.exit(__doc__)
+    main(lambda: run(Path(sys.argv[1]), sys.argv[2:]))

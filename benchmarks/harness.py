@@ -5,6 +5,7 @@ each contender in a function at the top of the module, and hands that to `measur
 """
 
 import multiprocessing
+import os
 import resource
 import sys
 import time
@@ -44,6 +45,8 @@ def measure(prepare, *arguments, repeats=3, warm_up=True):
     `prepare(*arguments)` imports and sets up, untimed, and returns the job: a function of no arguments
     that returns its answer. The best of `repeats` runs counts, after one that compiles and warms up.
     """
+    # Idle threads of the linear algebra library spin, and would count as CPU time, for any contender.
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
     with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
         return pool.submit(_timed, prepare, arguments, repeats, warm_up).result()
 

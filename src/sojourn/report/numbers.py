@@ -9,7 +9,7 @@ UNDEFINED = "n/a"
 _FIXED = range(-4, 12)  # powers of ten that are written out
 _EXTREME = 1e290  # beyond it, rounding can overflow
 _RARE = 1e-6  # below this a share is clearer as a power of ten than as a percentage
-_COUNTED_UNITS = ("second", "minute", "hour", "day", "week", "month", "year", "cycle")
+_COUNTED_UNITS = ("second", "minute", "hour", "day", "mile", "week", "month", "year", "cycle")
 
 
 def number(value: float, error: float = 0.0, *, digits: int = 4) -> str:
