@@ -87,6 +87,39 @@ def test_a_due_date_within_a_maintenance_is_skipped():
     assert list(paths_of(model).costs.values()) == [40, 1]
 
 
+@pytest.mark.parametrize("method", ["exact", "simulation"])
+@pytest.mark.parametrize("order", [1, -1])
+def test_an_overhaul_takes_the_place_of_a_service_on_the_same_date(method, order):
+    plans = [
+        sj.Maintenance("a", every=10, duration=1, name="service", cost=sj.Cost(per_entry=1)),
+        sj.Maintenance("a", every=20, duration=4, name="overhaul", cost=sj.Cost(per_entry=100)),
+        sj.Maintenance("a", every=20, duration=0, name="reading", cost=sj.Cost(per_entry=5)),
+    ]
+    model = system(50, {"a": unit(99)}, maintenance=plans[::order])
+    result = sj.analyze(model, method=method)
+    assert result.average.system["unavailability"] == pytest.approx((1 + 4 + 1 + 4) / 50)
+    costs = {item.name: item.value for item in result.cost.breakdown}
+    assert costs == pytest.approx({"service": 2, "overhaul": 200, "reading": 10})
+    assert not model.warnings
+
+
+@pytest.mark.parametrize(
+    ("keys", "warned"),
+    [
+        ({"first": 10.5, "duration": 4}, True),
+        ({"duration": 0.5, "reset_age": 1}, True),
+        ({"duration": 1, "reset_age": 1}, False),
+        ({"first": 10.5, "duration": 0.5}, False),
+        ({"first": 11, "duration": 4}, False),
+        ({"first": 0.5, "duration": 4, "every": 99}, False),
+    ],
+)
+def test_a_plan_that_is_crowded_out_is_warned_of(keys, warned):
+    plans = [sj.Maintenance("a", every=10, duration=1), sj.Maintenance("a", name="b", **{"every": 20} | keys)]
+    warnings = system(50, {"a": unit(99)}, maintenance=plans).warnings
+    assert [warning.endswith("'first': 'b'.") for warning in warnings] == [True] * warned
+
+
 @pytest.mark.parametrize(("clock", "reading"), [("global", 0.25 * (2 + 5)), ("local", 0.25 * (2 + 4))])
 def test_an_overhaul_sets_the_clocks_back(clock, reading):
     aging = unit(50, trend=sj.PowerLaw(2, scale=1), age=2, clock=clock)
@@ -138,7 +171,7 @@ def test_a_failure_to_start_calls_the_next_spare_but_not_one_that_stops_at_that_
 def test_a_spare_that_cannot_fail_cannot_fail_to_start():
     parts = {"a": unit(3), "b": sj.Component({"sound": sj.State(1)})}
     with pytest.raises(sj.InputError, match="start_failure: 'b' has no state"):
-        simulate(system(5, parts, standby=[sj.Standby(["a", "b"], running=1, start_failure=0.1)]))
+        system(5, parts, standby=[sj.Standby(["a", "b"], running=1, start_failure=0.1)])
 
 
 def test_a_common_cause_mends_nothing_and_spares_a_unit_in_maintenance():

@@ -5,15 +5,22 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import permutations
+
+import numpy as np
 
 from sojourn.errors import InputError, unknown, within
 from sojourn.laws.durations import Duration
+from sojourn.laws.steps import SAME_INSTANT
 from sojourn.model.component import Component
 from sojourn.model.fields import instance_of
 from sojourn.model.operations import CommonCause, Crew, Maintenance, Standby
 
 Members = Mapping[str, tuple[int, ...]]
 """The units that each component's name stands for: itself, or all the copies of a `count`."""
+
+_DATES_COMPARED = 1_000
+_PLANS_COMPARED = 20  # of one unit
 
 
 @dataclass(frozen=True)
@@ -28,6 +35,12 @@ class Plan:
     def duration(self) -> Duration:
         assert isinstance(self.maintenance.duration, Duration)
         return self.maintenance.duration
+
+    @cached_property
+    def precedence(self) -> tuple[bool, float, float]:
+        """At one instant: those that take no time, then the longest, then the one that resets most."""
+        length = self.duration.mean()
+        return length > 0, -length, -self.maintenance.reset_age
 
 
 @dataclass(frozen=True)
@@ -48,11 +61,38 @@ class Roster:
 
     @cached_property
     def plans_of(self) -> Mapping[int, tuple[Plan, ...]]:
-        """The plans of each unit that has any."""
+        """The plans of each unit that has any, in the order in which they fall due at one instant."""
         plans: dict[int, tuple[Plan, ...]] = {}
-        for plan in self.plans:
+        for plan in sorted(self.plans, key=lambda plan: plan.precedence):
             plans |= {unit: (*plans.get(unit, ()), plan) for unit in plan.units}
         return plans
+
+    def crowded_out(self, horizon: float) -> list[str]:
+        """The calendar plans that lose a date to a maintenance that ends sooner or resets less."""
+        pairs = {
+            (plan.label, other.label): (plan, other)
+            for plans in {tuple(plan.label for plan in own): own for own in self.plans_of.values()}.values()
+            for plan, other in permutations(plans[:_PLANS_COMPARED], 2)
+        }
+        return list(
+            dict.fromkeys(plan.label for plan, other in pairs.values() if _loses(plan, other, horizon))
+        )
+
+
+def _loses(plan: Plan, other: Plan, horizon: float) -> bool:
+    """Whether a date of `plan` falls within `other`, which does not cover it, at their mean lengths."""
+    own, theirs = plan.maintenance, other.maintenance
+    if own.every is None or theirs.every is None:
+        return False
+    dates = (own.every if own.first is None else own.first) + own.every * np.arange(_DATES_COMPARED)
+    dates = dates[dates < horizon]
+    slack = SAME_INSTANT * dates
+    since = dates - (theirs.every if theirs.first is None else theirs.first) + slack
+    into = since % theirs.every - slack
+    left = other.duration.mean() - into
+    within_other = (since >= 0) & (left > slack) & ((into > slack) | (other.precedence < plan.precedence))
+    uncovered = (plan.duration.mean() > left + slack) | (own.reset_age > theirs.reset_age)
+    return bool((within_other & uncovered).any())
 
 
 def resolve_crews(
@@ -72,9 +112,9 @@ def resolve_crews(
 
 
 def resolve_standby(
-    groups: Sequence[Standby], members: Members, names: Sequence[str]
+    groups: Sequence[Standby], members: Members, components: Mapping[str, Component]
 ) -> tuple[tuple[Standby, tuple[int, ...]], ...]:
-    resolved, taken = [], set[int]()
+    resolved, taken, names = [], set[int](), list(components)
     for index, group in enumerate(groups):
         with within("standby", index):
             units = _units("units", instance_of(Standby, group).units, members, names)
@@ -88,9 +128,21 @@ def resolve_standby(
                     remedy="A unit can be in only one.",
                     place=("units",),
                 )
+            for unit in units[group.running :] if group.start_failure else ():
+                _require_failed_state(names[unit], components[names[unit]])
         taken.update(units)
         resolved.append((group, units))
     return tuple(resolved)
+
+
+def _require_failed_state(name: str, spare: Component) -> None:
+    working = spare.values > 0
+    if not spare.chain.transition[working][:, ~working].any():
+        raise InputError(
+            f"{name!r} has no state that a failure to start could put it in",
+            remedy="Give it a state at value 0 that its working states lead to.",
+            place=("start_failure",),
+        )
 
 
 def resolve_plans(plans: Sequence[Maintenance], members: Members, names: Sequence[str]) -> tuple[Plan, ...]:

@@ -147,7 +147,7 @@ def _lay_out(system: System, time: Time, crews: Mapping[str, Crew]) -> tuple[Lay
             raise InputError("a block cannot have the name of a component", place=("blocks", name))
     operations = roster.Roster(
         crews=roster.resolve_crews(crews, system.components, members),
-        standby=roster.resolve_standby(system.standby, members, names),
+        standby=roster.resolve_standby(system.standby, members, units),
         plans=roster.resolve_plans(system.maintenance, members, names),
         strikes=roster.resolve_strikes(system.common_causes, members, units),
     )
@@ -256,6 +256,9 @@ def _warnings(system: System, layout: Layout, unused_blocks: Sequence[str]) -> l
             and unit.chain.equilibrium is not None
             and not unit.chain.equilibrium.flow.any()
         ],
+        "These plans skip dates that fall within another maintenance; move them with 'first'": (
+            layout.roster.crowded_out(layout.time.end)
+        ),
         "'reset_age' also moves the season of": [
             graph.names[unit]
             for plan in layout.roster.plans

@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from sojourn import limits
-from sojourn.errors import InputError, LimitError
+from sojourn.errors import LimitError
 from sojourn.laws.durations import Duration
 from sojourn.model.component import Component
 from sojourn.model.cost import Cost
+from sojourn.model.roster import Plan
 from sojourn.model.system import Layout
 from sojourn.runtime.arrays import Floats
 from sojourn.simulation.encoding.laws import Entry, LawBook
@@ -45,11 +46,7 @@ class _Directory:
         self.names, self.components = list(layout.units), list(layout.units.values())
         self.crews = {name: at for at, name in enumerate(roster.crews)}
         self.group = {unit: at for at, (_, units) in enumerate(roster.standby) for unit in units}
-        self.plans: dict[int, list[int]] = defaultdict(list)
         self.strikes: dict[int, list[tuple[int, int]]] = defaultdict(list)
-        for at, plan in enumerate(roster.plans):
-            for unit in plan.units:
-                self.plans[unit].append(at)
         for at, strike in enumerate(roster.strikes):
             for unit, state in strike.targets:
                 self.strikes[unit].append((at, state))
@@ -70,11 +67,10 @@ def discounted_horizon(layout: Layout) -> float:
     return float(-np.expm1(-rate * horizon) / rate) if rate else horizon
 
 
-def too_many_events(what: str, *place: str | int) -> LimitError:
+def too_many_events(what: str) -> LimitError:
     return LimitError(
         f"{what}, and the limit for one simulated run is {limits.EVENTS_PER_RUN:,}",
         remedy="Check that all times are in one unit, or shorten the horizon.",
-        place=place,
     )
 
 
@@ -151,15 +147,14 @@ class _Encoder:
     def _add_plans(self) -> None:
         tables, dues = self.tables, self.parts["dues"]
         for unit, index in self.in_order:
-            if unit in self.directory.plans:
+            if plans := self.layout.roster.plans_of.get(unit):
                 tie, row = tables.ties[index], tables.units[index]
                 tie["dues_start"], tie["maintenance"] = len(dues), row["first"] + row["size"] - 1
-                dues += [self._due(at, index) for at in self.directory.plans[unit]]
+                dues += [self._due(plan, index) for plan in plans]
                 tie["dues_stop"], row["tied"] = len(dues), True
                 row["priced"] |= any(due["item"] >= 0 for due in dues[tie["dues_start"] :])
 
-    def _due(self, at: int, index: int) -> Entry:
-        plan = self.layout.roster.plans[at]
+    def _due(self, plan: Plan, index: int) -> Entry:
         rules, cost = plan.maintenance, plan.maintenance.cost or Cost()
         if rules.every_age is None:
             first = rules.every if rules.first is None else rules.first
@@ -241,16 +236,10 @@ class _Encoder:
             groups.append(span | {"running": standby.running, "start_failure": standby.start_failure})
             self.members += indices
             for index in indices[standby.running :] if standby.start_failure else ():
-                self._add_failed_starts(index, at)
+                self._add_failed_starts(index)
 
-    def _add_failed_starts(self, index: int, group: int) -> None:
+    def _add_failed_starts(self, index: int) -> None:
         failures = _first_failures(self.tables.components[index])
-        if not failures.any():
-            raise InputError(
-                f"{self.tables.names[index]!r} has no state that a failure to start could put it in",
-                remedy="Give it a state at value 0 that its working states lead to.",
-                place=("standby", group, "start_failure"),
-            )
         for row, weights in zip(self.tables.states_of(index), failures, strict=True):
             if weights.any():
                 row["failed_start"] = self.tables.book.choice(weights)
