@@ -159,6 +159,14 @@ def test_too_many_events_are_refused():
         simulate(sj.System({"a": sj.Component(mttf=1e-6, mttr=1e-6)}, "a", time=1e6))
 
 
+@pytest.mark.parametrize("method", ["simulation", "hybrid"])
+def test_a_check_foresees_too_many_events(method):
+    parts = {name: sj.Component(mttf=1, mttr=1) for name in "abc"}
+    storm = sj.CommonCause({"a": "down", "b": "down"}, rate=1e9)
+    with pytest.raises(sj.LimitError, match="the most from common causes"):
+        sj.check(sj.System(parts, sj.Sum(list(parts)), time=10, common_causes=[storm]), method=method)
+
+
 def test_too_many_events_are_refused_also_where_only_a_run_shows_them(monkeypatch):
     monkeypatch.setattr(limits, "EVENTS_PER_RUN", 100_000)
     exploding = sj.Component(mttf=1, repair=sj.Fixed(0), trend=sj.LogLinear(0, 10))

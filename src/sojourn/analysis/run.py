@@ -98,6 +98,11 @@ def verdict(model: System | Cascade, settings: Settings) -> Verdict:
     from sojourn.analysis.route import find_route
 
     route = find_route(model.layout, settings, Threads(), silent)
+    if route.assembly is None or route.tallies:
+        from sojourn.simulation.encoding.operations import encode_fleet
+
+        for units in [tally.module.units for tally in route.tallies.values()] or [None]:
+            encode_fleet(model.layout, units)  # refuses runs that are sure to have too many events
     contents = f"a system of {_count(len(model.layout.units), 'component')}"
     return Verdict(contents, route.method, route.reason, (*model.warnings, *route.warnings))
 

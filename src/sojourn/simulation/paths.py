@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sojourn import limits
+from sojourn.errors import LimitError
 from sojourn.model.system import Layout
 from sojourn.runtime.arrays import Floats, Ints
 from sojourn.simulation.encoding.operations import Item, encode_fleet, too_many_events
@@ -114,7 +115,10 @@ def logs_of(template: Fleet, seed: int, first_run: int, runs: int) -> Iterator[F
         if not finished and fleet.staged + fleet.tied_count >= fleet.capacity:
             if fleet.capacity >= _MOST_STAGED:
                 span = f"between the times {fleet.window_start:.6g} and {fleet.window_end:.6g}"
-                raise too_many_events(f"a run has a burst of more than {fleet.staged:,} events {span}")
+                raise LimitError(
+                    f"a run has a burst of events {span}, above the limit of {_MOST_STAGED:,} at once",
+                    remedy="Look for a trend that explodes there, or for stays that are nearly always 0.",
+                )
             _make_room(fleet, 2 * fleet.capacity)
 
 
