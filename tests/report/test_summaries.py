@@ -125,3 +125,11 @@ def test_a_notebook_shows_a_table_and_no_markup_from_names(name):
     view = reported.result(name)._repr_html_()
     assert "<table>" in view
     assert not any(tag in view for tag in ("<script", "<b>", "<img"))
+
+
+def test_only_an_exact_result_says_who_keeps_the_lead():
+    seasonal = sj.Component(mttf=5, mttr=0.2, trend=sj.Seasonal(10, 0.9))
+    system = sj.System({"a": seasonal, "b": sj.Component(mttf=5, mttr=0.2)}, sj.Series("a", "b"), time=40)
+    exact, simulated = (sj.analyze(system, method=way, seed=1) for way in ("exact", "simulation"))
+    assert "keeps it" in " ".join(exact.summary().split())
+    assert "changes at least" in " ".join(simulated.summary().split())

@@ -81,8 +81,7 @@ def find_modules(layout: Layout, groups: Sequence[Group]) -> list[Module]:
 def _check_size(layout: Layout, group: Group) -> None:
     if math.prod(len(layout.graph.leaf_values[unit]) for unit in group.units) > MOST_COMBINATIONS:
         raise MethodError(
-            f"{group.reason}, and the smallest part of the structure that holds its group has "
-            f"{len(group.units):,} components, too many to treat as one module"
+            f"{group.reason}, which ties together {len(group.units):,} components, too many for one module"
         )
 
 

@@ -81,10 +81,13 @@ def lead_changes(result: SystemResult, names: Sequence[str]) -> str | None:
             ]
             return f"By {measure}, the lead passes {', and '.join(moves)}."
         holders = dict.fromkeys(label[name] for change in changes for name in (change.before, change.after))
-        return (
-            f"By {measure}, the lead changes {len(changes):,} times among {joined(list(holders))}; "
-            f"{label[changes[-1].after]} keeps it from {times[-1]} on."
-        )
+        how_often, last = f"{len(changes):,} times among {joined(list(holders))}", label[changes[-1].after]
+        if result.runs:  # noise may hide later changes, so nobody is said to keep the lead
+            return (
+                f"By {measure}, the lead changes at least {how_often}; "
+                f"the last clear change is to {last}, at {times[-1]}."
+            )
+        return f"By {measure}, the lead changes {how_often}; {last} keeps it from {times[-1]} on."
     return "No measure shows a change of lead over time that is beyond the error."
 
 
