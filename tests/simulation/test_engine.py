@@ -1,6 +1,8 @@
 """Errors that are honest, results that do not depend on the workers, and limits."""
 
+import gc
 import pickle
+import tracemalloc
 from dataclasses import replace
 from importlib import resources
 
@@ -165,6 +167,43 @@ def test_a_check_foresees_too_many_events(method):
     storm = sj.CommonCause({"a": "down", "b": "down"}, rate=1e9)
     with pytest.raises(sj.LimitError, match="the most from common causes"):
         sj.check(sj.System(parts, sj.Sum(list(parts)), time=10, common_causes=[storm]), method=method)
+
+
+def test_a_plan_by_age_that_is_due_again_within_the_instant_is_refused():
+    late = sj.Component(mttf=1, repair=sj.Fixed(5e5), start="down")
+    plan = sj.Maintenance("a", every_age=1e-12, duration=0)
+    with pytest.raises(sj.LimitError, match="the most from maintenance"):
+        simulate(sj.System({"a": late}, "a", time=1e6, maintenance=[plan]), 2)
+
+
+def test_memory_does_not_grow_with_the_runs():
+    model = sj.System({"a": sj.Component(mttf=5, mttr=1)}, "a", time=1)
+    simulate(model, 2)
+
+    def peak(runs):
+        gc.disable()
+        tracemalloc.start()
+        try:
+            sj.analyze(model, method="simulation", runs=runs, seed=1, jobs=1)
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+            gc.enable()
+
+    assert peak(2_000_000) < 1.2 * peak(1_000_000)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_rare_large_effect_does_not_lose_the_lead_where_no_run_shows_it(seed):
+    parts = {
+        "rare": sj.Component(value=1000, mttf=1000, mttr=1, start="steady_state"),
+        "common": sj.Component(value=1, mttf=1, mttr=1, start="steady_state"),
+    }
+    result = sj.analyze(
+        sj.System(parts, sj.Sum(list(parts)), time=1000), method="simulation", runs=2000, seed=seed
+    )
+    assert (result.curves.importance["improvement"][0] == 0).any()
+    assert not [change for change in result.lead_changes if change.measure == "improvement"]
 
 
 def test_too_many_events_are_refused_also_where_only_a_run_shows_them(monkeypatch):

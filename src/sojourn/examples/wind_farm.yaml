@@ -1,4 +1,4 @@
-# An offshore wind farm: winter storms, derated turbines, and one vessel for all repairs.
+# An offshore wind farm: winter storms, derated turbines, and one vessel for turbines and substation.
 # The figures are invented for illustration. Values are in MW, times in days and costs in thousands
 # of euros, and day 0 is the first of January.
 name: Offshore wind farm

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import threading
+import weakref
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -65,7 +66,9 @@ class Block:
     def __init__(self, job: Job, runs: int) -> None:
         self._job = job
         self._error: BaseException | None = None
-        self._callback = Callback(self._answer)
+        # A callback lives until the next collection of cycles, and must not keep the block's memory so long.
+        block = weakref.proxy(self)
+        self._callback = Callback(lambda index: block._answer(index))
         template = job.tally.circuit
         address = ctypes.cast(self._callback, ctypes.c_void_p).value
         self._circuit = template.copy(flows=template.flows.copy(), memo=job.memo, callback=address)
@@ -80,10 +83,6 @@ class Block:
         if self._job.abandoned.is_set():
             raise AbandonedError
         return finished
-
-    def close(self) -> None:
-        """Break the cycle through the callback, which would keep the memory until the next collection."""
-        del self._callback
 
     def _answer(self, index: int) -> float:
         try:
@@ -111,7 +110,6 @@ def run_block(job: Job, runs: range) -> Sums:
         events += fleet.logged
         while not block.replay(fleet):
             pass
-    block.close()
     return _sums(block.tally, runs, events)
 
 

@@ -88,11 +88,8 @@ def _trial_questions(job: Job, runs: int, strata: int, allowed: float) -> float:
     """The mean number of questions in a run, or ∞ once they pass what is allowed."""
     block = Block(job, runs)
     block.tally.strata = strata
-    try:
-        for fleet in logs_of(job.fleet.fleet, _SEED, 0, runs):
-            while not block.replay(fleet):
-                if block.tally.questions > allowed * runs:
-                    return math.inf
-    finally:
-        block.close()
+    for fleet in logs_of(job.fleet.fleet, _SEED, 0, runs):
+        while not block.replay(fleet):
+            if block.tally.questions > allowed * runs:
+                return math.inf
     return block.tally.questions / runs

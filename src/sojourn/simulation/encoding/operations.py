@@ -13,6 +13,7 @@ import numpy as np
 from sojourn import limits
 from sojourn.errors import LimitError
 from sojourn.laws.durations import Duration
+from sojourn.laws.steps import SAME_INSTANT
 from sojourn.model.component import Component
 from sojourn.model.cost import Cost
 from sojourn.model.roster import Plan
@@ -252,7 +253,11 @@ class _Encoder:
         kinds = {id(component): component for component in tables.components}
         moves = {key: least_moves(component, horizon) for key, component in kinds.items()}
         counts = np.array([moves[id(component)] for component in tables.components]) * alone
-        dues = sum((horizon - due["first"]) / due["every"] for due in self.parts["dues"] if not due["by_age"])
+        # Failures may forestall a plan by age, unless it is due again within the instant.
+        sure = [
+            due for due in self.parts["dues"] if not due["by_age"] or due["every"] < SAME_INSTANT * horizon
+        ]
+        dues = sum(max(horizon - due["first"], 0.0) / due["every"] for due in sure)
         strikes = sum(horizon * cause["rate"] for cause in self.parts["causes"])
         if (total := counts.sum() + dues + strikes) > limits.EVENTS_PER_RUN:
             sources = {repr(tables.names[counts.argmax()]): counts.sum(), "maintenance": dues}
