@@ -101,7 +101,8 @@ def verdict(model: System | Cascade, settings: Settings) -> Verdict:
     if route.assembly is None or route.tallies:
         from sojourn.simulation.encoding.operations import encode_fleet
 
-        for units in [tally.module.units for tally in route.tallies.values()] or [None]:
+        modules = [tally.module.units for tally in route.tallies.values()]
+        for units in modules or [tuple(range(len(model.layout.units)))]:
             encode_fleet(model.layout, units)  # refuses runs that are sure to have too many events
     contents = f"a system of {_count(len(model.layout.units), 'component')}"
     return Verdict(contents, route.method, route.reason, (*model.warnings, *route.warnings))
