@@ -73,7 +73,6 @@ def test_a_result_is_saved_and_read_back(method, tmp_path):
         (("a", "a", 1), ("to",), "itself"),
         (("a", "b", 1, {"when": ["c"]}), ("when",), "lacks the link's source"),
         (("a", "b", 1, {"when": ["a", "b"]}), ("when",), "holds the link's target"),
-        (("a", "b", 1, {"when": ["a"], "both_ways": True}), ("when",), "both ways"),
         (("a", "b", 1, {"when": ["a", "a"]}), ("when", 1), "twice"),
     ],
 )
@@ -90,7 +89,6 @@ def test_bad_links(arguments, place, words):
         ({"repair": {"z": 1}}, ("cascade", "repair", "z"), "unknown object"),
         ({"repair": -1}, ("cascade", "repair"), "negative"),
         ({"initiation_rate": 0}, ("cascade", "initiation_rate"), "above 0"),
-        ({"spread": [Link("a", "b", 1, when=["a", "z"])]}, ("cascade", "spread", 0, "when", 1), "unknown"),
         ({"spread": [Link("a", "b", 1, when=["a"])] * 2}, ("cascade", "spread", 1, "when"), "already"),
         (
             {"targets": {"t": Target(output_below=1)}},
@@ -111,3 +109,19 @@ def test_bad_cascades(changes, place, words):
 def test_objects_out_of_reach_are_named():
     model = Cascade({"a": 1, "d": 0}, [Link("a", "b", 1), Link("c", "b", 1), Link("b", "d", 0)], time=1)
     assert "never reach 'd', 'c'" in model.warnings[0]
+
+
+def test_a_link_with_a_set_acts_in_that_set_alone_even_if_it_runs_both_ways():
+    links = [Link("a", "b", 1, both_ways=True), Link("a", "b", 4, both_ways=True, when=["a"])]
+    result = sojourn.analyze(Cascade({"a": 0.5, "b": 0.5}, links, time=1))
+    assert result.lifetime.mean == pytest.approx(0.5 / 4 + 0.5 / 1)
+    assert {entry.label for entry in result.prevention} == {"a ↔ b", "a → b when a"}
+
+
+@pytest.mark.parametrize("method", ["exact", "simulation"])
+def test_an_object_that_only_a_set_names_is_out_of_reach(method):
+    links = [Link("a", "b", 1), Link("a", "c", 2.5, when=["a", "pump"])]
+    model = Cascade("a", links, repair=1, initiation_rate=1, time=1)
+    result = sojourn.analyze(model, method=method, runs=50, seed=1)
+    assert "never reach 'c', 'pump'" in result.warnings[0]
+    assert (result.lifetime.probability, result.first_affect["c"].probability) == (0, 0)

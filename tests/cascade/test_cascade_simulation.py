@@ -141,6 +141,41 @@ def test_an_object_out_of_reach_does_not_keep_runs_going():
     assert (found.probability, found.censored) == (0, 0)
 
 
+def test_a_blocked_way_does_not_keep_runs_going():
+    links = [Link("a", "b", 1), Link("a", "b", 0, when=["a"])]
+    model = Cascade("a", links, repair=1, initiation_rate=1, time=1)
+    found = sojourn.analyze(model, method="simulation", runs=100, seed=1).lifetime
+    assert (found.probability, found.censored) == (0, 0)
+
+
+def test_a_demand_that_is_always_met_does_not_keep_runs_going():
+    model = ring(12, repair=2.0, initiation_rate=1.0)
+    model = replace(model, spread=[*model.spread, Link("apart", 0, 1)], structure=Sum("0", "apart"), demand=1)
+    found = sojourn.analyze(model, method="simulation", runs=20, seed=1).targets["below demand"]
+    assert (found.probability, found.censored) == (0, 0)
+
+
+def test_a_target_that_only_partial_damage_meets_is_waited_for():
+    table = sojourn.Table(["a", "b"], [[1, 1, 1], [0, 1, 1], [0, 0, 1], [1, 0, 0]])
+    model = Cascade("a", [Link("a", "b", 0.1)], repair=1, initiation_rate=1, time=1, structure=table)
+    found = sojourn.analyze(model, method="simulation", runs=100, seed=1).targets["below demand"]
+    assert found.probability == 1
+
+
+@pytest.mark.parametrize("initiation_rate", [None, 1.0])
+def test_a_passage_that_falls_out_of_reach_does_not_keep_runs_going(initiation_rate):
+    # Once a is repaired beside b, which never is, c comes and goes for ever and d is safe.
+    links = [Link("a", "b", 1), Link("b", "c", 1), Link("a", "d", 1)]
+    repair = {"a": 1, "c": 1, "d": 1}
+    model = Cascade("a", links, repair=repair, initiation_rate=initiation_rate, time=1)
+    found = sojourn.analyze(model, method="simulation", runs=2000, seed=1)
+    exact = sojourn.analyze(model, method="exact")
+    assert not found.warnings
+    for ours, theirs in (found.lifetime, exact.lifetime), (found.first_affect["d"], exact.first_affect["d"]):
+        assert_near(ours.probability, ours.error.probability, theirs.probability, 0)
+        assert_near(ours.mean, ours.error.mean, theirs.mean, 0)
+
+
 def test_the_118_bus_network(shared_data):
     with (shared_data / "power" / "ieee118_branches.csv").open() as file:
         links = [Link(row["from_bus"], row["to_bus"], 1.0, both_ways=True) for row in csv.DictReader(file)]

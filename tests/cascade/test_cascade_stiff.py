@@ -91,3 +91,9 @@ def test_a_quantile_on_a_plateau_is_left_out_and_the_rest_kept():
     assert np.isnan(quantiles["0.9"])
     assert_allclose([quantiles["0.5"], quantiles["0.95"]], [np.log(9 / 4), 1e18 * np.log(2)], rtol=1e-10)
     assert "quantile of the lifetime is left out" in result.warnings[0]
+
+
+def test_a_projection_stops_once_only_rounding_is_left():
+    law = CascadeChain(complete(13, 1e-6, repair=1e-5, initiation_rate=1e6, time=1)).first_affect("3")
+    assert law.cdf(1.0) == pytest.approx(1e-6, rel=1e-4)  # one link of rate 1e-6 acts nearly from the start
+    assert all(len(found.rows) <= 36 for found in law._passage._evolution._projections.values())

@@ -35,6 +35,7 @@ class CascadeChain:
 
     @property
     def state_count(self) -> int:
+        """The number of sets that can occur."""
         return self._space.size
 
     @cached_property

@@ -70,7 +70,7 @@ def solve(
                 link.from_,
                 link.to,
                 math.nan if callable(link.rate) else link.rate,
-                link.both_ways,
+                len(link.directions) == 2,
                 tuple(link.when) if link.when else None,
             )
             for link in cascade.spread

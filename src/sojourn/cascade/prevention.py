@@ -164,4 +164,4 @@ def _entry(rules: Rules, which: Rate, effects: Floats, mean: float, error: float
 
 def _label(link: Link) -> str:
     when = f" when {', '.join(link.when)}" if link.when else ""
-    return f"{link.from_} {'↔' if link.both_ways else '→'} {link.to}{when}"
+    return f"{link.from_} {'↔' if len(link.directions) == 2 else '→'} {link.to}{when}"

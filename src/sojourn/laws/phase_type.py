@@ -124,6 +124,7 @@ class PhaseType(Duration):
         return self._passage.quantiles(1 - levels, levels).reshape(np.shape(q))
 
     def median(self) -> float:
+        """The least t with P(T ≤ t) ≥ 1/2. It is infinite if there is none."""
         return float(self.ppf(0.5))
 
     def conditional_moment(self, order: int) -> float:
@@ -143,6 +144,7 @@ class PhaseType(Duration):
         return self.moment(2) - self.mean() ** 2 if self._passage.certain else math.inf
 
     def std(self) -> float:
+        """The standard deviation. It is infinite if passage is uncertain."""
         return math.sqrt(self.var())
 
     def atoms(self) -> tuple[Floats, Floats]:

@@ -32,7 +32,8 @@ class Link:
     """While `from_` is affected and `to` is not, the event passes to `to` at `rate`.
 
     Links between the same two objects add. A link with `when` takes their place while exactly that set
-    is affected. In Python `rate` may also be any function of the set of affected names.
+    is affected; the set holds `from_` and not `to`, so `both_ways` adds nothing to it. In Python `rate` may
+    also be any function of the set of affected names.
     """
 
     from_: str
@@ -63,16 +64,14 @@ class Link:
         elif self.to in when:
             cause = f"the set holds the link's target {self.to!r}"
             remedy = "The set is what is affected before the link acts: take the target out."
-        elif self.both_ways:
-            cause = "a link with 'when' cannot run both ways"
-            remedy = "Give each direction its own link and set."
         else:
             return
         raise InputError(cause, remedy=remedy, place=("when",))
 
     @property
     def directions(self) -> tuple[tuple[str, str], ...]:
-        return ((self.from_, self.to), (self.to, self.from_))[: 1 + self.both_ways]
+        """(source, target) of each way in which the link can act."""
+        return ((self.from_, self.to), (self.to, self.from_))[: 1 + (self.both_ways and not self.when)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -222,8 +221,9 @@ def _checked_links(spread: object) -> tuple[Link, ...]:
 
 
 def _objects(start: Iterable[str], links: Sequence[Link]) -> dict[str, None]:
-    """The objects in order of first mention, once the `when` sets are known to hold no others."""
+    """The objects in order of first mention, and last those that only a `when` set names."""
     objects = dict.fromkeys([*start, *(name for link in links for name in (link.from_, link.to))])
+    objects |= dict.fromkeys(name for link in links for name in link.when or ())
     if len(objects) > limits.CASCADE_OBJECTS:
         raise LimitError(
             f"there are {len(objects):,} objects, above the limit of {limits.CASCADE_OBJECTS:,}",
@@ -233,7 +233,6 @@ def _objects(start: Iterable[str], links: Sequence[Link]) -> dict[str, None]:
     for index, link in enumerate(links):
         if link.when is None:
             continue
-        _require_known(link.when, objects, "spread", index, "when")
         if (case := (link.from_, link.to, frozenset(link.when))) in seen:
             raise InputError(
                 f"the link from {link.from_!r} to {link.to!r} already has a rate for this set",
@@ -277,14 +276,15 @@ def _checked_targets(given: object, objects: Mapping[str, None], has_structure: 
 
 def _reachable(start: Mapping[str, float], links: Sequence[Link]) -> frozenset[str]:
     """The objects to which a path of links leads from a start. No others can ever be affected."""
-    onward: dict[str, list[str]] = {}
+    onward: dict[str, list[tuple[str, Sequence[str]]]] = {}
     for link in links:
         for source, target in link.directions if link.rate else ():
-            onward.setdefault(source, []).append(target)
+            for needed in link.when or [source]:
+                onward.setdefault(needed, []).append((target, link.when or ()))
     found = {name for name, probability in start.items() if probability}
     waiting = list(found)
     while waiting:
-        new = set(onward.get(waiting.pop(), ())) - found
+        new = {target for target, when in onward.get(waiting.pop(), ()) if found.issuperset(when)} - found
         found |= new
         waiting.extend(new)
     return frozenset(found)

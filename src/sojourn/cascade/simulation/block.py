@@ -9,6 +9,7 @@ import numpy as np
 from sojourn.cascade.request import Request
 from sojourn.cascade.rules import Rules
 from sojourn.cascade.simulation.outputs import Outputs
+from sojourn.cascade.simulation.prospects import Prospects
 from sojourn.cascade.simulation.sums import Sums, ratio_sums, sum_passages
 from sojourn.cascade.simulation.tally import Ledger, Watch, tally
 from sojourn.cascade.simulation.walk import Events, Network, network_of, walk, walk_in_python
@@ -16,13 +17,14 @@ from sojourn.runtime.arrays import Bools, Floats, Ints, floats
 
 _EVENTS_AT_ONCE = 2**18
 _LONGEST_STRETCH = 2**12
+_PATIENCE = 8  # events for each object, after which a run's prospects are looked at
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
     """A run's times stand in the order: objects, `watch`'s conditions, renewal, output `levels`.
 
-    `columns` picks the request's passages from those, and `possible` says which can happen at all.
+    `columns` picks the request's passages from those.
     """
 
     rules: Rules
@@ -30,7 +32,7 @@ class Plan:
     watch: Watch
     levels: tuple[float, ...]
     columns: Ints
-    possible: Bools
+    prospects: Prospects
     course: bool
     seed: int
     max_events: int
@@ -39,12 +41,10 @@ class Plan:
 def plan_for(rules: Rules, request: Request, seed: int, max_events: int, max_time: float) -> Plan:
     needed: list[int] = []
     levels: list[float] = []
-    counted, places, possible = [], [], []
+    counted, places = [], []
     for (field, name), target in request.passages.items():
-        possible.append(True)
         if field == "first_affect":
             places.append((0, rules.index[name]))
-            possible[-1] = bool(rules.reachable[rules.index[name]])
         elif target is None:
             places.append((2, 0))
         elif target.output_below is not None:
@@ -55,15 +55,12 @@ def plan_for(rules: Rules, request: Request, seed: int, max_events: int, max_tim
             inside = [rules.index[member] for member in target.all_of or target.any_of or rules.names]
             counted.append(np.isin(np.arange(rules.size), inside))
             needed.append(target.count or (len(inside) if target.all_of else 1))
-            possible[-1] = bool(rules.reachable[inside].sum() >= needed[-1])
     offsets = np.cumsum([0, rules.size, len(needed), 1])
     members = np.array(counted, dtype=np.bool_).reshape(-1, rules.size).T.copy()
     watch = Watch(rules.layout.time.grid.copy(), members, np.array(needed, dtype=np.int64), max_time)
     columns = np.array([offsets[group] + at for group, at in places], dtype=np.int64)
-    return Plan(
-        rules, network_of(rules), watch, tuple(levels), columns, np.array(possible, dtype=np.bool_),
-        request.course, seed, max_events,
-    )  # fmt: skip
+    network, prospects = network_of(rules), Prospects(rules, request.passages.values())
+    return Plan(rules, network, watch, tuple(levels), columns, prospects, request.course, seed, max_events)
 
 
 @np.errstate(over="ignore", invalid="ignore")
@@ -78,7 +75,10 @@ def run_block(plan: Plan, block: tuple[int, int]) -> Sums:
         for part in np.array_split(active, len(active) * stretch // _EVENTS_AT_ONCE + 1):
             runs.advance(part, stretch, fresh=not drawn)
         drawn, stretch = drawn + stretch, min(max(stretch, (drawn + stretch) // 2), _LONGEST_STRETCH)
-        active = active[runs.unfinished(active) & (runs.ledger.clock[active] <= plan.watch.max_time)]
+        active = active[runs.ledger.clock[active] <= plan.watch.max_time]
+        if drawn > _PATIENCE * plan.rules.size:
+            runs.rule_out(active)
+        active = active[runs.unfinished(active)]
     return runs.sums()
 
 
@@ -88,6 +88,7 @@ class _Runs:
         size, conditions = plan.rules.size, len(plan.watch.needed)
         self.affected = np.zeros((count, size), dtype=np.bool_)
         self.ended = np.zeros(count, dtype=np.bool_)
+        self.possible = np.tile(plan.prospects.at_start, (count, 1))
         self.ledger = Ledger(
             clock=np.zeros(count),
             busy=np.zeros(count),
@@ -125,6 +126,10 @@ class _Runs:
             chosen = Events(*(part[followed] for part in events))
             self.outputs.follow(runs[followed], before[followed], chosen, times[followed], in_cycle[followed])
 
+    def rule_out(self, runs: Ints) -> None:
+        if not self.plan.rules.recurrent and len(runs := runs[self._passages(runs)[1].any(axis=1)]):
+            self.possible[runs] = self.plan.prospects.of(self.affected[runs])
+
     def _passages(self, runs: Ints) -> tuple[Floats, Bools]:
         """times[run, passage], and which of them may be yet to come."""
         ledger, rules = self.ledger, self.plan.rules
@@ -138,7 +143,7 @@ class _Runs:
         open_ = np.isinf(times) & ~self.ended[runs, None]
         stuck = np.isfinite(times[:, : rules.size][:, rules.repair == 0]).any(axis=1)
         open_[:, rules.size + ledger.met.shape[1]] &= ~stuck
-        return times[:, self.plan.columns], open_[:, self.plan.columns] & self.plan.possible
+        return times[:, self.plan.columns], open_[:, self.plan.columns] & self.possible[runs]
 
     def _long_run_open(self, runs: Ints) -> Bools:
         if self.plan.rules.recurrent:

@@ -19,6 +19,7 @@ RATIO = 8.0
 _SHIFT = 16.0  # in units of 1 / the window's end
 _MOST_VECTORS = 120
 _LAG = 3  # vectors between two checks
+_NEAR_AIM = 100.0  # errors that stop falling within this factor of the aim are rounding
 _PROBES = np.geomspace(1 / RATIO, 1, 7)
 
 Complex = NDArray[np.complex128]
@@ -75,6 +76,7 @@ class Projection:
         most = min(_MOST_VECTORS, VECTOR_BYTES // (8 * len(size))) // _LAG * _LAG
         krylov = Arnoldi(first / size, most, thorough=True)
         self.hessenberg, self.rows, self.complete = krylov.hessenberg, list[Floats](), False
+        before = np.inf
         while not self.complete and krylov.count < most:
             x = krylov.newest * size
             self.rows.append(problem.read(x) * krylov.norm)
@@ -82,8 +84,10 @@ class Projection:
             self.floor = (1e-13 + solver.error) * typical
             if krylov.count > _LAG and krylov.count % _LAG == 0:
                 values, errors = Window(self, end, careful=False).at(_PROBES * end)
-                if (errors <= 1e-10 * np.abs(values) + 3 * self.floor).all():
+                miss = (errors / (1e-10 * np.abs(values) + 3 * self.floor + TINY)).max()
+                if miss <= 1 or before <= miss <= _NEAR_AIM:
                     break
+                before = miss
         if len(self.rows) <= _LAG and not self.complete:
             raise AccuracyError("the chain is too large for the method for stiff chains")
 
