@@ -22,7 +22,7 @@ def _radau_nodes() -> Floats:
     """The zeros of P_m − P_(m−1), of which the last is 1."""
     series = np.zeros(DEGREE + 1)
     series[-2:] = -1, 1
-    roots = legendre.legroots(series)
+    roots = legendre.legroots(series).real  # NumPy 2.5 gives them as complex numbers
     roots -= legendre.legval(roots, series) / legendre.legval(roots, legendre.legder(series))
     return np.append(roots[:-1], 1.0)
 
