@@ -118,3 +118,10 @@ def test_a_small_law_needs_no_compiler():
         "law = PhaseType([1], [[-1]]); law.ppf(0.5); assert 'numba' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize("name", ["cdf", "sf", "pdf", "hazard", "ppf", "isf"])
+def test_a_number_gives_a_number(name):
+    function = getattr(PhaseType([1, 0], [[-2, 2], [0, -0.5]]), name)
+    assert isinstance(function(0.3), float)
+    assert function(0.3) == pytest.approx(function([0.3])[0])

@@ -101,27 +101,27 @@ class PhaseType(Duration):
         return found.transpose(0, 2, 1).reshape(2, 3, *np.shape(x))
 
     def cdf(self, x: ArrayLike) -> Floats:
-        return floats(self._curves(x)[0, 0])
+        return floats(self._curves(x)[0, 0])[()]
 
     def sf(self, x: ArrayLike) -> Floats:
-        return floats(self._curves(x)[0, 1])
+        return floats(self._curves(x)[0, 1])[()]
 
     def pdf(self, x: ArrayLike) -> Floats:
-        return floats(self._curves(x)[0, 2])
+        return floats(self._curves(x)[0, 2])[()]
 
     @np.errstate(divide="ignore", invalid="ignore")
     def hazard(self, x: ArrayLike) -> Floats:
         """pdf / sf. It is NaN so far out in the tail that `sf` has lost its digits."""
         (_, surviving, density), (_, error, _) = self._curves(x)
-        return np.where(error <= 1e-5 * surviving, density / surviving, np.nan)
+        return np.where(error <= 1e-5 * surviving, density / surviving, np.nan)[()]
 
     def ppf(self, q: ArrayLike) -> Floats:
         levels = floats(q).ravel()
-        return self._passage.quantiles(levels, 1 - levels).reshape(np.shape(q))
+        return self._passage.quantiles(levels, 1 - levels).reshape(np.shape(q))[()]
 
     def isf(self, q: ArrayLike) -> Floats:
         levels = floats(q).ravel()
-        return self._passage.quantiles(1 - levels, levels).reshape(np.shape(q))
+        return self._passage.quantiles(1 - levels, levels).reshape(np.shape(q))[()]
 
     def median(self) -> float:
         """The least t with P(T ≤ t) ≥ 1/2. It is infinite if there is none."""

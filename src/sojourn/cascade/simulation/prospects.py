@@ -45,7 +45,7 @@ class Prospects:
             np.packbits(seeds, axis=1), axis=0, return_index=True, return_inverse=True
         )
         reach = np.array([reached(self._links, row) for row in seeds[first]])
-        return self._allowed(reach & rules.reachable)[index.ravel()] & self.at_start
+        return np.asarray(self._allowed(reach & rules.reachable)[index.ravel()] & self.at_start)
 
     def _allowed(self, reach: Bools) -> Bools:
         allowed = np.ones((len(reach), len(self._targets)), dtype=np.bool_)
