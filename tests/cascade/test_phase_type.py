@@ -114,7 +114,8 @@ def test_bad_input(initial, generator, place, words):
 
 def test_a_small_law_needs_no_compiler():
     script = (
-        "import sys; from sojourn import PhaseType; assert 'scipy.sparse' not in sys.modules;"
+        "import sys, scipy.special; before = set(sys.modules);"  # SciPy 1.15 imports scipy.sparse by itself
+        "from sojourn import PhaseType; assert 'scipy.sparse' not in sys.modules.keys() - before;"
         "law = PhaseType([1], [[-1]]); law.ppf(0.5); assert 'numba' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
