@@ -94,7 +94,7 @@ def _fleet(spells: Spells) -> TrendTest:
     centre = middle @ spells.length / exposure
     seen = spells.count * ((middle if spells.grouped else spells.end) - centre)
     scores = _per_unit(spells, seen - spells.events / exposure * spells.length * (middle - centre))
-    size = np.sqrt(scores @ scores)
+    size = float(np.sqrt(scores @ scores))
     return _normal(scores.sum() / size) if size > 1e-9 * spells.end.max() else _UNDEFINED
 
 

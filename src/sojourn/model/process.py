@@ -69,7 +69,7 @@ class Process:
         seen, late = time >= starts[unit], np.flatnonzero(starts > 0)
         unit = np.concatenate([late, unit[seen], np.arange(len(ends))])
         time = np.concatenate([starts[late], time[seen], ends])
-        event = np.repeat(["start", "failure", "end"], [len(late), seen.sum(), len(ends)])
+        event = np.repeat(["start", "failure", "end"], [len(late), int(seen.sum()), len(ends)])
         order = np.argsort(unit, kind="stable")
         return pd.DataFrame({"unit": unit[order] + 1, "time": time[order], "event": event[order]})
 

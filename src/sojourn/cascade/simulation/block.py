@@ -123,7 +123,7 @@ class _Runs:
         )
         self.ended[runs] = over & (self.ledger.clock[runs] <= plan.watch.max_time)
         if self.outputs and followed is not None:
-            chosen = Events(*(part[followed] for part in events))
+            chosen = Events._make(part[followed] for part in events)
             self.outputs.follow(runs[followed], before[followed], chosen, times[followed], in_cycle[followed])
 
     def rule_out(self, runs: Ints) -> None:

@@ -16,7 +16,7 @@ from sojourn.exact.assembly.demand import DemandMix
 from sojourn.exact.assembly.leaves import Doubt, Rates
 from sojourn.exact.assembly.ledger import IN_OUTPUT_UNITS
 from sojourn.model.structures import Function, Table
-from sojourn.runtime.arrays import Floats
+from sojourn.runtime.arrays import Floats, floats
 
 _ROUNDING = 4 * np.finfo(float).eps
 
@@ -58,7 +58,7 @@ def error_bounds(
     if assembly.solver.lattice_error:
         errors += _lattice_errors(assembly, values, demand, flow)
     sizes *= _ROUNDING * np.sqrt(len(graph.bounds))
-    return np.add(errors, sizes, out=errors)
+    return floats(np.add(errors, sizes, out=errors))
 
 
 def _dearest(assembly: Assembly, largest_demand: float) -> float:

@@ -41,7 +41,8 @@ class _Bracket:
         """Points close around the secant's root, for a smooth crossing, and evenly spread, for a jump."""
         width = self.high - self.low
         near = self.secant + width * floats([-30, -1, 1, 30]) * closeness
-        return np.sort(np.clip([*near, *(self.low + width * floats([0.25, 0.5, 0.75]))], self.low, self.high))
+        spread = self.low + width * floats([0.25, 0.5, 0.75])
+        return floats(np.sort(np.clip([*near, *spread], self.low, self.high)))
 
     def narrow(self, times: Floats, gaps: Floats) -> None:
         for time, gap in zip(times.tolist(), gaps.tolist(), strict=True):

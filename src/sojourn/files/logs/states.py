@@ -98,7 +98,7 @@ def _in_order(line: Timeline, state: Ints) -> Ints:
         _untie(line, row, state, falling[unit[row]])
     # Whatever the order of the file, an end at a unit's last time comes last.
     final = (state[row] == CENSORED) & (time[row] == time[row][lasts(unit[row])][unit[row]])
-    return row[np.argsort(2 * unit[row] + final, kind="stable")]
+    return np.asarray(row[np.argsort(2 * unit[row] + final, kind="stable")])
 
 
 def _untie(line: Timeline, row: Ints, state: Ints, unsorted: np.ndarray) -> None:
