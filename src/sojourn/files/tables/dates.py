@@ -125,7 +125,9 @@ class Dates:
 def midnight(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> Floats:
     """The instant at which a day begins, and NaN if there is no such day."""
     months = ((year.astype(np.int64) - 1970) * 12 + month - 1).astype("datetime64[M]")
-    first, following = (each.astype("datetime64[D]").astype(np.int64) for each in (months, months + 1))
+    first, following = (
+        each.astype("datetime64[D]").astype(np.int64) for each in (months, months + np.timedelta64(1, "M"))
+    )
     valid = (year >= 1) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= following - first)
     return np.where(valid, (first + day - 1) * DAY, np.nan)
 
