@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import io
 import os
 import sys
@@ -69,7 +70,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a name must not crash a terminal that cannot show it
             stream.reconfigure(errors="backslashreplace")
+    gc.set_threshold(50_000)  # imports make many lasting objects, and scanning them slows a short run
     code = run()
+    gc.freeze()  # nor need they be scanned on the way out
     if code == INTERRUPTED:
         print("Interrupted.", file=sys.stderr, flush=True)
         os._exit(code)  # an ordinary exit would wait for threads that are still compiling or solving
