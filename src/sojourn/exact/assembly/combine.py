@@ -21,6 +21,7 @@ T = TypeVar("T")
 L = TypeVar("L")
 
 _VALUES_AT_ONCE = 8_000_000
+_VALUES_IN_CACHE = 60_000
 _SECONDS_AT_ONCE = 2.0  # so that Ctrl-C is prompt
 _SECONDS_PER_ROW = 2e-8
 _MOST_REPORTED_LEVELS = 5_000
@@ -151,15 +152,29 @@ class Assembly:
             "previous_impact": (PREVIOUS, effects.impact),
             "improvement": (BEST, effects.gain),
         }
-        targets = [(self.ledger.rows(values, key), *source) for key, source in sources.items()]
-        for leaf, (shape, snapshot) in enumerate(zip(self.shapes, snapshots, strict=True)):
-            switches, degraded = shape.switches(snapshot), shape.degraded(snapshot)
-            for member, unit in enumerate(self.members[leaf]):
-                for rows, state, effect in targets:
-                    np.einsum("kt,kt->t", switches[member, state], effect[leaf], out=rows[unit])
-                if self.layout.demand is not None:
-                    row = self.ledger.rows(values, "diagnosis")[unit]
-                    np.einsum("vt,vt->t", degraded[member], effects.below_given[leaf], out=row)
+        for leaves, units in self._alike(values.shape[1]):
+            shape, snapshot = self.shapes[leaves[0]], _side_by_side(snapshots, leaves)
+            switches = shape.switches(snapshot)
+            terms = {key: (switches[:, state], effect) for key, (state, effect) in sources.items()}
+            if self.layout.demand is not None:
+                terms["diagnosis"] = shape.degraded(snapshot), effects.below_given
+            for key, (weights, effect) in terms.items():
+                found = np.einsum("mkt,kt->mt", weights, _side_by_side(effect, leaves))
+                self.ledger.rows(values, key)[units] = found.reshape(*units.shape, -1)
+
+    def _alike(self, columns: int) -> Iterator[tuple[list[int], Ints]]:
+        """Leaves with snapshots of one form, as many as fit in the cache, and their units[member, leaf]."""
+        for leaves, units in self._forms:
+            step = max(_VALUES_IN_CACHE // (self.shapes[leaves[0]].size * columns), 1)
+            for first in range(0, len(leaves), step):
+                yield leaves[first : first + step], units[:, first : first + step]
+
+    @cached_property
+    def _forms(self) -> list[tuple[list[int], Ints]]:
+        forms: dict[tuple[int, ...], list[int]] = {}
+        for leaf, shape in enumerate(self.shapes):
+            forms.setdefault((len(shape.values), len(shape.pairs), *shape.state_counts), []).append(leaf)
+        return [(leaves, np.array([self.members[leaf] for leaf in leaves]).T) for leaves in forms.values()]
 
     def _add_rates(
         self, values: Floats, rates: Sequence[Rates | None], effects: Effects, discount: Floats | None
@@ -220,6 +235,11 @@ class Assembly:
         step = 10.0 ** np.ceil(np.log10((levels[-1] - levels[0]) / _MOST_REPORTED_LEVELS))
         multiples, first = np.unique(np.round(levels / step), return_index=True)
         return floats(multiples * step), first
+
+
+def _side_by_side(arrays: Sequence[Floats], chosen: Sequence[int]) -> Floats:
+    """The chosen [row, time] arrays as one, so that a single NumPy call serves them all."""
+    return arrays[chosen[0]] if len(chosen) == 1 else np.concatenate([arrays[at] for at in chosen], axis=1)
 
 
 def once_each(leaves: Sequence[L], function: Callable[[L], T]) -> list[T]:
