@@ -37,7 +37,6 @@ def test_typed_columns(tmp_path):
     assert table.numbers("mttf").tolist() == [1000, 5, 7]
     np.testing.assert_equal(table.numbers("mttr", optional=True), [np.nan, 2, 3])
     assert table.flags("both_ways", default=False).tolist() == [True, False, False]
-    assert table.numbers_or_text("name") == [7, "NA", 1]
     assert table.lines.tolist() == [2, 4, 5]
     assert table.units == {"mttf": "h", "mttr": "h"}
 

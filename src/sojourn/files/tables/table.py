@@ -133,12 +133,6 @@ class Table:
         self.refuse(cells.rows(np.isnan(values) & ~cells.is_blank), name, "is not a number", remedy)
         return values.take(cells.codes)
 
-    def numbers_or_text(self, name: str, *, optional: bool = False) -> list[float | str]:
-        """A column in which each cell is a number or else a name. A blank, if allowed, is ""."""
-        texts = self.text(name, optional=optional)
-        values = self._values(name)[self.cells[name].codes].tolist()
-        return [text if value != value else value for text, value in zip(texts, values, strict=True)]
-
     def is_number(self, name: str) -> Bools:
         """For each row, whether its cell is a number under either decimal mark."""
         cells = self.cells[name]
