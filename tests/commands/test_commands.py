@@ -1,10 +1,13 @@
 """The commands, as a user runs them."""
 
+import errno
 import json
+import os
 import signal
 import subprocess
 import sys
 from importlib import resources
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -85,16 +88,47 @@ def test_compare_varies_a_key(command, bridge):
         (["compare", "bridge.yaml"], "two designs"),
         (["compare", "bridge.yaml", "--vary", "demand"], "PATH=V1,V2"),
         (["compare", "bridge.yaml", "--vary", "types.lnk.mttr=1,2"], "Did you mean 'link'"),
+        (["analyze", "log.csv"], "sojourn fit"),
+        (["cascade", "log.xlsx"], "sojourn fit"),
+        (["fit", "bridge.yaml"], "sojourn analyze"),
         (["example", "plnt"], "Did you mean 'plant'"),
     ],
 )
 def test_bad_input_exits_with_2_and_changes_nothing(words, said, command, bridge, monkeypatch):
     monkeypatch.chdir(bridge.parent)
     bridge.with_name("typo.yaml").write_text(BRIDGE.replace("mttf", "mtf"))
+    bridge.with_name("log.csv").write_text("unit,time\nA,1\n")
+    bridge.with_name("log.xlsx").write_bytes(b"PK\x03\x04\0\0")
     done = command(*words)
     assert (done.returncode, done.stdout) == (2, "")
     assert said in done.stderr
     assert bridge.read_text() == BRIDGE
+
+
+def test_a_folder_that_refuses_files_despite_its_permissions_is_found_first(command, bridge, monkeypatch):
+    def refuse(*_, **__):
+        raise OSError(errno.EDQUOT, "Disk quota exceeded")
+
+    monkeypatch.setattr(Path, "touch", refuse)
+    for flag, name in [("--report", "r.html"), ("--out", "new")]:
+        done = command("analyze", bridge, flag, bridge.with_name(name))
+        assert (done.returncode, done.stdout) == (2, "")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
+@pytest.mark.parametrize("fault", ["closed", "full"])
+def test_files_are_written_though_the_output_is_lost(fault, bridge):
+    reader, output = os.pipe() if fault == "closed" else (None, os.open("/dev/full", os.O_WRONLY))
+    if reader is not None:
+        os.close(reader)
+    out = bridge.with_name("out")
+    words = [sys.executable, "-m", "sojourn", "analyze", bridge, "--out", out, "--figures", "none"]
+    done = subprocess.run(words, stdout=output, stderr=subprocess.PIPE, text=True, check=False)
+    os.close(output)
+    assert done.returncode == 1
+    assert "Traceback" not in done.stderr
+    assert "Exception" not in done.stderr
+    assert (out / "result.json").exists()
 
 
 def test_help_imports_nothing_heavy():

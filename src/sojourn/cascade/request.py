@@ -8,10 +8,9 @@ from typing import Any
 
 from sojourn import limits
 from sojourn.cascade.rules import Rules
-from sojourn.errors import LimitError
+from sojourn.errors import LimitError, unknown
 from sojourn.model.cascade import Target
 from sojourn.results.cascade import CascadeErrors, Course, LongRun, Passage
-from sojourn.runtime import checks
 from sojourn.runtime.arrays import Floats
 
 PARTS = ("lifetime", "first_affect", "renewal_period")
@@ -31,7 +30,10 @@ class Request:
 
     @classmethod
     def of(cls, rules: Rules, only: Sequence[str] | None) -> Request:
-        parts = PARTS if only is None else [checks.choice("only", part, PARTS) for part in only]
+        parts = PARTS if only is None else list(only)
+        for part in parts:
+            if part not in PARTS:
+                raise unknown("part", part, PARTS, "only")
         passages: dict[Key, Target | None] = {}
         if "lifetime" in parts:
             passages[LIFETIME] = Target(count=rules.size)

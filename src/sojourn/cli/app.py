@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import gc
 import io
 import os
@@ -21,7 +22,7 @@ from sojourn.cli.output import say
 from sojourn.cli.reference import example, schema
 from sojourn.errors import AccuracyError, SojournError
 
-BAD_INPUT, NOT_TRUSTED, OUT_OF_MEMORY, INTERRUPTED = 2, 3, 4, 130
+OUTPUT_LOST, BAD_INPUT, NOT_TRUSTED, OUT_OF_MEMORY, INTERRUPTED = 1, 2, 3, 4, 130
 
 app = typer.Typer(
     add_completion=False,
@@ -54,9 +55,18 @@ def _root(
 def run(words: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit code."""
     try:
-        app(words, prog_name="sojourn")
+        try:
+            app(words, prog_name="sojourn")
+        finally:
+            sys.stdout.flush()
     except SystemExit as stop:
         return int(stop.code or 0)
+    except OSError as error:
+        if error.errno not in (errno.EPIPE, errno.ENOSPC):
+            raise
+        if error.errno == errno.ENOSPC:
+            say("Error: the output cannot be written, as the disk is full. Make room, or send it elsewhere.")
+        return OUTPUT_LOST
     except SojournError as error:
         say(f"Error: {error}")
         return NOT_TRUSTED if isinstance(error, AccuracyError) else BAD_INPUT
@@ -67,6 +77,7 @@ def run(words: Sequence[str] | None = None) -> int:
 
 
 def main() -> None:
+    sys.stdout = sys.stdout or io.StringIO()  # there is none if it was closed before the start
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a name must not crash a terminal that cannot show it
             stream.reconfigure(errors="backslashreplace")
@@ -76,4 +87,6 @@ def main() -> None:
     if code == INTERRUPTED:
         print("Interrupted.", file=sys.stderr, flush=True)
         os._exit(code)  # an ordinary exit would wait for threads that are still compiling or solving
+    if code == OUTPUT_LOST:
+        os._exit(code)  # an ordinary exit would try to write it again
     sys.exit(code)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import sys
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -38,6 +39,13 @@ class Output:
                 require_writable(self.report)
 
     def deliver(self, result: Result) -> None:
+        try:
+            self._print(result)
+        finally:  # a reader such as `head` may close the pipe, and the files are still wanted
+            warn(result.warnings)
+            self._write(result)
+
+    def _print(self, result: Result) -> None:
         if self.as_json:
             print(json.dumps(result.to_dict(), allow_nan=False))
         else:
@@ -45,7 +53,8 @@ class Output:
 
             print_summary(result)
         sys.stdout.flush()
-        warn(result.warnings)
+
+    def _write(self, result: Result) -> None:
         if self.out is not None:
             from sojourn.report.folder import write_folder
 
@@ -61,7 +70,8 @@ def say(message: str) -> None:
     """A line for a person, on standard error."""
     from sojourn.report.terminal import plain
 
-    print(plain(message), file=sys.stderr)
+    with suppress(OSError):  # nobody is listening, which is no reason to stop
+        print(plain(message), file=sys.stderr)
 
 
 def warn(warnings: Iterable[str]) -> None:

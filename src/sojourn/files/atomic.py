@@ -23,7 +23,7 @@ def write_whole(path: FilePath, data: str | bytes) -> None:
             Path(path).write_bytes(content)
             return
         target = Path(os.path.realpath(path))  # a link stays a link
-        temporary = target.with_name(f".sojourn-{secrets.token_hex(8)}.tmp")
+        temporary = _temporary_in(target.parent)
         try:
             with temporary.open("xb") as file:
                 file.write(content)
@@ -37,7 +37,7 @@ def write_whole(path: FilePath, data: str | bytes) -> None:
 
 
 def require_writable(path: FilePath) -> None:
-    """Refuse a path at which `write_whole` would fail. Nothing is created."""
+    """Refuse a path at which `write_whole` would fail. Nothing is left behind."""
     with _explained(path):
         target = Path(os.path.realpath(path))
         if target.is_dir() or os.fspath(path).endswith(("/", os.sep)):
@@ -50,10 +50,11 @@ def require_writable(path: FilePath) -> None:
             raise _refusal(path, f"there is no folder {str(Path(path).parent)!r}", "Create the folder first.")
         if not os.access(target.parent, os.W_OK | os.X_OK):
             raise _refusal(path, "its folder is read-only")
+        _try_a_file(path, target.parent)
 
 
 def require_writable_folder(path: FilePath) -> None:
-    """Refuse a folder that can neither be written in nor be made. Nothing is created."""
+    """Refuse a folder that can neither be written in nor be made. Nothing is left behind."""
     with _explained(path):
         folder = Path(os.path.realpath(path))
         nearest = next(part for part in (folder, *folder.parents) if part.exists())
@@ -62,6 +63,21 @@ def require_writable_folder(path: FilePath) -> None:
             raise _refusal(path, f"{subject} is a file, not a folder")
         if not os.access(nearest, os.W_OK | os.X_OK):
             raise _refusal(path, f"{subject} is read-only")
+        _try_a_file(path, nearest)
+
+
+def _try_a_file(path: FilePath, folder: Path) -> None:
+    """Permissions do not tell all: a network share, a quota or a system folder may refuse all the same."""
+    trial = _temporary_in(folder)
+    try:
+        trial.touch(exist_ok=False)
+    except OSError as error:
+        raise _refusal(path, f"no file can be made in {str(folder)!r}") from error
+    trial.unlink()
+
+
+def _temporary_in(folder: Path) -> Path:
+    return folder / f".sojourn-{secrets.token_hex(8)}.tmp"
 
 
 def _is_stream(path: Path) -> bool:

@@ -41,15 +41,17 @@ def load(path: FilePath) -> Any:
     Models are YAML or JSON, in any common encoding. A fault raises `InputError` with the file and the line.
     """
     file = _name(path)
-    try:
-        text, notes = read_text(file, most_bytes=limits.MODEL_FILE_BYTES)
-    except LimitError:
-        if not saved_results.starts_like_one(file):
-            raise
-        return saved_results.from_large_file(file)
-    if (result := saved_results.from_text(text, file)) is not None:
-        return result
-    return read.build(read.read_nodes(text, file), Path(file).parent, notes)
+    with read.suspecting_a_table(file):
+        try:
+            text, notes = read_text(file, most_bytes=limits.MODEL_FILE_BYTES)
+        except LimitError:
+            if not saved_results.starts_like_one(file):
+                raise
+            return saved_results.from_large_file(file)
+        if (result := saved_results.from_text(text, file)) is not None:
+            return result
+        root = read.read_nodes(text, file)
+    return read.build(root, Path(file).parent, notes)
 
 
 @_without_collector()

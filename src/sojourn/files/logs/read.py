@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import os
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 
 from sojourn.errors import InputError
 from sojourn.files.logs.counts import read_counts
@@ -60,8 +62,9 @@ def read_log(
     mapped = _mapping(columns)
     filters = parse_filters(where)
     unit_of_time = None if time_unit is None else checks.name(time_unit, "time_unit").strip()
-    table = open_table(source, wanted_columns(mapped), options=options, spelling="flag")
-    table, kind, used = with_roles(table, mapped)
+    wanted = wanted_columns(mapped)
+    with _suspecting_a_model(source):
+        table, kind, used = with_roles(open_table(source, wanted, options=options, spelling="flag"), mapped)
     note_columns(table, used)
     if filters and "gap" in used:
         cause = "rows cannot be filtered, as the times of those left out would be lost"
@@ -91,6 +94,19 @@ def read_log(
         flags=flags,
     )
     return _READERS[kind](line)
+
+
+@contextmanager
+def _suspecting_a_model(source: TableSource) -> Iterator[None]:
+    """A YAML file that cannot be read as a log is most likely a model."""
+    try:
+        yield
+    except InputError:
+        file = os.fspath(source) if isinstance(source, str | os.PathLike) else ""
+        if not (file.lower().endswith((".yaml", ".yml")) and os.path.isfile(file)):
+            raise
+        remedy = "A model goes to 'sojourn analyze'. A log is a CSV file or a workbook."
+        raise InputError("is YAML, not a log", remedy=remedy, file=file) from None
 
 
 def _mapping(columns: Mapping[str, str] | None) -> dict[str, str]:

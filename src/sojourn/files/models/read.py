@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import difflib
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -25,12 +26,29 @@ from sojourn.model.system import System
 
 # A section whose entries are all commented out has no value. Elsewhere that could hide a forgotten number.
 _MAY_BE_BLANK = ("name", "types", "blocks", "crews", "standby", "maintenance", "common_causes")
+_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
 
 
 def open_nodes(path: FilePath) -> tuple[Entries, list[str]]:
     """The top level of a file, and what the reader has to say about its encoding."""
-    text, notes = read_text(path, most_bytes=limits.MODEL_FILE_BYTES)
-    return read_nodes(text, os.fspath(path)), list(notes)
+    with suspecting_a_table(path):
+        text, notes = read_text(path, most_bytes=limits.MODEL_FILE_BYTES)
+        return read_nodes(text, os.fspath(path)), list(notes)
+
+
+@contextmanager
+def suspecting_a_table(path: FilePath) -> Iterator[None]:
+    """A file that is named like a table, and cannot be read as a model, is most likely a log."""
+    try:
+        yield
+    except InputError:
+        if Path(path).suffix.lower() not in _TABLE_SUFFIXES or not os.path.isfile(path):
+            raise
+        raise InputError(
+            "is a table, not a model",
+            remedy="A log goes to 'sojourn fit'. Any other table is named in a model file, YAML or JSON.",
+            file=os.fspath(path),
+        ) from None
 
 
 def read_nodes(text: str, file: str) -> Entries:
