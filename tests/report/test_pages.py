@@ -63,6 +63,32 @@ def test_the_reports_command_and_model_reproduce_the_result(name, command, tmp_p
     assert again | {"reason": ""} == first | {"reason": ""}
 
 
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["a.yaml", "b.yaml"],
+        ["a.yaml", "--vary", "types.unit.mttf=10,20,40"],
+        ["a.yaml", "--vary", "components.p.repair.exponential.mean=1,3"],
+    ],
+)
+def test_a_comparison_is_reproduced_where_a_saved_model_lacks_the_keys(words, command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = (
+        "time: {horizon: 9, points: 3}\ntypes: {unit: {mttf: 10}}\nstructure: p\n"
+        "components: {p: {type: unit, repair: {exponential: {mean: 2}}}}"
+    )
+    (tmp_path / "a.yaml").write_text(text)
+    (tmp_path / "b.yaml").write_text(text.replace("10", "5"))
+    first = command("compare", *words, "--json", "--report", "report.html").stdout
+    page = (tmp_path / "report.html").read_text("utf-8").partition("</main>")[0]
+    for model, file in re.findall('<pre[^>]*>(.*?)</pre>.*?download="(.*?)"', page, re.S):
+        (tmp_path / file).write_text(html.unescape(model), "utf-8")
+    shown = html.unescape(re.search("<code>sojourn (.*?)</code>", page)[1])
+    again = command(*shlex.split(shown), "--json").stdout
+    values = [[variant["values"] for variant in json.loads(run)["variants"]] for run in (first, again)]
+    assert values[0] == values[1]
+
+
 @pytest.mark.parametrize("name", ["workshop", "fit", "states", "cascade"])
 def test_a_saved_result_gives_the_same_summary_and_figures(name, tmp_path):
     result = reported.result(name)

@@ -32,6 +32,15 @@ def load_variant(path: FilePath, changes: Mapping[str, str]) -> System | Cascade
     """
     root, notes = read.open_nodes(path)
     read.require_model(root)
+    return _variant(root, notes, path, changes)
+
+
+def variant_of_text(text: str, changes: Mapping[str, str]) -> System | Cascade:
+    """`load_variant` for the text of a saved model, which names no other file."""
+    return _variant(read.read_nodes(text, "model.yaml"), [], "model.yaml", changes)
+
+
+def _variant(root: Entries, notes: list[str], path: FilePath, changes: Mapping[str, str]) -> System | Cascade:
     editor = _Editor(root, Path(path).parent)
     later = {}
     for dotted, value in changes.items():  # first those that may change which tables are read

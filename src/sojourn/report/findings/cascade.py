@@ -120,7 +120,9 @@ def _barrier(result: CascadeResult) -> str | None:
     tied = sum(math.isclose(other, harm, rel_tol=1e-6) for _, other in links[1:])
     where = shorten(link.label, 50) + (f" (or on {counted(tied, 'other link')} as good)" if tied else "")
     share = f"{number(harm, digits=2)}%"
-    gain = f"makes that {share} less likely" if _is_uncertain(result) else f"adds {share} to the mean time"
+    gain = f"adds {share} to the mean time"
+    if _is_uncertain(result):
+        gain = f"makes it {share} less likely that all are affected"
     return f"A barrier buys most on {where}: each 1% off its rate {gain}."
 
 

@@ -107,7 +107,7 @@ def _baseline(result: Comparison, labels: Sequence[str]) -> str | None:
         if math.isfinite(change.value) and not _within_error(change):
             way = "raises" if change.value > 0 else "lowers"
             changes.append(f"{way} the {name} by {_with_share(change, first.values[key].value)}")
-    return f"Against {labels[0]}, it {joined(changes)}." if changes else None
+    return f"Against {labels[0]}, the best design {joined(changes)}." if changes else None
 
 
 def _edge(result: Comparison) -> str | None:

@@ -57,7 +57,9 @@ def other_leaders(result: SystemResult, names: Sequence[str]) -> str | None:
     clauses = []
     for units, measures in by_leaders.items():
         who = joined([names[unit] for unit in units], most=2)
-        clauses.append(f"{who} {'leads' if len(units) == 1 else 'tie'} by {joined(measures, most=6)}")
+        clauses.append(
+            f"{who} {'leads' if len(units) == 1 else 'share the lead'} by {joined(measures, most=6)}"
+        )
     return f"Other measures differ: {'; '.join(clauses)}." if clauses else None
 
 

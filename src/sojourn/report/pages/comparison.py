@@ -4,11 +4,25 @@ from __future__ import annotations
 
 import shlex
 
+from sojourn.errors import InputError
+from sojourn.files.models.variants import variant_of_text
+from sojourn.files.models.write import model_to_yaml
 from sojourn.report.charts import comparison as charts
 from sojourn.report.findings.compare import summarize
 from sojourn.report.measures import quantity_label
 from sojourn.report.numbers import signed
-from sojourn.report.pages.parts import MOST_ROWS, Cell, Choice, Figure, Option, Page, Section, Table, cell
+from sojourn.report.pages.parts import (
+    MOST_ROWS,
+    Cell,
+    Choice,
+    Figure,
+    Option,
+    Page,
+    Section,
+    Table,
+    cell,
+    model_files,
+)
 from sojourn.results.comparison import Comparison
 
 _MOST_MODELS = 12
@@ -41,21 +55,42 @@ def page(result: Comparison) -> Page:
     }
     if result.runs:
         facts |= {"Runs": f"{result.runs:,}", "Seed": str(result.seed)}
-    if first.settings:
-        facts["Command"] = _command(result)
-    # Where keys were varied, the first model and the command give all the others.
-    shown = result.variants[: 1 if first.settings else _MOST_MODELS]
+    varies = _first_gives_all(result)
+    shown = result.variants[: 1 if varies else _MOST_MODELS]
     models = {
         f"The model of {variant.label}": variant.model for variant in shown if variant.model is not None
     }
+    if varies:
+        facts["Command"] = _command(result, ["model.yaml", *_vary_flags(result)])
+    elif len(models) == len(result.variants):
+        facts["Command"] = _command(result, model_files(len(models)))
+    elif first.settings:
+        facts["Command"] = _command(result, ["ORIGINAL_FILE", *_vary_flags(result)])
     return Page(summary, [section for section in sections if section.panels], facts, models)
 
 
-def _command(result: Comparison) -> str:
-    words = ["sojourn", "compare", "model.yaml"]
+def _first_gives_all(result: Comparison) -> bool:
+    """Whether the varied keys can be varied in the first model as it is saved, where `types` are gone."""
+    first = result.variants[0]
+    if not first.settings or first.model is None:
+        return False
+    try:
+        text = model_to_yaml(first.model)
+        return all(variant_of_text(text, v.settings) == v.model for v in result.variants)
+    except InputError:
+        return False
+
+
+def _vary_flags(result: Comparison) -> list[str]:
+    words = []
     for path in result.variants[0].settings:
         values = dict.fromkeys(variant.settings[path] for variant in result.variants)
         words += ["--vary", f"{path}={','.join(values)}"]
+    return words
+
+
+def _command(result: Comparison, designs: list[str]) -> str:
+    words = ["sojourn", "compare", *designs]
     if len(methods := {variant.method for variant in result.variants}) == 1:
         words += ["--method", *methods]
     if result.runs:

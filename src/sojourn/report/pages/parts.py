@@ -13,6 +13,7 @@ from sojourn.report.summary import Summary
 from sojourn.results.base import Result
 
 MOST_ROWS = 500
+_FIRST_COLUMN = 16  # characters: its least width in the style sheet
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,8 @@ class Table:
         """Whether it needs more than half of a wide page."""
         heads = [max(map(len, text.split())) + 2 for text in self.header]
         sizes = [[len(entry if isinstance(entry, str) else entry.text) for entry in row] for row in self.rows]
-        return sum(max(column) + 2 for column in zip(heads, *sizes, strict=True)) > 70
+        first, *rest = (max(column) + 2 for column in zip(heads, *sizes, strict=True))
+        return max(first, _FIRST_COLUMN) + sum(rest) > 70
 
     def is_numeric(self, column: int) -> bool:
         return any(isinstance(row[column], Cell) for row in self.rows)
@@ -118,6 +120,11 @@ def command(result: Any, *flags: str) -> str:
     if result.runs:
         words.append(f"--runs {result.runs} --seed {result.seed}")
     return " ".join([*words, *flags])
+
+
+def model_files(count: int) -> list[str]:
+    """The names under which a page offers its models."""
+    return ["model.yaml"] if count == 1 else [f"model_{number}.yaml" for number in range(1, count + 1)]
 
 
 def own_model(result: Result) -> dict[str, Any]:

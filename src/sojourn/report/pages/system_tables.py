@@ -65,7 +65,7 @@ def importance(result: SystemResult) -> Table:
         [names[unit], cell(rank[unit], digits=9), *(cell(values[m][unit], errors[m][unit]) for m in measures)]
         for unit in order(values["improvement"])[:MOST_ROWS]
     ]
-    note = "The rank is by improvement. Components that differ by less than their errors share it."
+    note = "The rank is by improvement. Those within two errors of the first of a rank share it."
     return Table(
         "importance",
         "Importance, averaged over time",
