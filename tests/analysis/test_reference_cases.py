@@ -66,6 +66,19 @@ def test_the_reversed_chain_differs_from_the_definition_outside_the_steady_state
     assert at_one == pytest.approx([0.96248, 0.96359], abs=6e-6)
 
 
+def test_the_published_steady_states():
+    def steady(name):
+        return sj.analyze(CASES / "analyze" / f"{name}.yaml").to_dict()["steady_state"]
+
+    def importance(name, measure):
+        return [unit["importance"][measure] for unit in steady(name)["components"].values()]
+
+    assert steady("three_pipes")["system"]["levels"]["3.5"] == pytest.approx(0.757825, abs=5e-7)
+    assert importance("opposite_rankings", "next") == pytest.approx([0.46, 0.51])
+    assert importance("opposite_rankings", "previous") == pytest.approx([0.52, 0.47])
+    assert importance("equal_means", "next_impact") == pytest.approx([1, 2 / 3])
+
+
 def test_ieee_rts79_gives_the_published_loss_of_load(shared_data):
     system = sj.load(shared_data.parent / "cases" / "analyze" / "rts79.yaml")
     average = sj.analyze(system).average.system
