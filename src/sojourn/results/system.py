@@ -54,7 +54,7 @@ class SystemResult(Result):
     def ranking(self, measure: str = "improvement") -> pd.DataFrame:
         """The components by their time average of one measure, the most important first.
 
-        Components that differ by less than their errors share a rank.
+        Components within two errors of the first of a rank share that rank.
         """
         from sojourn.results import system_tables
 
