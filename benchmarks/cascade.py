@@ -2,7 +2,7 @@
 
     python benchmarks/cascade.py [--large] [--power FOLDER]
 
-`--large` adds the repairable ring of 24, which needs 6 GB. FOLDER holds ieee118_branches.csv, with the
+`--large` adds the repairable ring of 24, which needs 3 GB. FOLDER holds ieee118_branches.csv, with the
 columns from_bus and to_bus.
 """
 

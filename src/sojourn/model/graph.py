@@ -188,7 +188,11 @@ class _Builder:
             raise error
         if name in self.open_blocks:
             cycle = [*self.open_blocks[self.open_blocks.index(name) :], name]
-            raise InputError(f"the blocks form a cycle: {' → '.join(cycle)}", place=place)
+            raise InputError(
+                f"the blocks form a cycle: {' → '.join(cycle)}",
+                remedy="A block cannot be a part of itself: remove one of these uses.",
+                place=place,
+            )
         self.open_blocks.append(name)
         body = self.blocks[name]
         node = yield from self._single(body, ("blocks", name), depth + isinstance(body, str), name)

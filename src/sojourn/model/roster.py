@@ -120,7 +120,9 @@ def resolve_standby(
             units = _units("units", instance_of(Standby, group).units, members, names)
             if group.running > len(units):
                 raise InputError(
-                    f"is {group.running}, but the group has only {len(units)} units", place=("running",)
+                    f"is {group.running}, but the group has only {len(units)} units",
+                    remedy="Lower it, or add units.",
+                    place=("running",),
                 )
             if twice := taken.intersection(units):
                 raise InputError(
