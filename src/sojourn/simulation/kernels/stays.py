@@ -32,11 +32,12 @@ def set_timer(fleet: Fleet, timer: int, time: float) -> None:
     """Of two timers at one instant the lower wins: their numbers are in the order of the rules."""
     node, earlier = fleet.leaves + timer, 1 - fleet.book.same_instant
     fleet.times[node] = time
-    while node > 1:
-        left = node & ~1
-        better = left + (fleet.times[left + 1] < fleet.times[left] * earlier)
-        node >>= 1
-        fleet.times[node], fleet.winners[node] = fleet.times[better], fleet.winners[better]
+    while node > 1:  # the winner is carried up, which is faster than reading it back
+        rival_time, rival = fleet.times[node ^ 1], fleet.winners[node ^ 1]
+        is_lower = node & 1 == 0
+        wins = (time < rival_time * earlier) | (is_lower & (not rival_time < time * earlier))
+        time, timer, node = time if wins else rival_time, timer if wins else rival, node >> 1
+        fleet.times[node], fleet.winners[node] = time, timer
 
 
 @inlined
