@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from sojourn.runtime.routines import routine
 from sojourn.simulation.kernels.fleet import (
     ATTENDED,
     AWAITED,
@@ -24,7 +25,6 @@ from sojourn.simulation.kernels.fleet import (
 )
 from sojourn.simulation.kernels.laws import choose, draw_rest, exponential
 from sojourn.simulation.kernels.moves import next_state, pay
-from sojourn.simulation.kernels.routines import routine
 from sojourn.simulation.kernels.stays import (
     after,
     begin_stay,

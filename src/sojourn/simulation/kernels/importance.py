@@ -10,11 +10,11 @@ from __future__ import annotations
 
 import math
 
+from sojourn.runtime.routines import inlined, routine
 from sojourn.simulation.kernels.circuit import output_if
 from sojourn.simulation.kernels.machine import lowest_bit, prefetch
 from sojourn.simulation.kernels.memory import Word
 from sojourn.simulation.kernels.output import differ
-from sojourn.simulation.kernels.routines import inlined, routine
 from sojourn.simulation.kernels.tally import (
     DIAGNOSIS,
     DOWN_TIME,

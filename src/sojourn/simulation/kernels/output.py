@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+from sojourn.runtime.routines import inlined, routine
 from sojourn.simulation.kernels.laws import first_above
 from sojourn.simulation.kernels.moves import discounted_time
-from sojourn.simulation.kernels.routines import inlined, routine
 from sojourn.simulation.kernels.tally import (
     DOWN_TIME,
     FAILURE_SHARE,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from sojourn.runtime.routines import entry, inlined, routine
 from sojourn.simulation.kernels.circuit import assign, build
 from sojourn.simulation.kernels.fleet import Fleet, Segment
 from sojourn.simulation.kernels.importance import close_importance, note_move, pass_importance
@@ -15,7 +16,6 @@ from sojourn.simulation.kernels.output import (
     meet_demand,
     open_output,
 )
-from sojourn.simulation.kernels.routines import entry, inlined, routine
 from sojourn.simulation.kernels.tally import COST, FIRST_DROP, SHORTFALL_COST, SYSTEM_TOTALS, Tally, locate
 from sojourn.simulation.kernels.variates import branch, mix, uniform
 

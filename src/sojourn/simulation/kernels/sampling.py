@@ -6,10 +6,10 @@ times faster than a queue of events. The paths do not depend on where the window
 
 from __future__ import annotations
 
+from sojourn.runtime.routines import entry, routine
 from sojourn.simulation.kernels.events import advance_tied, open_operations, open_tied
 from sojourn.simulation.kernels.fleet import Fleet
 from sojourn.simulation.kernels.moves import advance_free, free_length, open_unit, pay_for_stay
-from sojourn.simulation.kernels.routines import entry, routine
 from sojourn.simulation.kernels.sorting import sort_into_log
 from sojourn.simulation.kernels.stays import tally
 from sojourn.simulation.kernels.variates import branch

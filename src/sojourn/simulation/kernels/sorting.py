@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from sojourn.runtime.routines import inlined, routine
 from sojourn.simulation.kernels.fleet import Fleet, Move
-from sojourn.simulation.kernels.routines import inlined, routine
 
 _SHIFTS_PER_MOVE = 16
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from sojourn.runtime.routines import inlined, routine
 from sojourn.simulation.kernels.fleet import (
     ATTENDED,
     AWAITED,
@@ -24,7 +25,6 @@ from sojourn.simulation.kernels.fleet import (
 )
 from sojourn.simulation.kernels.laws import cumulative_and_rate, stay_length
 from sojourn.simulation.kernels.moves import clock_limit, move, pay
-from sojourn.simulation.kernels.routines import inlined, routine
 
 
 @routine

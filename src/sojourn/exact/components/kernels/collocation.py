@@ -14,7 +14,6 @@ from sojourn.exact.components.kernels.arrays import WORK, Laws, Past, Present, S
 from sojourn.exact.components.kernels.convolution import (
     density_at,
     find_piece,
-    inner,
     integrate_past,
     integrate_present,
     piece_rise,
@@ -31,9 +30,10 @@ from sojourn.exact.components.kernels.nodes import (
     TO_DENSITY,
 )
 from sojourn.runtime.arrays import Floats
+from sojourn.runtime.routines import fused
 
 
-@inner
+@fused
 def _eliminate(system: Floats) -> int:
     """Solve in place for the columns beyond the square. Returns the rows changed, as a measure of work.
 
@@ -66,7 +66,7 @@ def _eliminate(system: Floats) -> int:
     return int(work * width // 400)
 
 
-@inner
+@fused
 def read_clock(laws: Laws, past: Past, scratch: Scratch, state: int, panel: int) -> None:
     """Λ on the panel, as the polynomial through its readings at the nodes."""
     start, width = past.edges[panel], past.edges[panel + 1] - past.edges[panel]
@@ -104,7 +104,7 @@ def read_clock(laws: Laws, past: Past, scratch: Scratch, state: int, panel: int)
     clock[DEGREE] = constant
 
 
-@inner
+@fused
 def integral_to(powers: Floats, node: int) -> float:
     """The integral of a density from the panel's start to a collocation point."""
     total = 0.0
@@ -113,7 +113,7 @@ def integral_to(powers: Floats, node: int) -> float:
     return total
 
 
-@inner
+@fused
 def _exponential_state(
     laws: Laws, past: Past, now: Present, scratch: Scratch, state: int, panel: int
 ) -> None:
@@ -140,7 +140,7 @@ def _exponential_state(
         _add_entries(laws, now, scratch, state, equation)
 
 
-@inner
+@fused
 def _general_state(laws: Laws, past: Past, now: Present, scratch: Scratch, state: int, panel: int) -> None:
     inside = 0.0
     for channel in range(laws.channels[state], laws.channels[state + 1]):
@@ -161,7 +161,7 @@ def _general_state(laws: Laws, past: Past, now: Present, scratch: Scratch, state
         _add_entries(laws, now, scratch, state, equation)
 
 
-@inner
+@fused
 def _add_entries(laws: Laws, now: Present, scratch: Scratch, state: int, equation: Floats) -> None:
     """Add Σ moments[r] g[r] to an equation, with the state's entries g written in terms of exits."""
     for source in range(len(laws.rates)):
@@ -171,7 +171,7 @@ def _add_entries(laws: Laws, now: Present, scratch: Scratch, state: int, equatio
                 equation[source * DEGREE + order] += share * scratch.moments[order]
 
 
-@inner
+@fused
 def solve_panel(laws: Laws, past: Past, now: Present, scratch: Scratch, panel: int) -> None:
     """Fill in a panel whose edges are set. The present is left as it is, so that it can be tried again."""
     system, states = scratch.system, len(laws.rates)
@@ -197,7 +197,7 @@ def solve_panel(laws: Laws, past: Past, now: Present, scratch: Scratch, panel: i
             _fill_channel(laws, past, now, scratch, state, channel, panel)
 
 
-@inner
+@fused
 def _fill_channel(
     laws: Laws, past: Past, now: Present, scratch: Scratch, state: int, channel: int, panel: int
 ) -> None:

@@ -26,17 +26,13 @@ from sojourn.exact.components.kernels.nodes import (
     TO_MASSES,
 )
 from sojourn.runtime.arrays import Floats
-from sojourn.runtime.kernels import kernel_with
-
-# Nothing is allocated in these kernels, so they go without reference counts, which would dominate.
-entry = kernel_with(_nrt=False, fastmath={"contract"})
-inner = kernel_with(_nrt=False, fastmath={"contract"}, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+from sojourn.runtime.routines import fused
 
 _ORDERS = np.arange(1.0, POINTS + 1)
 _LEGENDRE_UP, _LEGENDRE_DOWN = (2 * _ORDERS - 1) / _ORDERS, (_ORDERS - 1) / _ORDERS
 
 
-@inner
+@fused
 def piece_value(table: Floats, piece: int, x: float) -> float:
     """A piece's polynomial at x, without its base."""
     left, right = table[piece, LEFT], table[piece, RIGHT]
@@ -47,7 +43,7 @@ def piece_value(table: Floats, piece: int, x: float) -> float:
     return value
 
 
-@inner
+@fused
 def piece_rise(table: Floats, piece: int, x: float, step: float) -> float:
     """The piece's rise from x to x + step, by a divided difference, which keeps a short step's digits."""
     left, scale = table[piece, LEFT], 2 / (table[piece, RIGHT] - table[piece, LEFT])
@@ -58,7 +54,7 @@ def piece_rise(table: Floats, piece: int, x: float, step: float) -> float:
     return float(slope * step * scale)
 
 
-@inner
+@fused
 def find_piece(table: Floats, low: int, high: int, x: float) -> int:
     """The piece from `low` to `high` that holds x."""
     while low < high:
@@ -70,7 +66,7 @@ def find_piece(table: Floats, low: int, high: int, x: float) -> int:
     return low
 
 
-@inner
+@fused
 def density_at(powers: Floats, position: float) -> float:
     value = 0.0
     for order in range(DEGREE):
@@ -78,7 +74,7 @@ def density_at(powers: Floats, position: float) -> float:
     return value
 
 
-@inner
+@fused
 def clock_at(clock: Floats, position: float) -> float:
     """Λ since the panel's start. `clock` holds the powers of dΛ/dξ, and then those of Λ."""
     value = 0.0
@@ -87,7 +83,7 @@ def clock_at(clock: Floats, position: float) -> float:
     return value
 
 
-@inner
+@fused
 def _position_of(clock: Floats, reading: float, high: float) -> float:
     """The ξ below `high` at which the clock has this reading: Newton's method within a bracket."""
     low, position = -1.0, high
@@ -104,7 +100,7 @@ def _position_of(clock: Floats, reading: float, high: float) -> float:
     return position
 
 
-@inner
+@fused
 def _compress(scratch: Scratch, masses: Floats) -> None:
     """Add to `masses`, on the Gauss points, the measure with `scratch.weights` at `scratch.points`."""
     moments = scratch.legendre
@@ -122,7 +118,7 @@ def _compress(scratch: Scratch, masses: Floats) -> None:
         masses[point] = total
 
 
-@inner
+@fused
 def _merge(scratch: Scratch, part: Floats, low: float, high: float, whole: Floats) -> None:
     """Add masses that stand on the stretch from `low` to `high` of [0, 1] to those of the whole."""
     for point in range(POINTS):
@@ -131,7 +127,7 @@ def _merge(scratch: Scratch, part: Floats, low: float, high: float, whole: Float
     _compress(scratch, whole)
 
 
-@inner
+@fused
 def prepare_table(laws: Laws, scratch: Scratch, first: int, last: int) -> None:
     """Fill in the masses that stand for the kernel up to each piece, and mark the smooth joins."""
     table, heads, part = laws.table, laws.heads, scratch.values
@@ -155,7 +151,7 @@ def prepare_table(laws: Laws, scratch: Scratch, first: int, last: int) -> None:
         table[piece, SMOOTH] = abs(even) + abs(odd) <= 2 * laws.precision * size**0.75 + 1e-16
 
 
-@inner
+@fused
 def remember(laws: Laws, past: Past, scratch: Scratch, state: int, panel: int) -> None:
     """Replace a new panel's entries by masses in Λ, and likewise every run of 2^l panels that it ends."""
     used, clock = past.used[:, state], past.clocks[panel, state]
@@ -182,7 +178,7 @@ def remember(laws: Laws, past: Past, scratch: Scratch, state: int, panel: int) -
             size *= 2
 
 
-@inner
+@fused
 def _add_moments(scratch: Scratch) -> None:
     """moments[r] += Σ weights · points^r."""
     for point in range(POINTS):
@@ -192,7 +188,7 @@ def _add_moments(scratch: Scratch) -> None:
             term *= position
 
 
-@inner
+@fused
 def _integrate_panel(
     table: Floats,
     piece: int,
@@ -227,7 +223,7 @@ def _integrate_panel(
         high, piece = low, piece + 1
 
 
-@inner
+@fused
 def integrate_present(laws: Laws, past: Past, scratch: Scratch, state: int, panel: int, node: int) -> None:
     """moments[r] = ∫ K(Λ(ξ_node) − Λ(ξ)) ξ^r over the newest panel, up to the node."""
     table, first, last = laws.table, laws.pieces[state, 0], laws.pieces[state, 1]
@@ -261,7 +257,7 @@ def integrate_present(laws: Laws, past: Past, scratch: Scratch, state: int, pane
     _integrate_panel(table, piece, float(shift), clock, ages, reach, high, scratch)
 
 
-@inner
+@fused
 def _is_smooth(table: Floats, piece: int, near: float, far: float) -> bool:
     """Whether one polynomial is as good as the table from `near`, which lies in `piece`, to `far`."""
     right = table[piece, RIGHT]
@@ -271,7 +267,7 @@ def _is_smooth(table: Floats, piece: int, near: float, far: float) -> bool:
     return bool(table[piece, SMOOTH] > 0 and far - near <= widest)
 
 
-@inner
+@fused
 def integrate_past(laws: Laws, past: Past, scratch: Scratch, state: int, panel: int, node: int) -> int:
     """Add to `scratch.joint` the integral over all earlier panels. Returns a measure of the work done."""
     table, piece, last = laws.table, laws.pieces[state, 0], laws.pieces[state, 1]

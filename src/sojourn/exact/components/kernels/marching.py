@@ -25,9 +25,10 @@ from sojourn.exact.components.kernels.arrays import (
     Scratch,
 )
 from sojourn.exact.components.kernels.collocation import integral_to, read_clock, solve_panel
-from sojourn.exact.components.kernels.convolution import entry, inner, prepare_table, remember
+from sojourn.exact.components.kernels.convolution import prepare_table, remember
 from sojourn.exact.components.kernels.nodes import BASE, DEGREE, TAIL
 from sojourn.runtime.arrays import Floats
+from sojourn.runtime.routines import entry, fused
 
 _NARROWEST = 4e-12  # a panel's least width, as a share of its time: a little more than one instant
 _ROUNDING = 1e-14  # in a tail, as a share of the values
@@ -35,7 +36,7 @@ _NOISE = 2e-12  # the largest tail that may be put down to the tables and the qu
 _WORK_PER_CALL = 2e6  # a fraction of a second
 
 
-@inner
+@fused
 def _tail(values: Floats) -> float:
     even, odd = 0.0, 0.0
     for node in range(1, DEGREE + 1):
@@ -44,7 +45,7 @@ def _tail(values: Floats) -> float:
     return abs(even) + abs(odd)
 
 
-@inner
+@fused
 def _clock_tail(laws: Laws, past: Past, scratch: Scratch, state: int, panel: int) -> float:
     """What the polynomial leaves out of Λ, beyond rounding, as a share of Λ's rise."""
     first, rise = laws.pieces[state, 2], scratch.readings[state, DEGREE - 1]
@@ -58,7 +59,7 @@ def _clock_tail(laws: Laws, past: Past, scratch: Scratch, state: int, panel: int
     return float(max(_tail(scratch.values) - rounding, 0.0) / rise)
 
 
-@inner
+@fused
 def _activity(past: Past, now: Present, panel: int) -> float:
     """While hardly any moves have been made, rounding and noise are smaller by this factor."""
     moves = 0.0
@@ -67,7 +68,7 @@ def _activity(past: Past, now: Present, panel: int) -> float:
     return min(max(1e3 * moves, 1e-3), 1.0)
 
 
-@inner
+@fused
 def _judge(laws: Laws, past: Past, now: Present, scratch: Scratch, panel: int) -> tuple[float, float]:
     """The largest tail as a multiple of what is allowed, and that tail. Also sets the panel's errors."""
     control = now.control
@@ -106,7 +107,7 @@ def _judge(laws: Laws, past: Past, now: Present, scratch: Scratch, panel: int) -
     return excess, culprit
 
 
-@inner
+@fused
 def _accept(laws: Laws, past: Past, now: Present, scratch: Scratch, panel: int) -> None:
     for state in range(len(laws.rates)):
         now.left[state] += past.exits[panel, state, DEGREE]
@@ -122,7 +123,7 @@ def _accept(laws: Laws, past: Past, now: Present, scratch: Scratch, panel: int) 
     now.control[TIME] = past.edges[panel + 1]
 
 
-@inner
+@fused
 def _admit_atom(laws: Laws, past: Past, now: Present, scratch: Scratch, panel: int) -> None:
     """Record what is arriving as a panel of no width."""
     past.edges[panel + 1] = past.edges[panel]
@@ -137,7 +138,7 @@ def _admit_atom(laws: Laws, past: Past, now: Present, scratch: Scratch, panel: i
             remember(laws, past, scratch, state, panel)
 
 
-@inner
+@fused
 def _step(laws: Laws, past: Past, now: Present, scratch: Scratch, panel: int, until: float) -> None:
     """Solve the next panel, narrowing it until it is accurate."""
     control = now.control
@@ -170,7 +171,7 @@ def _step(laws: Laws, past: Past, now: Present, scratch: Scratch, panel: int, un
     _plan_next(control, width, max(excess, 1e-7), wider > 0, end == until)
 
 
-@inner
+@fused
 def _plan_next(control: Floats, width: float, excess: float, narrowed: bool, cut_short: bool) -> None:
     """Choose the next width, from how much of its allowance the last panel used."""
     growth = 0.85 * excess ** (-1 / DEGREE)
@@ -206,7 +207,7 @@ def advance(laws: Laws, past: Past, now: Present, scratch: Scratch, panel: int, 
     return panel
 
 
-@inner
+@fused
 def _hold(laws: Laws, past: Past, now: Present, scratch: Scratch, panel: int, until: float) -> None:
     """A panel in which nothing flows, since all probability is held in atoms."""
     past.edges[panel + 1] = now.control[TIME] = until

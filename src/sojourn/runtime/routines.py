@@ -1,4 +1,4 @@
-"""How the simulator's functions are compiled.
+"""Kernels made of many small functions, compiled quickly.
 
 Numba optimises and emits each function by itself, and then again within each of its callers, so that
 the time to compile grows with the depth of the calls. A `routine` is only translated; it is optimised
@@ -24,12 +24,15 @@ def entry(function: F) -> F:
     return kernel_with(_nrt=False, no_cfunc_wrapper=True)(function)
 
 
-def routine(function: F, *, inline: bool = False) -> F:
-    """A function that only kernels call, with its arguments by position."""
+def routine(function: F, *, inline: bool = False, fused: bool = False) -> F:
+    """A function that only kernels call, with its arguments by position.
+
+    With `fused`, a · b + c may be rounded only once, which is faster.
+    """
 
     @functools.cache
     def translated(arguments: tuple[Any, ...]) -> Any:
-        return _translate(function, arguments, inline)
+        return _translate(function, arguments, inline, fused)
 
     class Template(templates.AbstractTemplate):  # type: ignore[misc]
         key = function
@@ -52,10 +55,16 @@ def inlined(function: F) -> F:
     return routine(function, inline=True)
 
 
-def _translate(function: Any, arguments: tuple[Any, ...], inline: bool) -> Any:
+def fused(function: F) -> F:
+    """A `routine` for arithmetic on polynomials, in which products and sums are fused."""
+    return routine(function, fused=True)
+
+
+def _translate(function: Any, arguments: tuple[Any, ...], inline: bool, fused: bool) -> Any:
     flags = compiler.Flags()
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.no_rewrites = True
     flags.error_model, flags.forceinline = "numpy", inline
+    flags.fastmath = {"contract"} if fused else False
     typing_context, target = registry.cpu_target.typing_context, registry.cpu_target.target_context
     library = target.codegen().create_library(function.__name__)
     # Should Numba rename these steps, they will run as usual, and compiling will only take longer.
