@@ -202,3 +202,11 @@ def test_the_choice_of_method(monkeypatch):
         assert sojourn.check(model).method == "simulation"
         with pytest.raises(MethodError, match="--method simulation"):
             sojourn.analyze(model, method="exact")
+
+
+def test_an_override_is_drawn_in_the_one_direction_in_which_it_acts():
+    from sojourn.model.cascade import Link
+    from sojourn.results.cascade import Arc
+
+    assert Arc.of(Link("a", "b", 1, both_ways=True)).both_ways
+    assert not Arc.of(Link("a", "b", 1, both_ways=True, when=["a"])).both_ways

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -65,16 +64,7 @@ def solve(
         time=cascade.layout.time.grid,
         objects=rules.names,
         start={name: share for name, share in zip(rules.names, cascade.layout.start, strict=True) if share},
-        links=tuple(
-            Arc(
-                link.from_,
-                link.to,
-                math.nan if callable(link.rate) else link.rate,
-                len(link.directions) == 2,
-                tuple(link.when) if link.when else None,
-            )
-            for link in cascade.spread
-        ),
+        links=tuple(map(Arc.of, cascade.spread)),
         demand=cascade.layout.demand,
         **fields,
     )

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from sojourn.model.cascade import Link
 from sojourn.results.base import Result
 from sojourn.runtime.arrays import Floats
 
@@ -90,6 +92,13 @@ class Arc:
     rate: float
     both_ways: bool = False
     when: tuple[str, ...] | None = None
+
+    @classmethod
+    def of(cls, link: Link) -> Arc:
+        rate = math.nan if callable(link.rate) else link.rate
+        return cls(
+            link.from_, link.to, rate, len(link.directions) == 2, tuple(link.when) if link.when else None
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -108,16 +108,7 @@ def prevention(result: CascadeResult, *, top: int = 12) -> Bars:
 def network(model: Cascade) -> Diagram:
     """The objects and the links between them."""
     layout = model.layout
-    links = [
-        Arc(
-            link.from_,
-            link.to,
-            math.nan if callable(link.rate) else link.rate,
-            link.both_ways,
-            tuple(link.when) if link.when else None,
-        )
-        for link in model.spread
-    ]
+    links = [Arc.of(link) for link in model.spread]
     return _unshaded(layout.objects, dict(zip(layout.objects, layout.start, strict=True)), links)
 
 
