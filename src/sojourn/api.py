@@ -5,11 +5,11 @@ from __future__ import annotations
 import itertools
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from os import PathLike, fspath
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 from sojourn import limits
 from sojourn.analysis.cluster import open_workers
@@ -144,11 +144,7 @@ def minimal_path_sets(model: ModelOrPath, *, max_order: int | None = None) -> Se
     return _sets(sets.minimal_path_sets, model, max_order)
 
 
-class _SetFinder(Protocol):
-    def __call__(self, graph: Any, *, max_order: int | None) -> Sets: ...
-
-
-def _sets(find: _SetFinder, model: ModelOrPath, max_order: int | None) -> Sets:
+def _sets(find: Callable[..., Sets], model: ModelOrPath, max_order: int | None) -> Sets:
     loaded = as_model(model)
     with naming(model):
         if not isinstance(loaded, System):

@@ -84,3 +84,8 @@ def listing(names: Iterable[str], *, most: int = 5) -> str:
     every = list(names)
     shown = ", ".join(repr(name) for name in every[:most])
     return shown if len(every) <= most else f"{shown} and {len(every) - most:,} more"
+
+
+def counted(count: int, noun: str) -> str:
+    """1 run, or 10,000 runs."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from sojourn.analysis.settings import DEFAULT_TOLERANCE, Settings
-from sojourn.errors import InputError
+from sojourn.errors import InputError, counted
 from sojourn.model.cascade import Cascade
 from sojourn.model.system import System
 from sojourn.results.cascade import CascadeResult
@@ -94,7 +94,9 @@ def verdict(model: System | Cascade, settings: Settings) -> Verdict:
         from sojourn.cascade.engine import choose
 
         method, reason = choose(model, method=settings.method, only=None)
-        return Verdict(f"a cascade of {_count(len(model.objects), 'object')}", method, reason, model.warnings)
+        return Verdict(
+            f"a cascade of {counted(len(model.objects), 'object')}", method, reason, model.warnings
+        )
     from sojourn.analysis.route import find_route
 
     route = find_route(model.layout, settings, Threads(), silent)
@@ -104,12 +106,8 @@ def verdict(model: System | Cascade, settings: Settings) -> Verdict:
         modules = [tally.module.units for tally in route.tallies.values()]
         for units in modules or [tuple(range(len(model.layout.units)))]:
             encode_fleet(model.layout, units)  # refuses runs that are sure to have too many events
-    contents = f"a system of {_count(len(model.layout.units), 'component')}"
+    contents = f"a system of {counted(len(model.layout.units), 'component')}"
     return Verdict(contents, route.method, route.reason, (*model.warnings, *route.warnings))
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def _refuse_for(kind: str, **options: object) -> None:

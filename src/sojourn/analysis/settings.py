@@ -13,7 +13,6 @@ from sojourn.runtime import checks
 
 METHODS = ("auto", "exact", "hybrid", "simulation")
 DEFAULT_TOLERANCE = 1e-7
-DEFAULT_RUNS = 10_000
 _TOLERANCES = (1e-12, 1e-2)
 
 

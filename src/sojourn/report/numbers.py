@@ -83,11 +83,6 @@ def plural(unit: str) -> str:
     return f"{unit}s" if unit in _COUNTED_UNITS else unit
 
 
-def counted(count: int, noun: str) -> str:
-    """1 run, or 10,000 runs."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def _not_finite(value: float) -> str:
     return UNDEFINED if math.isnan(value) else "infinite"
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sojourn.errors import listing
+from sojourn.errors import counted, listing
 from sojourn.laws.phase_type import PhaseType
 from sojourn.model.chain import Stay
 from sojourn.model.system import Layout
@@ -20,12 +20,12 @@ _FEW_AT_A_TIME = 5
 def of_rare_events(layout: Layout, result: SystemResult, runs_with_drop: int) -> Iterator[str]:
     runs = result.runs or 0
     if runs < _FEW_RUNS:
-        yield f"With only {runs} run{'s' * (runs > 1)}, the standard errors are unreliable."
+        yield f"With only {counted(runs, 'run')}, the standard errors are unreliable."
     elif layout.demand is not None:
         yield from _of_drops(layout, result, runs, runs_with_drop)
     if unseen := _states_never_seen(layout, result):
         yield (
-            f"These states were never seen in {runs:,} run{'s' * (runs > 1)}, so their effect is missing "
+            f"These states were never seen in {counted(runs, 'run')}, so their effect is missing "
             f"from the values and from the errors: {listing(unseen)}."
         )
 

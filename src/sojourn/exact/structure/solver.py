@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from sojourn.errors import counted
 from sojourn.exact.structure.batches import Batch, Run, schedule
 from sojourn.exact.structure.compiler import Program, compile_structure
 from sojourn.exact.structure.context import Sweep
@@ -123,7 +124,7 @@ def _columns_at_once(batches: Sequence[Batch], products: float) -> int:
 def _description(program: Program) -> str:
     if not program.modules:
         return "a single component" if program.leaves else "a constant"
-    words = [f"{program.modules:,} module{'s' * (program.modules > 1)}"]
+    words = [counted(program.modules, "module")]
     if diagrams := len(program.diagrams):
         count = "a diagram" if diagrams == 1 else f"{diagrams:,} diagrams"
         words.append(f"{count} of {sum(program.diagrams):,} nodes")

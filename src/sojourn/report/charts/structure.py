@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sojourn.errors import InputError
+from sojourn.errors import InputError, counted
 from sojourn.model.graph import Gate, Graph
 from sojourn.model.network import Network
 from sojourn.model.structures import AtLeast, Constant, KOfN, Series
@@ -17,7 +17,7 @@ from sojourn.report.charts.axes import sentences
 from sojourn.report.charts.blocks import Piece
 from sojourn.report.charts.shapes import Diagram
 from sojourn.report.measures import MEASURES, require_measure
-from sojourn.report.numbers import counted, number
+from sojourn.report.numbers import number
 from sojourn.report.text import plain, shorten, shorten_all
 from sojourn.results.system import SystemResult
 from sojourn.runtime.arrays import Floats

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from sojourn.errors import InputError, unknown
+from sojourn.errors import InputError, counted, unknown
 from sojourn.report.charts import colours
 from sojourn.report.charts.axes import time_label
 from sojourn.report.charts.cast import Cast
 from sojourn.report.charts.shapes import Bar, Bars, Curve, Curves, Pen
 from sojourn.report.measures import MEASURES, quantity_label, require_measure
-from sojourn.report.numbers import counted, number, percent
+from sojourn.report.numbers import number, percent
 from sojourn.results.system import SystemResult
 from sojourn.results.uncertainty import ParameterUncertainty
 

@@ -7,7 +7,8 @@ import textwrap
 
 import numpy as np
 
-from sojourn.report.numbers import counted, duration, estimate, number, percent, signed
+from sojourn.errors import counted
+from sojourn.report.numbers import duration, estimate, number, percent, signed
 from sojourn.report.summary import SmallTable, Summary
 from sojourn.report.text import shorten, shorten_all
 from sojourn.results.cascade import CascadeResult, Passage, Sensitivity

@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+from sojourn.errors import counted
 from sojourn.report.measures import quantity_label
-from sojourn.report.numbers import counted, duration, estimate, number, percent, signed
+from sojourn.report.numbers import duration, estimate, number, percent, signed
 from sojourn.report.summary import SmallTable, Summary
 from sojourn.report.text import joined, shorten_all
 from sojourn.results.base import Estimate

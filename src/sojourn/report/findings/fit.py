@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
+from sojourn.errors import counted
 from sojourn.report.findings.fit_words import (
     check_fails,
     describe,
@@ -13,7 +14,7 @@ from sojourn.report.findings.fit_words import (
     parameters,
     ranked_models,
 )
-from sojourn.report.numbers import counted, duration, number, percent
+from sojourn.report.numbers import duration, number, percent
 from sojourn.report.summary import SmallTable, Summary
 from sojourn.report.text import joined, shorten, shorten_all
 from sojourn.results.fit import FitResult

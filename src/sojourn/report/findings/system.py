@@ -8,9 +8,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from sojourn.errors import counted
 from sojourn.report.findings import importance
 from sojourn.report.measures import quantity_label
-from sojourn.report.numbers import counted, duration, estimate, number, percent, plural
+from sojourn.report.numbers import duration, estimate, number, percent, plural
 from sojourn.report.summary import Summary
 from sojourn.report.text import shorten
 from sojourn.results.base import Estimate
