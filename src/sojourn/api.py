@@ -48,6 +48,7 @@ def analyze(
     max_events: int | None = None,
     max_time: float | None = None,
     progress: bool = False,
+    encoding: str | None = None,
 ) -> SystemResult | CascadeResult:
     """Analyse a system or a cascade, or the model file at a path.
 
@@ -64,6 +65,7 @@ def analyze(
     only: limit a cascade to some of "lifetime", "first_affect" and "renewal_period".
     max_events, max_time: where a simulated run of a cascade is censored.
     progress: show a bar on long runs, in a terminal or a notebook.
+    encoding: that of the model file and of the files that it names, where they are not UTF-8.
     """
     settings = Settings(
         method=method,
@@ -77,7 +79,7 @@ def analyze(
         max_events=max_events,
         max_time=max_time,
     )
-    loaded = as_model(model)
+    loaded = as_model(model, encoding)
     with open_workers(jobs, scheduler) as workers, progress_bar(progress) as advance, naming(model):
         if draws is None:
             return run(loaded, settings, workers, advance)
@@ -88,9 +90,9 @@ def analyze(
         return run_with_draws(loaded, settings, draws, workers, advance)
 
 
-def check(model: ModelOrPath, *, method: str = "auto") -> Verdict:
+def check(model: ModelOrPath, *, method: str = "auto", encoding: str | None = None) -> Verdict:
     """Validate a model, and say which `method` will be used, for what `reason`, with what `warnings`."""
-    loaded = as_model(model)
+    loaded = as_model(model, encoding)
     with naming(model):
         return verdict(loaded, Settings(method=method, seed=0))
 
@@ -106,6 +108,7 @@ def compare(
     jobs: int | None = None,
     scheduler: Any = None,
     progress: bool = False,
+    encoding: str | None = None,
 ) -> Comparison:
     """Several designs side by side; the first is the baseline. Simulated ones share random numbers.
 
@@ -119,33 +122,40 @@ def compare(
 
     settings = Settings(method=method, runs=runs, tolerance=tolerance, seed=chosen_seed(seed))
     labelled = _labelled(models)
-    designs = _varied(labelled, vary) if vary else [Design(k, as_model(m), {}) for k, m in labelled.items()]
+    if vary:
+        designs = _varied(labelled, vary, encoding)
+    else:
+        designs = [Design(label, as_model(model, encoding), {}) for label, model in labelled.items()]
     with open_workers(jobs, scheduler) as workers, progress_bar(progress) as advance:
         return compare_designs(designs, settings, workers, advance)
 
 
-def minimal_cut_sets(model: ModelOrPath, *, max_order: int | None = None) -> Sets:
+def minimal_cut_sets(
+    model: ModelOrPath, *, max_order: int | None = None, encoding: str | None = None
+) -> Sets:
     """The smallest sets of components whose failure alone stops a binary system or a network.
 
     The smallest come first. `max_order` leaves out those with more components than that.
     """
     from sojourn.exact.structure import sets
 
-    return _sets(sets.minimal_cut_sets, model, max_order)
+    return _sets(sets.minimal_cut_sets, model, max_order, encoding)
 
 
-def minimal_path_sets(model: ModelOrPath, *, max_order: int | None = None) -> Sets:
+def minimal_path_sets(
+    model: ModelOrPath, *, max_order: int | None = None, encoding: str | None = None
+) -> Sets:
     """The smallest sets of components whose working alone keeps a binary system or a network going.
 
     The smallest come first. `max_order` leaves out those with more components than that.
     """
     from sojourn.exact.structure import sets
 
-    return _sets(sets.minimal_path_sets, model, max_order)
+    return _sets(sets.minimal_path_sets, model, max_order, encoding)
 
 
-def _sets(find: Callable[..., Sets], model: ModelOrPath, max_order: int | None) -> Sets:
-    loaded = as_model(model)
+def _sets(find: Callable[..., Sets], model: ModelOrPath, max_order: int | None, encoding: str | None) -> Sets:
+    loaded = as_model(model, encoding)
     with naming(model):
         if not isinstance(loaded, System):
             raise InputError("only a system has cut and path sets")
@@ -154,7 +164,7 @@ def _sets(find: Callable[..., Sets], model: ModelOrPath, max_order: int | None) 
         )
 
 
-def as_model(model: ModelOrPath) -> System | Cascade:
+def as_model(model: ModelOrPath, encoding: str | None = None) -> System | Cascade:
     if isinstance(model, System | Cascade):
         return model
     if not isinstance(model, str | PathLike):
@@ -163,7 +173,7 @@ def as_model(model: ModelOrPath) -> System | Cascade:
         )
     from sojourn.files.store import load_model
 
-    return load_model(model)
+    return load_model(model, encoding)
 
 
 @contextmanager
@@ -203,7 +213,9 @@ def _labelled(
     }
 
 
-def _varied(models: Mapping[str, ModelOrPath], vary: Mapping[str, Sequence[object]]) -> list[Design]:
+def _varied(
+    models: Mapping[str, ModelOrPath], vary: Mapping[str, Sequence[object]], encoding: str | None
+) -> list[Design]:
     from sojourn.analysis.compare import Design
     from sojourn.files.models.variants import load_variant
 
@@ -221,5 +233,5 @@ def _varied(models: Mapping[str, ModelOrPath], vary: Mapping[str, Sequence[objec
     for chosen in itertools.product(*values.values()):
         changes = dict(zip(values, chosen, strict=True))
         label = ", ".join(f"{name} = {value}" for name, value in zip(names, chosen, strict=True))
-        designs.append(Design(label, load_variant(path, changes), changes))
+        designs.append(Design(label, load_variant(path, changes, encoding), changes))
     return designs

@@ -47,7 +47,7 @@ def test_a_file_that_mixes_utf8_and_a_western_code_page_has_one_spelling(tmp_pat
 
 
 def test_a_given_encoding_is_used_without_a_note(tmp_path):
-    assert read(saved(tmp_path, "Łódź".encode("cp1250")), encoding="cp1250") == ("Łódź", ())
+    assert read(saved(tmp_path, "Łódź".encode("cp1250")), fallback="cp1250") == ("Łódź", ())
 
 
 def test_accents_are_composed(tmp_path):
@@ -57,9 +57,9 @@ def test_accents_are_composed(tmp_path):
 @pytest.mark.parametrize(
     ("content", "options", "message"),
     [
-        (b"a\n\xfc", {"encoding": "utf-8"}, "line 2: is not valid utf-8"),
-        (b"a", {"encoding": "klingon"}, "unknown encoding"),
-        (b"a", {"encoding": "rot13"}, "unknown encoding"),
+        (b"a\n\xfc", {"fallback": "utf-8"}, "line 2: is not valid utf-8"),
+        (b"a", {"fallback": "klingon"}, "unknown encoding"),
+        (b"a", {"fallback": "rot13"}, "unknown encoding"),
         (codecs.BOM_UTF16_LE + b"a\0b", {}, "not valid utf-16"),
         (bytes(range(256)) * 4, {}, "not a text file"),
         (b"%PDF-1.7\n", {}, "not a text file"),

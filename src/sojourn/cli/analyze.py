@@ -33,6 +33,7 @@ def analyze(
         int | None,
         Option(metavar="N", help="Draw fitted parameters N times, for bands and the chance to rank first."),
     ] = None,
+    encoding: options.Encoding = None,
     as_json: options.Json = False,
     out: options.Out = None,
     figures: options.Figures = options.FigureFormat.png,
@@ -55,5 +56,6 @@ def analyze(
         previous=previous.value,
         draws=draws,
         progress=True,
+        encoding=encoding,
     )
     output.deliver(result)

@@ -61,6 +61,7 @@ def cascade(
     seed: options.Seed = None,
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,
+    encoding: options.Encoding = None,
     as_json: options.Json = False,
     out: options.Out = None,
     figures: options.Figures = options.FigureFormat.png,
@@ -71,7 +72,7 @@ def cascade(
     from sojourn.model.cascade import Cascade
 
     output = Output(as_json, out, figures, report)
-    loaded = api.as_model(model)
+    loaded = api.as_model(model, encoding)
     asked = {"count": count, "all_of": all_of, "any_of": any_of, "output_below": output_below}
     if only and any(asked.values()):
         raise InputError("--only leaves out the further passage times", remedy="Give one or the other.")

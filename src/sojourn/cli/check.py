@@ -27,13 +27,14 @@ def check(
     max_order: Annotated[
         int | None, Option(metavar="N", help="List only sets of up to N components.")
     ] = None,
+    encoding: options.Encoding = None,
     as_json: options.Json = False,
 ) -> None:
     """Validate a model, and say which method will be used and why."""
     from sojourn import api
     from sojourn.report.terminal import plain
 
-    loaded = api.as_model(model)
+    loaded = api.as_model(model, encoding)
     with api.naming(model):
         verdict = api.check(loaded, method=method.value)
         data: dict[str, Any] = {"format": 1, "kind": "check", **asdict(verdict)}

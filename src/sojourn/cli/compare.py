@@ -27,6 +27,7 @@ def compare(
     seed: options.Seed = None,
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,
+    encoding: options.Encoding = None,
     as_json: options.Json = False,
     out: options.Out = None,
     figures: options.Figures = options.FigureFormat.png,
@@ -46,6 +47,7 @@ def compare(
         jobs=jobs,
         scheduler=scheduler,
         progress=True,
+        encoding=encoding,
     )
     output.deliver(result)
 

@@ -26,6 +26,14 @@ class FigureFormat(StrEnum):
 
 
 ModelFile = Annotated[Path, Argument(metavar="MODEL", help="A model file, YAML or JSON.", show_default=False)]
+Encoding = Annotated[
+    str | None,
+    Option(
+        "--encoding",
+        metavar="NAME",
+        help="The encoding of the model's files that are not UTF-8, such as gbk.",
+    ),
+]
 ChosenMethod = Annotated[
     Method,
     Option("--method", help="auto takes the first of the others that applies.", rich_help_panel=METHOD),

@@ -35,15 +35,16 @@ def _without_collector() -> Iterator[None]:
 
 
 @_without_collector()
-def load(path: FilePath) -> Any:
+def load(path: FilePath, *, encoding: str | None = None) -> Any:
     """What a file holds: a `System`, a `Cascade`, a `Component`, or a result that was saved.
 
     Models are YAML or JSON, in any common encoding. A fault raises `InputError` with the file and the line.
+    `encoding`, such as "gbk", is that of the file and of the files that it names, where they are not UTF-8.
     """
     file = _name(path)
     with read.suspecting_a_table(file):
         try:
-            text, notes = read_text(file, most_bytes=limits.MODEL_FILE_BYTES)
+            text, notes = read_text(file, most_bytes=limits.MODEL_FILE_BYTES, fallback=encoding)
         except LimitError:
             if not saved_results.starts_like_one(file):
                 raise
@@ -51,15 +52,15 @@ def load(path: FilePath) -> Any:
         if (result := saved_results.from_text(text, file)) is not None:
             return result
         root = read.read_nodes(text, file)
-    return read.build(root, Path(file).parent, notes)
+    return read.build(root, Path(file).parent, notes, encoding)
 
 
 @_without_collector()
-def load_model(path: FilePath) -> System | Cascade:
+def load_model(path: FilePath, encoding: str | None = None) -> System | Cascade:
     """The system or the cascade in a file."""
-    root, notes = read.open_nodes(_name(path))
+    root, notes = read.open_nodes(_name(path), encoding)
     read.require_model(root)
-    model = read.build(root, Path(path).parent, notes)
+    model = read.build(root, Path(path).parent, notes, encoding)
     assert isinstance(model, System | Cascade)
     return model
 

@@ -24,7 +24,7 @@ _CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949"]
 _RARE = {"cp949": "[\\u4e00-\\u9fff]", "cp932": "[\\uff61-\\uff9f]"}
 _WESTERN = "cp1252"
 _SAMPLE = 2**16
-_SAVE_AS_UTF8 = "save the file as UTF-8"
+_NAME_IT = 'name its encoding with --encoding NAME (in Python, encoding="NAME")'
 
 # Files that were edited on two systems mix UTF-8 and Windows-1252, so this reads both at once.
 _WESTERN_LETTERS = {0xDC00 + b: bytes([b]).decode(_WESTERN, "ignore") or chr(b) for b in range(128, 256)}
@@ -37,11 +37,11 @@ class Text(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def read_text(path: str | os.PathLike[str], *, most_bytes: int, encoding: str | None = None) -> Text:
-    """Read a text file in any common encoding. Accents come back composed (NFC)."""
+def read_text(path: str | os.PathLike[str], *, most_bytes: int, fallback: str | None = None) -> Text:
+    """Read a text file in any common encoding, as `decode` does. Accents come back composed (NFC)."""
     data = read_bytes(path, most_bytes=most_bytes)
     try:
-        return decode(data, encoding=encoding)
+        return decode(data, fallback=fallback)
     except InputError as error:
         error.file = os.fspath(path)
         raise
@@ -85,9 +85,14 @@ def _check_regular(file: str, mode: int) -> None:
         )
 
 
-def decode(data: bytes, *, encoding: str | None = None, otherwise: str = _SAVE_AS_UTF8) -> Text:
-    """Bytes as text. `otherwise` tells the user what to do where the encoding is in doubt."""
-    known = _marked(data) or encoding or _wide(data)
+def decode(
+    data: bytes, *, encoding: str | None = None, fallback: str | None = None, otherwise: str = _NAME_IT
+) -> Text:
+    """Bytes as text. `otherwise` tells the user what to do where the encoding is in doubt.
+
+    `encoding` was given for this file, and `fallback` for several files, of which some may be UTF-8.
+    """
+    known = _marked(data) or encoding or _wide(data) or (fallback and _utf8_or(fallback, data))
     notes: tuple[str, ...] = ()
     if known:
         text = _strictly(data, known, otherwise)
@@ -131,6 +136,18 @@ def _wide(data: bytes) -> str | None:
     if max(even, odd) > len(head) / 5 and min(even, odd) < max(even, odd) / 5:
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
+
+
+def _utf8_or(fallback: str, data: bytes) -> str:
+    """Where both encodings fit the bytes, the wrong one cuts letters into pieces, or loses line ends."""
+    check_encoding(fallback)
+    try:
+        utf8 = data.decode()
+    except UnicodeError:
+        return fallback
+    other = data.decode(fallback, "replace")
+    fits = "\ufffd" not in other and len(other) <= len(utf8) and other.count("\n") == utf8.count("\n")
+    return fallback if fits else "utf-8"
 
 
 def _strictly(data: bytes, encoding: str, otherwise: str) -> str:

@@ -29,10 +29,10 @@ _MAY_BE_BLANK = ("name", "types", "blocks", "crews", "standby", "maintenance", "
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
 
 
-def open_nodes(path: FilePath) -> tuple[Entries, list[str]]:
+def open_nodes(path: FilePath, encoding: str | None) -> tuple[Entries, list[str]]:
     """The top level of a file, and what the reader has to say about its encoding."""
     with suspecting_a_table(path):
-        text, notes = read_text(path, most_bytes=limits.MODEL_FILE_BYTES)
+        text, notes = read_text(path, most_bytes=limits.MODEL_FILE_BYTES, fallback=encoding)
         return read_nodes(text, os.fspath(path)), list(notes)
 
 
@@ -95,12 +95,14 @@ def require_model(root: Entries) -> None:
         )
 
 
-def build(root: Entries, folder: Path, notes: Sequence[str] = ()) -> System | Cascade | Component:
+def build(
+    root: Entries, folder: Path, notes: Sequence[str] = (), encoding: str | None = None
+) -> System | Cascade | Component:
     """The model or the component in a file. The files that it names are looked for from `folder`."""
     if _is_component(root):
         return _component_file(root).build()
-    notes = [*notes, *inline_tables(root, folder)]
-    model = _cascade(root) if _is_cascade(root) else _system(root, folder, notes)
+    notes = [*notes, *inline_tables(root, folder, encoding)]
+    model = _cascade(root) if _is_cascade(root) else _system(root, folder, notes, encoding)
     settle(model, warnings=(*notes, *model.warnings))
     return model
 
@@ -153,7 +155,7 @@ def _component_file(root: Entries) -> Draft:
     return draft
 
 
-def _system(root: Entries, folder: Path, notes: list[str]) -> System:
+def _system(root: Entries, folder: Path, notes: list[str], encoding: str | None) -> System:
     """Adds to `notes`."""
     keys = _validated(grammar.system_file, root)
     types = keys.pop("types", None) or {}
@@ -161,7 +163,7 @@ def _system(root: Entries, folder: Path, notes: list[str]) -> System:
 
     def open_file(name: str) -> Draft:
         if name not in files:
-            top, remarks = open_nodes(existing(folder, name))
+            top, remarks = open_nodes(existing(folder, name), encoding)
             if top.keys() & {"components", "cascade", "kind"}:
                 remedy = "A component file holds one component's keys, as 'sojourn fit --save' writes them."
                 raise InputError(f"{name!r} is not a component file", remedy=remedy)

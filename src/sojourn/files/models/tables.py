@@ -21,7 +21,7 @@ _ROWS = {"components": limits.COMPONENTS, "demand": limits.DEMAND_STEPS}
 _NODES = {"components": rows.components, "demand": rows.demand, "edges": rows.links, "spread": rows.links}
 
 
-def inline_tables(root: Entries, folder: Path) -> list[str]:
+def inline_tables(root: Entries, folder: Path, encoding: str | None) -> list[str]:
     """Change `root` in place, and return what the reader has to say about the tables."""
     notes: dict[str, None] = {}
     time = root.get("time")
@@ -31,7 +31,7 @@ def inline_tables(root: Entries, folder: Path) -> list[str]:
         if (given := _reference(owner, kind)) is None:
             continue
         try:
-            table = _read(kind, given, folder)
+            table = _read(kind, given, folder, encoding)
             _check_unit(table, unit if isinstance(unit, str) else "")
             owner[kind] = _NODES[kind](table, given)
         except InputError as error:
@@ -80,9 +80,11 @@ def _shape(kind: str) -> Any:
     return functools.partial(grammar.table, kind)
 
 
-def _read(kind: str, given: Entries, folder: Path) -> Table:
+def _read(kind: str, given: Entries, folder: Path, encoding: str | None) -> Table:
     keys = shapes.validate(grammar.validator(_shape(kind)), given)
-    options = TableOptions(**{name: keys.get(name) for name in grammar.TABLE_OPTIONS})
+    options = TableOptions(
+        **{name: keys.get(name) for name in grammar.TABLE_OPTIONS}, fallback_encoding=encoding
+    )
     columns = {column.name: column for column in rows.COLUMNS[kind]}
     for name, header in (keys.get("columns") or {}).items():
         if name not in columns:

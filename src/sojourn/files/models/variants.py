@@ -24,33 +24,35 @@ _INDEX = re.compile(r"\[(\d{1,9})\]|\.(\d{1,9})(?=$|[.\[])")
 _KEY = re.compile(r"\.([^.\[]+)")
 
 
-def load_variant(path: FilePath, changes: Mapping[str, str]) -> System | Cascade:
+def load_variant(path: FilePath, changes: Mapping[str, str], encoding: str | None = None) -> System | Cascade:
     """The model in a file, with each dotted path in `changes` set to its value, as a file would write it.
 
     A path spells a place as error messages do. An entry of a list is `[n]` or `.n`, counted from 1, or
     its `name`. A key that is valid but absent or inherited can be set, and so can a cell of a table.
     """
-    root, notes = read.open_nodes(path)
+    root, notes = read.open_nodes(path, encoding)
     read.require_model(root)
-    return _variant(root, notes, path, changes)
+    return _variant(root, notes, path, changes, encoding)
 
 
 def variant_of_text(text: str, changes: Mapping[str, str]) -> System | Cascade:
     """`load_variant` for the text of a saved model, which names no other file."""
-    return _variant(read.read_nodes(text, "model.yaml"), [], "model.yaml", changes)
+    return _variant(read.read_nodes(text, "model.yaml"), [], "model.yaml", changes, None)
 
 
-def _variant(root: Entries, notes: list[str], path: FilePath, changes: Mapping[str, str]) -> System | Cascade:
-    editor = _Editor(root, Path(path).parent)
+def _variant(
+    root: Entries, notes: list[str], path: FilePath, changes: Mapping[str, str], encoding: str | None
+) -> System | Cascade:
+    editor = _Editor(root, Path(path).parent, encoding)
     later = {}
     for dotted, value in changes.items():  # first those that may change which tables are read
         if not editor.set(dotted, value, create=False):
             later[dotted] = value
-    notes += inline_tables(root, editor.folder)
+    notes += inline_tables(root, editor.folder, encoding)
     for dotted, value in later.items():
         editor.set(dotted, value, create=True)
     try:
-        model = read.build(root, editor.folder, notes)
+        model = read.build(root, editor.folder, notes, encoding)
     except InputError as error:
         if changes:
             error.cause += f" (with {', '.join(f'{dotted}={value}' for dotted, value in changes.items())})"
@@ -71,8 +73,8 @@ class _Absent(Exception):
 
 
 class _Editor:
-    def __init__(self, root: Entries, folder: Path) -> None:
-        self.root, self.folder = root, folder
+    def __init__(self, root: Entries, folder: Path, encoding: str | None) -> None:
+        self.root, self.folder, self.encoding = root, folder, encoding
         self.types: dict[str, tuple[str, str]] = {}  # the type that a path changes, and its key
         self._dotted = ""
 
@@ -167,7 +169,7 @@ class _Editor:
                 break
             node = types[name]
         if type(node.get("file")) is str:
-            yield read.open_nodes(existing(self.folder, node["file"]))[0]
+            yield read.open_nodes(existing(self.folder, node["file"]), self.encoding)[0]
 
     def _mapping(self, entries: Mapping[str, Any]) -> Entries:
         node = Entries(self.root.file, None)

@@ -29,7 +29,9 @@ def read_delimited(
     data: bytes, file: str, columns: Sequence[Column], options: TableOptions, spelling: Spelling
 ) -> Grid:
     otherwise = f"name its encoding with {spelled(spelling, 'encoding', 'NAME')}"
-    text, notes = decode(data, encoding=options.encoding, otherwise=otherwise)
+    text, notes = decode(
+        data, encoding=options.encoding, fallback=options.fallback_encoding, otherwise=otherwise
+    )
     if not text or text.isspace():
         raise InputError("is empty", remedy="Save or export the table again.")
     if text.lstrip()[:9].lower().startswith(("<?xml", "<html", "<!doctype", "<table", "[{", '{"')):

@@ -33,7 +33,7 @@ class TableOptions:
 
     `decimal` is "." or ",". `date_order` is "dmy", "mdy" or "ymd", or for dates written as numbers
     "serial" (days, as spreadsheets count them) or "unix" (seconds since 1970). `sheet` is a name,
-    or a position counted from 1.
+    or a position counted from 1. `fallback_encoding` is that of the model which names the table.
     """
 
     encoding: str | None = None
@@ -41,6 +41,7 @@ class TableOptions:
     decimal: str | None = None
     date_order: str | None = None
     sheet: str | int | None = None
+    fallback_encoding: str | None = None
 
     def __post_init__(self) -> None:
         if self.encoding is not None:
