@@ -14,14 +14,14 @@ from typing import Any, TypeVar
 from numba.core import compiler, imputils, registry, types
 from numba.core.typing import templates
 
-from sojourn.runtime.kernels import kernel_with
+from sojourn.runtime.kernels import kernel
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 
 def entry(function: F) -> F:
     """A kernel that Python calls. Like its routines it allocates nothing, and so counts no references."""
-    return kernel_with(_nrt=False, no_cfunc_wrapper=True)(function)
+    return kernel(function, _nrt=False, no_cfunc_wrapper=True)
 
 
 def routine(function: F, *, inline: bool = False, fused: bool = False) -> F:
