@@ -6,10 +6,10 @@ import sys
 
 import pytest
 
-from sojourn.runtime.kernels import kernel
+from sojourn.runtime.jit.kernels import kernel
 
 OUTER = "from inner import inner, kernel\n@kernel\ndef outer(): return inner()\n"
-INNER = "from sojourn.runtime.kernels import kernel\n@kernel\ndef inner(): return {}\n"
+INNER = "from sojourn.runtime.jit.kernels import kernel\n@kernel\ndef inner(): return {}\n"
 PROGRAM = "from outer import outer; print(outer(), len(outer.stats.cache_hits))"
 
 

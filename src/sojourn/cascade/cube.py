@@ -11,12 +11,12 @@ from scipy import sparse
 
 from sojourn.cascade import sets
 from sojourn.cascade.cube_kernel import CubeRates, IrregularRows, cube_pass
-from sojourn.cascade.lanes import LANE_BITS
 from sojourn.cascade.rules import Rules
 from sojourn.cascade.space import Space, chunks
 from sojourn.laws.markov.chain import Chain, SparseChain, aligned
 from sojourn.laws.markov.linear import solver_for
 from sojourn.runtime.arrays import Bools, Floats, Ints, floats
+from sojourn.runtime.jit.simd import LANE_BITS
 
 _NONE, _ONE = np.empty(0), np.ones(1)
 _ROUNDS = 4  # of a sweep within each block, while it is at hand

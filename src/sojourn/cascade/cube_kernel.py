@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sojourn.cascade.lanes import LANE_BITS, LANES, across, filled, load, masked, store
 from sojourn.runtime.arrays import Bools, Floats, Ints
-from sojourn.runtime.kernels import kernel
+from sojourn.runtime.jit.kernels import kernel
+from sojourn.runtime.jit.simd import LANE_BITS, LANES, across, filled, load, masked, store
 
 
 class CubeRates(NamedTuple):

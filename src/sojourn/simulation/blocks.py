@@ -16,12 +16,12 @@ from sojourn.errors import within
 from sojourn.model.graph import Gate
 from sojourn.model.structures import Function
 from sojourn.runtime.arrays import Floats, floats
+from sojourn.runtime.jit.intrinsics import Callback
+from sojourn.runtime.jit.structs import Words
 from sojourn.simulation.encoding.operations import EncodedFleet
 from sojourn.simulation.encoding.tally import out_of_range
 from sojourn.simulation.kernels import circuit as gates
 from sojourn.simulation.kernels import tally as columns
-from sojourn.simulation.kernels.machine import Callback
-from sojourn.simulation.kernels.memory import Words
 from sojourn.simulation.kernels.replay import replay
 from sojourn.simulation.kernels.tally import Level, Tally
 from sojourn.simulation.paths import logs_of

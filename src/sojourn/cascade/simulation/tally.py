@@ -8,7 +8,7 @@ import numpy as np
 
 from sojourn.cascade.simulation.walk import Events
 from sojourn.runtime.arrays import Bools, Floats, Ints
-from sojourn.runtime.kernels import kernel
+from sojourn.runtime.jit.kernels import kernel
 
 
 class Watch(NamedTuple):

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from sojourn.cascade.rules import Rules
 from sojourn.runtime.arrays import Bools, Floats, Ints, floats
-from sojourn.runtime.kernels import kernel
+from sojourn.runtime.jit.kernels import kernel
 
 _CANCELLED = 1e-4  # a sum that falls to this share of its peak is added up anew
 

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import numpy as np
-from numba.extending import register_jitable
 
 from sojourn.exact.structure import node_store
 from sojourn.runtime.arrays import Floats, Ints
-from sojourn.runtime.kernels import kernel
+from sojourn.runtime.jit.kernels import kernel
+from sojourn.runtime.jit.routines import inlined
 
-register_jitable(node_store.mix)
+inlined(node_store.mix)
 apply = kernel(node_store.apply)
 rehash = kernel(node_store.rehash)
 mark_outputs = kernel(node_store.mark_outputs)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from sojourn.runtime.arrays import Floats, Ints
-from sojourn.runtime.kernels import kernel
+from sojourn.runtime.jit.kernels import kernel
 
 
 @kernel

@@ -11,10 +11,10 @@ from __future__ import annotations
 import math
 
 from sojourn.runtime.arrays import Floats, Ints
-from sojourn.runtime.routines import inlined, routine
+from sojourn.runtime.jit.intrinsics import bits_of, call_back, float_of
+from sojourn.runtime.jit.routines import inlined, routine
+from sojourn.runtime.jit.structs import Row, Rows, Struct, Word, Words
 from sojourn.simulation.kernels.flow import Flows, mark_stale, maximum_flow
-from sojourn.simulation.kernels.machine import bits_of, call_back, float_of
-from sojourn.simulation.kernels.memory import Row, Rows, Struct, Word, Words
 from sojourn.simulation.kernels.variates import mix
 
 LEAST, GREATEST, SUM, PRODUCT, AT_LEAST, LOOKUP, KTH, NETWORK, TABLE, PYTHON, GIVEN = range(11)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from sojourn.runtime.routines import routine
+from sojourn.runtime.jit.routines import routine
 from sojourn.simulation.kernels.fleet import (
     ATTENDED,
     AWAITED,

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from sojourn.runtime.arrays import Floats, Ints
+from sojourn.runtime.jit.structs import Counts, Row, Rows, Small, Struct, Word
 from sojourn.simulation.kernels.laws import Laws
-from sojourn.simulation.kernels.memory import Counts, Row, Rows, Small, Struct, Word
 
 NONE = -1
 

@@ -9,8 +9,8 @@ from __future__ import annotations
 import math
 
 from sojourn.runtime.arrays import Floats, Ints
-from sojourn.runtime.routines import inlined, routine
-from sojourn.simulation.kernels.memory import Row, Rows, Struct
+from sojourn.runtime.jit.routines import inlined, routine
+from sojourn.runtime.jit.structs import Row, Rows, Struct
 
 _SOURCE, _SINK = 0, 1
 _QUANTA = 2.0**60

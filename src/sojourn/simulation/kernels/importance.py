@@ -10,10 +10,10 @@ from __future__ import annotations
 
 import math
 
-from sojourn.runtime.routines import inlined, routine
+from sojourn.runtime.jit.intrinsics import lowest_bit, prefetch
+from sojourn.runtime.jit.routines import inlined, routine
+from sojourn.runtime.jit.structs import Word
 from sojourn.simulation.kernels.circuit import output_if
-from sojourn.simulation.kernels.machine import lowest_bit, prefetch
-from sojourn.simulation.kernels.memory import Word
 from sojourn.simulation.kernels.output import differ
 from sojourn.simulation.kernels.tally import (
     DIAGNOSIS,

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 
 from sojourn.runtime.arrays import Floats, Ints
-from sojourn.runtime.routines import inlined, routine
+from sojourn.runtime.jit.routines import inlined, routine
+from sojourn.runtime.jit.structs import Row, Rows, Struct, Word
 from sojourn.simulation.kernels import variates
-from sojourn.simulation.kernels.memory import Row, Rows, Struct, Word
 from sojourn.simulation.kernels.variates import branch, exp2, gamma, quantile, uniform
 
 QUANTILE, LOG_QUANTILE, FIXED, GAMMA, TRIANGULAR, TABLE, PHASES = range(7)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from sojourn.runtime.routines import inlined, routine
+from sojourn.runtime.jit.routines import inlined, routine
 from sojourn.simulation.kernels.fleet import Fleet, State, Unit
 from sojourn.simulation.kernels.laws import choose, draw, draw_rest, stay_length
 from sojourn.simulation.kernels.variates import NEXT, STRIDE, branch, mix

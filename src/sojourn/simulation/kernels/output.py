@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from sojourn.runtime.routines import inlined, routine
+from sojourn.runtime.jit.routines import inlined, routine
 from sojourn.simulation.kernels.laws import first_above
 from sojourn.simulation.kernels.moves import discounted_time
 from sojourn.simulation.kernels.tally import (

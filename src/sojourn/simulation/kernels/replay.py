@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 
-from sojourn.runtime.routines import entry, inlined, routine
+from sojourn.runtime.jit.intrinsics import prefetch
+from sojourn.runtime.jit.routines import entry, inlined, routine
 from sojourn.simulation.kernels.circuit import assign, build
 from sojourn.simulation.kernels.fleet import Fleet, Segment
 from sojourn.simulation.kernels.importance import close_importance, note_move, pass_importance
-from sojourn.simulation.kernels.machine import prefetch
 from sojourn.simulation.kernels.output import (
     change_output,
     close_levels,

@@ -6,7 +6,7 @@ times faster than a queue of events. The paths do not depend on where the window
 
 from __future__ import annotations
 
-from sojourn.runtime.routines import entry, routine
+from sojourn.runtime.jit.routines import entry, routine
 from sojourn.simulation.kernels.events import advance_tied, open_operations, open_tied
 from sojourn.simulation.kernels.fleet import Fleet
 from sojourn.simulation.kernels.moves import advance_free, free_length, open_unit, pay_for_stay

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from sojourn.runtime.routines import inlined, routine
+from sojourn.runtime.jit.routines import inlined, routine
 from sojourn.simulation.kernels.fleet import Fleet, Move
 
 _SHIFTS_PER_MOVE = 16

@@ -9,9 +9,9 @@ from __future__ import annotations
 import math
 
 from sojourn.runtime.arrays import Floats, Ints
-from sojourn.runtime.routines import inlined
+from sojourn.runtime.jit.routines import inlined
+from sojourn.runtime.jit.structs import Counts, Row, Rows, Small, Struct, Word
 from sojourn.simulation.kernels.circuit import Circuit
-from sojourn.simulation.kernels.memory import Counts, Row, Rows, Small, Struct, Word
 
 # A run's totals begin with these. OUTPUT is counted from the tally's `reference`.
 OUTPUT, DOWN_TIME, SHORTFALL, FAILURES, SHORTFALL_COST, COST, FIRST_DROP = range(7)

@@ -12,9 +12,9 @@ import math
 import numpy as np
 
 from sojourn.runtime.arrays import Floats
-from sojourn.runtime.routines import inlined, routine
-from sojourn.simulation.kernels.machine import bits_of, float_of
-from sojourn.simulation.kernels.memory import Word
+from sojourn.runtime.jit.intrinsics import bits_of, float_of
+from sojourn.runtime.jit.routines import inlined, routine
+from sojourn.runtime.jit.structs import Word
 
 STRIDE = Word(0x9E3779B97F4A7C15)
 

@@ -30,7 +30,7 @@ from sojourn.exact.components.kernels.nodes import (
     TO_DENSITY,
 )
 from sojourn.runtime.arrays import Floats
-from sojourn.runtime.routines import fused
+from sojourn.runtime.jit.routines import fused
 
 
 @fused

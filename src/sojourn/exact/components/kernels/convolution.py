@@ -26,7 +26,7 @@ from sojourn.exact.components.kernels.nodes import (
     TO_MASSES,
 )
 from sojourn.runtime.arrays import Floats
-from sojourn.runtime.routines import fused
+from sojourn.runtime.jit.routines import fused
 
 _ORDERS = np.arange(1.0, POINTS + 1)
 _LEGENDRE_UP, _LEGENDRE_DOWN = (2 * _ORDERS - 1) / _ORDERS, (_ORDERS - 1) / _ORDERS

@@ -28,7 +28,7 @@ from sojourn.exact.components.kernels.collocation import integral_to, read_clock
 from sojourn.exact.components.kernels.convolution import prepare_table, remember
 from sojourn.exact.components.kernels.nodes import BASE, DEGREE, TAIL
 from sojourn.runtime.arrays import Floats
-from sojourn.runtime.routines import entry, fused
+from sojourn.runtime.jit.routines import entry, fused
 
 _NARROWEST = 4e-12  # a panel's least width, as a share of its time: a little more than one instant
 _ROUNDING = 1e-14  # in a tail, as a share of the values

@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 from numba.core import compiler, imputils, registry, types
 from numba.core.typing import templates
 
-from sojourn.runtime.kernels import kernel
+from sojourn.runtime.jit.kernels import kernel
 
 F = TypeVar("F", bound=Callable[..., Any])
 

@@ -1,4 +1,4 @@
-"""Compile a function with Numba. Importing this module imports Numba: do so only where it is needed."""
+"""Compile a function with Numba."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from sojourn.runtime.cache import KernelCache
+from sojourn.runtime.jit.cache import KernelCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
