@@ -14,7 +14,6 @@ from typing import TYPE_CHECKING, Any
 from sojourn import limits
 from sojourn.analysis.cluster import open_workers
 from sojourn.analysis.run import Verdict, run, verdict
-from sojourn.analysis.settings import Settings, chosen_seed
 from sojourn.errors import InputError, LimitError, MethodError
 from sojourn.model.cascade import Cascade
 from sojourn.model.system import System
@@ -23,6 +22,7 @@ from sojourn.results.cascade import CascadeResult
 from sojourn.results.comparison import Comparison
 from sojourn.results.system import SystemResult
 from sojourn.runtime import checks
+from sojourn.runtime.settings import AnalyzeOptions, CompareOptions, Settings
 
 if TYPE_CHECKING:
     from sojourn.analysis.compare import Design
@@ -67,27 +67,29 @@ def analyze(
     progress: show a bar on long runs, in a terminal or a notebook.
     encoding: that of the model file and of the files that it names, where they are not UTF-8.
     """
-    settings = Settings(
+    options = AnalyzeOptions(
         method=method,
         runs=runs,
         precision=precision,
         tolerance=tolerance,
-        seed=chosen_seed(seed),
+        seed=seed,
+        draws=draws,
         importance=bool(importance),
         previous=previous,
         only=None if only is None else checks.items("only", [only] if isinstance(only, str) else only),
         max_events=max_events,
         max_time=max_time,
     )
+    settings = Settings.of(options)
     loaded = as_model(model, encoding)
     with open_workers(jobs, scheduler) as workers, progress_bar(progress) as advance, naming(model):
-        if draws is None:
+        if settings.draws is None:
             return run(loaded, settings, workers, advance)
         if not isinstance(loaded, System):
             raise InputError("the option 'draws' does not apply to a cascade")
         from sojourn.analysis.uncertainty import run_with_draws
 
-        return run_with_draws(loaded, settings, draws, workers, advance)
+        return run_with_draws(loaded, settings, settings.draws, workers, advance)
 
 
 def check(model: ModelOrPath, *, method: str = "auto", encoding: str | None = None) -> Verdict:
@@ -120,7 +122,7 @@ def compare(
     """
     from sojourn.analysis.compare import Design, compare_designs
 
-    settings = Settings(method=method, runs=runs, tolerance=tolerance, seed=chosen_seed(seed))
+    settings = Settings.of(CompareOptions(method=method, runs=runs, tolerance=tolerance, seed=seed))
     labelled = _labelled(models)
     if vary:
         designs = _varied(labelled, vary, encoding)

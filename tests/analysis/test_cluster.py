@@ -12,7 +12,7 @@ from support import random_models
 import sojourn as sj
 from sojourn.analysis.cluster import Cluster
 from sojourn.analysis.run import run
-from sojourn.analysis.settings import Settings
+from sojourn.runtime.settings import Settings
 
 SYSTEM = random_models.system(3)
 PUMPS = sj.System(

@@ -11,6 +11,7 @@ import sojourn
 from sojourn import Cascade, Link, Sum, Target, Time
 from sojourn.cascade.engine import solve
 from sojourn.runtime.progress import silent
+from sojourn.runtime.settings import Settings
 
 PLANT = {
     "structure": Sum("1", "2", "3"),
@@ -100,8 +101,7 @@ class Elsewhere:
 def test_the_result_does_not_depend_on_the_workers():
     model, options = random_cascade(2, 5, **PLANT), {"method": "simulation", "runs": 1700, "seed": 5}
     one, two = (sojourn.analyze(model, jobs=jobs, **options).to_dict() for jobs in (1, 2))
-    rest = {"only": None, "importance": True, "tolerance": None, "progress": silent}
-    assert one == two == solve(model, workers=Elsewhere(), **options, **rest).to_dict()
+    assert one == two == solve(model, Settings(**options), Elsewhere(), silent).to_dict()
     assert one != sojourn.analyze(model, **options | {"seed": 6}).to_dict()
 
 

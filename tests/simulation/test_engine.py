@@ -14,6 +14,7 @@ from support.replay import assert_near, simulate
 import sojourn as sj
 from sojourn import limits
 from sojourn.runtime.progress import silent
+from sojourn.runtime.settings import Settings
 from sojourn.runtime.workers import Threads
 from sojourn.simulation import engine, pilot
 from sojourn.simulation.percentiles import Percentiles
@@ -105,9 +106,9 @@ def test_the_result_does_not_depend_on_the_workers(options, small_blocks):
         for at, name in enumerate(names)
     ]
     system = replace(system, structure=sj.Network(ring, source="0", sink="3"))
-    settings = {"seed": 9, "importance": True, "previous": "actual", "progress": silent} | options
+    settings = Settings(seed=9, **options)
     everywhere = Threads(1), Threads(3), Elsewhere()
-    first, *others = (engine.simulate(system.layout, workers=workers, **settings) for workers in everywhere)
+    first, *others = (engine.simulate(system.layout, settings, workers, silent) for workers in everywhere)
     assert first.runs > 200
     assert all(other.to_dict() == first.to_dict() for other in others)
 

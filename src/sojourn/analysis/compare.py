@@ -10,7 +10,6 @@ import numpy as np
 
 from sojourn.analysis.many import run_each
 from sojourn.analysis.run import run
-from sojourn.analysis.settings import Settings
 from sojourn.errors import InputError, MethodError, listing
 from sojourn.model.cascade import Cascade
 from sojourn.model.system import System
@@ -21,6 +20,7 @@ from sojourn.results.histories import Batches
 from sojourn.results.system import SystemResult
 from sojourn.runtime.arrays import Floats
 from sojourn.runtime.progress import Progress
+from sojourn.runtime.settings import Settings
 from sojourn.runtime.workers import Workers
 
 _MORE_IS_BETTER = ("mean", "lifetime_mean")

@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from sojourn.analysis.hybrid.modules import Group, Module, dependent_groups, find_modules, reduced_graph
-from sojourn.analysis.settings import DEFAULT_TOLERANCE, Settings
 from sojourn.errors import MethodError, listing
 from sojourn.exact.assembly.averaging import ORDER, few_steps, first_edges
 from sojourn.exact.assembly.combine import Assembly
@@ -20,6 +19,7 @@ from sojourn.model.chain import Chain
 from sojourn.model.operations import Maintenance
 from sojourn.model.system import Layout
 from sojourn.runtime.progress import Progress
+from sojourn.runtime.settings import DEFAULT_TOLERANCE, Settings
 from sojourn.runtime.workers import Workers
 
 if TYPE_CHECKING:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from sojourn.analysis.settings import DEFAULT_TOLERANCE, Settings
 from sojourn.errors import InputError, counted
 from sojourn.model.cascade import Cascade
 from sojourn.model.system import System
 from sojourn.results.cascade import CascadeResult
 from sojourn.results.system import SystemResult
 from sojourn.runtime.progress import Progress, silent
+from sojourn.runtime.settings import DEFAULT_TOLERANCE, Settings
 from sojourn.runtime.workers import Threads, Workers
 
 
@@ -34,19 +34,7 @@ def run(
     _refuse_for(
         "a cascade", precision=settings.precision, previous=None if settings.previous == "actual" else ""
     )
-    return solve(
-        model,
-        method=settings.method,
-        only=settings.only,
-        runs=settings.runs,
-        seed=settings.seed,
-        importance=settings.importance,
-        tolerance=settings.tolerance,
-        workers=workers,
-        progress=progress,
-        max_events=settings.max_events,
-        max_time=settings.max_time,
-    )
+    return solve(model, settings, workers, progress)
 
 
 def run_system(system: System, settings: Settings, workers: Workers, progress: Progress) -> SystemResult:
@@ -57,16 +45,7 @@ def run_system(system: System, settings: Settings, workers: Workers, progress: P
     if route.assembly is None:
         from sojourn.simulation.engine import simulate
 
-        result = simulate(
-            system.layout,
-            runs=settings.runs,
-            precision=settings.precision,
-            seed=settings.seed,
-            importance=settings.importance,
-            previous=settings.previous,
-            workers=workers,
-            progress=progress,
-        )
+        result = simulate(system.layout, settings, workers, progress)
     elif route.tallies:
         from sojourn.analysis.hybrid.engine import solve_hybrid
 
@@ -93,7 +72,7 @@ def verdict(model: System | Cascade, settings: Settings) -> Verdict:
     if isinstance(model, Cascade):
         from sojourn.cascade.engine import choose
 
-        method, reason = choose(model, method=settings.method, only=None)
+        method, reason = choose(model, settings)
         return Verdict(
             f"a cascade of {counted(len(model.objects), 'object')}", method, reason, model.warnings
         )

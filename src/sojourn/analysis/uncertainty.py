@@ -10,21 +10,19 @@ import numpy as np
 from sojourn import limits
 from sojourn.analysis.many import run_each
 from sojourn.analysis.run import run_system
-from sojourn.analysis.settings import DEFAULT_TOLERANCE, Settings
 from sojourn.errors import InputError, LimitError
 from sojourn.model.draws import draw_parameters
 from sojourn.model.system import System
 from sojourn.results.ranking import order
 from sojourn.results.system import SystemResult
 from sojourn.results.uncertainty import Band, ParameterUncertainty
-from sojourn.runtime import checks
 from sojourn.runtime.arrays import Floats
 from sojourn.runtime.progress import Progress, silent
+from sojourn.runtime.settings import DEFAULT_TOLERANCE, Settings
 from sojourn.runtime.workers import Workers
 
 _CONFIDENCE = 0.9
 _LEADING = 6  # components whose importance gets bands
-_MOST_DRAWS = 100_000
 _DRAW_TOLERANCE = 1e-5  # far below what the draws themselves resolve
 _LEAST_RUNS = 1_000
 _CURVES = 4 + 6 * _LEADING  # that are kept of each draw
@@ -51,7 +49,6 @@ def run_with_draws(
     system: System, settings: Settings, draws: int, workers: Workers, progress: Progress
 ) -> SystemResult:
     """The result at the fitted parameters, with the spread over `draws` draws of them."""
-    draws = checks.whole("draws", draws, least=20, most=_MOST_DRAWS)
     fitted = tuple(name for name, component in system.components.items() if component.uncertainty)
     if not fitted:
         raise InputError(

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from sojourn.cascade.choice import count_states
@@ -14,45 +12,36 @@ from sojourn.cascade.space import Space
 from sojourn.errors import MethodError
 from sojourn.model.cascade import Cascade, never_reached
 from sojourn.results.cascade import Arc, CascadeResult
-from sojourn.runtime import checks
 from sojourn.runtime.progress import Progress
+from sojourn.runtime.settings import Settings
 from sojourn.runtime.workers import Workers
 
 
-def choose(cascade: Cascade, *, method: str, only: Sequence[str] | None) -> tuple[str, str]:
+def choose(cascade: Cascade, settings: Settings) -> tuple[str, str]:
     """The method that `solve` will use, and why."""
     rules = Rules(cascade)
-    space, reason = _route(rules, Request.of(rules, only), method)
+    space, reason = _route(rules, Request.of(rules, settings.only), settings.method)
     return "exact" if space else "simulation", reason
 
 
-def solve(
-    cascade: Cascade,
-    *,
-    method: str,
-    only: Sequence[str] | None,
-    runs: int | None,
-    seed: int,
-    importance: bool,
-    tolerance: float | None,
-    workers: Workers,
-    progress: Progress,
-    max_events: int | None = None,
-    max_time: float | None = None,
-) -> CascadeResult:
+def solve(cascade: Cascade, settings: Settings, workers: Workers, progress: Progress) -> CascadeResult:
     rules = Rules(cascade)
-    request = Request.of(rules, only)
-    space, reason = _route(rules, request, method)
+    request = Request.of(rules, settings.only)
+    space, reason = _route(rules, request, settings.method)
     if space:
         fields, warnings = solve_exactly(
-            space, request, importance=importance, tolerance=tolerance or TOLERANCE, progress=progress
+            space,
+            request,
+            importance=settings.importance,
+            tolerance=settings.tolerance or TOLERANCE,
+            progress=progress,
         )
         warnings += _blocked(space)
     else:
         from sojourn.cascade.simulation.run import simulate
 
-        fields, warnings = simulate(rules, request, runs, seed, max_events, max_time, workers, progress)
-    if only and "renewal_period" in only and not rules.renews:
+        fields, warnings = simulate(rules, request, settings, workers, progress)
+    if "renewal_period" in (settings.only or ()) and not rules.renews:
         warnings.append("There is no renewal period: that needs an 'initiation_rate' and a 'repair'.")
     return CascadeResult(
         name=cascade.name,
@@ -73,7 +62,7 @@ def solve(
 def _route(rules: Rules, request: Request, method: str) -> tuple[Space | None, str]:
     if method == "hybrid":
         raise MethodError("a cascade has no hybrid method. Choose 'auto', 'exact' or 'simulation'.")
-    if checks.choice("method", method, ["auto", "exact", "simulation"]) == "simulation":
+    if method == "simulation":
         return None, "simulation was asked for"
     chains = max(len(request.passages) + request.course, 1)
     count = count_states(rules, chains if method == "auto" else None)

@@ -12,8 +12,7 @@ from sojourn.errors import LimitError, unknown
 from sojourn.model.cascade import Target
 from sojourn.results.cascade import CascadeErrors, Course, LongRun, Passage
 from sojourn.runtime.arrays import Floats
-
-PARTS = ("lifetime", "first_affect", "renewal_period")
+from sojourn.runtime.settings import CASCADE_PARTS
 
 Key = tuple[str, str]
 """A passage time: the result's field, and its name within that field if there are several."""
@@ -30,10 +29,10 @@ class Request:
 
     @classmethod
     def of(cls, rules: Rules, only: Sequence[str] | None) -> Request:
-        parts = PARTS if only is None else list(only)
+        parts = CASCADE_PARTS if only is None else list(only)
         for part in parts:
-            if part not in PARTS:
-                raise unknown("part", part, PARTS, "only")
+            if part not in CASCADE_PARTS:
+                raise unknown("part", part, CASCADE_PARTS, "only")
         passages: dict[Key, Target | None] = {}
         if "lifetime" in parts:
             passages[LIFETIME] = Target(count=rules.size)

@@ -10,6 +10,7 @@ from sojourn.model.system import Layout
 from sojourn.results.leads import sampled_lead_changes
 from sojourn.results.system import SystemResult
 from sojourn.runtime.progress import Progress
+from sojourn.runtime.settings import Settings
 from sojourn.runtime.workers import Threads, Workers
 from sojourn.simulation import cautions
 from sojourn.simulation.blocks import Job, run_block
@@ -26,24 +27,17 @@ _MOST_WORK = 2e10  # events, for a precision with no cap on the runs: some minut
 _MOST_RUNS = 100_000_000
 
 
-def simulate(
-    layout: Layout,
-    *,
-    runs: int | None,
-    precision: float | None,
-    seed: int,
-    importance: bool,
-    previous: str,
-    workers: Workers,
-    progress: Progress,
-) -> SystemResult:
+def simulate(layout: Layout, settings: Settings, workers: Workers, progress: Progress) -> SystemResult:
     """Simulate `runs` histories; or with a `precision`, as many as that takes and at most `runs`.
 
-    The result depends on the seed, and not on the workers. `previous` is "actual" or "reversed".
+    The result depends on the seed, and not on the workers.
     """
+    runs, precision, previous = settings.runs, settings.precision, settings.previous
     encoded = encode_fleet(layout)
-    tally, sources = encode_tally(layout, encoded, importance=importance, previous=previous)
-    job = Job(encoded, tally, {index: layout.graph.gate(node) for index, node in sources.items()}, seed)
+    tally, sources = encode_tally(layout, encoded, importance=settings.importance, previous=previous)
+    job = Job(
+        encoded, tally, {index: layout.graph.gate(node) for index, node in sources.items()}, settings.seed
+    )
     plan = plan_of(job)
     tally.strata = plan.strata
     goal = None if precision is None else Goal(precision, layout, tally)

@@ -17,7 +17,6 @@ import numpy as np
 from sojourn.analysis.hybrid.batch import Job, Sums, run_batch, with_solved
 from sojourn.analysis.hybrid.cautions import cautions
 from sojourn.analysis.route import FOLDS, Route
-from sojourn.analysis.settings import DEFAULT_TOLERANCE, Settings
 from sojourn.exact.assembly import averaging
 from sojourn.exact.assembly.bounds import error_bounds
 from sojourn.exact.assembly.costs import add_costs, certain_costs, running_costs
@@ -31,6 +30,7 @@ from sojourn.results.quantities import AGAINST_DEMAND, Quantities, combine
 from sojourn.results.system import SystemResult
 from sojourn.runtime.arrays import Floats, floats
 from sojourn.runtime.progress import Progress
+from sojourn.runtime.settings import DEFAULT_TOLERANCE, Settings
 from sojourn.runtime.workers import Workers
 from sojourn.simulation.engine import DEFAULT_RUNS
 from sojourn.simulation.paths import PathSampler

@@ -8,15 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from sojourn import limits
 from sojourn.cascade.request import Request, course_fields, describe, passage_fields
 from sojourn.cascade.rules import Rules
 from sojourn.cascade.simulation.block import plan_for, run_block
 from sojourn.cascade.simulation.estimates import estimate_course, estimate_long_run, estimate_passage
 from sojourn.cascade.simulation.outputs import Outputs
 from sojourn.cascade.simulation.sums import Sums
-from sojourn.runtime import checks
 from sojourn.runtime.progress import Progress
+from sojourn.runtime.settings import Settings
 from sojourn.runtime.workers import Workers
 
 RUNS = 10_000
@@ -25,18 +24,12 @@ _BLOCK_RUNS = 500
 
 
 def simulate(
-    rules: Rules,
-    request: Request,
-    runs: int | None,
-    seed: int,
-    max_events: int | None,
-    max_time: float | None,
-    workers: Workers,
-    progress: Progress,
+    rules: Rules, request: Request, settings: Settings, workers: Workers, progress: Progress
 ) -> tuple[dict[str, Any], list[str]]:
     """The result's fields, and warnings."""
-    runs = RUNS if runs is None else checks.whole("runs", runs, least=2, most=limits.RUNS)
-    events = max_events or EVENTS + 10 * rules.size
+    runs = settings.runs or RUNS
+    seed, max_time = settings.seed, settings.max_time
+    events = settings.max_events or EVENTS + 10 * rules.size
     plan = plan_for(rules, request, seed, events, max_time or math.inf)
     # Blocks of one-way runs are over so soon that larger ones spare work in adding them up.
     width = _BLOCK_RUNS * (4 if rules.one_way and rules.size < 500 else 1)

@@ -1,0 +1,141 @@
+"""The options of `check`, `compare` and `analyze`, and the `Settings` in which they reach the engines."""
+
+import secrets
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from numbers import Integral
+from typing import Annotated, Any, Self
+
+from sojourn import limits
+from sojourn.errors import InputError
+from sojourn.runtime import checks
+from sojourn.runtime.options import Option, Options
+
+METHODS = ("auto", "exact", "hybrid", "simulation")
+CASCADE_PARTS = ("lifetime", "first_affect", "renewal_period")
+DEFAULT_TOLERANCE = 1e-7
+_TOLERANCES = (1e-12, 1e-2)
+
+
+def _tolerance(name: str, value: object) -> float:
+    low, high = _TOLERANCES
+    if not low <= (checked := checks.number(name, value)) <= high:
+        raise InputError(f"must lie between {low:g} and {high:g}", place=(name,))
+    return checked
+
+
+def _seed(name: str, value: object) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not 0 <= int(value) < 2**63:
+        raise InputError(f"must be a whole number from 0 to 2^63 − 1, not {value!r}", place=(name,))
+    return int(value)
+
+
+def _one_or_more(name: str, value: object) -> tuple[Any, ...]:
+    return checks.items(name, [value] if isinstance(value, str) else value)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CheckOptions(Options):
+    method: Annotated[
+        str, Option("How to solve the model. auto takes the first method that suits it.", choices=METHODS)
+    ] = "auto"
+    encoding: Annotated[
+        str | None, Option("The encoding of the model's files that are not UTF-8, such as gbk.", "NAME")
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class _RunOptions(CheckOptions):
+    runs: Annotated[
+        int | None,  # a standard error needs two
+        Option("The number of Monte Carlo runs.", "N", partial(checks.whole, least=2, most=limits.RUNS)),
+    ] = None
+    tolerance: Annotated[
+        float | None,
+        Option("The numerical error to aim for; for a system, 1e-7 by default.", "ERROR", _tolerance),
+    ] = None
+    seed: Annotated[
+        int | None, Option("Fixes the random numbers. Without it, one is drawn and reported.", "N", _seed)
+    ] = None
+    jobs: Annotated[
+        int | None,
+        Option("The number of threads; by default all cores.", "N", partial(checks.whole, most=4096)),
+    ] = None
+    scheduler: Annotated[
+        Any, Option("Run on this Dask cluster: its scheduler's address, or in Python a Client.", "ADDRESS")
+    ] = None
+    progress: Annotated[bool, Option("Show a progress bar on long runs, in a terminal or a notebook.")] = (
+        False
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class CompareOptions(_RunOptions):
+    vary: Annotated[
+        Mapping[str, Sequence[object]] | None,
+        Option(
+            "Values to try for keys of one model file, such as components.pump.mttr. "
+            "Every combination is a design.",
+            "PATH=V1,V2",
+        ),
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class AnalyzeOptions(_RunOptions):
+    precision: Annotated[
+        float | None,
+        Option(
+            "Simulate a system until the standard errors are this small. The number of runs is then a cap.",
+            "ERROR",
+            checks.positive,
+        ),
+    ] = None
+    importance: Annotated[
+        bool, Option("Compute a system's importance measures, or the sensitivities of a cascade.")
+    ] = True
+    previous: Annotated[
+        str,
+        Option(
+            "A component's previous state: the one that it really left, or by the reversed chain.",
+            choices=("actual", "reversed"),
+        ),
+    ] = "actual"
+    draws: Annotated[
+        int | None,
+        Option(
+            "Draw the parameters of fitted components this many times, to show their uncertainty.",
+            "N",
+            partial(checks.whole, least=20, most=100_000),
+        ),
+    ] = None
+    only: Annotated[
+        str | Sequence[str] | None,
+        Option("Compute only these passage times of a cascade.", check=_one_or_more, choices=CASCADE_PARTS),
+    ] = None
+    max_events: Annotated[
+        int | None,
+        Option(
+            "Censor a cascade's run after this many events.",
+            "N",
+            partial(checks.whole, most=limits.EVENTS_PER_RUN),
+        ),
+    ] = None
+    max_time: Annotated[
+        float | None, Option("Censor a cascade's run at this time.", "T", checks.positive)
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(AnalyzeOptions):
+    """The options as an engine gets them. They have a seed, and can be sent to another process."""
+
+    seed: int = 0
+
+    @classmethod
+    def of(cls, options: CheckOptions) -> Self:
+        given = {name: value for name, value in vars(options).items() if name not in ("scheduler", "vary")}
+        if given.get("seed") is None:
+            given["seed"] = secrets.randbelow(2**31)  # short enough to type
+        return cls(**given)
