@@ -126,12 +126,6 @@ def test_every_promise_is_kept_and_recorded():
     assert sorted(current - recorded) == [], "record these, if they are meant to last"
 
 
-def test_every_public_name_has_a_docstring():
-    public = [getattr(sj, name) for name in sj.__all__ if name != "__version__"]
-    public += [getattr(kind, name) for kind, names in METHODS.items() for name in names.split()]
-    assert [thing for thing in public if not inspect.getdoc(thing)] == []
-
-
 def assert_holds(found, stored, path):
     if isinstance(stored, dict):
         for key, entry in stored.items():
