@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from support.ci import unavailable
 
 settings.register_profile("sojourn", derandomize=True, deadline=None, database=None)
 settings.load_profile("sojourn")
@@ -14,7 +15,7 @@ def shared_data():
     """The folder of public data sets, which are not part of the repository."""
     folder = Path(__file__).resolve().parents[2] / "shared" / "data"
     if not folder.is_dir():
-        pytest.skip("the public data sets are not beside the checkout")
+        unavailable("the public data sets are not in shared/data, beside the checkout")
     return folder
 
 

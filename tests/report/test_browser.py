@@ -1,13 +1,13 @@
 """The reports, in headless Chromium."""
 
 import contextlib
-import os
 import re
 import shutil
 
 import pytest
 from playwright.sync_api import sync_playwright
 from support import reported
+from support.ci import unavailable
 
 import sojourn as sj
 
@@ -27,8 +27,7 @@ TRACES = "plot => plot.data.map(trace => ({name: trace.name, x: trace.x, y: trac
 def browser():
     found = filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome", "chrome")))
     if (path := next(found, None)) is None:
-        stop = pytest.fail if os.environ.get("CI") else pytest.skip
-        stop("Chromium is not on PATH. Install it, as with 'apt-get install chromium', and put it there.")
+        unavailable("Chromium is not on PATH. Install it, as with 'apt-get install chromium'.")
     with sync_playwright() as playwright:
         chromium = playwright.chromium.launch(executable_path=path, args=FLAGS)
         yield chromium
