@@ -51,7 +51,8 @@ def parameters(thing):
     """The names that a caller passes, or reads from a dataclass."""
     if inspect.isabstract(thing):
         return []
-    names = [field.name for field in dataclasses.fields(thing)] if dataclasses.is_dataclass(thing) else []
+    fields = dataclasses.fields(thing) if dataclasses.is_dataclass(thing) else ()
+    names = [field.name for field in fields if field.init]
     if not isinstance(thing, type) or inspect.isfunction(thing.__init__):
         names += inspect.signature(thing).parameters
     return [name for name in dict.fromkeys(names) if not name.startswith("_")]
