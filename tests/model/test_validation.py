@@ -62,9 +62,9 @@ def refused(make, message):
         (lambda: sj.Component({"a": sj.State(1, probability=1)}, start="a"), "start: has no effect"),
         (lambda: sj.Component(life=NONE, repair=sj.Empirical([0, 0])), "would loop for ever"),
         (lambda: sj.Component(mttf=1, trend=WEAR, start="steady_state"), "cannot start in a steady state"),
-        (lambda: sj.Component(life=stats.pareto(1), mttr=1, start="steady_state"), "it has none"),
+        (lambda: sj.Component(life=stats.pareto(1), mttr=1, start="steady_state"), "infinite mean time"),
         (lambda: sj.Component(mttf=1, mttr=1, start="steady_state", elapsed=1), "elapsed: has no effect"),
-        (lambda: sj.Component(life=sj.Uniform(0, 2), elapsed=2), "no stay in 'up' lasts longer than 2"),
+        (lambda: sj.Component(life=sj.Uniform(0, 2), elapsed=2), "the time in 'up' is never above 2"),
         (lambda: sj.Component(life=sj.Weibull(2, 9), trend=WEAR, elapsed=2), "Set 'age' to at least 2"),
     ],
 )

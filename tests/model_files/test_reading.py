@@ -138,7 +138,7 @@ def test_merged_keys_give_way_to_own_ones_and_to_earlier_sources(tmp_path):
         ),
         (
             "{life: {fixed: {value: 0}}, repair: {fixed: {value: 0}}}",
-            "line 3: components.a.life: the stays in",
+            "line 3: components.a.life: the time in",
         ),
         ("\n\tmttf: 1", "line 4: is indented with a tab"),
         ("\n    mttf: 1\n\tmttr: 1", "line 5: is indented with a tab"),

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 class Law:
     """An immutable value, equal to another of its class with the same parameters.
 
-    `key` is the law's name in a model file, and the arguments of its constructor are its keys there:
+    `key` is its name in a model file, and the arguments of its constructor are its keys there:
     the reader, the writer and the schema are all derived from the two.
     """
 
@@ -20,11 +20,28 @@ class Law:
 
     @property
     def parameters(self) -> Mapping[str, Any]:
-        """The constructor's arguments, as they were given."""
+        """The arguments of the constructor, by name, as they were given.
+
+        Examples
+        --------
+        >>> sj.Weibull(2, 1000).parameters
+        {'shape': 2.0, 'scale': 1000.0}
+        """
         return dict(self._parameters)
 
     def replace(self, **changes: Any) -> Self:
-        """A law of the same kind with some parameters changed."""
+        """A copy with some parameters changed.
+
+        Parameters
+        ----------
+        **changes
+            The new values, named as in the constructor.
+
+        Examples
+        --------
+        >>> sj.Weibull(2, 1000).replace(scale=1500)
+        Weibull(shape=2.0, scale=1500.0)
+        """
         return type(self)(**(self._parameters | changes))
 
     def __setattr__(self, name: str, value: object) -> None:

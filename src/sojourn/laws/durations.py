@@ -1,4 +1,4 @@
-"""The laws of a stay's length, with SciPy's vocabulary."""
+"""The distributions of the time in a state, with SciPy's names for their methods."""
 
 from __future__ import annotations
 
@@ -19,51 +19,182 @@ from sojourn.runtime.arrays import Floats, floats
 
 
 class Duration(Law, ABC):
-    """The law of a draw V ≥ 0. `cdf` and `sf` each keep their relative accuracy when small."""
+    """The probability distribution of a time V ≥ 0, such as a time to failure or a time to repair.
+
+    This is the base class of `Exponential`, `Weibull` and the others. Its methods are named as in SciPy,
+    and take numbers or arrays. `cdf` and `sf` both keep their relative accuracy when they are small.
+    Wherever a duration is expected, a frozen SciPy distribution is accepted too.
+
+    References
+    ----------
+    The manual: "Model files", section "Durations", and "Theory", section "Components".
+
+    Examples
+    --------
+    >>> life = sj.Weibull(shape=2, scale=1000)
+    >>> isinstance(life, sj.Duration)
+    True
+    >>> life.sf([500, 1000]).round(4)
+    array([0.7788, 0.3679])
+    """
 
     @abstractmethod
     def cdf(self, x: ArrayLike) -> Floats:
-        """P(V ≤ x)."""
+        """The cumulative distribution function, or unreliability: F(x) = P(V ≤ x).
+
+        Parameters
+        ----------
+        x : array_like
+            The times.
+
+        Examples
+        --------
+        >>> sj.Uniform(4, 12).cdf([6, 12])
+        array([0.25, 1.  ])
+        """
 
     @abstractmethod
     def sf(self, x: ArrayLike) -> Floats:
-        """P(V > x)."""
+        """The survival function, or reliability: R(x) = P(V > x).
+
+        Parameters
+        ----------
+        x : array_like
+            The times.
+
+        Examples
+        --------
+        >>> round(float(sj.Exponential(mean=50_000).sf(8760)), 4)
+        0.8393
+        """
 
     @abstractmethod
     def pdf(self, x: ArrayLike) -> Floats:
-        """The density, leaving out the atoms."""
+        """The probability density f(x) = dF/dx. It leaves out the point masses, which `atoms` gives.
+
+        Parameters
+        ----------
+        x : array_like
+            The times.
+
+        Examples
+        --------
+        >>> sj.Uniform(4, 12).pdf([2, 6])
+        array([0.   , 0.125])
+        """
 
     @abstractmethod
     def ppf(self, q: ArrayLike) -> Floats:
-        """The least x with P(V ≤ x) ≥ q."""
+        """The quantile function: the least x with P(V ≤ x) ≥ q.
+
+        Parameters
+        ----------
+        q : array_like
+            Probabilities, from 0 to 1.
+
+        Examples
+        --------
+        The B10 life, by which 10% of the units have failed:
+
+        >>> round(float(sj.Weibull(2, 1000).ppf(0.1)), 1)
+        324.6
+        """
 
     def isf(self, q: ArrayLike) -> Floats:
-        """The least x with P(V > x) ≤ q."""
+        """The inverse of the survival function: the least x with P(V > x) ≤ q.
+
+        Parameters
+        ----------
+        q : array_like
+            Probabilities, from 0 to 1.
+
+        Examples
+        --------
+        >>> round(float(sj.Exponential(mean=8).isf(0.05)), 1)
+        24.0
+        """
         return self.ppf(1 - floats(q))
 
     @abstractmethod
     def mean(self) -> float:
-        """E V."""
+        """The mean E[V]: the MTTF of a time to failure, or the MTTR of a time to repair.
+
+        Examples
+        --------
+        >>> round(sj.Weibull(2, 1000).mean(), 1)
+        886.2
+        """
 
     @abstractmethod
     def var(self) -> float:
-        """E (V − E V)²."""
+        """The variance E[(V − E[V])²].
+
+        Examples
+        --------
+        >>> sj.Gamma(2, 3).var()
+        18.0
+        """
 
     def rvs(self, size: int | tuple[int, ...] = 1, random_state: Any = None) -> Floats:
-        """Random draws. `random_state` is a seed or a NumPy generator."""
+        """Random values from the distribution.
+
+        Parameters
+        ----------
+        size : int or tuple of int
+            How many values, or the shape of the array.
+        random_state : int or numpy.random.Generator, optional
+            A seed or a generator. The same seed gives the same values.
+
+        Examples
+        --------
+        >>> sj.Weibull(2, 1000).rvs(3, random_state=1).shape
+        (3,)
+        """
         return self.ppf(np.random.default_rng(random_state).random(size))
 
     def atoms(self) -> tuple[Floats, Floats]:
-        """The values that have a probability of their own, increasing, and those probabilities."""
+        """The point masses: the values that have a probability above 0, increasing, and those probabilities.
+
+        Examples
+        --------
+        >>> sj.Empirical([4, 8, 4, 4]).atoms()
+        (array([4., 8.]), array([0.75, 0.25]))
+        """
         return np.empty(0), np.empty(0)
 
     def kinks(self) -> tuple[float, ...]:
-        """The points above 0 at which the density is not smooth."""
+        """The times above 0 at which the density has a jump or a corner.
+
+        Examples
+        --------
+        >>> sj.Triangular(0, 4, 12).kinks()
+        (4.0, 12.0)
+        """
         return ()
 
 
 class Exponential(Duration):
-    """P(V > x) = exp(−rate · x), with rate = 1 / mean."""
+    """The exponential distribution, which has a constant failure or repair rate.
+
+    R(x) = exp(−rate · x), with rate = 1 / mean. Give either `mean` or `rate`.
+
+    Parameters
+    ----------
+    mean : float, optional
+        The mean time, such as an MTTF or an MTTR. Above 0.
+    rate : float, optional
+        The rate per unit of time, often written λ or μ. Above 0.
+
+    References
+    ----------
+    The manual: "Model files", section "Durations". In SciPy it is `expon(scale=mean)`.
+
+    Examples
+    --------
+    >>> life = sj.Exponential(rate=2e-5)
+    >>> round(life.mean()), round(float(life.sf(8760)), 4)
+    (50000, 0.8393)
+    """
 
     key = "exponential"
 
@@ -106,7 +237,28 @@ class _ShapeScale(Duration):
 
 
 class Weibull(_ShapeScale):
-    """P(V > x) = exp(−(x / scale)^shape)."""
+    """The two-parameter Weibull distribution, the usual model of a time to failure.
+
+    R(x) = exp(−(x / scale)^shape), and the mean is scale · Γ(1 + 1 / shape).
+
+    Parameters
+    ----------
+    shape : float
+        β, above 0. The hazard rate falls with age if β < 1 (early failures), is constant if β = 1, and
+        rises if β > 1 (wear-out).
+    scale : float
+        η, the characteristic life, by which 63.2% of the units have failed. Above 0.
+
+    References
+    ----------
+    The manual: "Model files", section "Durations". In SciPy it is `weibull_min(shape, scale=scale)`.
+
+    Examples
+    --------
+    >>> bearing = sj.Weibull(shape=2, scale=1000)
+    >>> round(bearing.mean(), 1), round(float(bearing.cdf(1000)), 3)
+    (886.2, 0.632)
+    """
 
     key = "weibull"
 
@@ -142,7 +294,27 @@ class Weibull(_ShapeScale):
 
 
 class Gamma(_ShapeScale):
-    """Density x^(shape − 1) exp(−x / scale) / (Γ(shape) scale^shape)."""
+    """The gamma distribution. With a whole number as its shape it is the Erlang distribution.
+
+    f(x) = x^(shape − 1) · exp(−x / scale) / (Γ(shape) · scale^shape), and the mean is shape · scale.
+
+    Parameters
+    ----------
+    shape : float
+        Above 0. A whole number k gives the sum of k exponential times.
+    scale : float
+        Above 0: the mean of each of those times. It is not a rate.
+
+    References
+    ----------
+    The manual: "Model files", section "Durations". In SciPy it is `gamma(shape, scale=scale)`.
+
+    Examples
+    --------
+    >>> repair = sj.Gamma(shape=3, scale=4)
+    >>> repair.mean(), round(float(repair.cdf(24)), 3)
+    (12.0, 0.938)
+    """
 
     key = "gamma"
 
@@ -172,7 +344,32 @@ class Gamma(_ShapeScale):
 
 
 class Lognormal(Duration):
-    """log V is normal with mean `mu` and deviation `sigma`; or give the `mean` and `sd` of V itself."""
+    """The lognormal distribution, the usual model of a time to repair.
+
+    F(x) = Φ((ln x − mu) / sigma), where Φ is the standard normal distribution function. The mean is
+    exp(mu + sigma² / 2). Give either `mu` and `sigma`, or `mean` and `sd`.
+
+    Parameters
+    ----------
+    mu : float, optional
+        The mean of the natural logarithm of the time. The median time is exp(mu).
+    sigma : float, optional
+        The standard deviation of that logarithm. Above 0.
+    mean : float, optional
+        The mean of the time itself. Above 0.
+    sd : float, optional
+        The standard deviation of the time itself. Above 0.
+
+    References
+    ----------
+    The manual: "Model files", section "Durations". In SciPy it is `lognorm(sigma, scale=exp(mu))`.
+
+    Examples
+    --------
+    >>> repair = sj.Lognormal(mean=8, sd=6)
+    >>> repair.ppf([0.5, 0.95]).round(1)
+    array([ 6.4, 19.2])
+    """
 
     key = "lognormal"
 
@@ -227,7 +424,27 @@ class Lognormal(Duration):
 
 
 class Uniform(Duration):
-    """Constant density between `low` and `high`."""
+    """The uniform distribution: all times between two limits are equally likely.
+
+    f(x) = 1 / (high − low) for low ≤ x < high.
+
+    Parameters
+    ----------
+    low : float
+        The shortest time, 0 or more.
+    high : float
+        The longest time, above `low`.
+
+    References
+    ----------
+    The manual: "Model files", section "Durations". In SciPy it is `uniform(low, high - low)`.
+
+    Examples
+    --------
+    >>> delivery = sj.Uniform(24, 72)
+    >>> delivery.mean(), float(delivery.cdf(36))
+    (48.0, 0.25)
+    """
 
     key = "uniform"
 
@@ -258,7 +475,30 @@ class Uniform(Duration):
 
 
 class Triangular(Duration):
-    """A density that rises in a line from `low` to `mode`, and falls in a line to `high`."""
+    """The triangular distribution, for an estimate of the shortest, the most likely and the longest time.
+
+    The density rises linearly from 0 at `low` to 2 / (high − low) at `mode`, and falls linearly to 0 at
+    `high`. The mean is (low + mode + high) / 3.
+
+    Parameters
+    ----------
+    low : float
+        The shortest time, 0 or more.
+    mode : float
+        The most likely time, from `low` to `high`.
+    high : float
+        The longest time, above `low`.
+
+    References
+    ----------
+    The manual: "Model files", section "Durations". In SciPy it is `triang`.
+
+    Examples
+    --------
+    >>> repair = sj.Triangular(low=4, mode=8, high=24)
+    >>> repair.mean(), round(float(repair.cdf(8)), 3)
+    (12.0, 0.2)
+    """
 
     key = "triangular"
 
@@ -351,7 +591,24 @@ class _Discrete(Duration):
 
 
 class Fixed(_Discrete):
-    """V = value, always."""
+    """A deterministic time, which is always the same.
+
+    P(V = value) = 1.
+
+    Parameters
+    ----------
+    value : float
+        The time, 0 or more. A state with a time of 0 is left at once.
+
+    References
+    ----------
+    The manual: "Model files", section "Durations".
+
+    Examples
+    --------
+    >>> sj.Fixed(8).cdf([7.9, 8])
+    array([0., 1.])
+    """
 
     key = "fixed"
 
@@ -362,7 +619,26 @@ class Fixed(_Discrete):
 
 
 class Empirical(_Discrete):
-    """V is one of the observed `values`, each as likely as the next."""
+    """The empirical distribution: the time is one of the observed values, all equally likely.
+
+    F(x) = (the number of values ≤ x) / n. No time is longer than the longest value, and every value
+    counts as a complete time: there is no censoring.
+
+    Parameters
+    ----------
+    values : sequence of float
+        The n observed times, each 0 or more. A value may occur several times.
+
+    References
+    ----------
+    The manual: "Model files", section "Durations".
+
+    Examples
+    --------
+    >>> repair = sj.Empirical([2, 3, 3, 12])
+    >>> repair.mean(), float(repair.cdf(3))
+    (5.0, 0.75)
+    """
 
     key = "empirical"
 
@@ -386,7 +662,7 @@ def _interval(low: float, high: float) -> tuple[float, float]:
     if high <= low:
         raise InputError(
             f"must be above low ({low:g}), but is {high:g}",
-            remedy="For a stay of one length, use 'fixed'." if high == low else None,
+            remedy="For a time that is always the same, use 'fixed'." if high == low else None,
             place=("high",),
         )
     return low, high

@@ -1,4 +1,4 @@
-"""The phase-type law: the time until a Markov chain is absorbed."""
+"""The phase-type distribution: the time until a Markov chain is absorbed."""
 
 from __future__ import annotations
 
@@ -23,16 +23,36 @@ _MOST_ORDER = 100
 
 
 class PhaseType(Duration):
-    """P(T > t) = α exp(S t) 1, for the `initial` probabilities α of the phases and the `generator` S.
+    """A phase-type distribution: the time until a continuous-time Markov chain is absorbed.
 
-    S holds the rates between phases, and each row falls short of 0 by the phase's exit rate. It may be
-    nested lists, an array or a SciPy sparse matrix. What α lacks of 1 is an atom at zero. If some phases
-    never lead to an exit, T is infinite with probability 1 − `probability`: then so are `mean`, `var` and
-    `moment`, and `conditional_moment` is the one to use.
+    R(t) = P(T > t) = α exp(S t) 1, with the initial probabilities α and the generator S.
+
+    If some phases never lead to an exit, T is infinite with probability 1 − `probability`. Then `mean`,
+    `var` and `moment` are infinite too: use `conditional_moment`.
 
     Small probabilities keep their digits however stiff S is, except that with more than a few hundred
     phases the far tails of `sf` and `pdf` are good only to about 1e-11 of their scale.
     A value that cannot be trusted raises `AccuracyError`.
+
+    Parameters
+    ----------
+    initial : sequence of float
+        α, the probability of starting in each phase. If the sum is below 1, the rest is P(T = 0).
+    generator : array_like or SciPy sparse matrix
+        S, with a row and a column for each phase. S[i, j] is the rate from phase i to phase j, and
+        S[i, i] is minus the total rate of leaving i. So each row sums to minus the phase's exit rate.
+
+    References
+    ----------
+    The manual: "Cascades", section "Phase-type distributions".
+
+    Examples
+    --------
+    A diagnosis with a mean of 0.5 hours, and then a repair with a mean of 2 hours:
+
+    >>> downtime = sj.PhaseType([1, 0], [[-2, 2], [0, -0.5]])
+    >>> round(downtime.mean(), 3), round(float(downtime.sf(4)), 4)
+    (2.5, 0.1803)
     """
 
     key = "phase_type"
@@ -49,7 +69,7 @@ class PhaseType(Duration):
 
     @classmethod
     def _of_chain(cls, chain: Chain, initial: Floats, atom: float) -> Self:
-        """The law of a chain whose exit rates are known apart, and whose matrix may not be stored."""
+        """From a chain whose exit rates are known apart, and whose matrix may not be stored."""
         law = cls.__new__(cls)
         law._adopt(chain, initial, atom)
         return law
@@ -66,14 +86,14 @@ class PhaseType(Duration):
 
     @property
     def initial(self) -> Floats:
-        """α, read-only."""
+        """α, the probability of starting in each phase, as a read-only array."""
         view = self._initial.view()
         view.flags.writeable = False
         return view
 
     @property
     def generator(self) -> Any:
-        """S, as a SciPy CSR array."""
+        """S, the rates among the phases, as a SciPy CSR array."""
         from scipy import sparse
 
         return sparse.csr_array(self._chain.matrix() + sparse.diags_array(self._diagonal))
@@ -85,7 +105,7 @@ class PhaseType(Duration):
 
     @property
     def probability(self) -> float:
-        """P(T < ∞)."""
+        """P(T < ∞), the probability that the chain is ever absorbed."""
         return self._passage.probability
 
     def _curves(self, x: ArrayLike) -> Floats:
@@ -111,7 +131,18 @@ class PhaseType(Duration):
 
     @np.errstate(divide="ignore", invalid="ignore")
     def hazard(self, x: ArrayLike) -> Floats:
-        """pdf / sf. It is NaN so far out in the tail that `sf` has lost its digits."""
+        """The hazard rate h(x) = f(x) / R(x). It is NaN so far out in the tail that R has lost its digits.
+
+        Parameters
+        ----------
+        x : array_like
+            The times.
+
+        Examples
+        --------
+        >>> sj.PhaseType([1, 0], [[-1, 1], [0, -1]]).hazard([1, 3]).round(3)
+        array([0.5 , 0.75])
+        """
         (_, surviving, density), (_, error, _) = self._curves(x)
         return np.where(error <= 1e-5 * surviving, density / surviving, np.nan)[()]
 
@@ -124,15 +155,48 @@ class PhaseType(Duration):
         return self._passage.quantiles(1 - levels, levels).reshape(np.shape(q))[()]
 
     def median(self) -> float:
-        """The least t with P(T ≤ t) ≥ 1/2. It is infinite if there is none."""
+        """The median: the least t with P(T ≤ t) ≥ 1/2. It is infinite if there is none.
+
+        Examples
+        --------
+        >>> round(sj.PhaseType([1], [[-1]]).median(), 4)
+        0.6931
+        """
         return float(self.ppf(0.5))
 
     def conditional_moment(self, order: int) -> float:
-        """E[T^order | T < ∞] = order! α (−S)^(−order − 1) s / probability. It is NaN if T is never finite."""
+        """A moment of T, given that T is finite. It is NaN if T is never finite.
+
+        E[T^k | T < ∞] = k! α (−S)^(−k − 1) s / P(T < ∞), where s holds the exit rates.
+
+        Parameters
+        ----------
+        order : int
+            k, from 0 to 100.
+
+        Examples
+        --------
+        The second phase is never left:
+
+        >>> time = sj.PhaseType([1, 0], [[-4, 1], [0, 0]])
+        >>> round(time.probability, 3), time.mean(), round(time.conditional_moment(1), 3)
+        (0.75, inf, 0.25)
+        """
         return self._passage.moment(checks.whole("order", order, least=0, most=_MOST_ORDER))
 
     def moment(self, order: int) -> float:
-        """E T^order = order! α (−S)^(−order) 1."""
+        """A moment of T: E[T^k] = k! α (−S)^(−k) 1. It is infinite if T can be infinite.
+
+        Parameters
+        ----------
+        order : int
+            k, from 0 to 100.
+
+        Examples
+        --------
+        >>> round(sj.PhaseType([1], [[-0.5]]).moment(2), 3)
+        8.0
+        """
         if checks.whole("order", order, least=0) and not self._passage.certain:
             return math.inf
         return self.conditional_moment(order) if order else 1.0
@@ -144,7 +208,13 @@ class PhaseType(Duration):
         return self.moment(2) - self.mean() ** 2 if self._passage.certain else math.inf
 
     def std(self) -> float:
-        """The standard deviation. It is infinite if passage is uncertain."""
+        """The standard deviation. It is infinite if T can be infinite.
+
+        Examples
+        --------
+        >>> round(sj.PhaseType([1], [[-0.5]]).std(), 3)
+        2.0
+        """
         return math.sqrt(self.var())
 
     def atoms(self) -> tuple[Floats, Floats]:

@@ -1,4 +1,4 @@
-"""Checks of the initial probabilities and the generator of a phase-type law."""
+"""Checks of the initial probabilities and the generator of a phase-type distribution."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ def checked_initial(initial: Any) -> tuple[Floats, float]:
     if total > 1 + _TYPED:
         raise InputError(
             f"the probabilities sum to {total:.9g}, above 1",
-            remedy="Make them sum to 1, or to less for an atom at zero.",
+            remedy="Make them sum to 1, or to less if the time can be 0.",
             place=("initial",),
         )
     return (start / total if total > 1 + 1e-14 else start), (1 - total if total < 1 - 1e-14 else 0.0)

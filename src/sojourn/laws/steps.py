@@ -81,7 +81,7 @@ class Steps:
         if self.period and totals[-1] > 0:
             cycles = np.ceil(u / totals[-1] * (1 - SAME_INSTANT)) - 1
             rest = np.minimum(u - cycles * totals[-1], totals[-1])
-        # A level stretch is passed only by more than rounding.
+        # A step with the value 0 is passed only if u is above its integral by more than rounding.
         step = np.maximum(np.searchsorted(totals[:-1], rest - u * SAME_INSTANT) - 1, 0)
         time = cycles * (self.period or 0) + times[step] + (rest - totals[step]) / values[step]
         return np.where(u <= 0, 0.0, np.where(np.isnan(time), np.inf, time))

@@ -1,4 +1,4 @@
-"""Trends: how fast a stay is used up at each reading of its clock."""
+"""Trends: how the rate of leaving a state changes with age or with the season."""
 
 from __future__ import annotations
 
@@ -20,21 +20,71 @@ _LARGEST_LOGARITHM = 700.0  # exp overflows just above it
 
 
 class Trend(Law, ABC):
-    """A rate λ(t) ≥ 0 for t ≥ 0, with cumulative Λ.
+    """A rate λ(t) ≥ 0 that changes with age or with the season. Its integral from 0 is Λ(t).
 
-    A stay that begins when the clock reads c, with the draw V, lasts Λ⁻¹(Λ(c) + V) − c.
+    This is the base class of `PowerLaw`, `LogLinear` and the others. A trend makes the time in a state
+    pass faster or more slowly. If the state is entered when its clock reads c, and V is drawn from its
+    duration, it is left after the time Λ⁻¹(Λ(c) + V) − c.
+
+    With an exponential duration of mean 1, as in `mttf=1`, failures form a non-homogeneous Poisson
+    process (NHPP) with the intensity λ(t). With other durations they form a trend-renewal process.
+
+    References
+    ----------
+    Huseby and Halle, "Importance Measures in Repairable Multistate Systems With Aging".
+    The manual: "Theory", section "Components".
+
+    Examples
+    --------
+    >>> wear = sj.PowerLaw(shape=2, scale=1000)
+    >>> pump = sj.Component(mttf=1, trend=wear, mttr=8)
+    >>> isinstance(pump.states["up"].trend, sj.Trend)
+    True
     """
 
     @abstractmethod
     def rate(self, t: ArrayLike) -> Floats:
-        """λ(t), continuous from the right. It may be infinite at 0."""
+        """The rate, or intensity, λ(t). It is continuous from the right, and may be infinite at 0.
+
+        Parameters
+        ----------
+        t : array_like
+            Times on the trend's clock, 0 or more.
+
+        Examples
+        --------
+        >>> sj.PowerLaw(2, scale=100).rate([100, 200])
+        array([0.02, 0.04])
+        """
 
     @abstractmethod
     def cumulative(self, t: ArrayLike) -> Floats:
-        """Λ(t) = ∫₀ᵗ λ."""
+        """The cumulative rate Λ(t) = ∫₀ᵗ λ. In an NHPP it is the expected number of failures up to t.
+
+        Parameters
+        ----------
+        t : array_like
+            Times on the trend's clock, 0 or more.
+
+        Examples
+        --------
+        >>> sj.PowerLaw(2, scale=100).cumulative([100, 200])
+        array([1., 4.])
+        """
 
     def inverse(self, u: ArrayLike) -> Floats:
-        """Λ⁻¹(u): the first time that Λ reaches u, or ∞ if it never does."""
+        """Λ⁻¹(u): the first time at which Λ reaches u, or ∞ if it never does.
+
+        Parameters
+        ----------
+        u : array_like
+            Values of the cumulative rate.
+
+        Examples
+        --------
+        >>> sj.PowerLaw(2, scale=100).inverse([1, 4])
+        array([100., 200.])
+        """
         u = floats(u)
         # Positive floats are ordered as their bits are, so 63 halvings find the first one exactly.
         low = np.zeros(u.shape, np.int64)
@@ -48,22 +98,50 @@ class Trend(Law, ABC):
         return np.where(u <= 0, 0.0, np.where((time >= _LARGEST_TIME) | (u == np.inf), np.inf, time))
 
     def kinks(self, start: float, end: float) -> Floats:
-        """The times strictly between `start` and `end` at which λ is not smooth, increasing."""
+        """The times at which λ has a jump or a corner, increasing.
+
+        Parameters
+        ----------
+        start, end : float
+            Only the times strictly between these two are given.
+
+        Examples
+        --------
+        >>> sj.Piecewise([0, 8], [2, 1], period=24).kinks(0, 48)
+        array([ 8., 24., 32.])
+        """
         return np.empty(0)
 
     @property
     def steady_rate(self) -> float | None:
-        """λ if it is the same at all times, so that the trend only rescales the duration."""
+        """λ if it is the same at all times, so that the trend only rescales the duration. Else None."""
         return None
 
     @property
     def cycle(self) -> float | None:
-        """The period after which λ repeats, if it does."""
+        """The period after which λ repeats, or None."""
         return None
 
 
 class ConstantRate(Trend):
-    """λ(t) = rate."""
+    """A constant rate, as in a homogeneous Poisson process (HPP).
+
+    λ(t) = rate, and Λ(t) = rate · t. It divides the time in the state by `rate`.
+
+    Parameters
+    ----------
+    rate : float
+        0 or more. With 0 the state is never left.
+
+    References
+    ----------
+    The manual: "Model files", section "Trends".
+
+    Examples
+    --------
+    >>> float(sj.ConstantRate(0.002).cumulative(1500))
+    3.0
+    """
 
     key = "constant"
 
@@ -87,7 +165,33 @@ class ConstantRate(Trend):
 
 
 class PowerLaw(Trend):
-    """Λ(t) = (t / scale)^shape, or coefficient · t^shape. A shape above 1 is wear."""
+    """The power law of the Crow-AMSAA model, for equipment that gets worse or better with age.
+
+    Λ(t) = (t / scale)^shape = coefficient · t^shape, and λ(t) is its derivative. Give either `scale` or
+    `coefficient`.
+
+    Parameters
+    ----------
+    shape : float
+        β, above 0. The rate rises with age if β > 1 (deterioration), and falls if β < 1 (reliability growth).
+    scale : float, optional
+        The age at which Λ reaches 1. Above 0.
+    coefficient : float, optional
+        Λ(1) = scale^(−shape), which Crow-AMSAA calls λ. Above 0.
+
+    References
+    ----------
+    The manual: "Model files", section "Trends", and "Fitting", section "Models".
+
+    Examples
+    --------
+    The expected number of failures in the first and in the second 1,000 days:
+
+    >>> wear = sj.PowerLaw(shape=2, scale=500)
+    >>> first, both = wear.cumulative([1000, 2000]).tolist()
+    >>> first, both - first
+    (4.0, 12.0)
+    """
 
     key = "power_law"
 
@@ -129,7 +233,27 @@ class _InterceptSlope(Trend):
 
 
 class LogLinear(_InterceptSlope):
-    """λ(t) = exp(intercept + slope · t). With a negative slope Λ is bounded."""
+    """The log-linear rate of the Cox-Lewis model, which grows or falls exponentially with age.
+
+    λ(t) = exp(intercept + slope · t). With a negative slope Λ is bounded, so the state may never be left.
+
+    Parameters
+    ----------
+    intercept : float
+        The natural logarithm of the rate at time 0.
+    slope : float
+        The growth of that logarithm per unit of time. The rate doubles in the time ln 2 / slope.
+
+    References
+    ----------
+    The manual: "Model files", section "Trends", and "Fitting", section "Models".
+
+    Examples
+    --------
+    >>> from math import log
+    >>> sj.LogLinear(intercept=log(0.01), slope=log(2) / 1000).rate([0, 1000, 2000]).round(4)
+    array([0.01, 0.02, 0.04])
+    """
 
     key = "log_linear"
 
@@ -168,7 +292,26 @@ class LogLinear(_InterceptSlope):
 
 
 class Linear(_InterceptSlope):
-    """λ(t) = max(intercept + slope · t, 0)."""
+    """A rate that changes linearly with age, and is 0 where the line is negative.
+
+    λ(t) = max(intercept + slope · t, 0).
+
+    Parameters
+    ----------
+    intercept : float
+        The value of the line at time 0.
+    slope : float
+        Its change per unit of time.
+
+    References
+    ----------
+    The manual: "Model files", section "Trends".
+
+    Examples
+    --------
+    >>> sj.Linear(intercept=2, slope=-0.01).rate([0, 100, 300])
+    array([2., 1., 0.])
+    """
 
     key = "linear"
 
@@ -204,7 +347,29 @@ class Linear(_InterceptSlope):
 
 
 class Seasonal(Trend):
-    """λ(t) = 1 + amplitude · cos(2π (t − peak) / period)."""
+    """A factor on the rate that follows the seasons, and has a mean of 1.
+
+    λ(t) = 1 + amplitude · cos(2π (t − peak) / period).
+
+    Parameters
+    ----------
+    period : float
+        The length of one cycle, such as 365 days. Above 0.
+    amplitude : float
+        From 0 to 1. The factor moves between 1 − amplitude and 1 + amplitude.
+    peak : float
+        A time at which the factor is highest.
+
+    References
+    ----------
+    The manual: "Model files", section "Trends".
+
+    Examples
+    --------
+    >>> storms = sj.Seasonal(period=12, amplitude=0.5, peak=1)
+    >>> storms.rate([1, 4, 7]).round(3)
+    array([1.5, 1. , 0.5])
+    """
 
     key = "seasonal"
 
@@ -232,7 +397,32 @@ class Seasonal(Trend):
 
 
 class Piecewise(Trend):
-    """λ(t) = rates[k] from times[k] on, repeating after `period` if one is given."""
+    """A piecewise constant rate, which may repeat, as for shifts or campaigns.
+
+    λ(t) = rates[k] for times[k] ≤ t < times[k + 1].
+
+    Parameters
+    ----------
+    times : sequence of float
+        When each step begins. They increase, and the first is 0.
+    rates : sequence of float
+        The rate in each step, 0 or more.
+    period : float, optional
+        The steps repeat after this time, which is above the last of `times`. Without it, the last rate
+        holds for ever.
+
+    References
+    ----------
+    The manual: "Model files", section "Trends".
+
+    Examples
+    --------
+    A machine that wears only from 06:00 to 22:00 runs for 112 hours in a week:
+
+    >>> shifts = sj.Piecewise(times=[0, 6, 22], rates=[0, 1, 0], period=24)
+    >>> float(shifts.cumulative(7 * 24))
+    112.0
+    """
 
     key = "piecewise"
 
@@ -262,7 +452,26 @@ class Piecewise(Trend):
 
 
 class Additive(Trend):
-    """λ(t) = Σ weight · λ_j(t), from (weight, trend) pairs. The weights need not sum to 1."""
+    """A weighted sum of trends, such as a bathtub curve.
+
+    λ(t) = Σ weight_j · λ_j(t).
+
+    Parameters
+    ----------
+    terms : sequence of (float, Trend)
+        Pairs of a weight, 0 or more, and a trend. The weights need not sum to 1.
+
+    References
+    ----------
+    Huseby and Halle, "Importance Measures in Repairable Multistate Systems With Aging".
+    The manual: "Model files", section "Trends".
+
+    Examples
+    --------
+    >>> bathtub = sj.Additive([(1, sj.PowerLaw(0.5, scale=100)), (1, sj.PowerLaw(3, scale=1000))])
+    >>> bathtub.rate([1, 400, 3000]).round(4)
+    array([0.05  , 0.003 , 0.0279])
+    """
 
     key = "additive"
 

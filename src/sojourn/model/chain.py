@@ -14,7 +14,7 @@ from sojourn.runtime.arrays import Bools, Floats, Ints, floats, frozen
 
 @dataclass(frozen=True)
 class Stay:
-    """The stay in one state. With no duration the state is never left."""
+    """The time in one state. With no duration the state is never left."""
 
     duration: Duration | None
     trend: Trend | None
@@ -29,7 +29,7 @@ class Stay:
 
     @property
     def instant(self) -> bool:
-        """Whether every stay has length zero."""
+        """Whether the time in the state is always 0."""
         return self.duration is not None and self.duration.mean() == 0
 
     @property
@@ -37,7 +37,7 @@ class Stay:
         return self.speed == 0 and not self.instant
 
     def used(self, age: float, elapsed: float) -> float:
-        """How much of the draw V a stay has used when it began `elapsed` before the clock read `age`."""
+        """How much of the draw V is used, if the state was entered `elapsed` before the clock read `age`."""
         if self.speed is not None or self.trend is None:
             return (self.speed or 0.0) * elapsed
         if cycle := self.trend.cycle:  # a periodic trend can be read before time 0
@@ -55,10 +55,10 @@ class Equilibrium:
 
 @dataclass(frozen=True)
 class Chain:
-    """Equal chains have the same law over time, so an engine need solve only one of them.
+    """A semi-Markov process. Equal chains behave alike, so an engine need solve only one of them.
 
-    With `in_equilibrium` the component starts with the joint law of `equilibrium`, part of the way
-    through a stay. Else it starts as `initial_joint` says, `elapsed` into its stay.
+    With `in_equilibrium` the component starts with the joint distribution of `equilibrium`, part of the
+    way through its time in a state. Else it starts as `initial_joint` says, `elapsed` into that time.
     """
 
     stays: tuple[Stay, ...]
@@ -123,7 +123,7 @@ class Chain:
         return Equilibrium(frozen(joint), frozen(flow))
 
     def instant_loop(self) -> Ints | None:
-        """States that lead only to each other and all have stays of length zero, if there are such."""
+        """States that lead only to each other and all last no time, if there are such."""
         if not any(stay.instant for stay in self.stays):
             return None
         for members in _closed_classes(self.transition):

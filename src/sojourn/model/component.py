@@ -29,11 +29,47 @@ MAINTENANCE = "maintenance"
 
 @dataclass(frozen=True, init=False)
 class State:
-    """One state of a component: its physical `value`, and how it is left.
+    """One state of a component: what it delivers, how long it lasts and which state follows.
 
-    Give a `duration` (Sojourn's, or a frozen SciPy distribution) with an optional `trend`, `clock` and
-    `next`; or `rates` to other states; or a fixed `probability`; or none, and it is never left. With a
-    `crew`, the duration runs only once a crew has come; a higher `priority` is served first.
+    Give one of `duration`, `rates` and `probability`. With none of them the state is never left.
+    If the state is entered when its clock reads c, and V is drawn from `duration`, the time in the state
+    is Λ⁻¹(Λ(c) + V) − c, where Λ is the integral of `trend`. Without a trend it is V.
+
+    Parameters
+    ----------
+    value : float
+        What the component delivers in this state, such as a capacity, or 1 for up and 0 for down.
+    duration : Duration or frozen SciPy distribution, optional
+        The distribution of the time in the state.
+    trend : Trend, optional
+        How the rate of leaving changes with age or with the season.
+    clock : {"global", "local"}, optional
+        What the trend reads: calendar time, or the total time in this state. By default as the component.
+    next : str or mapping of str to float, optional
+        The next state, or the probability of each. By default it is the state that is listed after this
+        one, and the last state leads to the first.
+    rates : mapping of str to float, optional
+        The Markov transition rate to each other state. It is short for an exponential `duration` with
+        its `next`.
+    probability : float, optional
+        A fixed probability of this state. Then all states of the component need one, and it never moves.
+    crew : str, optional
+        The name of a repair crew of the system. The duration begins only when the crew has come.
+    priority : float
+        A higher priority is served first by the crew.
+    cost : Cost, optional
+        The cost of entering this state, and of the time in it.
+
+    References
+    ----------
+    Huseby and Halle, "Importance Measures in Repairable Multistate Systems With Aging".
+    The manual: "Model files", section "Components", and "Theory", section "Components".
+
+    Examples
+    --------
+    >>> worn = sj.State(60, rates={"good": 0.03, "failed": 0.01})
+    >>> worn.duration.mean(), dict(worn.next)
+    (25.0, {'good': 0.75, 'failed': 0.25})
     """
 
     value: float
@@ -90,15 +126,69 @@ class State:
 
 @dataclass(frozen=True, init=False)
 class Component(Presentable):
-    """A part that moves among named `states`; the first is its default start.
+    """A piece of equipment that moves among states, such as up and down, or good, worn and failed.
 
-    The short form makes the states `up` and `down`: give `life` or `mttf`, and `repair` or `mttr`
-    (neither: it is never repaired). `value` and `trend` then go to `up`; `crew`, `priority` and `cost`
-    to `down`.
+    Give `states`, or use the short form, which makes the two states `up` and `down`: give `life` or
+    `mttf`, and `repair` or `mttr`. With neither of the last two the component is never repaired.
 
-    `count` makes that many independent copies. `start` is a state, state → probability, or
-    "steady_state". `age` is what the trends' clocks read at time 0, and `elapsed` the time already
-    spent in the start state. `clock` is "global" (calendar time) or "local" (time in the state).
+    The component is a semi-Markov process. Without a trend, the long-run share of time in the state s is
+    proportional to π(s) · μ(s), where π(s) is its share of the visits and μ(s) the mean time of a visit.
+    For two states that is the availability MTTF / (MTTF + MTTR).
+
+    Parameters
+    ----------
+    states : mapping of str to State, optional
+        The states by name. The first is the default start.
+    value : float, optional
+        Short form: what `up` delivers, by default 1. `down` delivers 0.
+    life : Duration or frozen SciPy distribution, optional
+        Short form: the distribution of the time to failure.
+    mttf : float, optional
+        Short form: the mean of an exponential time to failure.
+    repair : Duration or frozen SciPy distribution, optional
+        Short form: the distribution of the time to repair.
+    mttr : float, optional
+        Short form: the mean of an exponential time to repair.
+    trend : Trend, optional
+        Short form: the trend of `up`. With `mttf=1` it is the failure intensity of an NHPP.
+    crew : str, optional
+        Short form: the repair crew that `down` needs.
+    priority : float, optional
+        Short form: a higher priority is served first by that crew.
+    cost : Cost, optional
+        Short form: the cost of each failure, and of the time in `down`.
+    count : int, optional
+        Makes this many independent copies, `NAME.1` to `NAME.n`. In a list, `NAME` stands for them all.
+    start : str or mapping of str to float, optional
+        The state at time 0, the probability of each state, or "steady_state".
+    clock : {"global", "local"}
+        What the trends read: calendar time, or the total time in their own state (operating time).
+    age : float
+        What the clocks of the trends read at time 0. It has no effect without a trend.
+    elapsed : float
+        The time already spent in the start state. This makes a unit with a Weibull life old.
+    uncertainty : Uncertainty, optional
+        The covariance of fitted parameters, which `analyze` uses with `draws`.
+
+    References
+    ----------
+    Huseby and Halle, "Importance Measures in Repairable Multistate Systems With Aging".
+    The manual: "Model files", section "Components", and "Theory", section "Components".
+
+    Examples
+    --------
+    >>> pump = sj.Component(mttf=980, mttr=20)
+    >>> result = sj.analyze(sj.System({"pump": pump}, "pump", time=8760))
+    >>> round(float(result.steady_state.system["availability"]), 3)
+    0.98
+
+    A filter with three states, which it passes through in this order:
+
+    >>> clean = sj.State(100, sj.Weibull(2, 900))
+    >>> fouled = sj.State(60, sj.Exponential(mean=48))
+    >>> opened = sj.State(0, sj.Fixed(4))
+    >>> sj.Component({"clean": clean, "fouled": fouled, "opened": opened}).values
+    array([100.,  60.,   0.])
     """
 
     states: Mapping[str, State]
@@ -136,7 +226,7 @@ class Component(Presentable):
             states = _two_states(**given)
         elif given:
             raise InputError(
-                "belongs to the short form, and cannot stand beside 'states'",
+                "belongs to the short form, and cannot be used together with 'states'",
                 remedy="Give it on the state that it is for.",
                 place=(next(iter(given)),),
             )
@@ -163,7 +253,7 @@ class Component(Presentable):
 
     @cached_property
     def chain(self) -> Chain:
-        """How the component moves, in the form that the engines take."""
+        """The component's semi-Markov process, in the form that the engines take. It may change."""
         names, states = list(self.states), list(self.states.values())
         rows = [state.next or {names[(index + 1) % len(names)]: 1.0} for index, state in enumerate(states)]
         if states[0].probability is not None:
@@ -276,14 +366,14 @@ def _check_motion(component: Component) -> None:
     chain, names = component.chain, list(component.states)
     if (loop := chain.instant_loop()) is not None:
         raise InputError(
-            f"the stays in {listing(names[state] for state in loop)} all have length zero, "
-            "and would loop for ever",
-            remedy="Give one of them a length.",
+            f"the time in {listing(names[state] for state in loop)} is always 0, "
+            "so the component would loop for ever",
+            remedy="Give one of these states a duration above 0.",
             place=("states", names[loop[0]]),
         )
     if chain.in_equilibrium and chain.equilibrium is None:
         raise InputError(
-            "cannot start in a steady state: it has none, because of a trend or an infinite mean stay",
+            "cannot start in a steady state: it has a trend, or a state with an infinite mean time",
             remedy="Put 'start: steady_state' on the other components only, and give this one an 'age'.",
             place=("start",),
         )
@@ -299,9 +389,9 @@ def _check_elapsed(name: str, stay: Stay, chain: Chain) -> None:
         return
     if stay.trend and stay.speed is None and not stay.trend.cycle and chain.elapsed > chain.age:
         raise InputError(
-            f"the stay in {name!r} would have begun before its trend's clock read 0",
+            f"the state {name!r} would have been entered before its trend's clock read 0",
             remedy=f"Set 'age' to at least {chain.elapsed:g}.",
             place=("elapsed",),
         )
     if not stay.duration.sf(stay.used(chain.age, chain.elapsed)) > 1e-300:
-        raise InputError(f"no stay in {name!r} lasts longer than {chain.elapsed:g}", place=("elapsed",))
+        raise InputError(f"the time in {name!r} is never above {chain.elapsed:g}", place=("elapsed",))

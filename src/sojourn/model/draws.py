@@ -62,7 +62,7 @@ def draw_states(
         try:
             return {name: _shifted_state(state, shift.under(name)) for name, state in states.items()}
         except (InputError, ArithmeticError):
-            continue  # far out in a tail, where the law does not exist
+            continue  # far out in a tail, where the parameters are not valid
     raise InputError(
         f"is so wide that {_ATTEMPTS} draws in a row gave no valid parameters",
         remedy="Fit a simpler model, or remove it.",

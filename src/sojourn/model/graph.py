@@ -150,7 +150,7 @@ class _Builder:
         nodes = yield from self._expand(operand, place, depth, block)
         if len(nodes) > 1:
             raise InputError(
-                f"{operand!r} stands for {len(nodes)} copies, but one value is due here",
+                f"{operand!r} stands for {len(nodes)} copies, but one value is expected here",
                 remedy=f"Name one copy, such as '{operand}.1', or combine them, as with 'sum' or 'series'.",
                 place=place,
             )

@@ -19,7 +19,30 @@ SOURCE, SINK = 0, 1
 
 @dataclass(frozen=True)
 class Edge:
-    """A link from one node to another, whose `capacity` is a structure or a name."""
+    """A connection between two nodes of a `Network`, such as a pipe or a line.
+
+    Parameters
+    ----------
+    from_ : str
+        The node where the edge begins. In a model file it is `from`.
+    to : str
+        The node where it ends.
+    capacity : str or Structure
+        The component, block or structure whose value is the most that the edge can carry. For an edge
+        that never fails, give a `Constant`.
+    both_ways : bool
+        Whether the flow may also go from `to` to `from_`.
+
+    References
+    ----------
+    The manual: "Model files", section "Structures".
+
+    Examples
+    --------
+    >>> line = sj.Edge("well", "plant", sj.Series("pipe", "valve"))
+    >>> line.to, line.both_ways
+    ('plant', False)
+    """
 
     from_: str
     to: str
@@ -41,7 +64,37 @@ class Edge:
 
 @dataclass(frozen=True, init=False)
 class Network(Form):
-    """The maximum flow from the `source` nodes to the `sink` nodes."""
+    """A flow network, whose output is the maximum flow from the sources to the sinks.
+
+    The maximum flow equals the least total capacity of a cut that separates the sources from the sinks.
+    With capacities of 0 and 1 it is above 0 while some path works, so a network can describe a
+    reliability block diagram (RBD) that is not series-parallel, such as a bridge. Pressures and
+    electrical load flow are not modelled.
+
+    Parameters
+    ----------
+    edges : sequence of Edge
+        The connections. The nodes are those that they name. Nodes do not fail.
+    source : str or sequence of str
+        The node or nodes where the flow enters.
+    sink : str or sequence of str
+        The node or nodes where it leaves.
+
+    References
+    ----------
+    The manual: "Model files", section "Structures", and "Solving the structure".
+
+    Examples
+    --------
+    A bridge of five pipes, each with an availability of 0.9:
+
+    >>> ends = {"a": "s1", "b": "s2", "c": "12", "d": "1t", "e": "2t"}
+    >>> edges = [sj.Edge(*nodes, name, both_ways=name == "c") for name, nodes in ends.items()]
+    >>> pipes = dict.fromkeys(ends, sj.Component(mttf=900, mttr=100))
+    >>> bridge = sj.System(pipes, sj.Network(edges, source="s", sink="t"), time=8760, demand=1)
+    >>> round(float(sj.analyze(bridge).steady_state.system["availability"]), 5)
+    0.97848
+    """
 
     key = "network"
     listed = False

@@ -59,7 +59,8 @@ class Form(Structure, ABC):
 
     @property
     @abstractmethod
-    def operands(self) -> tuple[Operand, ...]: ...
+    def operands(self) -> tuple[Operand,]:
+        """The inputs, in order."""
 
     def place_of(self, index: int) -> Place:
         """The keys that lead from this form to one of its operands."""
@@ -100,28 +101,112 @@ class Fold(Form):
 
 
 class Series(Fold):
-    """The least of the operands."""
+    """A series block of a reliability block diagram (RBD), which works while all its inputs work.
+
+    Its output is the smallest input, min(x₁, …, xₙ): the bottleneck.
+
+    Parameters
+    ----------
+    *of : str or Structure
+        The inputs, one by one or as one list: components, blocks or structures. A name with a `count`
+        stands for all its copies.
+
+    References
+    ----------
+    The manual: "Model files", section "Structures".
+
+    Examples
+    --------
+    >>> unit = sj.Component(mttf=900, mttr=100)
+    >>> train = sj.System({"motor": unit, "pump": unit}, sj.Series("motor", "pump"), time=8760)
+    >>> round(float(sj.analyze(train).steady_state.system["availability"]), 3)
+    0.81
+    """
 
     key = "series"
     combine = np.minimum
 
 
 class Parallel(Fold):
-    """The greatest of the operands: full redundancy."""
+    """A parallel block (active redundancy), which works while at least one of its inputs works.
+
+    Its output is the largest input, max(x₁, …, xₙ). Where capacities add, use `Sum`.
+
+    Parameters
+    ----------
+    *of : str or Structure
+        The inputs, one by one or as one list: components, blocks or structures. A name with a `count`
+        stands for all its copies.
+
+    References
+    ----------
+    The manual: "Model files", section "Structures".
+
+    Examples
+    --------
+    >>> pump = sj.Component(mttf=900, mttr=100, count=2)
+    >>> pair = sj.System({"pump": pump}, sj.Parallel("pump"), time=8760)
+    >>> round(float(sj.analyze(pair).steady_state.system["availability"]), 3)
+    0.99
+    """
 
     key = "parallel"
     combine = np.maximum
 
 
 class Sum(Fold):
-    """The sum of the operands: capacities add."""
+    """Units whose capacities add, such as pumps on one header or generators on one bus.
+
+    The output is x₁ + … + xₙ.
+
+    Parameters
+    ----------
+    *of : str or Structure
+        The inputs, one by one or as one list: components, blocks or structures. A name with a `count`
+        stands for all its copies.
+
+    References
+    ----------
+    The manual: "Model files", section "Structures".
+
+    Examples
+    --------
+    Three pumps of 50% each:
+
+    >>> pump = sj.Component(value=50, mttf=900, mttr=100, count=3)
+    >>> station = sj.System({"pump": pump}, sj.Sum("pump"), time=8760, demand=100)
+    >>> steady = sj.analyze(station).steady_state.system
+    >>> round(float(steady["mean"]), 1), round(float(steady["availability"]), 3)
+    (135.0, 0.972)
+    """
 
     key = "sum"
     combine = np.add
 
 
 class Product(Fold):
-    """The product of the operands."""
+    """Inputs that multiply, such as a capacity and an efficiency, or a capacity and a 0/1 support system.
+
+    The output is x₁ · … · xₙ.
+
+    Parameters
+    ----------
+    *of : str or Structure
+        The inputs, one by one or as one list: components, blocks or structures. A name with a `count`
+        stands for all its copies.
+
+    References
+    ----------
+    The manual: "Model files", section "Structures".
+
+    Examples
+    --------
+    >>> turbine = sj.Component(value=40, mttf=900, mttr=100)
+    >>> cable = sj.Component(mttf=950, mttr=50)
+    >>> farm = sj.System({"turbine": turbine, "cable": cable}, sj.Product("turbine", "cable"), time=8760)
+    >>> round(float(sj.analyze(farm).steady_state.system["mean"]), 1)
+    34.2
+    """
 
     key = "product"
     combine = np.multiply
@@ -136,7 +221,28 @@ class Product(Fold):
 
 @dataclass(frozen=True, init=False)
 class KOfN(Form):
-    """The k-th greatest of the operands."""
+    """A k-out-of-n:G block, which works while at least `k` of its inputs work.
+
+    With more than two states, its output is the k-th largest input.
+
+    Parameters
+    ----------
+    k : int
+        How many inputs are needed, from 1 (parallel) to all of them (series).
+    of : sequence of str or Structure
+        The inputs: components, blocks or structures. A name with a `count` stands for all its copies.
+
+    References
+    ----------
+    The manual: "Model files", section "Structures".
+
+    Examples
+    --------
+    >>> sensor = sj.Component(mttf=900, mttr=100, count=3)
+    >>> voted = sj.System({"sensor": sensor}, sj.KOfN(2, ["sensor"]), time=8760)
+    >>> round(float(sj.analyze(voted).steady_state.system["availability"]), 3)
+    0.972
+    """
 
     key = "k_of_n"
     k: int
@@ -160,7 +266,26 @@ class KOfN(Form):
 
 @dataclass(frozen=True)
 class Constant(Form):
-    """A fixed output, such as the capacity of a part that never fails."""
+    """A fixed output, such as the capacity of a part that never fails.
+
+    Parameters
+    ----------
+    value : float
+        The output.
+
+    References
+    ----------
+    The manual: "Model files", section "Structures".
+
+    Examples
+    --------
+    A pump of 100 behind a pipe that takes only 80:
+
+    >>> pump = sj.Component(value=100, mttf=900, mttr=100)
+    >>> line = sj.System({"pump": pump}, sj.Series("pump", sj.Constant(80)), time=8760)
+    >>> round(float(sj.analyze(line).steady_state.system["mean"]), 1)
+    72.0
+    """
 
     key = "constant"
     value: float
@@ -181,7 +306,28 @@ class Constant(Form):
 
 @dataclass(frozen=True)
 class AtLeast(Form):
-    """1 where the operand reaches the level, else 0."""
+    """A threshold, which turns a capacity into up (1) or down (0).
+
+    The output is 1 if x ≥ level, and else 0.
+
+    Parameters
+    ----------
+    level : float
+        The least value that counts as up.
+    of : str or Structure
+        The one input x: a component, a block or a structure.
+
+    References
+    ----------
+    The manual: "Model files", section "Structures".
+
+    Examples
+    --------
+    >>> fan = sj.Component(value=50, mttf=900, mttr=100, count=3)
+    >>> cooling = sj.System({"fan": fan}, sj.AtLeast(100, sj.Sum("fan")), time=8760)
+    >>> sj.minimal_cut_sets(cooling)
+    (('fan.1', 'fan.2'), ('fan.1', 'fan.3'), ('fan.2', 'fan.3'))
+    """
 
     key = "at_least"
     listed = False
@@ -221,14 +367,53 @@ class SetFamily(Structure):
 
 
 class CutSets(SetFamily):
-    """The least of the sets' sums."""
+    """A structure given by its cut sets: it fails when all members of any one set have failed.
+
+    The output is the smallest of the sets' sums, min over the sets K of Σ (xᵢ for i in K), as for the cuts
+    of a flow network. So it can be above 1 with inputs of 0 and 1: give the system `demand=1` then.
+
+    Parameters
+    ----------
+    sets : sequence of sequence of str or Structure
+        The cut sets. A component may be in several. A name with a `count` stands for all its copies.
+
+    References
+    ----------
+    The manual: "Model files", section "Structures", and "Solving the structure".
+
+    Examples
+    --------
+    >>> units = dict.fromkeys(["valve", "left", "right"], sj.Component(mttf=900, mttr=100))
+    >>> station = sj.System(units, sj.CutSets([["valve"], ["left", "right"]]), time=8760, demand=1)
+    >>> round(float(sj.analyze(station).steady_state.system["availability"]), 3)
+    0.891
+    """
 
     key = "cut_sets"
     outer, inner = Series, Sum
 
 
 class PathSets(SetFamily):
-    """The greatest of the sets' least values."""
+    """A structure given by its path sets: it works while all members of any one set work.
+
+    The output is that of the best path, max over the sets P of min(xᵢ for i in P).
+
+    Parameters
+    ----------
+    sets : sequence of sequence of str or Structure
+        The path sets. A component may be in several. A name with a `count` stands for all its copies.
+
+    References
+    ----------
+    The manual: "Model files", section "Structures", and "Solving the structure".
+
+    Examples
+    --------
+    >>> units = dict.fromkeys(["valve", "left", "right"], sj.Component(mttf=900, mttr=100))
+    >>> station = sj.System(units, sj.PathSets([["valve", "left"], ["valve", "right"]]), time=8760)
+    >>> round(float(sj.analyze(station).steady_state.system["availability"]), 3)
+    0.891
+    """
 
     key = "path_sets"
     outer, inner = Parallel, Series
@@ -236,7 +421,30 @@ class PathSets(SetFamily):
 
 @dataclass(frozen=True, init=False)
 class Table(Form):
-    """Any function, monotone or not: each row holds the operands' values and then the output."""
+    """A truth table, which gives the output for each combination of inputs. It need not be monotone.
+
+    Parameters
+    ----------
+    of : sequence of str or Structure
+        The inputs: components, blocks or structures. A name with a `count` stands for all its copies.
+    rows : sequence of sequence of float
+        Each row holds a value for each input, and then the output. Every combination that can occur
+        needs a row.
+
+    References
+    ----------
+    The manual: "Model files", section "Structures".
+
+    Examples
+    --------
+    One pump gives 60, and two together give only 100:
+
+    >>> rows = [[0, 0, 0], [1, 0, 60], [0, 1, 60], [1, 1, 100]]
+    >>> pump = sj.Component(mttf=900, mttr=100, count=2)
+    >>> station = sj.System({"pump": pump}, sj.Table(["pump"], rows), time=8760)
+    >>> round(float(sj.analyze(station).steady_state.system["mean"]), 1)
+    91.8
+    """
 
     key = "table"
     of: tuple[Operand, ...]
@@ -291,7 +499,30 @@ class Table(Form):
 
 @dataclass(frozen=True, init=False)
 class Function(Form):
-    """Any Python function, called with one number for each operand. It has no form in a file."""
+    """Any Python function as a structure function. A model that has one cannot be saved.
+
+    The exact method calls the function for every combination of its inputs' values, so keep the inputs few.
+
+    Parameters
+    ----------
+    function : callable
+        It takes one number for each input, in order, and returns a finite number. The same inputs must
+        always give the same output.
+    of : sequence of str or Structure
+        The inputs: components, blocks or structures. A name with a `count` stands for all its copies.
+
+    References
+    ----------
+    The manual: "Python", section "Models".
+
+    Examples
+    --------
+    >>> pump = sj.Component(value=60, mttf=900, mttr=100, count=2)
+    >>> flow = sj.Function(lambda left, right: min(left + right, 100), ["pump"])
+    >>> station = sj.System({"pump": pump}, flow, time=8760)
+    >>> round(float(sj.analyze(station).steady_state.system["mean"]), 1)
+    91.8
+    """
 
     key = "function"
     function: Callable[..., float]

@@ -20,7 +20,33 @@ _DEFAULT_POINTS = 201
 
 @dataclass(frozen=True, kw_only=True)
 class Time:
-    """`points` times evenly spaced from 0 to `horizon`, or the times `at`. `unit` is only a label."""
+    """The period of an analysis, and the times at which its curves are reported.
+
+    Give either `horizon` or `at`. Averages are integrals over the whole period, and do not depend on the
+    reported times. Where a `Time` is expected, a number stands for `Time(horizon=number)`.
+
+    Parameters
+    ----------
+    horizon : float, optional
+        The end of the period, or mission time. The period begins at 0.
+    points : int, optional
+        How many evenly spaced times are reported, from 0 to `horizon`. By default 201.
+    at : sequence of float, optional
+        The reported times, increasing. The last one is the horizon.
+    unit : str, optional
+        The unit of all times in the model, such as "h". It is a label: nothing is converted.
+
+    References
+    ----------
+    The manual: "Model files", section "Top level".
+
+    Examples
+    --------
+    >>> sj.Time(horizon=8760, points=3, unit="h").grid
+    array([   0., 4380., 8760.])
+    >>> sj.Time(at=[24, 168, 720]).end
+    720.0
+    """
 
     horizon: float | None = None
     points: int | None = None
@@ -65,7 +91,35 @@ def as_time(time: Time | float) -> Time:
 
 @dataclass(frozen=True)
 class Demand:
-    """A demand that changes in steps: values[k] from times[k] on, repeating after `period` if given."""
+    """A demand, or load, that changes in steps and may repeat.
+
+    d(t) = values[k] for times[k] ≤ t < times[k + 1]. The system is available while its output is at
+    least d(t). For a constant demand, give the system a number instead.
+
+    Parameters
+    ----------
+    times : sequence of float
+        When each step begins. They increase, and the first is 0.
+    values : sequence of float
+        The demand in each step, 0 or more, in the unit of the components' values.
+    period : float, optional
+        The steps repeat after this time, which is above the last of `times`. Without it, the last value
+        holds to the horizon.
+
+    References
+    ----------
+    The manual: "Model files", section "Top level", and "Theory", section "Systems".
+
+    Examples
+    --------
+    One generator is enough at night, and both are needed by day:
+
+    >>> load = sj.Demand(times=[0, 12], values=[50, 100], period=24)
+    >>> generator = sj.Component(value=50, mttf=900, mttr=100, count=2)
+    >>> island = sj.System({"generator": generator}, sj.Sum("generator"), time=240, demand=load)
+    >>> round(float(sj.analyze(island).steady_state.system["availability"]), 3)
+    0.9
+    """
 
     times: Sequence[float]
     values: Sequence[float]
@@ -78,4 +132,5 @@ class Demand:
 
     @cached_property
     def steps(self) -> Steps:
+        """The demand as a step function, in the form that the engines take. It may change."""
         return Steps(tuple(self.times), tuple(self.values), self.period)

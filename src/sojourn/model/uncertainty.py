@@ -28,12 +28,35 @@ _ROUNDING = 1e-4  # of a correlation, so that a matrix copied with six digits pa
 
 @dataclass(frozen=True, kw_only=True)
 class Uncertainty:
-    """The covariance of some of a component's parameters.
+    """The covariance of some of a component's parameters, as a fit estimates it.
 
-    Each parameter is named by its path: the state, then `duration`, `trend` or `next`, then its keys,
-    as in ("up", "trend", "power_law", "shape") or ("up", "next", "failed"). The terms of an additive
-    trend count from "1". Under a trend, a duration of which only the `shape` or `sigma` is listed keeps
-    its mean: the trend carries the level.
+    `FitResult.component` sets it. With `analyze(..., draws=N)` the parameters are drawn N times, and the
+    results get uncertainty bands. A positive parameter θ is drawn as θ · exp(δ / θ), where the deviations
+    δ are normal with this covariance. Under a trend, a duration of which only the `shape` or `sigma` is
+    listed keeps its mean, because the trend sets the level.
+
+    Parameters
+    ----------
+    parameters : sequence of sequence of str
+        The path of each parameter: the state, then "duration", "trend" or "next", then the keys of a model
+        file, as in `("up", "trend", "power_law", "shape")` or `("up", "next", "failed")`. The terms of an
+        additive trend count from "1".
+    covariance : sequence of sequence of float
+        The covariance matrix, in that order. Its diagonal holds the squares of the standard errors.
+
+    References
+    ----------
+    The manual: "Fitting", section "Uncertainty in a component file", and "Comparing designs".
+
+    Examples
+    --------
+    An MTTF of 1,000 with a standard error of 200:
+
+    >>> mean = ("up", "duration", "exponential", "mean")
+    >>> uncertainty = sj.Uncertainty(parameters=[mean], covariance=[[200**2]])
+    >>> pump = sj.Component(mttf=1000, mttr=10, uncertainty=uncertainty)
+    >>> uncertainty.estimates(pump.states)
+    array([1000.])
     """
 
     parameters: Sequence[Sequence[str]]
@@ -67,7 +90,13 @@ class Uncertainty:
         return frozen(deviation[:, None] * (axes * np.sqrt(np.maximum(sizes, 0))) @ axes.T)
 
     def estimates(self, states: Mapping[str, State]) -> Floats:
-        """The value that each parameter has in these states. A path that leads to no number is refused."""
+        """The value that each parameter has in a component. A path that leads to no number is refused.
+
+        Parameters
+        ----------
+        states : mapping of str to State
+            The `states` of the component.
+        """
         values = []
         for index, path in enumerate(self.parameters):
             with within("parameters", index):
@@ -110,7 +139,7 @@ def _follow(states: Mapping[str, State], path: Sequence[str]) -> float:
             error = unknown("key", key, branches)
             raise InputError(
                 f"the component has no parameter {'.'.join(path)}: {error.cause}",
-                remedy=f"{error.remedy} If a law was replaced, remove 'uncertainty' or fit again.",
+                remedy=f"{error.remedy} If the model was changed, remove 'uncertainty' or fit again.",
             )
         node = branches[key]
     if not isinstance(node, Real):
