@@ -17,6 +17,7 @@ from sojourn.results.base import Estimate
 from sojourn.results.cascade import CascadeResult
 from sojourn.results.comparison import Comparison, Variant
 from sojourn.results.histories import Batches
+from sojourn.results.quantities import RATES
 from sojourn.results.system import SystemResult
 from sojourn.runtime.arrays import Floats
 from sojourn.runtime.progress import Progress
@@ -107,11 +108,7 @@ def _analyse(settings: Settings, design: Design, workers: Workers, progress: Pro
 
 def _of_system(result: SystemResult) -> _Outcome:
     averages, errors = result.average.system, result.average_errors.system
-    keys = [
-        key
-        for key in ("mean", "availability", "unavailability", "shortfall", "failure_rate")
-        if key in averages
-    ]
+    keys = [key for key in ("mean", "availability", "unavailability", "shortfall", *RATES) if key in averages]
     values = {key: Estimate(float(averages[key]), float(errors[key])) for key in keys}
     values["delivered"] = result.delivered.mean
     if result.cost:

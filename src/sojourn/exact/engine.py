@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -15,15 +15,16 @@ from sojourn.exact.assembly.bounds import error_bounds
 from sojourn.exact.assembly.combine import Assembly, once_each
 from sojourn.exact.assembly.costs import add_costs, certain_costs, running_costs
 from sojourn.exact.assembly.crossings import Curves, locate_lead_changes
-from sojourn.exact.assembly.demand import DemandMix
+from sojourn.exact.assembly.demand import DemandMix, Rises
 from sojourn.exact.assembly.leaves import Moments, Rates
 from sojourn.exact.assembly.solved import SolvedLeaf
+from sojourn.laws.steps import SAME_INSTANT, Steps
 from sojourn.model.chain import Chain
 from sojourn.model.system import Layout
 from sojourn.results.base import Estimate
 from sojourn.results.histories import CostItem, LifeCycleCost, Total
 from sojourn.results.leads import LeadChange
-from sojourn.results.quantities import MEASURES, Quantities
+from sojourn.results.quantities import MEASURES, RATES, Quantities
 from sojourn.results.system import SystemResult
 from sojourn.runtime.arrays import Bools, Floats, Ints
 from sojourn.runtime.progress import Progress
@@ -71,8 +72,11 @@ def steady_state(assembly: Assembly, leaves: Sequence[SolvedLeaf]) -> Quantities
         return None
     snapshots, flows = zip(*once_each(leaves, SolvedLeaf.steady), strict=True)
     rates = [Rates(flow, np.zeros(1)) for flow in flows]
-    span = whole((layout.demand and layout.demand.period) or layout.time.end)
-    demand = span.demand(layout.demand)[0] if layout.demand else None
+    demand = None
+    if steps := layout.demand:
+        rises = Rises.until(steps, steps.period * (1 + 4 * SAME_INSTANT) if steps.period else layout.time.end)
+        # A period begins with a step from its last value. The rises' times play no part here.
+        demand = whole(steps.period or layout.time.end).demand(steps, replace(rises, time=0 * rises.time))[0]
     return assembly.ledger.quantities(assembly.combine(snapshots, demand, rates)[:, 0])
 
 
@@ -137,6 +141,15 @@ class _Run:
         settled = all(leaf.unit.chain.equilibrium is not None for leaf in self.leaves)
         return self.still and settled and not periodic and not self.layout.roster.plans
 
+    @cached_property
+    def rises(self) -> tuple[Rises, Rises]:
+        """The steps up of the demand: those for the quadrature, and those that are taken one by one."""
+        rises = Rises.until(self.layout.demand or Steps((0.0,), (0.0,)), self.layout.time.end)
+        jumps = np.sort([jump.time for law in {leaf.law for leaf in self.leaves} for jump in law.jumps])
+        early, late = (np.searchsorted(jumps, rises.time * (1 + side * SAME_INSTANT)) for side in (-1, 1))
+        apart = (early < late) | (len(few_steps(self.layout)) > 0 and not self.still)
+        return rises[~apart], rises[apart]
+
     def curves(self) -> tuple[Floats, Floats]:
         """ledger[row, time] at the reported times, and its errors."""
         layout, reported = self.layout, len(self.layout.time.grid)
@@ -172,7 +185,11 @@ class _Run:
                 "The curves change too often for the averages to reach the tolerance; see their errors."
             )
         jumps = self._failures_in_jumps() / layout.time.end
-        return Average(found.values + jumps, found.errors + np.abs(jumps) * self.tolerance, found.converged)
+        values, errors = found.values + jumps, found.errors + np.abs(jumps) * self.tolerance
+        for outages, error in self._outages_at_rises():
+            ledger.rows(values, "outage_rate")[:] += outages / layout.time.end
+            ledger.rows(errors, "outage_rate")[:] += error / layout.time.end
+        return Average(values, errors, found.converged)
 
     def lead_changes(self) -> tuple[LeadChange, ...]:
         if not self.scanned:
@@ -208,16 +225,27 @@ class _Run:
     def _sample(self, panels: Panels) -> Iterator[Sampled]:
         for part in self.assembly.parts(len(panels), panels.order):
             own, steps = panels[part], self.layout.demand
-            demand, varies = own.demand(steps) if steps else (None, np.zeros(len(own), bool))
+            demand, varies = own.demand(steps, self.rises[0]) if steps else (None, np.zeros(len(own), bool))
             rates = once_each(self.leaves, partial(SolvedLeaf.rates, panels=own))
             values, errors = self._evaluate(own.nodes, demand, rates)
             smooth = values
             if steps and own.order > 1 and varies.any():
                 snapshots = self.assembly.snapshots(self.leaves, Moments.settled(own.nodes))
-                evenly = own.demand(steps, evenly=True)[0]
+                evenly = own.demand(steps, self.rises[0], evenly=True)[0]
                 smooth = self.assembly.combine(snapshots, evenly, rates, self._discount(own.nodes))
             self._scan(own.nodes, values, errors, np.repeat(varies, own.order))
             yield Sampled(own, values, smooth, errors, varies)
+
+    def _outages_at_rises(self) -> Iterator[tuple[float, float]]:
+        """The expected number at some of the rises that are taken one by one, and its error."""
+        assembly, row = self.assembly, self.assembly.ledger.blocks.get("outage_rate")
+        for part in assembly.parts(len(self.rises[1])):
+            rises = self.rises[1][part]
+            values = assembly.at_rises(self.leaves, rises)
+            doubts = [
+                doubt for _, doubt in once_each(self.leaves, partial(SolvedLeaf.with_doubt, time=rises.time))
+            ]
+            yield values[row].sum(), error_bounds(assembly, values, doubts, rises.one_by_one())[row].sum()
 
     def _failures_in_jumps(self) -> Floats:
         assembly, totals = self.assembly, np.zeros(self.assembly.ledger.size)
@@ -229,7 +257,7 @@ class _Run:
         self.warnings.append(
             "Too many components move at fixed times for the failure rate to be solved: simulation gives it."
         )
-        for key in assembly.ledger.blocks.keys() & {"failure_rate", "failure_share"}:
+        for key in assembly.ledger.blocks.keys() & {*RATES, "failure_share"}:
             assembly.ledger.rows(totals, key)[:] = np.nan
         return totals
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from sojourn.errors import InputError, unknown
 from sojourn.report.numbers import plural, singular
 from sojourn.report.text import shorten
+from sojourn.results.quantities import RATES
 from sojourn.results.system import SystemResult
 
 
@@ -60,6 +61,8 @@ QUANTITIES = {
     "unavailability": "Unavailability",
     "shortfall": "Shortfall",
     "failure_rate": "Rate of drops below demand",
+    "planned_rate": "Rate of planned drops",
+    "outage_rate": "Rate of outages, steps of demand included",
     "mean_up_time": "Mean time meeting demand",
     "mean_down_time": "Mean time below demand",
     "delivered": "Total delivered",
@@ -73,7 +76,7 @@ QUANTITIES = {
 def quantity_label(key: str, unit: str | None = None) -> str:
     """The quantity's name; with the `unit` of time, if one is given and the quantity depends on it."""
     name = QUANTITIES.get(key, key.replace("_", " ").capitalize())
-    if unit and key == "failure_rate":
+    if unit and key in RATES:
         return f"{name} (per {shorten(singular(unit))})"
     if unit and key in ("mean_up_time", "mean_down_time", "lifetime_mean"):
         return f"{name} ({shorten(plural(unit))})"

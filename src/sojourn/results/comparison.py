@@ -19,7 +19,8 @@ class Variant:
     """One design. `settings` holds the varied keys' values, as text.
 
     The keys of `values` are, for systems, those that apply of "mean", "availability", "unavailability",
-    "shortfall" and "failure_rate" (time averages), "delivered" and "cost" (totals); and for cascades
+    "shortfall", "failure_rate", "planned_rate" and "outage_rate" (time averages), "delivered" and "cost"
+    (totals); and for cascades
     "lifetime_probability" and "lifetime_mean". `differences` are from the first variant, and `from_best`
     is the difference from the best one in the comparison's criterion. `curves` are over `time`: "mean"
     and with a demand "availability" and "unavailability"; for cascades "lifetime_cdf".

@@ -21,7 +21,8 @@ MEASURES = (
     "failure_share",
 )
 AGAINST_DEMAND = ("availability", "unavailability", "shortfall")
-OF_FAILURES = ("failure_rate", "mean_up_time", "mean_down_time")
+RATES = ("failure_rate", "planned_rate", "outage_rate")
+OF_FAILURES = (*RATES, "mean_up_time", "mean_down_time")
 
 StateNames = Mapping[str, tuple[str, ...]]
 """The names of each unit's states, in the order of the arrays' rows."""
@@ -65,7 +66,8 @@ def level_labels(values: Floats) -> list[str]:
 
 def quantities_to_plain(quantities: Quantities, names: StateNames, *, curves: bool) -> dict[str, Any]:
     keys = ("mean", *AGAINST_DEMAND, *(() if curves else OF_FAILURES))
-    system = dict.fromkeys(keys) | to_plain(quantities.system)
+    absent = () if "availability" in quantities.system else keys  # an older result stays without later keys
+    system = dict.fromkeys(absent) | to_plain(quantities.system)
     system["levels"] = dict(
         zip(level_labels(quantities.level_values), to_plain(quantities.levels), strict=True)
     )

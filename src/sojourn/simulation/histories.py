@@ -85,6 +85,7 @@ class Histories:
             down = averages[columns.DOWN_TIME]
             means |= {"availability": 1 - down, "unavailability": down}
             means |= {"shortfall": averages[columns.SHORTFALL], "failure_rate": averages[columns.FAILURES]}
+            means |= {"planned_rate": averages[columns.PLANNED], "outage_rate": averages[columns.OUTAGES]}
         if self._priced:
             means["cost"] = self._fixed_cost + filled[columns.COST] / runs
         return Batches(runs, means)

@@ -10,10 +10,19 @@ import numpy as np
 from sojourn import limits
 from sojourn.errors import LimitError
 from sojourn.model.system import Layout
-from sojourn.runtime.arrays import Floats, Ints
+from sojourn.runtime.arrays import Bools, Floats, Ints
 from sojourn.simulation.encoding.operations import Item, encode_fleet, too_many_events
 from sojourn.simulation.kernels import sampling
-from sojourn.simulation.kernels.fleet import CREW_TALLIES, Fleet, Move, Segment
+from sojourn.simulation.kernels.fleet import (
+    CREW_TALLIES,
+    INTO_MAINTENANCE,
+    STATE_BITS,
+    STATE_MASK,
+    THROUGH_MAINTENANCE,
+    Fleet,
+    Move,
+    Segment,
+)
 
 _WINDOW_MOVES = 16_384
 _TELLING_STEPS = 2_000_000  # after which the pace of a run may show that it is hopeless
@@ -42,6 +51,10 @@ class Paths:
 
     `run`, `time`, `member` and `state` log the moves, by run and then as they were applied, up to and
     including the horizon. `costs` are discounted, and like `crews` are sums over the runs.
+
+    `planned` marks the moves that the start of a maintenance makes. Of those, `instant` marks a maintenance
+    of length zero: its one move leads straight to the state that follows (which may be the state that the
+    unit was in), and the unit's previous state is then `maintenance`.
     """
 
     initial_state: Ints
@@ -50,6 +63,8 @@ class Paths:
     time: Floats
     member: Ints
     state: Ints
+    planned: Bools
+    instant: Bools
     costs: Mapping[Item, float]
     crews: Mapping[str, CrewTallies]
 
@@ -87,7 +102,9 @@ class PathSampler:
             run=np.concatenate(owners),
             time=log["time"].copy(),
             member=log["unit"].astype(np.int64),
-            state=log["state"] - template.units["first"][log["unit"]],
+            state=(log["state"] & STATE_MASK) - template.units["first"][log["unit"]],
+            planned=log["state"] >> STATE_BITS >= INTO_MAINTENANCE,
+            instant=log["state"] >> STATE_BITS == THROUGH_MAINTENANCE,
             costs=dict(zip(encoded.items, ledger.tolist(), strict=False)),
             crews={name: CrewTallies(*sums) for name, sums in zip(encoded.crews, tallies, strict=True)},
         )

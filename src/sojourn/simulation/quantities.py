@@ -56,6 +56,7 @@ def averages_of(sums: Sums, tally: Tally, *, demand: bool) -> tuple[Quantities, 
         down, error = _clipped(average(columns.DOWN_TIME))
         system["availability"], system["unavailability"] = (floats(1 - down), error), (down, error)
         system["shortfall"], system["failure_rate"] = average(columns.SHORTFALL), average(columns.FAILURES)
+        system["planned_rate"], system["outage_rate"] = average(columns.PLANNED), average(columns.OUTAGES)
         system["mean_up_time"] = _pair(_up_time(totals, horizon).ratio(columns.DOWN_TIME))
         system["mean_down_time"] = _pair(totals.ratio(columns.DOWN_TIME))
     importance = {}

@@ -16,6 +16,7 @@ from sojourn.analysis.hybrid.sampled import SampledLeaf, Tally
 from sojourn.exact.assembly.averaging import Panels
 from sojourn.exact.assembly.combine import Assembly, once_each
 from sojourn.exact.assembly.costs import Costs, add_costs
+from sojourn.exact.assembly.demand import Rises
 from sojourn.exact.assembly.leaves import Leaf, Moments, Moves, Shape
 from sojourn.exact.assembly.solved import SolvedLeaf
 from sojourn.runtime.arrays import Floats, floats
@@ -104,6 +105,13 @@ def run_batch(job: Job, runs: range) -> Sums:
     totals = _integrate(job, cells, in_cells) + assembly.failures(
         [at_moves[at] for at in sorted(at_moves)], moves
     )
+    if assembly.layout.demand and len(rises := Rises.until(assembly.layout.demand, time.end)):
+        some = rises[np.sort(rng.permutation(len(rises))[:_MOVES_WEIGHED])]
+        leaves = dict[int, Leaf](job.solved) | {leaf: _sample(job, leaf, runs)[1] for leaf in job.tallies}
+        outages = assembly.ledger.rows(
+            assembly.at_rises([leaves[at] for at in sorted(leaves)], some), "outage_rate"
+        )
+        assembly.ledger.rows(totals, "outage_rate")[:] += outages.mean() * len(rises)
     scale = len(runs) / time.end
     shares = {leaf: assembly.shapes[leaf].law(rows) @ (high - low) * scale for leaf, rows in in_cells.items()}
     return Sums(len(runs), events, reported, shares, totals * scale, costs, crews)

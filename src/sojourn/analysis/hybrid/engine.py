@@ -26,7 +26,7 @@ from sojourn.exact.engine import lattice_warnings
 from sojourn.results.base import Estimate
 from sojourn.results.histories import Batches, CostItem, CrewUse, LifeCycleCost, Total
 from sojourn.results.leads import sampled_lead_changes
-from sojourn.results.quantities import AGAINST_DEMAND, Quantities, combine
+from sojourn.results.quantities import AGAINST_DEMAND, RATES, Quantities, combine
 from sojourn.results.system import SystemResult
 from sojourn.runtime.arrays import Floats, floats
 from sojourn.runtime.progress import Progress
@@ -107,7 +107,7 @@ def _result(job: Job, folds: Sequence[Sums], settings: Settings) -> SystemResult
     )
     means = {
         key: ledger.rows(by_fold, key)[0] / runs
-        for key in ("mean", *AGAINST_DEMAND, "failure_rate")
+        for key in ("mean", *AGAINST_DEMAND, *RATES)
         if key in ledger.blocks
     }
     cost = None
@@ -228,5 +228,5 @@ def _largest_error(ledger: Ledger, result: SystemResult) -> float:
         float(np.max(errors)) / (ledger.span if key in IN_OUTPUT_UNITS else 1.0)
         for part in (result.curve_errors, result.average_errors)
         for key, errors in {**part.system, **part.importance}.items()
-        if key not in RATIOS and key != "failure_rate"
+        if key not in RATIOS and key not in RATES
     )

@@ -114,7 +114,7 @@ class SampledLeaf:
         self.runs = len(paths.initial_state)
         count = self.runs + len(paths.time)
         self.moves = np.arange(len(paths.time)) + paths.run + 1
-        self.member, self.time = paths.member, paths.time
+        self.member, self.time, self.planned = paths.member, paths.time, paths.planned
         starts = np.arange(self.runs) + np.searchsorted(paths.run, np.arange(self.runs))
         self.run = np.repeat(np.arange(self.runs), np.diff(starts, append=count))
         self.combination = np.zeros(count, dtype=np.int64)
@@ -129,14 +129,14 @@ class SampledLeaf:
             state = state[latest]
             came_from[starts], came_from[self.moves[own]] = (
                 paths.initial_previous[:, member],
-                state[self.moves[own] - 1],
+                np.where(paths.instant[own], tally.sizes[member] - 1, state[self.moves[own] - 1]),
             )
             self.came_from.append(came_from[latest].astype(np.int16))
             self.combination += state * stride
             if tally.maintained[member]:
                 out = tally.sizes[member] - 1
                 self.phase[own & (state[self.moves - 1] == out)] = ENDING
-                self.phase[own & (paths.state == out)] = BEGINNING
+                self.phase[own & paths.planned] = BEGINNING
         self._delay_what_follows()
 
     def _delay_what_follows(self) -> None:
@@ -198,5 +198,10 @@ class SampledLeaf:
         drawn = np.diff(np.floor(np.cumsum(chance) + rng.random()), prepend=0.0) > 0
         at = kept[drawn]
         return Moves(
-            self.time[at], self.phase[at], self.member[at], pair[at], 1 / (chance[drawn] * self.runs)
+            self.time[at],
+            self.phase[at],
+            self.member[at],
+            pair[at],
+            1 / (chance[drawn] * self.runs),
+            self.planned[at],
         )

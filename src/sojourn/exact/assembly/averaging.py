@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.polynomial import legendre
 
-from sojourn.exact.assembly.demand import DemandMix
+from sojourn.exact.assembly.demand import DemandMix, Rises
 from sojourn.exact.assembly.ledger import IN_OUTPUT_UNITS, Ledger
 from sojourn.laws.steps import SAME_INSTANT, Steps
 from sojourn.model.system import Layout
+from sojourn.results.quantities import RATES
 from sojourn.runtime.arrays import Bools, Floats, Ints, floats
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ _NARROWEST_PANEL = 1e-11
 _SMALL = 1e-3  # quantities below this share of their range are resolved relative to their own size
 _FEW_STEPS = 256
 _INTEGRALS_AT_ONCE = 4_000_000
-_RATES = ("failure_rate", "failure_share", "cost", "shortfall_cost")
+_RATES = (*RATES, "failure_share", "cost", "shortfall_cost")
 
 
 @functools.cache
@@ -76,10 +77,13 @@ class Panels:
         low = self.low + step * np.minimum((self.nodes - self.low) // step, counts - 1)
         return Panels(low, low + step, 1, self.nodes)
 
-    def demand(self, demand: Steps, *, evenly: bool = False) -> tuple[DemandMix, Bools]:
+    def demand(
+        self, demand: Steps, rises: Rises | None = None, *, evenly: bool = False
+    ) -> tuple[DemandMix, Bools]:
         """The demands that the nodes meet, and the panels within which the demand changes.
 
         With `evenly`, all the nodes of a panel meet each of its demands for that demand's share of the time.
+        The `rises` that fall within the panels meet the polynomials through the nodes.
         """
         changes = demand.changes(float(self.low[0]), float(self.high[-1]))
         owner = np.searchsorted(self.low, changes, side="right") - 1
@@ -100,7 +104,25 @@ class Panels:
         weights[~varies[panel]] = 1.0
         columns = (panel[:, None] * self.order + np.arange(self.order)).ravel()
         met = np.repeat(demand.at((start + end) / 2), self.order)
-        return DemandMix(len(self) * self.order, columns, met, weights.ravel()), varies
+        steps_up, holding = self._rises(rises, evenly) if rises else (None, panel[:0])
+        varies[holding] = True
+        return DemandMix(len(self) * self.order, columns, met, weights.ravel(), steps_up), varies
+
+    def _rises(self, rises: Rises, evenly: bool) -> tuple[DemandMix | None, Ints]:
+        """The rises as rates at the nodes, and the panels that hold them."""
+        rises = rises[slice(*np.searchsorted(rises.time, [self.low[0], self.high[-1]]))]
+        panel = np.searchsorted(self.low, rises.time, side="right") - 1
+        held = rises.time < self.high[panel]
+        rises, panel = rises[held], panel[held]
+        if not len(rises):
+            return None, panel
+        width, (_, weights, to_coefficients) = (self.high - self.low)[panel], _rule(self.order)
+        shares = np.ones((len(rises), self.order))
+        if not evenly:
+            position = 2 * (rises.time - self.low[panel]) / width - 1
+            shares = legendre.legvander(position, self.order - 1) @ to_coefficients / weights
+        columns = panel[:, None] * self.order + np.arange(self.order)
+        return rises.weighted(len(self) * self.order, columns, shares / width[:, None]), panel
 
     def _share_before(self, time: Floats, panel: Ints) -> Floats:
         """[time, node]: the integral of the node's Lagrange polynomial up to the time, over its whole."""

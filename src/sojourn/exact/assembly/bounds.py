@@ -8,6 +8,7 @@ sum of their relative errors, which is what keeps the digits of a very small una
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -47,11 +48,15 @@ def error_bounds(
             extent = ledger.span * (1 + signed) + (largest_demand if key == "shortfall" else 0.0)
         elif key in ("failure_rate", "failure_share"):
             extent = flow
+        elif key == "outage_rate":
+            extent = flow + (demand.rate_of_rises if demand else 0.0)
+        elif key == "planned_rate":  # comes from jumps alone
+            extent = 0.0
         elif key in ("cost", "shortfall_cost"):
             extent = _dearest(assembly, largest_demand)
         errors[block] += np.inf if signed and key in ("mean", "improvement") else extent * faint
         np.minimum(errors[block], extent * absolute, out=errors[block])
-    for key in ledger.blocks.keys() & {"failure_rate", "failure_share", "cost"}:
+    for key in ledger.blocks.keys() & {"failure_rate", "outage_rate", "failure_share", "cost"}:
         ledger.rows(errors, key)[:] += ledger.rows(sizes, key) * max(doubt.flow for doubt in doubts)
     ledger.rows(errors, "states")[:] = states
     ledger.rows(errors, "means")[:] = assembly.unit_sums(np.abs(assembly.state_values)[:, None] * states)
@@ -96,6 +101,11 @@ def _lattice_errors(assembly: Assembly, values: Floats, demand: DemandMix | None
     for key in ledger.blocks.keys() & {"failure_rate", "failure_share"}:
         lost = np.where(rarer < in_doubt, 2 * flow * in_doubt, 0.0)
         ledger.rows(errors, key)[:] = share * np.abs(ledger.rows(values, key)) + lost
+    ledger.rows(errors, "outage_rate")[:] = ledger.rows(errors, "failure_rate")
+    if demand.rises:
+        steps = replace(demand.rises, weight=np.abs(demand.rises.weight))
+        near = steps.below(levels - width, assembly.slack) - steps.below(levels + width, assembly.slack)
+        ledger.rows(errors, "outage_rate")[:] += np.abs((near * distribution).sum(axis=0))
     if "shortfall_cost" in ledger.blocks:
         price = assembly.layout.cost.per_shortfall
         ledger.rows(errors, "shortfall_cost")[:] = price * ledger.rows(errors, "shortfall")

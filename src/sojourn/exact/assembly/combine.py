@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from sojourn.exact.assembly.demand import DemandMix
+from sojourn.exact.assembly.demand import DemandMix, Rises
 from sojourn.exact.assembly.leaves import BEST, NEXT, PREVIOUS, Leaf, Moments, Moves, Rates, Shape
 from sojourn.exact.assembly.ledger import Ledger
 from sojourn.exact.structure.solver import Effects, StructureSolver
@@ -82,13 +82,16 @@ class Assembly:
         demand: DemandMix | None,
         rates: Sequence[Rates | None] | None = None,
         discount: Floats | None = None,
+        *,
+        measures: bool = True,
     ) -> Floats:
         """ledger[row, column]. Failures need the leaves' `rates`, and costs each column's `discount` too."""
         ledger, levels = self.ledger, self.solver.levels
         values = np.zeros((ledger.size, snapshots[0].shape[1]))
         below = None if demand is None else demand.below(levels, self.slack)
         laws = [shape.law(snapshot) for shape, snapshot in zip(self.shapes, snapshots, strict=True)]
-        effects = self.solver.solve(laws, below, measures=self.importance, drops=rates is not None)
+        measures &= self.importance
+        effects = self.solver.solve(laws, below, measures=measures, drops=rates is not None)
         distribution = effects.distribution
         ledger.rows(values, "mean")[:] = levels @ distribution
         ledger.rows(values, "levels")[:] = np.add.reduceat(distribution, self._bins[1], axis=0)
@@ -96,13 +99,21 @@ class Assembly:
         if demand is not None and below is not None:
             weights = {"unavailability": below, "availability": demand.met(levels, self.slack)}
             weights["shortfall"] = demand.shortfall(levels, self.slack, below)
+            if demand.rises:
+                weights["outage_rate"] = demand.rises.below(levels, self.slack)
             for key, weight in weights.items():
                 ledger.rows(values, key)[:] = np.einsum("lt,lt->t", weight, distribution)
-        if self.importance:
+        if measures:
             self._add_importance(values, snapshots, effects)
         if rates is not None:
             self._add_rates(values, rates, effects, discount)
         return values
+
+    def at_rises(self, leaves: Sequence[Leaf], rises: Rises) -> Floats:
+        """ledger[row, rise] as the demand steps up. `outage_rate` is the probability of a new outage."""
+        moments = Moments.of_demand_steps(rises.time)
+        snapshots = [leaf.snapshot(moments, units) for leaf, units in zip(leaves, self.members, strict=True)]
+        return self.combine(snapshots, rises.one_by_one(), measures=False)
 
     def failures(self, leaves: Sequence[Leaf], moves: Sequence[Moves]) -> Floats:
         """ledger[row] for the drops below demand that each leaf's `moves` cause, in all."""
@@ -122,7 +133,10 @@ class Assembly:
             drops = self.solver.solve(laws, below, measures=False, drops=True).drop
             for move in np.flatnonzero((column >= part.start) & (column < part.stop)):
                 caused[move] = mass[move] * drops[owner[move]][pair[move], column[move] - part.start]
-        self.ledger.rows(totals, "failure_rate")[:] = caused.sum()
+        self.ledger.rows(totals, "failure_rate")[:] = self.ledger.rows(totals, "outage_rate")[:] = (
+            caused.sum()
+        )
+        self.ledger.rows(totals, "planned_rate")[:] = caused @ np.concatenate([own.planned for own in moves])
         if self.importance:
             np.add.at(self.ledger.rows(totals, "failure_share"), moments.unit[column], caused)
         return totals
@@ -192,6 +206,8 @@ class Assembly:
                 ledger.rows(values, "failure_rate")[0] += caused
                 if self.importance:
                     ledger.rows(values, "failure_share")[unit] = caused
+        if self.layout.demand is not None:
+            ledger.rows(values, "outage_rate")[:] += ledger.rows(values, "failure_rate")
         if discount is not None and self.layout.demand is not None:
             price = self.layout.cost.per_shortfall
             ledger.rows(values, "shortfall_cost")[:] = price * ledger.rows(values, "shortfall") * discount

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.model.component import Component
-from sojourn.runtime.arrays import Floats, Ints
+from sojourn.runtime.arrays import Bools, Floats, Ints
 
 T = TypeVar("T", bound=np.generic)
 
@@ -40,6 +40,11 @@ class Moments:
     def settled(cls, time: Floats) -> Moments:
         return cls(time, np.full(len(time), SETTLED), np.zeros(len(time), dtype=np.int64))
 
+    @classmethod
+    def of_demand_steps(cls, time: Floats) -> Moments:
+        """The demand steps after maintenances end, so one that ends just in time causes no outage."""
+        return cls(time, np.full(len(time), MOVING), np.zeros(len(time), dtype=np.int64))
+
     def __len__(self) -> int:
         return len(self.time)
 
@@ -49,18 +54,22 @@ class Moments:
 
 @dataclass(frozen=True)
 class Moves:
-    """Moves made at given instants: `mass` is the expected number of each, by `member` along `pair`."""
+    """Moves made at given instants: `mass` is the expected number of each, by `member` along `pair`.
+
+    `planned` marks those that the start of a maintenance makes.
+    """
 
     time: Floats
     phase: Ints
     member: Ints
     pair: Ints
     mass: Floats
+    planned: Bools
 
     @classmethod
     def none(cls) -> Moves:
         nothing = np.empty(0, dtype=np.int64)
-        return cls(np.empty(0), nothing, nothing, nothing, np.empty(0))
+        return cls(np.empty(0), nothing, nothing, nothing, np.empty(0), np.empty(0, dtype=bool))
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,19 +13,19 @@ from functools import cached_property
 import numpy as np
 
 from sojourn.model.system import Layout
-from sojourn.results.quantities import AGAINST_DEMAND, MEASURES, Quantities
+from sojourn.results.quantities import AGAINST_DEMAND, MEASURES, OF_FAILURES, RATES, Quantities
 from sojourn.runtime.arrays import Floats, floats
 
 RATIOS = {
     "diagnosis": "unavailability",
     "failure_share": "failure_rate",
-    "mean_up_time": "failure_rate",
-    "mean_down_time": "failure_rate",
+    "mean_up_time": "outage_rate",
+    "mean_down_time": "outage_rate",
 }
 """The denominator of each ratio."""
 
 _NUMERATORS = {"mean_up_time": "availability", "mean_down_time": "unavailability"}
-_OVER_A_SPAN = ("failure_rate", "failure_share", "mean_up_time", "mean_down_time")
+_OVER_A_SPAN = (*OF_FAILURES, "failure_share")
 IN_OUTPUT_UNITS = ("mean", "shortfall", "next_impact", "previous_impact", "improvement")
 
 
@@ -43,7 +43,7 @@ class Ledger:
         sizes = {"mean": 1, "levels": len(self.level_values), "means": len(units)}
         sizes["states"] = sum(len(unit.states) for unit in units.values())
         if has_demand:
-            sizes |= dict.fromkeys([*AGAINST_DEMAND, "failure_rate"], 1)
+            sizes |= dict.fromkeys([*AGAINST_DEMAND, *RATES], 1)
         if self.importance:
             sizes |= {m: len(units) for m in MEASURES if has_demand or m not in RATIOS}
         if self.layout.has_costs:
@@ -107,7 +107,7 @@ class Ledger:
             present = _NUMERATORS.get(key, key) in self.blocks
             return present and not (values.ndim > 1 and key in _OVER_A_SPAN)
 
-        system = ("mean", *AGAINST_DEMAND, "failure_rate", *_NUMERATORS)
+        system = ("mean", *AGAINST_DEMAND, *OF_FAILURES)
         return Quantities(
             system={key: floats(pick(key)[0]) for key in system if wanted(key)},
             level_values=self.level_values,

@@ -19,13 +19,13 @@ from sojourn.exact.assembly.leaves import (
     Shape,
     previous_states,
 )
+from sojourn.exact.components.law import PHASES, START_OF_MAINTENANCE, ComponentLaw
 from sojourn.laws.steps import SAME_INSTANT
 from sojourn.model.component import Component
 from sojourn.runtime.arrays import Floats, Ints, floats
 
 if TYPE_CHECKING:
     from sojourn.exact.assembly.averaging import Panels
-    from sojourn.exact.components.law import ComponentLaw
 
 _FLEETING = 1e-8  # of its time: a panel this short gets an even flow, as its nodes are too close to show more
 _PROPORTIONATE = 1e-3  # the largest error that is counted as a share of its probability
@@ -40,6 +40,7 @@ def unit_shape(unit: Component, *, maintained: bool, importance: bool) -> Shape:
     if importance:
         linked = linked | linked.T
         linked[:, values.argmax()] = True
+    linked[:, 0] |= maintained  # by a maintenance of length zero
     return Shape(values, np.argwhere(linked & (values[:, None] != values)), (len(values),), importance)
 
 
@@ -91,9 +92,18 @@ class SolvedLeaf:
     def jumps(self, horizon: float) -> Moves:
         """The moves that have a probability of their own at an instant before the horizon."""
         time, phase, mass, _ = self._jumps
-        masses = mass[time < horizon * (1 - SAME_INSTANT)] @ self._onto_pairs.T
-        index, pair = np.nonzero(masses)
-        return Moves(time[index], phase[index], np.zeros_like(index), pair, masses[index, pair])
+        masses = mass @ self._onto_pairs.T
+        if instant := [at for at, jump in enumerate(self.law.jumps) if jump.instant]:
+            source, target = (
+                self.law.pairs.T
+            )  # of the moves into maintenance, which lead on to the first state
+            onward = (self.shape.pairs[:, :1] == source) & (self.shape.pairs[:, 1:] == 0)
+            masses[instant] = mass[instant] @ (onward & (target == len(self.shape.values) - 1)).T
+        index, pair = np.nonzero(masses[time < horizon * (1 - SAME_INSTANT)])
+        planned = np.array([jump.phase % PHASES == START_OF_MAINTENANCE for jump in self.law.jumps], bool)
+        return Moves(
+            time[index], phase[index], np.zeros_like(index), pair, masses[index, pair], planned[index]
+        )
 
     def jump_cost(self, horizon: float, discount_rate: float) -> float:
         time, _, mass, _ = self._jumps

@@ -24,12 +24,14 @@ class Jump:
     """Moves with a probability of their own at one instant.
 
     `mass[k]` is the expected number along pair k, and `before[s]` is P(state s) just before them.
+    An `instant` maintenance has the moves both into that state and out of it, though nothing is ever in it.
     """
 
     time: float
     phase: int
     mass: Floats
     before: Floats
+    instant: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -59,14 +59,17 @@ def solve_maintained(
         delay *= outage.start == instant
         before = whole.by_state(joint)
         out = np.where(target == chain.size - 1, before[source], 0.0)
-        timeline.jumps.append(Jump(outage.start, START_OF_MAINTENANCE + delay, out, before))
+        at_once = outage.end == outage.start
+        moves = out + returning * at_once
+        timeline.jumps.append(Jump(outage.start, START_OF_MAINTENANCE + delay, moves, before, at_once))
         stop = steady_course(out, 0.0, outage.end - outage.start, [], course.solver)
         stop.shapes.carried[0] += np.where(out > 0, whole.by_state(timeline.last_error)[source], 0.0)
         timeline.lay(stop, outage.start, min(outage.end, horizon))
         if outage.end > horizon:
             break
-        instant, delay = outage.end, delay + PHASES if outage.end == outage.start else 0
-        timeline.jumps.append(Jump(outage.end, END_OF_MAINTENANCE + delay, returning, in_maintenance))
+        instant, delay = outage.end, delay + PHASES if at_once else 0
+        if not at_once:
+            timeline.jumps.append(Jump(outage.end, END_OF_MAINTENANCE + delay, returning, in_maintenance))
         joint = timeline.lay(course := restarts(outage.age), outage.end, end, delay)
     return timeline.law()
 

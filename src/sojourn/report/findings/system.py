@@ -22,6 +22,7 @@ from sojourn.results.system import SystemResult
 _SCREEN = 30  # lines of 80 columns
 _FRAME = 6  # of them: the title, the table's title and header, and the blank lines
 _FEWEST_ROWS, _MOST_ROWS = 3, 6
+_ROUNDING = 1e-12
 
 Finding = tuple[str | None, bool]
 """A sentence, if there is anything to say, and whether it may be left out for want of room."""
@@ -120,36 +121,51 @@ def _loss(result: SystemResult) -> str | None:
     shortfall, error = _average(result, "shortfall")
     if shortfall == 0:
         return None
-    drops = _drops(result)
     if is_binary(result):
-        return f"On average it fails {drops[0]} times{drops[1]}." if drops else None
+        return _outages(result)
     lost = f"The mean shortfall is {estimate(shortfall, error, digits=3)}"
     if result.model is not None:  # the demand at the reported times need not give its true average
         demand = float(result.model.layout.demand.integral(result.time[-1]) / result.time[-1])
         if demand > 0 and 1e-6 < shortfall / demand <= 1:
             lost += f" ({number(100 * shortfall / demand, 100 * error / demand, digits=2)}% of demand)"
-    return (
-        f"{lost}. On average the components cause {drops[0]} drops below demand{drops[1]}."
-        if drops
-        else f"{lost}."
-    )
+    return f"{lost}. {_outages(result) or ''}".rstrip()
 
 
-def _drops(result: SystemResult) -> tuple[str, str] | None:
-    """The expected number of drops below demand, and a clause on their length where that has a meaning."""
-    rate, error = _average(result, "failure_rate")
-    if not rate > 0:
+def _outages(result: SystemResult) -> str | None:
+    """The expected number of outages by their cause, and their length where that has a meaning."""
+    rates, horizon = result.average.system, float(result.time[-1])
+    # A result that was stored by an earlier version has the failure rate alone.
+    whole = "outage_rate" if "outage_rate" in rates else "failure_rate"
+    causes = {
+        ("fails {} times", "failures cause {}"): _part(result, "failure_rate", "planned_rate"),
+        ("stops {} times for maintenance", "planned stops cause {}"): _part(result, "planned_rate"),
+        ("", "rises of the demand cause {}"): _part(result, "outage_rate", "failure_rate"),
+    }
+    binary = is_binary(result)
+    parts = [
+        words[not binary].format(estimate(rate * horizon, error * horizon, digits=3))
+        for words, (rate, error) in causes.items()
+        if rate > _ROUNDING * rates[whole] and (binary <= bool(words[0]))
+    ]
+    if not parts:
         return None
-    horizon, clause = float(result.time[-1]), ""
-    if (
-        steady_demand(result) is not None
-        and rate * horizon >= 2
-        and "mean_down_time" in result.average.system
-    ):
-        length, length_error = _average(result, "mean_down_time")
-        if math.isfinite(length):
-            clause = f", for {duration(length, result.unit or 'time units', length_error, digits=3)} each"
-    return estimate(rate * horizon, error * horizon, digits=3), clause
+    parts[0] += "" if binary else " drops below demand"
+    text = " and ".join([", ".join(parts[:-1]), parts[-1]] if len(parts) > 1 else parts)
+    if whole == "outage_rate" or steady_demand(result) is not None:
+        length, error = _average(result, "mean_down_time")
+        if rates[whole] * horizon >= 2 and math.isfinite(length):
+            lasting = duration(length, result.unit or "time units", error, digits=3)
+            text += f", for {lasting} each" if len(parts) == 1 else f"; the mean outage lasts {lasting}"
+    return f"On average {'it ' * binary}{text}."
+
+
+def _part(result: SystemResult, key: str, less: str = "") -> tuple[float, float]:
+    """A rate less another that is a part of it, with its error. A rate that the result lacks counts as 0."""
+    (rate, error), (other, other_error) = (
+        _average(result, name) if name in result.average.system else (0.0, 0.0) for name in (key, less)
+    )
+    # Numerical errors add up, so the part's is taken off. For sampling errors this is on the safe side.
+    return rate - other, math.hypot(error, other_error) if result.runs else abs(error - other_error)
 
 
 def _loss_from_the_top(result: SystemResult) -> str | None:

@@ -138,6 +138,7 @@ class _Weights:
 def _partners(encoded: EncodedFleet, importance_at: int, count: int) -> Ints:
     """For each total, the one that it is divided by in a ratio."""
     partners = np.full(count, tally.FAILURES)
+    partners[tally.DOWN_TIME] = tally.OUTAGES
     partners[importance_at + tally.DIAGNOSIS :: tally.UNIT_TOTALS] = tally.DOWN_TIME
     crews = tally.SYSTEM_TOTALS + len(encoded.items) + fleet.CREW_TALLIES * np.arange(len(encoded.crews))
     partners[crews + fleet.WAITING] = crews + fleet.CALLS

@@ -11,12 +11,16 @@ from sojourn.simulation.kernels.fleet import (
     CAUSE_STRIKES,
     HANDOVER,
     IDLE,
+    INTO_MAINTENANCE,
     MAINTENANCE_DUE,
     MAINTENANCE_ENDS,
     NONE,
     OUT,
+    OUT_OF_MAINTENANCE,
     RUNNING,
+    STATE_BITS,
     STAY_ENDS,
+    THROUGH_MAINTENANCE,
     UNATTENDED,
     Cause,
     Crew,
@@ -62,7 +66,7 @@ def _act(fleet: Fleet, timer: int) -> None:
         else:
             enter(fleet, owner, next_state(fleet, fleet.units[owner]))
     elif kind == MAINTENANCE_ENDS:
-        _maintenance_ends(fleet, owner)
+        _maintenance_ends(fleet, owner, OUT_OF_MAINTENANCE)
     elif kind == CAUSE_STRIKES:
         _cause_strikes(fleet, fleet.causes[owner])
     elif kind == MAINTENANCE_DUE:
@@ -143,11 +147,22 @@ def _maintenance_falls_due(fleet: Fleet, at: int) -> None:
     enter(fleet, due.unit, tie.maintenance)
     tie.due = at
     due.stream += STRIDE
-    set_timer(fleet, tie.end_timer, after(fleet, tie, draw_rest(fleet.book, due.law, mix(due.stream))))
+    length = draw_rest(fleet.book, due.law, mix(due.stream))
+    if length > fleet.book.same_instant * fleet.now:
+        _mark_move(fleet, INTO_MAINTENANCE)
+        set_timer(fleet, tie.end_timer, after(fleet, tie, length))
+    else:
+        fleet.staged -= 1  # the unit was never out
+        _maintenance_ends(fleet, due.unit, THROUGH_MAINTENANCE)
 
 
 @routine
-def _maintenance_ends(fleet: Fleet, index: int) -> None:
+def _mark_move(fleet: Fleet, kind: int) -> None:
+    fleet.staging[fleet.staged - 1].state += kind << STATE_BITS
+
+
+@routine
+def _maintenance_ends(fleet: Fleet, index: int, kind: int) -> None:
     unit, tie = fleet.units[index], fleet.ties[index]
     set_timer(fleet, tie.end_timer, math.inf)
     kept = fleet.dues[tie.due].kept
@@ -156,6 +171,7 @@ def _maintenance_ends(fleet: Fleet, index: int) -> None:
         for state in range(unit.first, unit.first + unit.size):
             fleet.states[state].clock *= kept
     enter(fleet, index, unit.first)
+    _mark_move(fleet, kind)
 
 
 @routine

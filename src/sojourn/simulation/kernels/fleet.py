@@ -11,6 +11,12 @@ NONE = -1
 # The kinds of timer, in the order in which they act at one instant.
 MAINTENANCE_ENDS, STAY_ENDS, CAUSE_STRIKES, MAINTENANCE_DUE, HANDOVER, DISPATCH = range(6)
 
+# The kinds of move. One THROUGH_MAINTENANCE is a maintenance of length zero: it takes nothing out, and
+# leads straight to the state that follows. The log holds a move's kind above the bits of its state.
+OWN_MOVE, OUT_OF_MAINTENANCE, INTO_MAINTENANCE, THROUGH_MAINTENANCE = range(4)
+STATE_BITS = 28
+STATE_MASK = (1 << STATE_BITS) - 1
+
 # How a unit stands with its crew.
 UNATTENDED, ATTENDED, QUEUED, AWAITED = range(4)
 
@@ -163,7 +169,7 @@ class Target(Row):
 class Move(Row):
     time: float
     unit: Small
-    state: Small
+    state: Small  # and its kind
 
 
 class Segment(Row):

@@ -10,8 +10,10 @@ from sojourn.simulation.kernels.tally import (
     FAILURE_SHARE,
     FAILURES,
     FIRST_DROP,
+    OUTAGES,
     OUTPUT,
     OUTPUT_CURVES,
+    PLANNED,
     SHORTFALL,
     SHORTFALL_COST,
     UNIT_TOTALS,
@@ -26,7 +28,7 @@ def differ(tally: Tally, a: float, b: float) -> bool:
 
 
 @routine
-def change_output(tally: Tally, output: float, unit: int) -> None:
+def change_output(tally: Tally, output: float, unit: int, planned: bool) -> None:
     """The unit's move has just changed the output."""
     calendar, former, time = tally.calendar, tally.output, tally.time
     close_output(tally, time, tally.point)
@@ -37,6 +39,8 @@ def change_output(tally: Tally, output: float, unit: int) -> None:
             tally.totals[FIRST_DROP] = min(tally.totals[FIRST_DROP], time)
             if time < calendar.horizon * (1 - calendar.same_instant):
                 tally.totals[FAILURES] += 1
+                tally.totals[OUTAGES] += 1
+                tally.totals[PLANNED] += planned
                 if tally.importance:
                     tally.totals[tally.importance_at + UNIT_TOTALS * unit + FAILURE_SHARE] += 1
 
@@ -105,8 +109,11 @@ def close_levels(tally: Tally) -> None:
 
 
 @routine
-def meet_demand(tally: Tally, end: float, end_point: int) -> None:
-    """Hold the output against each step of the demand from the present time to `end`."""
+def meet_demand(tally: Tally, end: float, end_point: int, stepped: float) -> None:
+    """Hold the output against each step of the demand from the present time to `end`.
+
+    A step that leaves the output short begins an outage, if it comes after `tally.stepped` and by `stepped`.
+    """
     calendar = tally.calendar
     at, last = locate(calendar.changes, tally.time), end * (1 + 2 * calendar.same_instant)
     while calendar.steps[at].start <= last:
@@ -114,6 +121,10 @@ def meet_demand(tally: Tally, end: float, end_point: int) -> None:
         if tally.output >= step.threshold:
             at = step.higher
             continue
+        if tally.stepped < step.start <= stepped and step.start < calendar.horizon * (
+            1 - calendar.same_instant
+        ):
+            tally.totals[OUTAGES] += tally.output >= calendar.steps[at - 1].threshold
         at += 1
         start, stop = max(tally.time, step.start), min(end, following.start)
         first_point, stop_point = max(tally.point, step.point), min(end_point, following.point)

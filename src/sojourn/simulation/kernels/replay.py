@@ -7,7 +7,15 @@ import math
 from sojourn.runtime.jit.intrinsics import prefetch
 from sojourn.runtime.jit.routines import entry, inlined, routine
 from sojourn.simulation.kernels.circuit import assign, build
-from sojourn.simulation.kernels.fleet import Fleet, Segment
+from sojourn.simulation.kernels.fleet import (
+    INTO_MAINTENANCE,
+    OUT_OF_MAINTENANCE,
+    STATE_BITS,
+    STATE_MASK,
+    THROUGH_MAINTENANCE,
+    Fleet,
+    Segment,
+)
 from sojourn.simulation.kernels.importance import close_importance, note_move, pass_importance
 from sojourn.simulation.kernels.output import (
     change_output,
@@ -47,18 +55,20 @@ def _replay_moves(tally: Tally, fleet: Fleet, stop: int) -> bool:
     circuit, root = tally.circuit, tally.circuit.nodes[tally.circuit.root]
     states_at, state_count, importance = tally.states_at, tally.state_count, tally.importance
     far = state_count * tally.calendar.point_count > _NEAR_CELLS
+    earlier, later = 1 - tally.calendar.same_instant, 1 + tally.calendar.same_instant
     for at in range(tally.cursor, stop):
         if importance and tally.questions > tally.pause_at:
             tally.cursor = at
             return False
         time, index, state = fleet.log[at].time, int(fleet.log[at].unit), int(fleet.log[at].state)
+        kind, state = state >> STATE_BITS, state & STATE_MASK
         if far:
             coming = fleet.log[min(at + _LOOK_AHEAD, stop - 1)]
-            prefetch(
-                tally.state_curves, locate(tally.calendar.points, coming.time) * state_count + coming.state
-            )
+            row = locate(tally.calendar.points, coming.time) * state_count
+            prefetch(tally.state_curves, row + (coming.state & STATE_MASK))
         point = locate(tally.calendar.points, time)
-        _pass_time(tally, time, point)
+        # Within an instant the demand steps after maintenances end, and before all other moves.
+        _pass_time(tally, time, point, time * (earlier if kind == OUT_OF_MAINTENANCE else later))
         part = tally.parts[index]
         left = part.state
         tally.totals[states_at + left] += time - part.since
@@ -66,27 +76,29 @@ def _replay_moves(tally: Tally, fleet: Fleet, stop: int) -> bool:
         tally.state_curves[point * state_count + state] += 1
         part.state, part.since = state, time
         if importance:
+            if kind == THROUGH_MAINTENANCE:
+                left = fleet.ties[index].maintenance
             note_move(tally, index, left)
         assign(circuit, index, tally.conditions[state].signal)
         if root.value != tally.output:
-            change_output(tally, root.value, index)
+            change_output(tally, root.value, index, kind >= INTO_MAINTENANCE)
     tally.cursor = stop
     return True
 
 
 @inlined
-def _pass_time(tally: Tally, end: float, end_point: int) -> None:
+def _pass_time(tally: Tally, end: float, end_point: int, stepped: float) -> None:
     """Nothing changes from the present time to `end`."""
     if tally.output < tally.calendar.highest_threshold:
-        meet_demand(tally, end, end_point)
+        meet_demand(tally, end, end_point, stepped)
     if tally.importance:
         pass_importance(tally, end, end_point)
-    tally.time, tally.point = end, end_point
+    tally.time, tally.point, tally.stepped = end, end_point, stepped
 
 
 @routine
 def _open_run(tally: Tally, fleet: Fleet, segment: Segment) -> None:
-    tally.time, tally.point, tally.clock = 0.0, 0, 0.0
+    tally.time, tally.point, tally.clock, tally.stepped = 0.0, 0, 0.0, 0.0
     tally.strata_shift = uniform(mix(tally.strata_key ^ branch(fleet.seed, segment.run)))
     tally.totals[FIRST_DROP] = math.inf
     for index in range(tally.part_count):
@@ -103,7 +115,7 @@ def _open_run(tally: Tally, fleet: Fleet, segment: Segment) -> None:
 @routine
 def _close_run(tally: Tally, fleet: Fleet) -> None:
     totals, horizon, end_point = tally.totals, tally.calendar.horizon, tally.calendar.point_count
-    _pass_time(tally, horizon, end_point)
+    _pass_time(tally, horizon, end_point, horizon)
     close_output(tally, horizon, end_point)
     close_levels(tally)
     if tally.importance:

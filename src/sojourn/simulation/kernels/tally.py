@@ -14,8 +14,8 @@ from sojourn.runtime.jit.structs import Counts, Row, Rows, Small, Struct, Word
 from sojourn.simulation.kernels.circuit import Circuit
 
 # A run's totals begin with these. OUTPUT is counted from the tally's `reference`.
-OUTPUT, DOWN_TIME, SHORTFALL, FAILURES, SHORTFALL_COST, COST, FIRST_DROP = range(7)
-SYSTEM_TOTALS = 7
+OUTPUT, DOWN_TIME, SHORTFALL, FAILURES, PLANNED, OUTAGES, SHORTFALL_COST, COST, FIRST_DROP = range(9)
+SYSTEM_TOTALS = 9
 
 # The totals of a unit's importance. Its curves are the first five, and then their squares.
 NEXT, PREVIOUS, NEXT_IMPACT, PREVIOUS_IMPACT, IMPROVEMENT, DIAGNOSIS, FAILURE_SHARE = range(7)
@@ -137,6 +137,7 @@ class Tally(Struct):
     level: int
     time: float
     point: int
+    stepped: float  # the steps of the demand up to this time are taken
     clock: float
     strata_shift: float
     # A run's totals: the system's, the ledger, the time in each state, units' means, and importance.
