@@ -59,7 +59,7 @@ class Form(Structure, ABC):
 
     @property
     @abstractmethod
-    def operands(self) -> tuple[Operand,]:
+    def operands(self) -> tuple[Operand, ...]:
         """The inputs, in order."""
 
     def place_of(self, index: int) -> Place:
