@@ -105,8 +105,8 @@ class Chain:
         endless = np.array([stay.endless for stay in self.stays])
         moves = np.where(endless[:, None], np.eye(self.size), self.transition)
         classes = _closed_classes(moves)
-        passes = sum(map(len, classes)) < self.size
-        entries = _entries(moves, floats(self.start), classes) if passes else np.zeros_like(moves)
+        transient = np.bincount(np.concatenate(classes), minlength=self.size) == 0
+        entries = _visits(moves, floats(self.start), transient)[:, None] * moves  # moves out of those states
         joint = np.where(endless[None, :], self.initial_joint + entries if endless.any() else entries, 0.0)
         flow = np.zeros_like(joint)
         for members in classes:
@@ -155,31 +155,24 @@ def _classes_of_pattern(pattern: bytes, size: int) -> list[Ints]:
 
 
 def _stationary(moves: Floats) -> Floats:
-    """π = π P for an irreducible P, by the subtraction-free elimination of Grassmann, Taksar and Heyman."""
-    work = moves.copy()
-    for last in range(len(work) - 1, 0, -1):
-        work[:last, last] /= work[last, :last].sum()
-        work[:last, :last] += np.outer(work[:last, last], work[last, :last])
-    weights = np.ones(len(work))
-    for state in range(1, len(work)):
-        weights[state] = weights[:state] @ work[:state, state]
-    return floats(weights / weights.sum())
+    """π = π P for an irreducible P."""
+    return _stationary_of(moves.tobytes(), len(moves))
 
 
-def _entries(moves: Floats, start: Floats, classes: list[Ints]) -> Floats:
-    """[u, v]: the expected number of moves u → v from states outside every closed class."""
-    passing = np.setdiff1d(np.arange(len(moves)), np.concatenate(classes))
-    # States are taken out one by one, without subtraction, so that a rare way out of a loop keeps its digits.
-    work, arrivals, leaving = moves.copy(), start.copy(), np.zeros(len(moves))
-    inflows = np.zeros_like(moves)
-    for state in passing:
-        work[state, state] = 0.0
-        onward, leaving[state] = work[state] / work[state].sum(), work[state].sum()
-        inflows[state] = work[:, state]
-        work += np.outer(inflows[state], onward)
-        arrivals += arrivals[state] * onward
-        work[state] = work[:, state] = 0.0
-    visits = np.zeros(len(moves))
-    for state in passing[::-1]:
-        visits[state] = (arrivals[state] + visits @ inflows[state]) / leaving[state]
-    return floats(visits[:, None] * moves)
+@lru_cache(maxsize=64)
+def _stationary_of(entries: bytes, size: int) -> Floats:
+    """The visits to each state between two visits to the first, as shares."""
+    moves = np.frombuffer(entries).reshape(size, size)
+    visits = _visits(moves, moves[0], np.arange(size) > 0)
+    visits[0] = 1.0
+    return frozen(visits / visits.sum())
+
+
+def _visits(moves: Floats, start: Floats, inside: Bools) -> Floats:
+    """The expected number of visits to each state before the chain leaves `inside`."""
+    visits, rows = np.zeros(len(moves)), moves[inside]
+    if len(rows):
+        from sojourn.laws.markov.elimination import Elimination
+
+        visits[inside] = Elimination(rows[:, inside], rows @ ~inside).solve(start[inside], forward=True)
+    return visits

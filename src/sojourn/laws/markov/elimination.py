@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from sojourn.laws.markov.chain import EPSILON
 from sojourn.runtime.arrays import Floats, floats
 
 _PANEL = 32
@@ -20,7 +21,7 @@ class Elimination:
 
     def __init__(self, rates: Floats, leak: Floats) -> None:
         self._factors = -rates
-        self.error = 4 * EPSILON * (len(leak) + 4)
+        self.error = 4 * math.ulp(1.0) * (len(leak) + 4)
         _factor(self._factors, leak.copy())
 
     def solve(self, source: Floats, *, forward: bool, scale: Floats | None = None) -> Floats:
