@@ -86,7 +86,7 @@ def test_a_due_date_in_another_maintenance_is_skipped():
 def test_an_own_move_comes_before_a_maintenance_at_the_same_instant():
     law = maintained(sj.Component(life=sj.Fixed(0.3)), {"every": 0.1 * 3, "duration": 0}, horizon=0.4)
     assert [(jump.phase, jump.instant) for jump in law.jumps] == [(1, False), (2, True)]
-    assert [jump.before.argmax() for jump in law.jumps] == [0, 1, 2]
+    assert [jump.before.argmax() for jump in law.jumps] == [0, 1]
     assert_state(law, 0, np.array([0.3, 0.4]), np.ones(2))
 
 
