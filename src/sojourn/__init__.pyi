@@ -1,11 +1,12 @@
 """The public API. `__init__.py` reads this file to know what to import, and from where."""
 
 from ._version import __version__ as __version__
-from .api import analyze as analyze
-from .api import check as check
-from .api import compare as compare
-from .api import minimal_cut_sets as minimal_cut_sets
-from .api import minimal_path_sets as minimal_path_sets
+from .api.analysis import analyze as analyze
+from .api.analysis import check as check
+from .api.analysis import compare as compare
+from .api.analysis import minimal_cut_sets as minimal_cut_sets
+from .api.analysis import minimal_path_sets as minimal_path_sets
+from .api.fitting import fit as fit
 from .cascade.chain import CascadeChain as CascadeChain
 from .errors import AccuracyError as AccuracyError
 from .errors import InputError as InputError
@@ -13,7 +14,6 @@ from .errors import LimitError as LimitError
 from .errors import MethodError as MethodError
 from .errors import SojournError as SojournError
 from .files.store import load as load
-from .fit_api import fit as fit
 from .laws.durations import Duration as Duration
 from .laws.durations import Empirical as Empirical
 from .laws.durations import Exponential as Exponential

@@ -200,7 +200,7 @@ def test_the_choice_of_method(monkeypatch):
     monkeypatch.setattr(choice, "memory", lambda: 2e6)
     for model in (ring(16, repair=1), ring(16)):
         assert sojourn.check(model).method == "simulation"
-        with pytest.raises(MethodError, match="--method simulation"):
+        with pytest.raises(MethodError, match='method="simulation"'):
             sojourn.analyze(model, method="exact")
 
 

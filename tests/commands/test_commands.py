@@ -145,9 +145,9 @@ def test_help_imports_nothing_heavy():
 def test_ctrl_c_ends_a_run_that_would_take_hours(bridge):
     # The progress callback says when the work is under way, so that the test need not guess.
     code = (
-        "import contextlib, sojourn.api, sojourn.cli.app\n"
+        "import contextlib, sojourn.api.analysis, sojourn.cli.app\n"
         "tell = lambda *_: print('working', flush=True)\n"
-        "sojourn.api.progress_bar = lambda _: contextlib.nullcontext(tell)\n"
+        "sojourn.api.analysis.progress_bar = lambda _: contextlib.nullcontext(tell)\n"
         "sojourn.cli.app.main()"
     )
     words = [sys.executable, "-c", code, "analyze", bridge, "--method", "simulation", "--runs", "9000000000"]

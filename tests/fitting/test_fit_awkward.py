@@ -92,7 +92,7 @@ def test_calendar_years_fit_and_are_pointed_out():
     years = 1990 + 30 * np.linspace(0.02, 0.99, 25) ** 1.5
     rows = pd.concat([pd.DataFrame({"time": [1990], "event": "start"}), failure_log(years, 2020)])
     late, ages = sj.fit(rows), sj.fit(failure_log(years - 1990, 30))
-    assert "--origin" in late.warnings[0]
+    assert "`origin=`" in late.warnings[0]
     assert "falls faster than any power law" in late.skipped["power_law"]
     for name in ("log_linear", "linear"):
         assert late.models[name].parameters["slope"] == pytest.approx(ages.models[name].parameters["slope"])

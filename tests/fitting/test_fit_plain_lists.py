@@ -29,7 +29,7 @@ def test_a_steady_fleet_without_ends_does_not_seem_to_deteriorate(kind):
             log = pd.DataFrame({"unit": log.unit, "start": log.time, "end": log.time + 0.1})
         result = sj.fit(log, models=["constant", "log_linear"])
         alarms += result.states.get("up", result).verdict.finding == "deteriorating"
-        assert "seem to rise: give --until" in result.warnings[0]
+        assert "seem to rise: give `until=`" in result.warnings[0]
     assert alarms <= 4  # 1 is expected, with a deviation of 1
     told = sj.fit(log, models="constant", until=101)
     assert not told.warnings
@@ -39,7 +39,7 @@ def test_a_steady_fleet_without_ends_does_not_seem_to_deteriorate(kind):
 def test_the_failure_that_sets_age_zero_is_no_evidence_of_a_trend():
     days = np.array([0, 138, 385, 603, 841, 900, 1110, 1290, 1300, 1500, 1720])
     result = sj.fit(pd.DataFrame({"date": dates(days)}))
-    assert "--origin" in result.warnings[0]
+    assert "`origin=`" in result.warnings[0]
     assert result.failures == len(days)
     for name in ("laplace", "mil_hdbk_189"):
         rest = sj.fit(pd.DataFrame({"time": days[1:]}), models="constant").trend_tests[name]
@@ -56,7 +56,7 @@ def test_times_between_failures_are_added_up():
     expected = sj.fit(ages).table("parameters")
     pd.testing.assert_frame_equal(sj.fit(gaps).table("parameters"), expected)
     vague = gaps.rename(columns={"TBF (h)": "hours"})
-    assert '--column "gap=hours"' in sj.fit(vague).warnings[0]
+    assert 'columns={"gap": "hours"}' in sj.fit(vague).warnings[0]
     pd.testing.assert_frame_equal(sj.fit(vague, columns={"gap": "hours"}).table("parameters"), expected)
     assert sj.fit(ages.assign(tbf=1)).exposure == sj.fit(ages).exposure
     with pytest.raises(sj.InputError, match="cannot be filtered"):
@@ -84,7 +84,7 @@ def test_rows_that_are_no_failures_are_not_counted_in_silence():
     with pytest.raises(sj.InputError, match="seems to say which rows are failures"):
         sj.fit(pd.DataFrame({"time": [3, 5, 9], "failed": [1, 1, 0]}))
     orders = pd.DataFrame({"time": [3, 5, 9], "Type": ["Corrective", "Preventive", "Corrective"]})
-    assert "--where" in sj.fit(orders).warnings[0]
+    assert "where=" in sj.fit(orders).warnings[0]
     assert not sj.fit(orders, where="Type=Corrective").warnings
 
 

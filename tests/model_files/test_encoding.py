@@ -54,7 +54,7 @@ def test_a_guess_is_never_silent(tmp_path):
             MODEL.replace("{series: [发电机, 水泵]}", "a").replace("parts.csv", "{a: {mttf: 9, mttr: 1}}"),
         )
     ).warnings
-    assert "not UTF-8" in warning and "--encoding NAME" in warning
+    assert "not UTF-8" in warning and 'encoding="NAME"' in warning
 
 
 def test_an_unknown_or_wrong_encoding_is_refused(tmp_path):

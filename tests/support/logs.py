@@ -7,7 +7,8 @@ import zipfile
 
 import xlsxwriter
 
-from sojourn.files.logs.read import read_log
+from sojourn.files.logs import read
+from sojourn.files.logs.options import LogOptions
 from sojourn.model.logs import CountLog, FailureLog
 
 
@@ -15,6 +16,10 @@ def saved(folder, content, name="log.csv"):
     path = folder / name
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
     return path
+
+
+def read_log(source, **options):
+    return read.read_log(source, LogOptions(**options))
 
 
 def log_of(folder, content, **options):

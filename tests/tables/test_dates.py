@@ -3,10 +3,9 @@ import random
 
 import pandas as pd
 import pytest
-from support.logs import log_of, noted, workbook
+from support.logs import log_of, noted, read_log, workbook
 
 from sojourn.errors import InputError
-from sojourn.files.logs.read import read_log
 
 _random = random.Random(1)
 MOMENTS = sorted(dt.datetime(2019, 1, 1) + dt.timedelta(seconds=_random.randrange(10**8)) for _ in range(200))
@@ -81,7 +80,7 @@ def test_eight_digits_under_date(tmp_path):
 
 def test_numbers_that_could_be_serials_or_ages_need_a_flag(tmp_path):
     texts = ["44200", "44300", "44350"]
-    with pytest.raises(InputError, match=r"from 2021-01-04 to 2021-06-03.*--date-order serial.*--time-unit"):
+    with pytest.raises(InputError, match=r"from 2021-01-04 to 2021-06-03.*date_order=.serial.*time_unit="):
         dated(tmp_path, texts)
     assert ages(tmp_path, texts, date_order="serial") == [0, 100, 150]
     assert (
@@ -123,7 +122,7 @@ def test_month_names_in_other_languages_and_zone_names(tmp_path):
 def test_an_ambiguous_order_is_settled_by_the_flag_that_the_message_names(tmp_path):
     texts = ["03/04/2021", "05/04/2021"]
     with pytest.raises(
-        InputError, match=r"line 2.*2021-04-03 or 2021-03-04.*--date-order dmy.*--date-order mdy"
+        InputError, match=r"line 2.*2021-04-03 or 2021-03-04.*date_order=.dmy.*date_order=.mdy"
     ):
         dated(tmp_path, texts)
     assert ages(tmp_path, texts, date_order="dmy") == [0, 2]
@@ -138,7 +137,7 @@ def test_one_date_settles_the_order_of_all_columns(tmp_path):
 
 def test_a_short_year_that_may_come_first_is_not_guessed(tmp_path):
     texts = ["21-03-04", "21-03-28", "21-04-15"]
-    with pytest.raises(InputError, match="--date-order ymd"):
+    with pytest.raises(InputError, match='date_order="ymd"'):
         dated(tmp_path, texts)
     assert ages(tmp_path, texts, date_order="ymd") == [0, 24, 42]
 
@@ -181,13 +180,13 @@ def test_origin_and_until_follow_the_log(tmp_path):
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
-        ("2021-06-01", {"origin": "03/04/2021"}, "--origin.*ambiguous"),
+        ("2021-06-01", {"origin": "03/04/2021"}, "origin=.*ambiguous"),
         ("2021-06-01", {"origin": "2021-07-01"}, "before the origin"),
-        ("2021-06-01", {"until": 400}, "--until.*not a date"),
+        ("2021-06-01", {"until": 400}, "until=.*not a date"),
         ("2021-06-01", {"origin": "2021-01-01T00:00Z"}, "has a time zone"),
         ("2021-06-01", {"time_unit": "miles"}, "unknown unit of time"),
-        ("12", {"until": "2021-06-01"}, "--until.*not an age"),
-        ("12", {"until": float("nan")}, "--until.*not an age"),
+        ("12", {"until": "2021-06-01"}, "until=.*not an age"),
+        ("12", {"until": float("nan")}, "until=.*not an age"),
     ],
 )
 def test_options_that_do_not_fit_the_times_are_refused(tmp_path, text, options, message):

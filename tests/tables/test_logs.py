@@ -4,10 +4,9 @@ import random
 import numpy as np
 import pandas as pd
 import pytest
-from support.logs import log_of, noted, records
+from support.logs import log_of, noted, read_log, records
 
 from sojourn.errors import InputError
-from sojourn.files.logs.read import read_log
 from sojourn.model.logs import CountLog, FailureLog, StateLog
 
 EVENTS = "unit,time,event\n"
@@ -65,7 +64,7 @@ def test_ages_run_from_the_start_row_else_the_origin_else_the_earliest_date(tmp_
     assert noted(log, "first 'start' row, and for the 1 without one from 2021-01-06 (the earliest date")
     log = log_of(tmp_path, text, origin="2021-01-01")
     assert records(log) == {"A": ([10], [(0, 10)]), "B": ([5], [(0, 30)])}
-    assert noted(log, "2021-01-01 (--origin)")
+    assert noted(log, "2021-01-01 (`origin=`)")
 
 
 def test_calendar_years_are_ages_unless_an_origin_is_given(tmp_path):
@@ -226,17 +225,17 @@ def test_names_that_nearly_agree_are_kept_apart_and_pointed_out(tmp_path):
         (EVENTS + rows("A,2,end A,3,end"), {}, "line 3.*second 'end'"),
         (EVENTS + rows("A,2,start A,3,start A,4,end"), {}, "line 3.*second 'start'"),
         (EVENTS + rows("A,-1,failure"), {}, "line 2.*negative age"),
-        (EVENTS + rows("A,1,PM"), {}, 'line 2.*--where "event!=PM"'),
+        (EVENTS + rows("A,1,PM"), {}, 'line 2.*where="event!=PM"'),
         (EVENTS + rows("A,1,start"), {"until": 0.5}, "nothing was observed"),
-        ("unit,time,kind\n" + rows("A,1,failure A,2,end"), {}, '--column "event=kind"'),
-        ("time,censored\n" + rows("1,0 2,1"), {}, '--column "event=censored"'),
+        ("unit,time,kind\n" + rows("A,1,failure A,2,end"), {}, '"event": "kind"'),
+        ("time,censored\n" + rows("1,0 2,1"), {}, '"event": "censored"'),
         ("time,status\n" + rows("1,0 2,1"), {}, "events or states"),
         ("asset,time,unit\n" + rows("A,1,h B,2,h"), {}, "holds units of time"),
         ("id,time\n" + rows("1,5 2,6"), {}, "differs in every row"),
-        ("asset,machine,time\nA,B,1", {}, '--column "unit=asset"'),
+        ("asset,machine,time\nA,B,1", {}, '"unit": "asset"'),
         ("date,hours\n2021-01-01,5", {}, "both could be the time"),
         ("time,count\n1,5", {}, "counts need the 'start' and 'end'"),
-        ("start,end,bugs\n" + rows("0,1,5 1,2,0 2,3,1"), {}, "--column count=NAME"),
+        ("start,end,bugs\n" + rows("0,1,5 1,2,0 2,3,1"), {}, '"count": "NAME"'),
         (COUNTS + rows("A,0,2,1 A,1,3,1"), {}, "line 3.*overlaps that in line 2"),
         (COUNTS + rows("A,0,2,1.5"), {}, "line 2.*not a number of failures"),
         (COUNTS + rows("A,2,2,1"), {}, "line 2.*not after the start"),

@@ -9,10 +9,9 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support.logs import rewrite_part, saved, workbook
+from support.logs import read_log, rewrite_part, saved, workbook
 
 from sojourn.errors import SojournError
-from sojourn.files.logs.read import read_log
 
 EXAMPLES = int(os.environ.get("SOJOURN_EXAMPLES", 200))
 seeded = settings(max_examples=EXAMPLES, derandomize=True, deadline=None, database=None)

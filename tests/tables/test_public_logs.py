@@ -3,9 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support.logs import records
-
-from sojourn.files.logs.read import read_log
+from support.logs import read_log, records
 
 
 def test_gpu_states(shared_data):

@@ -4,10 +4,9 @@ import datetime
 
 import pandas as pd
 import pytest
-from support.logs import log_of, noted, open_document, records, saved, workbook
+from support.logs import log_of, noted, open_document, read_log, records, saved, workbook
 
 from sojourn.errors import InputError
-from sojourn.files.logs.read import read_log
 
 CLEAN = "unit,time,event\n007,120.5,failure\nNA,100,start\n007,1625,failure\n"
 CLEAN += "NA,2210.25,failure\n007,3000,end\nNA,4100,end\nSüd,950,end\n"
@@ -168,7 +167,7 @@ def test_data_that_resembles_clutter_is_kept(tmp_path, content, units):
     [
         ("", "is empty"),
         ("unit,time\n", "no rows of data"),
-        ("A,5\nB,6\n", "needs a column 'time'.*--column time=NAME"),
+        ("A,5\nB,6\n", "needs a column 'time'.*columns=..time.: .NAME"),
         ("<html><table>", "not a table"),
         ("unit,time\nA,1\nA,2,5\n", "line 3: has 3 cells.*numbers with a comma"),
         ("unit,time,remark\nA,1,5,\nA,2,\n", "line 2: has 4 cells"),

@@ -18,9 +18,10 @@ import resource, sys
 resource.setrlimit(resource.RLIMIT_AS, (2**30, 2**30))
 resource.setrlimit(resource.RLIMIT_CPU, (20, 20))
 from sojourn.errors import SojournError
+from sojourn.files.logs.options import LogOptions
 from sojourn.files.logs.read import read_log
 try:
-    print(read_log(sys.argv[1]))
+    print(read_log(sys.argv[1], LogOptions()))
 except SojournError as error:
     print(type(error).__name__, error)
 """

@@ -143,7 +143,8 @@ def test_values_are_still_right_when_a_column_outgrows_its_index(tmp_path, monke
 
 def test_a_plain_file_needs_no_pandas(tmp_path):
     code = (
-        "import sys; from sojourn.files.logs.read import read_log; read_log(sys.argv[1]); "
+        "import sys; from sojourn.files.logs import options, read; "
+        "read.read_log(sys.argv[1], options.LogOptions()); "
         "sys.exit('pandas' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code, saved(tmp_path, "date\n2021-01-05\n")]).returncode == 0

@@ -32,7 +32,10 @@ def run(
     from sojourn.cascade.engine import solve
 
     _refuse_for(
-        "a cascade", precision=settings.precision, previous=None if settings.previous == "actual" else ""
+        "a cascade",
+        precision=settings.precision,
+        draws=settings.draws,
+        previous=None if settings.previous == "actual" else "",
     )
     return solve(model, settings, workers, progress)
 

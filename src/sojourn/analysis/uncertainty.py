@@ -53,7 +53,7 @@ def run_with_draws(
     if not fitted:
         raise InputError(
             "no component has fitted parameters to draw",
-            remedy="Use components that 'sojourn fit --save' wrote: they keep the fit's covariance.",
+            remedy="Use components that were saved from a fit: they keep its covariance.",
         )
     if (kept := draws * _CURVES * len(system.layout.time.grid)) > limits.RESULT_VALUES:
         raise LimitError(

@@ -12,6 +12,7 @@ from sojourn.cascade.space import Space
 from sojourn.errors import MethodError
 from sojourn.model.cascade import Cascade, never_reached
 from sojourn.results.cascade import Arc, CascadeResult
+from sojourn.runtime.options import spell
 from sojourn.runtime.progress import Progress
 from sojourn.runtime.settings import Settings
 from sojourn.runtime.workers import Workers
@@ -70,9 +71,9 @@ def _route(rules: Rules, request: Request, method: str) -> tuple[Space | None, s
         return count.space, f"only {count.space.size:,} sets of objects can be affected"
     if method == "exact":
         raise MethodError(
-            f"this cascade cannot be solved exactly: {count.obstacle}. Use --method simulation."
+            f"this cascade cannot be solved exactly: {count.obstacle}. Use {spell('method', 'simulation')}."
         )
-    return None, count.obstacle + (" (--method exact tries all the same)" if count.slow else "")
+    return None, count.obstacle + (f" ({spell('method', 'exact')} tries all the same)" if count.slow else "")
 
 
 def _blocked(space: Space) -> list[str]:

@@ -19,6 +19,7 @@ from sojourn.laws.markov.passage import CDF, PDF, SF, FirstPassage
 from sojourn.laws.markov.readings import EXTRA, Problem
 from sojourn.results.cascade import QUANTILE_LEVELS, Passage, PassageErrors
 from sojourn.runtime.arrays import Floats, floats
+from sojourn.runtime.options import spell
 from sojourn.runtime.progress import Progress
 
 TOLERANCE = 1e-6
@@ -69,8 +70,8 @@ def _refusing(what: str) -> Iterator[None]:
         yield
     except AccuracyError as error:
         raise AccuracyError(
-            f"{what} cannot be trusted: {error}. Leave it out with --only, bring the most extreme rates"
-            " closer together, or use --method simulation."
+            f"{what} cannot be trusted: {error}. Leave it out with {spell('only')}, bring the most "
+            f"extreme rates closer together, or use {spell('method', 'simulation')}."
         ) from None
 
 

@@ -1,61 +1,32 @@
-"""`sojourn analyze`."""
+"""`sojourn analyze` and `sojourn compare`."""
 
 from __future__ import annotations
 
-from enum import StrEnum
+from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument
 
-from sojourn.cli import options
+from sojourn.cli.options import ModelFile, with_flags
 from sojourn.cli.output import Output
+from sojourn.runtime.settings import AnalyzeOptions, CompareOptions
 
 
-class Previous(StrEnum):
-    actual = "actual"
-    reversed = "reversed"
+@with_flags(but=("only", "max_events", "max_time"))
+def analyze(model: ModelFile, options: AnalyzeOptions, output: Output) -> None:
+    """RAM analysis: a system's availability and output over its life, and which components matter most."""
+    from sojourn.api import analysis
+
+    output.deliver(analysis.analyze(model, **vars(options)))
 
 
-def analyze(
-    model: options.ModelFile,
-    method: options.ChosenMethod = options.Method.auto,
-    runs: options.Runs = None,
-    precision: options.Precision = None,
-    tolerance: options.Tolerance = None,
-    seed: options.Seed = None,
-    jobs: options.Jobs = None,
-    scheduler: options.Scheduler = None,
-    importance: Annotated[bool, Option(help="Compute the importance measures.")] = True,
-    previous: Annotated[
-        Previous, Option(help="The previous state: the one really left, or by the reversed chain.")
-    ] = Previous.actual,
-    draws: Annotated[
-        int | None,
-        Option(metavar="N", help="Draw fitted parameters N times, for bands and the chance to rank first."),
-    ] = None,
-    encoding: options.Encoding = None,
-    as_json: options.Json = False,
-    out: options.Out = None,
-    figures: options.Figures = options.FigureFormat.png,
-    report: options.Report = None,
+@with_flags()
+def compare(
+    models: Annotated[list[Path], Argument(metavar="MODEL...", help="The first is the baseline.")],
+    options: CompareOptions,
+    output: Output,
 ) -> None:
-    """What a system delivers over its life, and which component matters most, and when."""
-    from sojourn import api
+    """Several designs side by side, with their differences and the errors of those."""
+    from sojourn.api import analysis
 
-    output = Output(as_json, out, figures, report)
-    result = api.analyze(
-        model,
-        method=method.value,
-        runs=runs,
-        precision=precision,
-        tolerance=tolerance,
-        seed=seed,
-        jobs=jobs,
-        scheduler=scheduler,
-        importance=importance,
-        previous=previous.value,
-        draws=draws,
-        progress=True,
-        encoding=encoding,
-    )
-    output.deliver(result)
+    output.deliver(analysis.compare(models, **vars(options)))

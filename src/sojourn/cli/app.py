@@ -13,14 +13,15 @@ from typing import Annotated
 import typer
 
 from sojourn._version import __version__
-from sojourn.cli.analyze import analyze
+from sojourn.cli.analyze import analyze, compare
 from sojourn.cli.cascade import cascade
 from sojourn.cli.check import check
-from sojourn.cli.compare import compare
 from sojourn.cli.fit import fit
 from sojourn.cli.output import say
 from sojourn.cli.reference import example, schema
 from sojourn.errors import AccuracyError, SojournError
+from sojourn.report.command import as_flag
+from sojourn.runtime.options import spelling
 
 OUTPUT_LOST, BAD_INPUT, NOT_TRUSTED, OUT_OF_MEMORY, INTERRUPTED = 1, 2, 3, 4, 130
 
@@ -56,7 +57,8 @@ def run(words: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit code."""
     try:
         try:
-            app(words, prog_name="sojourn")
+            with spelling(as_flag):
+                app(words, prog_name="sojourn")
         finally:
             sys.stdout.flush()
     except SystemExit as stop:

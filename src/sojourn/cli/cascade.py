@@ -1,80 +1,42 @@
 """`sojourn cascade`."""
 
-from __future__ import annotations
-
-from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from sojourn.cli import options
+from sojourn.cli.options import ModelFile, with_flags
 from sojourn.cli.output import Output
 from sojourn.errors import InputError
+from sojourn.report.command import flag
+from sojourn.runtime.settings import AnalyzeOptions
 
 if TYPE_CHECKING:
     from sojourn.model.cascade import Cascade
 
-TARGETS = "Further passage times"
+
+def _target(placeholder: str, text: str) -> Any:
+    return Option(metavar=placeholder, help=text, rich_help_panel="Further passage times")
 
 
-class Method(StrEnum):
-    auto = "auto"
-    exact = "exact"
-    simulation = "simulation"
-
-
-class Part(StrEnum):
-    lifetime = "lifetime"
-    first_affect = "first_affect"
-    renewal_period = "renewal_period"
-
-
+@with_flags(but=("precision", "previous", "draws", "hybrid"))
 def cascade(
-    model: options.ModelFile,
-    only: Annotated[list[Part] | None, Option(help="Compute nothing else. May be repeated.")] = None,
-    importance: Annotated[bool, Option(help="Rank the rates by their effect on the lifetime.")] = True,
-    count: Annotated[
-        list[int] | None,
-        Option(metavar="K", help="Until K objects are affected at once.", rich_help_panel=TARGETS),
-    ] = None,
-    all_of: Annotated[
-        list[str] | None, Option(metavar="A,B", help="Until all of these are.", rich_help_panel=TARGETS)
-    ] = None,
-    any_of: Annotated[
-        list[str] | None, Option(metavar="A,B", help="Until one of these is.", rich_help_panel=TARGETS)
-    ] = None,
-    output_below: Annotated[
-        list[float] | None,
-        Option(metavar="LEVEL", help="Until the structure's output is below this.", rich_help_panel=TARGETS),
-    ] = None,
-    method: Annotated[
-        Method, Option(help="auto is exact unless there are too many states.", rich_help_panel=options.METHOD)
-    ] = Method.auto,
-    tolerance: options.Tolerance = None,
-    runs: options.Runs = None,
-    max_events: Annotated[
-        int | None, Option(metavar="N", help="Censor a run after N events.", rich_help_panel=options.METHOD)
-    ] = None,
-    max_time: Annotated[
-        float | None, Option(metavar="T", help="Censor a run at time T.", rich_help_panel=options.METHOD)
-    ] = None,
-    seed: options.Seed = None,
-    jobs: options.Jobs = None,
-    scheduler: options.Scheduler = None,
-    encoding: options.Encoding = None,
-    as_json: options.Json = False,
-    out: options.Out = None,
-    figures: options.Figures = options.FigureFormat.png,
-    report: options.Report = None,
+    model: ModelFile,
+    *,
+    count: Annotated[list[int] | None, _target("K", "Until K objects are affected at once.")] = None,
+    all_of: Annotated[list[str] | None, _target("A,B", "Until all of these are.")] = None,
+    any_of: Annotated[list[str] | None, _target("A,B", "Until one of these is.")] = None,
+    output_below: Annotated[list[float] | None, _target("LEVEL", "Until the output is below this.")] = None,
+    options: AnalyzeOptions,
+    output: Output,
 ) -> None:
-    """How fast a failure spreads from object to object, and where a barrier buys most."""
-    from sojourn import api
+    """How fast a failure spreads from object to object, and where a barrier helps most."""
+    from sojourn.api import analysis as api
     from sojourn.model.cascade import Cascade
 
-    output = Output(as_json, out, figures, report)
-    loaded = api.as_model(model, encoding)
+    loaded = api.as_model(model, options.encoding)
     asked = {"count": count, "all_of": all_of, "any_of": any_of, "output_below": output_below}
-    if only and any(asked.values()):
+    if options.only and any(asked.values()):
         raise InputError("--only leaves out the further passage times", remedy="Give one or the other.")
     with api.naming(model):
         if not isinstance(loaded, Cascade):
@@ -82,33 +44,18 @@ def cascade(
         for key, values in asked.items():
             for value in values or ():
                 loaded = _with_target(loaded, key, value)
-        result = api.analyze(
-            loaded,
-            method=method.value,
-            only=[part.value for part in only] if only else None,
-            importance=importance,
-            tolerance=tolerance,
-            runs=runs,
-            max_events=max_events,
-            max_time=max_time,
-            seed=seed,
-            jobs=jobs,
-            scheduler=scheduler,
-            progress=True,
-        )
+        result = api.analyze(loaded, **vars(options))
     output.deliver(result)
 
 
-def _with_target(model: Cascade, key: str, value: object) -> Cascade:
-    from dataclasses import replace
-
+def _with_target(model: "Cascade", key: str, value: Any) -> "Cascade":
     from sojourn.model.cascade import Target
 
     label = f"{value} affected" if key == "count" else f"{key.replace('_', ' ')} {value}".removesuffix(".0")
     if isinstance(value, str):
         value = [value] if value in model.objects else [name.strip() for name in value.split(",")]
     try:
-        return replace(model, targets={**model.targets, label: Target(**{key: value})})  # type: ignore[arg-type]
+        return replace(model, targets={**model.targets, label: Target(**{key: value})})
     except InputError as error:
-        error.place = (f"--{key.replace('_', '-')}",)
+        error.place = (flag(key),)
         raise

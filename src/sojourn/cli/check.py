@@ -9,8 +9,10 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from sojourn.cli import options
+from sojourn.cli.options import ModelFile, with_flags
 from sojourn.cli.output import warn
+from sojourn.report.text import plain
+from sojourn.runtime.settings import CheckOptions
 
 
 class Sets(StrEnum):
@@ -18,25 +20,24 @@ class Sets(StrEnum):
     path = "path"
 
 
+@with_flags()
 def check(
-    model: options.ModelFile,
-    method: options.ChosenMethod = options.Method.auto,
+    model: ModelFile,
+    options: CheckOptions,
     sets: Annotated[
         Sets | None, Option(help="List the minimal cut or path sets of a binary structure or a network.")
     ] = None,
     max_order: Annotated[
         int | None, Option(metavar="N", help="List only sets of up to N components.")
     ] = None,
-    encoding: options.Encoding = None,
-    as_json: options.Json = False,
+    as_json: Annotated[bool, Option("--json", help="Print only JSON.")] = False,
 ) -> None:
     """Validate a model, and say which method will be used and why."""
-    from sojourn import api
-    from sojourn.report.terminal import plain
+    from sojourn.api import analysis as api
 
-    loaded = api.as_model(model, encoding)
+    loaded = api.as_model(model, options.encoding)
     with api.naming(model):
-        verdict = api.check(loaded, method=method.value)
+        verdict = api.check(loaded, **vars(options))
         data: dict[str, Any] = {"format": 1, "kind": "check", **asdict(verdict)}
         lines = [f"{model} is valid: {verdict.contents}.", f"Method: {verdict.method}. {verdict.reason}"]
         if sets is not None:

@@ -11,6 +11,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from sojourn.errors import InputError, LimitError
+from sojourn.runtime.options import spell
 
 # UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -24,7 +25,6 @@ _CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949"]
 _RARE = {"cp949": "[\\u4e00-\\u9fff]", "cp932": "[\\uff61-\\uff9f]"}
 _WESTERN = "cp1252"
 _SAMPLE = 2**16
-_NAME_IT = 'name its encoding with --encoding NAME (in Python, encoding="NAME")'
 
 # Files that were edited on two systems mix UTF-8 and Windows-1252, so this reads both at once.
 _WESTERN_LETTERS = {0xDC00 + b: bytes([b]).decode(_WESTERN, "ignore") or chr(b) for b in range(128, 256)}
@@ -86,12 +86,13 @@ def _check_regular(file: str, mode: int) -> None:
 
 
 def decode(
-    data: bytes, *, encoding: str | None = None, fallback: str | None = None, otherwise: str = _NAME_IT
+    data: bytes, *, encoding: str | None = None, fallback: str | None = None, otherwise: str = ""
 ) -> Text:
     """Bytes as text. `otherwise` tells the user what to do where the encoding is in doubt.
 
     `encoding` was given for this file, and `fallback` for several files, of which some may be UTF-8.
     """
+    otherwise = otherwise or f"name its encoding with {spell('encoding', 'NAME')}"
     known = _marked(data) or encoding or _wide(data) or (fallback and _utf8_or(fallback, data))
     notes: tuple[str, ...] = ()
     if known:

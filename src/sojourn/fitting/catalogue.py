@@ -9,6 +9,7 @@ from sojourn.errors import InputError, unknown
 from sojourn.fitting import shapes
 from sojourn.fitting.gap_laws import GAP_LAWS
 from sojourn.runtime import checks
+from sojourn.runtime.options import spell
 
 EXPONENTIAL = "exponential"
 
@@ -72,7 +73,7 @@ def select(models: str | Iterable[str] | None, period: float | None) -> list[str
     if "seasonal" in asked and period is None:
         raise InputError(
             "the model 'seasonal' needs a period",
-            remedy="Give it in the log's unit of time, with --period (period= in Python).",
+            remedy=f"Give it in the log's unit of time, with {spell('period')}.",
         )
     if "seasonal" not in asked and period is not None:
         raise InputError("has no effect without the model 'seasonal'", place=("period",))

@@ -11,74 +11,48 @@ import numpy as np
 
 from sojourn.errors import InputError, listing
 from sojourn.fitting import catalogue, forecasts, spells, states
+from sojourn.fitting.options import FitOptions
 from sojourn.fitting.spells import Spells
 from sojourn.fitting.streams import Settings, Stream
 from sojourn.model.component import CLOCKS
-from sojourn.model.logs import CountLog, FailureLog, Log, StateLog, as_flags
+from sojourn.model.logs import CountLog, FailureLog, Log, StateLog
 from sojourn.results.deferred import later
 from sojourn.results.fit import FitResult
 from sojourn.results.fit_parts import DETERIORATING, IMPROVING, RecordEnds, StateFit
-from sojourn.runtime import checks
-
-CRITERIA = ("aic", "bic")
+from sojourn.runtime.options import spell
 
 
 def fit_log(
-    log: Log,
-    *,
-    models: str | Iterable[str] | None = None,
-    period: float | None = None,
-    values: Mapping[str, float] | None = None,
-    clock: str | None = None,
-    resolution: float | None = None,
-    confidence: float = 0.95,
-    profile: bool = False,
-    criterion: str = "aic",
-    forecast: float | None = None,
-    seed: int = 0,
-    name: str | None = None,
+    log: Log, options: FitOptions, *, name: str | None = None, flags: Iterable[str] = ()
 ) -> FitResult:
-    """See `sojourn.fit`."""
+    """See `sojourn.fit`. The `name` and the `flags` only label the result."""
     settings = Settings(
-        models=catalogue.select(models, period),
-        period=None if period is None else checks.positive("period", period),
-        confidence=forecasts.checked_confidence(confidence),
-        profile=bool(profile),
-        criterion=checks.choice("criterion", criterion, CRITERIA),
+        models=catalogue.select(options.models, options.period),
+        period=options.period,
+        confidence=options.confidence,
+        profile=options.profile,
+        criterion=options.criterion,
         starts_at_event=log.starts_at_event,
         stops_at_events=log.open_units > len(log.units) ** 0.5 / 4,  # fewer cannot sway a test
     )
-    step = _Resolution(log, None if resolution is None else checks.positive("resolution", resolution))
+    step = _Resolution(log, options.resolution)
     common: dict[str, Any] = {"name": name, "unit": log.time_unit, "notes": tuple(log.notes)}
-    common |= {"confidence": settings.confidence, "criterion": criterion}
-    flags = as_flags(
-        model=None if models is None else list(settings.models),
-        period=period,
-        values=",".join(f"{s}={v}" for s, v in checks.named("values", values).items()) if values else None,
-        clock=clock,
-        resolution=resolution,
-        confidence=None if confidence == 0.95 else confidence,
-        profile=settings.profile,
-        criterion=None if criterion == "aic" else criterion,
-        forecast=forecast,
-        seed=None if forecast is None else seed,
-    )
-    common |= {"left_out": tuple(log.left_out), "flags": (*log.flags, *flags)}
+    common |= {"confidence": settings.confidence, "criterion": settings.criterion}
+    common |= {"left_out": tuple(log.left_out), "flags": tuple(flags)}
     if isinstance(log, StateLog):
-        if forecast is not None:
+        if options.forecast is not None:
             raise forecasts.refuse_states()
-        clocks = CLOCKS if clock is None else (checks.choice("clock", clock, CLOCKS),)
-        return _of_states(log, replace(settings, clocks=clocks), values, step, common)
-    for key, given in {"values": values, "clock": clock}.items():
+        clocks = CLOCKS if options.clock is None else (options.clock,)
+        return _of_states(log, replace(settings, clocks=clocks), options.values, step, common)
+    for key, given in {"values": options.values, "clock": options.clock}.items():
         if given is not None:
             raise InputError(
                 "is for a log of states", remedy="Give it to the result's component().", place=(key,)
             )
-    horizon = None if forecast is None else checks.positive("forecast", forecast)
     fields = _of_failures(log, settings, step) | common
-    if horizon is not None:
+    if options.forecast is not None:
         fields["forecast"] = forecasts.forecast(
-            FitResult(**fields), horizon, model=None, confidence=None, seed=seed
+            FitResult(**fields), options.forecast, model=None, confidence=None, seed=options.seed
         )
     return FitResult(**fields)
 
@@ -148,7 +122,8 @@ def _late_start(gaps: Spells) -> Iterator[str]:
     if first > (0.9 if gaps.start.all() else 0.75) * gaps.end.max():
         yield (
             f"No failure is earlier than age {first:.10g}. If the times are calendar years or meter "
-            "readings, give that of age 0 with --origin; if records began later, add 'start' rows."
+            f"readings, give that of age 0 with {spell('origin')}; "
+            "if records began later, add 'start' rows."
         )
 
 

@@ -11,6 +11,7 @@ from scipy import special
 
 from sojourn import limits
 from sojourn.errors import InputError, LimitError
+from sojourn.fitting.options import confidence_level
 from sojourn.laws.durations import Duration, Gamma, Lognormal, Weibull
 from sojourn.model.draws import draw_states
 from sojourn.model.process import Process, renewals
@@ -25,16 +26,6 @@ _WORK = 10_000_000  # units and failures over all draws, where the fewest draws 
 _LARGEST_COUNT = 10**15
 
 
-def checked_confidence(confidence: float) -> float:
-    if not 0.5 <= checks.number("confidence", confidence) <= 0.999999:
-        raise InputError(
-            f"must lie between 0.5 and 0.999999, but is {confidence:g}",
-            remedy="For 95%, give 0.95.",
-            place=("confidence",),
-        )
-    return float(confidence)
-
-
 def refuse_states() -> InputError:
     return InputError(
         "a forecast needs a log of failures or of counts",
@@ -47,7 +38,7 @@ def forecast(
 ) -> Forecast:
     """`expected` is at the estimates. The interval is from the counts under draws of the parameters."""
     horizon, seed = checks.positive("horizon", horizon), checks.whole("seed", seed, least=0)
-    confidence = result.confidence if confidence is None else checked_confidence(confidence)
+    confidence = result.confidence if confidence is None else confidence_level("confidence", confidence)
     if (ends := result.record_ends) is None:
         raise refuse_states()
     name, fit = chosen(result, model)

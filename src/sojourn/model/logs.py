@@ -26,8 +26,7 @@ class _Log:
     `time_unit` (a label; None where the log does not say). `resolution` is the step to which dates
     were recorded, in that unit; None where the times were given as numbers. `notes` are sentences
     for the user: where ages run from, and what was merged, filtered or skipped. `left_out` repeats
-    those about rows that were not used, `warnings` say where the log may have been misread, and `flags`
-    are the options that it was read with.
+    those about rows that were not used, and `warnings` say where the log may have been misread.
 
     Where a log does not say when observation began or stopped, its events stand in, which looks like a
     trend. `starts_at_event` says that age 0 is merely the first failure, and `open_units` counts the
@@ -40,7 +39,6 @@ class _Log:
     notes: Sequence[str] = ()
     left_out: Sequence[str] = ()
     warnings: Sequence[str] = ()
-    flags: Sequence[str] = ()
     starts_at_event: bool = False
     open_units: int = 0
 
@@ -170,17 +168,6 @@ class StateLog(_Log):
 
 
 Log: TypeAlias = FailureLog | CountLog | StateLog
-
-
-def as_flags(**options: object) -> tuple[str, ...]:
-    """Keywords as the words of a command. A list repeats its flag, and None and False give none."""
-    words: list[str] = []
-    for key, given in options.items():
-        for value in given if isinstance(given, list) else [given]:
-            if value is not None and value is not False:
-                text = repr(float(value)).removesuffix(".0") if isinstance(value, float) else str(value)
-                words += [f"--{key.replace('_', '-')}", *([] if value is True else [text])]
-    return tuple(words)
 
 
 def by_unit_and_time(unit: Ints, time: Floats) -> np.ndarray[tuple[int], np.dtype[np.complex128]]:

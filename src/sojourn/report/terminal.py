@@ -14,8 +14,6 @@ from sojourn.report.summary import SmallTable, Summary
 from sojourn.report.text import plain, shorten
 from sojourn.results.base import Result
 
-__all__ = ["plain", "print_summary", "summary_text"]
-
 _WIDTH = 80
 _WIDEST = 100  # longer lines are hard to read
 _ASCII = str.maketrans({"±": "+/-", "…": "...", "−": "-", "×": "x", "→": "->"})

@@ -17,6 +17,7 @@ from sojourn.model.uncertainty import Path, Uncertainty
 from sojourn.results.fit_parts import EventFit, ModelFit, StateFit
 from sojourn.runtime import checks
 from sojourn.runtime.arrays import Floats, floats
+from sojourn.runtime.options import spell
 
 _PLAIN_TRENDS: dict[str, type[Trend]] = {law.key: law for law in (PowerLaw, LogLinear, Linear)}
 _DURATIONS: dict[str, type[Duration]] = {law.key: law for law in (Exponential, Weibull, Gamma, Lognormal)}
@@ -81,7 +82,7 @@ def chosen(stream: EventFit, model: str | None) -> tuple[str, ModelFit]:
         reason = next(iter(stream.skipped.values()), "there are no events")
         remedy = "Add a simpler model, such as 'constant'."
         if "constant" in stream.skipped or not stream.failures:
-            remedy = "Fit a longer log. Without --save and --forecast, this one can still be summarised."
+            remedy = "Fit a longer log. This one can be summarised, but gives no component and no forecast."
         raise InputError(f"no model could be fitted: {reason}", remedy=remedy)
     if name in stream.skipped:
         raise InputError(f"{name!r} was skipped: {stream.skipped[name]}", remedy="Choose another model.")
@@ -105,7 +106,7 @@ def require_mttr(mttr: float | None) -> float:
     if mttr is None:
         raise InputError(
             "a log of failures has no repair times, so the component would never be repaired",
-            remedy="Give the mean time to repair, in the log's unit of time, with --mttr (mttr= in Python).",
+            remedy=f"Give the mean time to repair, in the log's unit of time, with {spell('mttr')}.",
         )
     return checks.positive("mttr", mttr)
 
@@ -129,7 +130,7 @@ def require_values(values: Mapping[str, float | None]) -> dict[str, float]:
     if lacking := [name for name, value in values.items() if value is None]:
         raise InputError(
             f"the log does not say what the component delivers in {listing(lacking)}",
-            remedy="Give each state's value, as in --values good=2,worn=1,failed=0 (values= in Python).",
+            remedy=f"Give each state's value, as in {spell('values', {'good': 2, 'worn': 1, 'failed': 0})}.",
         )
     return {name: value for name, value in values.items() if value is not None}
 

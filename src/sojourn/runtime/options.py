@@ -5,9 +5,11 @@ The public function's keyword, its entry in the docstring and the command's flag
 
 from __future__ import annotations
 
+import json
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, fields
-from typing import Any, get_args
+from typing import Any, ClassVar, get_args
 
 from sojourn.runtime import checks
 
@@ -30,6 +32,8 @@ class Option:
 class Options:
     """Options that check themselves. A subclass's module must not postpone its annotations."""
 
+    heading: ClassVar[str | None] = None  # over those that the class adds, in the command's help
+
     def __post_init__(self) -> None:
         for name, kind, default, option in self.declared():
             value = getattr(self, name)
@@ -47,3 +51,29 @@ class Options:
         for field in fields(cls):
             if marks := getattr(field.type, "__metadata__", None):
                 yield field.name, get_args(field.type)[0], field.default, marks[0]
+
+
+def one_or_more(name: str, value: object) -> tuple[Any, ...]:
+    return checks.items(name, [value] if isinstance(value, str) else value)
+
+
+def _as_keyword(name: str, value: object) -> str:
+    return f"`{name}={'' if value is None else json.dumps(value, ensure_ascii=False)}`"
+
+
+_spellings: list[Callable[[str, Any], str]] = [_as_keyword]
+
+
+def spell(name: str, value: object = None) -> str:
+    """An option for a message, as the caller writes it: a keyword in Python, and a flag in the command."""
+    return _spellings[-1](name, value)
+
+
+@contextmanager
+def spelling(rule: Callable[[str, Any], str]) -> Iterator[None]:
+    """Have `spell` follow another rule, in every thread."""
+    _spellings.append(rule)
+    try:
+        yield
+    finally:
+        _spellings.pop()

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Self
 from sojourn import limits
 from sojourn.errors import InputError
 from sojourn.runtime import checks
-from sojourn.runtime.options import Option, Options
+from sojourn.runtime.options import Option, Options, one_or_more
 
 METHODS = ("auto", "exact", "hybrid", "simulation")
 CASCADE_PARTS = ("lifetime", "first_affect", "renewal_period")
@@ -31,18 +31,19 @@ def _seed(name: str, value: object) -> int:
     return int(value)
 
 
-def _one_or_more(name: str, value: object) -> tuple[Any, ...]:
-    return checks.items(name, [value] if isinstance(value, str) else value)
-
-
 @dataclass(frozen=True, kw_only=True)
-class CheckOptions(Options):
-    method: Annotated[
-        str, Option("How to solve the model. auto takes the first method that suits it.", choices=METHODS)
-    ] = "auto"
+class _FileOptions(Options):
     encoding: Annotated[
         str | None, Option("The encoding of the model's files that are not UTF-8, such as gbk.", "NAME")
     ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class CheckOptions(_FileOptions):
+    heading = "Method"
+    method: Annotated[
+        str, Option("How to solve the model. auto takes the first method that suits it.", choices=METHODS)
+    ] = "auto"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,6 +73,7 @@ class _RunOptions(CheckOptions):
 
 @dataclass(frozen=True, kw_only=True)
 class CompareOptions(_RunOptions):
+    heading = "Designs"
     vary: Annotated[
         Mapping[str, Sequence[object]] | None,
         Option(
@@ -84,6 +86,7 @@ class CompareOptions(_RunOptions):
 
 @dataclass(frozen=True, kw_only=True)
 class AnalyzeOptions(_RunOptions):
+    heading = "Analysis"
     precision: Annotated[
         float | None,
         Option(
@@ -112,7 +115,7 @@ class AnalyzeOptions(_RunOptions):
     ] = None
     only: Annotated[
         str | Sequence[str] | None,
-        Option("Compute only these passage times of a cascade.", check=_one_or_more, choices=CASCADE_PARTS),
+        Option(f"Limit a cascade to some of {', '.join(CASCADE_PARTS)}.", "NAME", one_or_more, CASCADE_PARTS),
     ] = None
     max_events: Annotated[
         int | None,

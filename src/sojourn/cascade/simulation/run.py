@@ -14,6 +14,7 @@ from sojourn.cascade.simulation.block import plan_for, run_block
 from sojourn.cascade.simulation.estimates import estimate_course, estimate_long_run, estimate_passage
 from sojourn.cascade.simulation.outputs import Outputs
 from sojourn.cascade.simulation.sums import Sums
+from sojourn.runtime.options import spell
 from sojourn.runtime.progress import Progress
 from sojourn.runtime.settings import Settings
 from sojourn.runtime.workers import Workers
@@ -64,6 +65,6 @@ def _censoring(cut: list[str], runs: int, events: int, max_time: float | None) -
     more = f", and {len(cut) - 3:,} more" if len(cut) > 3 else ""
     return (
         f"Some of the {runs:,} runs were censored at the limit of {limit}, which left open "
-        f"{', '.join(cut[:3])}{more}. What they could change is not estimated. Raise --max-events"
-        f"{' or --max-time' if max_time else ''}, or use --method exact."
+        f"{', '.join(cut[:3])}{more}. What they could change is not estimated. Raise {spell('max_events')}"
+        f"{' or ' + spell('max_time') if max_time else ''}, or use {spell('method', 'exact')}."
     )

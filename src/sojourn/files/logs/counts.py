@@ -6,6 +6,7 @@ import numpy as np
 
 from sojourn.files.logs.timeline import Timeline, firsts, order_by
 from sojourn.files.tables.dates import DAY
+from sojourn.files.tables.options import column_option
 from sojourn.model.logs import CountLog
 from sojourn.runtime.arrays import Floats, Ints
 
@@ -66,5 +67,5 @@ def _check_periods(line: Timeline, row: Ints, start: Floats, end: Floats) -> Non
             int(row[at]),
             None,
             f"this period of unit {line.name(int(row[at]))} overlaps that in {other}",
-            "Correct one, or name the column that tells their units apart with --column unit=NAME.",
+            f"Correct one, or name the column that tells their units apart with {column_option('unit')}.",
         )

@@ -8,8 +8,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from sojourn.files.tables.header import key
+from sojourn.files.tables.options import column_option
 from sojourn.files.tables.table import Table
 from sojourn.runtime.arrays import Bools, Ints
+from sojourn.runtime.options import spell
 
 START, FAILURE, END = range(3)
 _WORDS = {
@@ -59,8 +61,9 @@ def read_events(table: Table) -> Ints:
             events[codes] < 0,
             "event",
             "is not one of failure, start and end",
-            f'Correct it, or leave such rows out with --where "{header}!={word}". If these are states, '
-            f'give --column "state={header}"; if every row is a failure, --column event=.',
+            f"Correct it, or leave such rows out with {spell('where', f'{header}!={word}')}. "
+            f"If these are states, give {column_option('state', header)}; "
+            f"if every row is a failure, {column_option('event', '')}.",
         )
     found: Ints = events[codes]
     return found

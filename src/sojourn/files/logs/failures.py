@@ -9,6 +9,7 @@ import numpy as np
 from sojourn.errors import InputError
 from sojourn.files.logs.events import END, FAILURE, START, read_events
 from sojourn.files.logs.timeline import Timeline, firsts, lasts, order_by
+from sojourn.files.tables.options import column_option
 from sojourn.model.logs import FailureLog, by_unit_and_time
 from sojourn.runtime.arrays import Bools, Floats, Ints
 
@@ -107,7 +108,7 @@ def _events(line: Timeline) -> tuple[_Events, _Events, _Events]:
 def _added_up(line: Timeline, event: Ints) -> Floats:
     """Ages, from the time that each row comes after its unit's row before."""
     table, gap = line.table, line.times["gap"]
-    table.refuse(np.full(len(gap), line.dated), "gap", "is a date", "Give --column time=NAME instead.")
+    table.refuse(np.full(len(gap), line.dated), "gap", "is a date", f"Give {column_option('time')} instead.")
     table.refuse(gap < 0, "gap", "is negative", "Correct it.")
     table.refuse(event == START, "event", "has no place among times between failures", "Give ages instead.")
     table.note("Times between failures are added up to ages, in the order of the rows.")
@@ -130,7 +131,7 @@ def _note_disorder(line: Timeline, failures: _Events, ends: _Events) -> None:
     else:
         header = line.table.headers["time"]
         line.table.warnings.append(
-            f'{note} If these are times between failures and not ages, give --column "gap={header}".'
+            f"{note} If these are times between failures and not ages, give {column_option('gap', header)}."
         )
 
 

@@ -5,18 +5,18 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from sojourn.errors import InputError, unknown
 from sojourn.files.logs.events import END, START, rows_with
+from sojourn.files.logs.options import Where
 from sojourn.files.tables.cells import Cells, as_text, cleaned
 from sojourn.files.tables.header import Column, key
 from sojourn.files.tables.table import Table
 from sojourn.runtime.arrays import Bools
-
-Where: TypeAlias = str | Sequence[str] | Mapping[str, Any]
+from sojourn.runtime.options import spell
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def filtered(table: Table, filters: Sequence[Filter]) -> Table:
         keep &= passed | (bounds & cells.rows(cells.is_blank))
     rule = " and ".join(map(str, filters))
     if not strictly.any():
-        raise table.fault(None, None, f"no row has {rule}", "Loosen --where.")
+        raise table.fault(None, None, f"no row has {rule}", f"Loosen {spell('where')}.")
     table.note_left_out(f"Kept {int(keep.sum()):,} of {len(table):,} rows, those with {rule}.")
     if spared := int((keep & ~strictly).sum()):
         table.note(

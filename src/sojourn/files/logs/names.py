@@ -11,6 +11,7 @@ from sojourn import limits
 from sojourn.errors import LimitError, listing
 from sojourn.files.logs.events import END, rows_with
 from sojourn.files.tables.cells import distinct, shown
+from sojourn.files.tables.options import column_option
 from sojourn.files.tables.table import Table
 from sojourn.runtime.arrays import Ints
 
@@ -23,7 +24,8 @@ def unit_names(table: Table) -> tuple[list[str], Ints]:
     if "unit" not in table:
         if len(table.cells) + len(table.others) > 1:
             table.note(
-                "No column names the units, so all rows are of one unit. Name one with --column unit=NAME."
+                "No column names the units, so all rows are of one unit. "
+                f"Name one with {column_option('unit')}."
             )
         return [_ONLY_UNIT], np.zeros(len(table), dtype=np.int64)
     names, codes = table.labels("unit")
@@ -52,7 +54,7 @@ def state_names(table: Table) -> tuple[list[str], Ints]:
         error = LimitError(
             f"column {table.headers['state']!r} has {len(set(forms)):,} states, "
             f"above the limit of {limits.STATES}",
-            remedy="Choose a column with fewer, or ignore this one with --column state=.",
+            remedy=f"Choose a column with fewer, or ignore this one with {column_option('state', '')}.",
         )
         raise table.source.locate(error)
     names, codes = _unified(table, "state", texts, codes, forms)

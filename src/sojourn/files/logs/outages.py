@@ -9,6 +9,7 @@ from sojourn.files.logs.names import state_names
 from sojourn.files.logs.states import stays
 from sojourn.files.logs.timeline import Timeline, firsts, lasts
 from sojourn.files.tables.dates import DAY
+from sojourn.files.tables.options import column_option
 from sojourn.model.logs import StateLog, by_unit_and_time
 from sojourn.runtime.arrays import Bools, Floats, Ints
 
@@ -64,8 +65,8 @@ def _check_not_counts(line: Timeline, row: Ints) -> None:
             None,
             None,
             "each period starts as the one before ends, so these are hardly outages",
-            "Name the column of failures with --column count=NAME, "
-            "or that of states with --column state=NAME.",
+            f"Name the column of failures with {column_option('count')}, "
+            f"or that of states with {column_option('state')}.",
         )
 
 

@@ -12,8 +12,10 @@ from sojourn.errors import InputError, listing, unknown
 from sojourn.files.logs.events import END, FAILURE, event_of, holds_flags
 from sojourn.files.tables.cells import Cells, objects, shown
 from sojourn.files.tables.header import Column, key
+from sojourn.files.tables.options import column_option
 from sojourn.files.tables.table import Table
 from sojourn.files.tables.units import TIME_UNITS, USAGE_UNITS
+from sojourn.runtime.options import spell
 
 ROLES = ("unit", "time", "date", "gap", "event", "state", "start", "end", "duration", "count")
 _ROLES_OF_KIND = {
@@ -126,7 +128,7 @@ def with_roles(table: Table, mapped: Mapping[str, str]) -> tuple[Table, str, lis
     for role, header in mapped.items():
         if header and role not in (*used, "date"):
             raise table.fault(
-                None, None, f"a log of {kind} has no {role!r}", f"Leave out --column {role}=..."
+                None, None, f"a log of {kind} has no {role!r}", f"Leave out {column_option(role, '...')}"
             )
     if "unit" in table and "unit" not in mapped:
         _check_names_units(table)
@@ -208,7 +210,9 @@ def _with_status(table: Table, mapped: Mapping[str, str]) -> Table:
 def _choice(table: Table, one: str, other: str, doubt: str, first_role: str, second_role: str) -> InputError:
     headers = table.headers[one], table.headers[other]
     names = " and ".join(map(shown, dict.fromkeys(headers)))
-    remedy = f'Choose with --column "{first_role}={headers[0]}" or --column "{second_role}={headers[1]}".'
+    remedy = (
+        f"Choose with {column_option(first_role, headers[0])} or {column_option(second_role, headers[1])}."
+    )
     return table.fault(None, None, f"column{'s' if one != other else ''} {names}: {doubt}", remedy)
 
 
@@ -230,10 +234,13 @@ def _kind(table: Table) -> str:
             None,
             None,
             f"a log needs a column 'time', or 'start' and 'end'; its columns are {headers}",
-            f"Say which it is with --column {role}=NAME{others}, or put a header above the data.",
+            f"Say which it is with {column_option(role)}{others}, or put a header above the data.",
         )
     if "count" in table:
-        remedy = "Give --column start=NAME and --column end=NAME, or ignore this one with --column count=."
+        remedy = (
+            f"Give {spell('columns', {'start': 'NAME', 'end': 'NAME'})}, "
+            f"or ignore this one with {column_option('count', '')}."
+        )
         raise table.fault(None, "count", "counts need the 'start' and 'end' of their periods", remedy)
     if "state" in table and "event" in table:
         raise _choice(table, "event", "state", "the log could be of failures or of states", "event", "state")
@@ -243,7 +250,10 @@ def _kind(table: Table) -> str:
 def _check_names_units(table: Table) -> None:
     """An `id` may number the rows, and a `unit` may be that of the times."""
     header, cells = table.headers["unit"], table.cells["unit"]
-    remedy = f'Give --column "unit={header}" if it does, else --column unit=NAME, or unit= for one unit.'
+    remedy = (
+        f"Give {column_option('unit', header)} if it does, else {column_option('unit')}, "
+        f"or {column_option('unit', '')} for one unit."
+    )
     if key(header) in ("id", "name") and len(table) > 1 and len(cells.labels()[0]) == len(table):
         raise table.fault(
             None, "unit", "differs in every row, so it may not name the units that fail", remedy
@@ -267,8 +277,9 @@ def _check_no_events_elsewhere(table: Table, used: list[str]) -> None:
                 None,
                 None,
                 f"column {shown(header)} seems to say which rows are failures",
-                f'Give --column "event={header}" if it does (or state=, if it holds states), '
-                "and --column event= if every row is a failure.",
+                f"Give {column_option('event', header)} if it does "
+                f"({column_option('state', header)} if it holds states), "
+                f"and {column_option('event', '')} if every row is a failure.",
             )
 
 
@@ -279,6 +290,6 @@ def warn_of_planned_work(table: Table) -> None:
         if planned and len(cells.values) > 1:
             table.warnings.append(
                 f"Every row counts as a failure, but column {shown(header)} says {planned[1]!r} in some. "
-                f'Choose the failures with --where "{header}=...".'
+                f"Choose the failures with {spell('where', f'{header}=...')}."
             )
             return

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import datetime
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from sojourn import limits
 from sojourn.errors import InputError, listing, unknown
 from sojourn.files.logs.names import unit_names
+from sojourn.files.logs.options import LogOptions, Moment
 from sojourn.files.tables.cells import cleaned, shown
 from sojourn.files.tables.dates import DAY, HOUR, SECOND, Dates, written
 from sojourn.files.tables.header import key
@@ -21,8 +21,8 @@ from sojourn.files.tables.times import ORDER_WORDS, as_instants, read_times
 from sojourn.files.tables.units import SECONDS, USAGE_UNITS, time_unit
 from sojourn.model.logs import by_unit_and_time, in_order
 from sojourn.runtime.arrays import Bools, Floats, Ints
+from sojourn.runtime.options import spell
 
-Moment: TypeAlias = str | float | datetime.date
 _RESOLUTIONS = (DAY, HOUR, 60 * SECOND, SECOND, SECOND / 1000, 1.0)
 
 
@@ -30,7 +30,7 @@ class Timeline:
     """The units of a log's rows, and their `times` by role, as the file gives them: ages or instants.
 
     `origin` is the time at which a unit with no start of its own has age 0, and `until` that at which
-    all observation stops, if the user gave one. `flags` are all the options that the log is read with.
+    all observation stops, if the user gave one.
     """
 
     def __init__(
@@ -39,12 +39,10 @@ class Timeline:
         roles: Sequence[str],
         *,
         optional: Sequence[str] = (),
-        origin: Moment | None,
-        until: Moment | None,
-        unit_of_time: str | None,
-        flags: Sequence[str],
+        options: LogOptions,
     ) -> None:
-        self.table, self._flags = table, flags
+        self.table = table
+        origin, until, unit_of_time = options.origin, options.until, options.time_unit
         self._starts_at_event, self._open_units = False, 0
         self.units, self.unit = unit_names(table)
         check_one_time_unit(table, roles)
@@ -54,11 +52,11 @@ class Timeline:
         self._read = read_times(table, roles, optional=optional, dated=dated)
         self.times, self.dated = self._read.values, self._read.dated
         self.time_unit, self._scale = self._choose_unit(stated, unit_of_time)
-        self.until = None if until is None else self._moment("--until", until)
+        self.until = None if until is None else self._moment(spell("until"), until)
         self._origin_given = origin is not None
         earliest = float(min(np.fmin.reduce(times) for times in self.times.values()))
         self.origin = (
-            self._moment("--origin", origin) if origin is not None else earliest if self.dated else 0.0
+            self._moment(spell("origin"), origin) if origin is not None else earliest if self.dated else 0.0
         )
 
     def show(self, time: float) -> str:
@@ -77,10 +75,13 @@ class Timeline:
             early = times < origins[self.unit]
             if self.dated or self._origin_given:
                 self.table.refuse(
-                    early, role, f"is before the origin, {self.show(self.origin)}", "Move --origin."
+                    early, role, f"is before the origin, {self.show(self.origin)}", f"Move {spell('origin')}."
                 )
             self.table.refuse(
-                early, role, "is a negative age", "Correct it, or give the time of age 0 as --origin."
+                early,
+                role,
+                "is a negative age",
+                f"Correct it, or give the time of age 0 as {spell('origin')}.",
             )
         self._note_origins(int(has_own.sum()), what)
         return origins
@@ -95,16 +96,16 @@ class Timeline:
         return ages
 
     def observed(self, unit: Ints) -> tuple[list[str], Ints]:
-        """The names of the units that still have a record after --until, and each unit's new index."""
+        """The names of the units that still have a record at `until`, and each unit's new index."""
         present = np.bincount(unit, minlength=len(self.units)) > 0
         if present.all():
             return self.units, np.arange(len(present))
         if not present.any():
             raise self.table.fault(
-                None, None, "nothing was observed by the time of --until", "Give a later one."
+                None, None, f"nothing was observed by the time of {spell('until')}", "Give a later one."
             )
         gone = [self.units[index] for index in np.flatnonzero(~present).tolist()]
-        self.table.note_left_out(f"Left out, as not yet observed at --until: {listing(gone)}.")
+        self.table.note_left_out(f"Left out, as not yet observed at {spell('until')}: {listing(gone)}.")
         return [self.units[index] for index in np.flatnonzero(present).tolist()], np.cumsum(present) - 1
 
     def note_until(self, lost: int, what: str) -> None:
@@ -121,7 +122,8 @@ class Timeline:
             self._starts_at_event = True
             self.table.warnings.append(
                 f"The log does not say when observation began, so its first {event} stands at age 0. "
-                "That overstates the early rate, most of all in a power law: give the date with --origin."
+                "That overstates the early rate, most of all in a power law: "
+                f"give the date with {spell('origin')}."
             )
 
     def note_open_units(self, count: int, sentence: str) -> None:
@@ -129,9 +131,9 @@ class Timeline:
         if count and self.until is None:
             self._open_units = count
             if len(self.units) == 1:
-                self.table.note(f"{sentence} If it went on, give --until.")
+                self.table.note(f"{sentence} If it went on, give {spell('until')}.")
             else:
-                bias = "If it went on, rates come out too high and seem to rise: give --until."
+                bias = f"If it went on, rates come out too high and seem to rise: give {spell('until')}."
                 self.table.warnings.append(f"{sentence} {bias}")
 
     def lengths(self, role: str) -> Floats:
@@ -162,16 +164,16 @@ class Timeline:
             "notes": self.table.notes,
             "left_out": tuple(self.table.left_out),
             "warnings": tuple(self.table.warnings),
-            "flags": self._flags,
             "starts_at_event": self._starts_at_event,
             "open_units": self._open_units,
         }
 
     def _note_origins(self, own: int, what: str) -> None:
-        source = "--origin" if self._origin_given else "the earliest date read; set another with --origin"
+        option = spell("origin")
+        source = option if self._origin_given else f"the earliest date read; set another with {option}"
         common = f"{self.show(self.origin)} ({source})"
         if own == len(self.units):
-            unused = " So --origin has no effect." if self._origin_given else ""
+            unused = f" So {option} has no effect." if self._origin_given else ""
             self.table.note(f"Ages are in {self.time_unit} from each unit's {what}.{unused}")
         elif own:
             others = f"for the {len(self.units) - own:,} without one from {common}"
@@ -184,13 +186,13 @@ class Timeline:
         wanted = time_unit(asked or "days")
         if self.dated:
             if wanted is None:
-                raise unknown("unit of time", asked, SECONDS, "--time-unit")
+                raise unknown("unit of time", asked, SECONDS, spell("time_unit"))
             return wanted, SECONDS[wanted] * SECOND
         if not asked or not stated or (wanted or asked) == stated:
             return (asked and (wanted or asked)) or stated, 1.0
         if wanted is None or stated not in SECONDS:
             cause = f"the times are in {stated}, which cannot be turned into {asked}"
-            raise self.table.fault(None, None, cause, "Leave out --time-unit.")
+            raise self.table.fault(None, None, cause, f"Leave out {spell('time_unit')}.")
         self.table.note(f"Times are converted from {stated} to {wanted}.")
         return wanted, SECONDS[wanted] / SECONDS[stated]
 

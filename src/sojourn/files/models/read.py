@@ -165,7 +165,7 @@ def _system(root: Entries, folder: Path, notes: list[str], encoding: str | None)
         if name not in files:
             top, remarks = open_nodes(existing(folder, name), encoding)
             if top.keys() & {"components", "cascade", "kind"}:
-                remedy = "A component file holds one component's keys, as 'sojourn fit --save' writes them."
+                remedy = "A component file holds one component's keys, as they are saved from a fit."
                 raise InputError(f"{name!r} is not a component file", remedy=remedy)
             files[name] = _component_file(top)
             notes.extend(f"{name}: {remark}" for remark in remarks)

@@ -12,7 +12,7 @@ from sojourn import limits
 from sojourn.errors import InputError, LimitError, Place, unknown
 from sojourn.files.models import grammar, rows, shapes
 from sojourn.files.models.nodes import Blank, Entries, Items, Null, pin
-from sojourn.files.tables.options import TableOptions
+from sojourn.files.tables.options import ModelTableOptions
 from sojourn.files.tables.read import read_table
 from sojourn.files.tables.table import Table
 from sojourn.files.tables.units import time_base
@@ -82,7 +82,7 @@ def _shape(kind: str) -> Any:
 
 def _read(kind: str, given: Entries, folder: Path, encoding: str | None) -> Table:
     keys = shapes.validate(grammar.validator(_shape(kind)), given)
-    options = TableOptions(
+    options = ModelTableOptions(
         **{name: keys.get(name) for name in grammar.TABLE_OPTIONS}, fallback_encoding=encoding
     )
     columns = {column.name: column for column in rows.COLUMNS[kind]}

@@ -10,7 +10,7 @@ from functools import cached_property, lru_cache
 
 from sojourn.errors import InputError, listing, unknown
 from sojourn.files.tables.cells import shown
-from sojourn.files.tables.options import Spelling
+from sojourn.files.tables.options import Spelling, column_option
 from sojourn.files.tables.units import TIME_UNITS, USAGE_UNITS
 
 HEAD_ROWS = 200  # the header is looked for among this many
@@ -128,8 +128,8 @@ def missing(column: Column, header: Sequence[str]) -> InputError:
 
 
 def _rivals(column: Column, names: Sequence[str], spelling: Spelling) -> InputError:
-    choosable = spelling == "flag" and len(set(names)) > 1
+    choosable = spelling == "caller" and len(set(names)) > 1
     return InputError(
         f"the columns {shown(names[0])} and {shown(names[1])} could both be {column.name!r}",
-        remedy=f'Choose with --column "{column.name}={names[0]}".' if choosable else "Rename one of them.",
+        remedy=f"Choose with {column_option(column.name, names[0])}." if choosable else "Rename one of them.",
     )

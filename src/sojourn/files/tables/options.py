@@ -1,14 +1,12 @@
 """What a user can say about a table where the file leaves it open."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, field
+from typing import Annotated, Literal
 
 from sojourn.errors import InputError, within
 from sojourn.files.text import check_encoding
-from sojourn.model.fields import settle
 from sojourn.runtime import checks
+from sojourn.runtime.options import Option, Options, spell
 
 DATE_ORDERS = ("dmy", "mdy", "ymd", "serial", "unix")
 _DATE_ORDER_WORDS = {"dayfirst": "dmy", "monthfirst": "mdy", "yearfirst": "ymd"}
@@ -23,61 +21,78 @@ _MARKS = {
     "pipe": "|",
 }
 
-# How messages write an option: as a flag of the command, or as a key beside `file` in a model file.
-Spelling = Literal["flag", "key"]
-
-
-@dataclass(frozen=True, kw_only=True)
-class TableOptions:
-    """How to read a table. Whatever is None is detected, and refused where it is ambiguous.
-
-    `decimal` is "." or ",". `date_order` is "dmy", "mdy" or "ymd", or for dates written as numbers
-    "serial" (days, as spreadsheets count them) or "unix" (seconds since 1970). `sheet` is a name,
-    or a position counted from 1. `fallback_encoding` is that of the model which names the table.
-    """
-
-    encoding: str | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    date_order: str | None = None
-    sheet: str | int | None = None
-    fallback_encoding: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.encoding is not None:
-            with within("encoding"):
-                check_encoding(self.encoding)
-        if self.delimiter is not None:
-            settle(self, delimiter=_delimiter(self.delimiter))
-        if self.decimal is not None:
-            settle(self, decimal=checks.choice("decimal", _mark(self.decimal), (".", ",")))
-        if self.date_order is not None:
-            word = "".join(filter(str.isalpha, str(self.date_order))).lower()
-            order = _DATE_ORDER_WORDS.get(word, word) or self.date_order
-            settle(self, date_order=checks.choice("date_order", order, DATE_ORDERS))
-        if self.sheet is not None:
-            settle(self, sheet=checks.name(self.sheet, "sheet"))
-
-
-def spelled(spelling: Spelling, option: str, value: str) -> str:
-    """An option as the user would give it."""
-    if not value.isalnum():
-        value = f'"{value}"'
-    if spelling == "flag":
-        return f"--{option.replace('_', '-')} {value}"
-    return f"{{file: ..., {option}: {value}}}"
+# How messages write an option: as the caller does, or as a key beside `file` in a model file.
+Spelling = Literal["caller", "key"]
 
 
 def _mark(given: object) -> str:
     return _MARKS.get(str(given).lower(), str(given))
 
 
-def _delimiter(given: object) -> str:
+def _encoding(name: str, given: str) -> str:
+    with within(name):
+        check_encoding(given)
+    return given
+
+
+def _delimiter(name: str, given: object) -> str:
     mark = _mark(given)
     if len(mark) != 1 or mark.isalnum() or mark in '"\r\n\0':
         raise InputError(
             f"{given!r} cannot separate cells",
             remedy="Give one character, or comma, semicolon, tab, pipe or space.",
-            place=("delimiter",),
+            place=(name,),
         )
     return mark
+
+
+def _decimal(name: str, given: object) -> str:
+    return checks.choice(name, _mark(given), (".", ","))
+
+
+def _date_order(name: str, given: object) -> str:
+    word = "".join(filter(str.isalpha, str(given))).lower()
+    return checks.choice(name, _DATE_ORDER_WORDS.get(word, word) or given, DATE_ORDERS)
+
+
+def _sheet(name: str, given: object) -> str:
+    return checks.name(given, name)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TableOptions(Options):
+    """How to read a table. Whatever is None is detected, and refused where it is ambiguous."""
+
+    heading = "Reading"
+    date_order: Annotated[
+        str | None,
+        Option("dmy, mdy or ymd; for dates as numbers, serial (spreadsheets) or unix.", "ORDER", _date_order),
+    ] = None
+    decimal: Annotated[str | None, Option("The decimal mark: a point or a comma.", "MARK", _decimal)] = None
+    delimiter: Annotated[str | None, Option("What separates the columns.", "MARK", _delimiter)] = None
+    encoding: Annotated[str | None, Option("That of a text file, such as cp1252.", "NAME", _encoding)] = None
+    sheet: Annotated[
+        str | int | None, Option("The sheet of a workbook: its name, or its position from 1.", "NAME", _sheet)
+    ] = None
+    fallback_encoding: str | None = field(default=None, init=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelTableOptions(TableOptions):
+    """For a table that a model names. `fallback_encoding` is the model's."""
+
+    fallback_encoding: str | None = None
+
+
+def spelled(spelling: Spelling, option: str, value: str) -> str:
+    """An option as the user would give it."""
+    if spelling == "caller":
+        return spell(option, value)
+    if not value.isalnum():
+        value = f'"{value}"'
+    return f"{{file: ..., {option}: {value}}}"
+
+
+def column_option(role: str, header: str = "NAME") -> str:
+    """The option that gives a log's column its role, as the user would give it."""
+    return spell("columns", {role: header})

@@ -37,7 +37,7 @@ def read_table(
     """Read the `columns` of a CSV or TSV file, a workbook or a DataFrame. It has at least one row.
 
     Whatever is skipped or assumed is in the table's `notes`. Where the file is ambiguous, the error
-    names the option that settles it, as a flag or as a key of a model file according to `spelling`.
+    names the option that settles it, as the caller's or as a key of a model file according to `spelling`.
 
         table = read_table(path, [Column("time", required=True, numeric=True), Column("demand", ["load"])])
         times = table.numbers("time")

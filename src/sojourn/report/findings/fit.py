@@ -19,6 +19,7 @@ from sojourn.report.summary import SmallTable, Summary
 from sojourn.report.text import joined, shorten, shorten_all
 from sojourn.results.fit import FitResult
 from sojourn.results.fit_parts import EVENTS_PER_PARAMETER, NO_TREND, EventFit, Forecast, ModelFit, StateFit
+from sojourn.runtime.options import spell
 
 _MOST_MODELS = 5
 _MOST_STATES = 8
@@ -67,7 +68,10 @@ def _doubts(result: FitResult, best: ModelFit) -> Iterator[str]:
     if check_fails(best):
         yield "Even this model fits the log badly, so treat its intervals and forecasts with care."
     if _trend_not_modelled(result):
-        yield "This model has no trend, so a forecast or a saved component has none: --model chooses another."
+        yield (
+            "This model has no trend, so a forecast or a saved component has none: "
+            f"{spell('models')} chooses another."
+        )
     if (
         best.trend not in (None, "seasonal", "bathtub")
         and result.verdict
@@ -212,7 +216,7 @@ def _notes(result: FitResult) -> Iterator[str]:
         yield f"On a boundary: {joined(bounded)}."
     if result.skipped and result.failures:
         name, reason = next(iter(result.skipped.items()))
-        others = f" and {len(result.skipped) - 1} more (see --json)" if len(result.skipped) > 1 else ""
+        others = f" and {len(result.skipped) - 1} more (see the JSON)" if len(result.skipped) > 1 else ""
         yield f"Skipped: {name} ({reason}){others}."
     if result.states:
-        yield "Each state's parameters, tests and skipped models are in --json, --out and --report."
+        yield "Each state's parameters, tests and skipped models are in the JSON, the tables and the report."

@@ -1,0 +1,98 @@
+"""Read a log, and fit models to it."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from sojourn.api.signatures import LogFitOptions, keywords
+from sojourn.files.logs.filters import parse_filters
+from sojourn.files.logs.options import LogOptions
+from sojourn.files.logs.read import read_log
+from sojourn.fitting.engine import fit_log
+from sojourn.fitting.options import FitOptions
+from sojourn.fitting.states import state_values
+from sojourn.model.logs import Log, StateLog
+from sojourn.report.command import flags
+from sojourn.results.fit_components import refuse_mttr, require_mttr, require_values
+
+if TYPE_CHECKING:
+    from sojourn.files.tables.read import TableSource
+    from sojourn.model.component import Component
+    from sojourn.results.fit import FitResult
+
+
+@keywords(LogFitOptions)
+def fit(log: TableSource, options: LogFitOptions) -> FitResult:
+    """Test a log for a trend, and fit models to it by maximum likelihood.
+
+    The models are the homogeneous Poisson process (HPP), non-homogeneous ones (NHPP) such as the power
+    law (Crow-AMSAA), renewal processes and trend-renewal processes. For a Poisson process with the
+    failure rate λ(t), the log-likelihood is Σ log λ(tᵢ) − ∫ λ(t) dt, over the time observed.
+    All times among the options are in the log's unit of time.
+
+    Parameters
+    ----------
+    log : DataFrame or path
+        A log of failures, counts, states or outages; its columns say which. A file is CSV, TSV or a workbook.
+
+    Returns
+    -------
+    FitResult
+        The verdict on the trend, and each model's parameters with their confidence intervals.
+
+    Raises
+    ------
+    InputError
+        If the log or an option is invalid. The message names the row and the cause.
+
+    References
+    ----------
+    The manual's pages "Fitting" and "Logs".
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> log = pd.DataFrame({"hours": [410, 620, 750, 830, 900, 940, 975, 990]})
+    >>> result = sj.fit(log, columns={"time": "hours"}, until=1000, models=["constant", "power_law"])
+    >>> result.verdict.finding, result.best
+    ('deteriorating', 'power_law')
+    >>> round(result.models["power_law"].parameters["shape"], 2)
+    3.91
+    """
+    return _fit(log, read_log(log, options), options)
+
+
+def fit_for_component(
+    log: TableSource, options: LogFitOptions, *, build: bool, mttr: float | None, age: float | None
+) -> tuple[FitResult, Component | None, list[str]]:
+    """The fit, its component if that is to be built, and the options that are unused if it is not."""
+    records = read_log(log, options)
+    wanted: dict[str, Any] = {"mttr": mttr, "age": age}
+    if not isinstance(records, StateLog):  # a log of states needs these two for the fit itself
+        wanted = {"values": options.values, "clock": options.clock} | wanted
+        options = replace(options, values=None, clock=None)
+    wanted = {name: given for name, given in wanted.items() if given is not None}
+    if not build:
+        return _fit(log, records, options), None, list(wanted)
+    if isinstance(records, StateLog):  # ask for what the component will lack before the fit, not after it
+        refuse_mttr(mttr)
+        require_values(state_values(records, options.values))
+    else:
+        require_mttr(mttr)
+    result = _fit(log, records, options)
+    return result, result.component(**wanted), []
+
+
+def _fit(source: TableSource, log: Log, options: LogFitOptions) -> FitResult:
+    changed = {
+        name: getattr(options, name)
+        for name, _, default, _ in (*LogOptions.declared(), *FitOptions.declared())
+        if default is None or getattr(options, name) != default
+    }
+    changed["where"] = [str(rule) for rule in parse_filters(options.where)]
+    changed["seed"] = None if options.forecast is None else options.seed
+    name = Path(source).name if isinstance(source, str | os.PathLike) else None
+    return fit_log(log, options, name=name, flags=flags(**changed))

@@ -1,0 +1,48 @@
+"""How to read a log. The command imports this for its help, so it must not load NumPy."""
+
+import datetime
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, TypeAlias
+
+from sojourn.errors import InputError
+from sojourn.files.tables.options import TableOptions
+from sojourn.runtime import checks
+from sojourn.runtime.options import Option
+
+Where: TypeAlias = str | Sequence[str] | Mapping[str, Any]
+Moment: TypeAlias = str | float | datetime.date
+
+
+def _headers(name: str, columns: object) -> dict[str, str]:
+    if not isinstance(columns, Mapping):
+        raise InputError(f"must map roles to headers, not {columns!r}", place=(name,))
+    given = columns.items()
+    return {
+        str(role).strip().lower(): "" if header is None else str(header).strip() for role, header in given
+    }
+
+
+def _unit(name: str, unit: object) -> str:
+    return checks.name(unit, name).strip()
+
+
+@dataclass(frozen=True, kw_only=True)
+class LogOptions(TableOptions):
+    columns: Annotated[
+        Mapping[str, str] | None,
+        Option(
+            "The header of the column that has a role: unit, time, gap, event, state, start, end, "
+            "duration or count. An empty header means that there is none.",
+            "ROLE=HEADER",
+            _headers,
+        ),
+    ] = None
+    where: Annotated[
+        Where | None, Option("Keep only some rows, as in site=north,south or cause!=test.", "COLUMN=A,B")
+    ] = None
+    origin: Annotated[Moment | None, Option("The date or time of age 0.", "WHEN")] = None
+    until: Annotated[Moment | None, Option("The date or time at which observation stops.", "WHEN")] = None
+    time_unit: Annotated[
+        str | None, Option("The unit of ages. Dates become days by default.", "UNIT", _unit)
+    ] = None
