@@ -72,7 +72,7 @@ def test_a_worker_killed_in_mid_run_changes_nothing(client):
 
 
 def test_an_unreachable_scheduler_is_a_clear_error(monkeypatch):
-    monkeypatch.setattr("sojourn.analysis.cluster._PATIENCE", 0.5)
+    monkeypatch.setattr("sojourn.analysis.cluster._CONNECT_TIMEOUT", 0.5)
     with socket.socket() as unheard:
         unheard.bind(("127.0.0.1", 0))
         with pytest.raises(sj.InputError, match="no Dask scheduler answers"):
