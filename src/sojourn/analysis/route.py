@@ -53,6 +53,10 @@ def find_route(layout: Layout, settings: Settings, workers: Workers, progress: P
         return Route("simulation", "It was asked for.")
     try:
         return _solvable_route(layout, settings, workers, progress)
+    except MemoryError:
+        if settings.method != "auto":
+            raise
+        return Route("simulation", "There is too little memory for the exact method.")
     except MethodError as error:
         cause = str(error).rstrip(".")
         if settings.method == "auto":

@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import contextlib
-import os
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 from scipy.sparse import csgraph
@@ -14,6 +11,7 @@ from sojourn import limits
 from sojourn.cascade.listed import list_space
 from sojourn.cascade.rules import Rules
 from sojourn.cascade.space import Space
+from sojourn.runtime.resources import memory
 
 CUBE_FROM = 13  # objects
 _CUBE_BYTES = 340  # for each state, at the peak
@@ -31,16 +29,6 @@ class Count:
     space: Space | None
     obstacle: str = ""
     slow: bool = False
-
-
-def memory() -> float:
-    """The bytes that a solution may take: most of the machine's, or of the container's."""
-    sizes = []
-    with contextlib.suppress(AttributeError, OSError, ValueError):
-        sizes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    with contextlib.suppress(OSError, ValueError):
-        sizes.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return 0.75 * min(sizes, default=8 * 2**30)
 
 
 def count_states(rules: Rules, chains: int | None = None) -> Count:

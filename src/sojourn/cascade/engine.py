@@ -28,17 +28,22 @@ def choose(cascade: Cascade, settings: Settings) -> tuple[str, str]:
 def solve(cascade: Cascade, settings: Settings, workers: Workers, progress: Progress) -> CascadeResult:
     rules = Rules(cascade)
     request = Request.of(rules, settings.only)
-    space, reason = _route(rules, request, settings.method)
-    if space:
-        fields, warnings = solve_exactly(
-            space,
-            request,
-            importance=settings.importance,
-            tolerance=settings.tolerance or TOLERANCE,
-            progress=progress,
-        )
-        warnings += _blocked(space)
-    else:
+    try:
+        space, reason = _route(rules, request, settings.method)
+        if space:
+            fields, warnings = solve_exactly(
+                space,
+                request,
+                importance=settings.importance,
+                tolerance=settings.tolerance or TOLERANCE,
+                progress=progress,
+            )
+            warnings += _blocked(space)
+    except MemoryError:  # the count of states gives only an estimate
+        if settings.method != "auto":
+            raise
+        space, reason = None, "there is too little memory for the exact method"
+    if not space:
         from sojourn.cascade.simulation.run import simulate
 
         fields, warnings = simulate(rules, request, settings, workers, progress)

@@ -17,6 +17,7 @@ from sojourn.cli.analyze import analyze, compare
 from sojourn.cli.cascade import cascade
 from sojourn.cli.check import check
 from sojourn.cli.fit import fit
+from sojourn.cli.out_of_memory import out_of_memory
 from sojourn.cli.output import say
 from sojourn.cli.reference import example, schema
 from sojourn.errors import AccuracyError, SojournError
@@ -73,7 +74,7 @@ def run(words: Sequence[str] | None = None) -> int:
         say(f"Error: {error}")
         return NOT_TRUSTED if isinstance(error, AccuracyError) else BAD_INPUT
     except MemoryError:
-        say("Error: out of memory. Ask for fewer time points, or use --no-importance.")
+        say(out_of_memory(words or sys.argv[1:]))
         return OUT_OF_MEMORY
     return 0
 

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import itertools
-import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Protocol, TypeVar
+
+from sojourn.runtime import resources
+
+_THREAD_BYTES = 128 * 2**20  # its stack and its heap, which count against `ulimit -v` even while empty
 
 Shared = TypeVar("Shared")
 Item = TypeVar("Item")
@@ -32,17 +35,15 @@ class Workers(Protocol):
         ...
 
 
-def core_count() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+def _default_jobs() -> int:
+    return max(min(resources.core_count(), resources.memory() // _THREAD_BYTES), 1)
 
 
 @dataclass(frozen=True)
 class Threads:
     """Workers in this process. They run at once where tasks release the GIL, as kernels do."""
 
-    jobs: int = field(default_factory=core_count)
+    jobs: int = field(default_factory=_default_jobs)
 
     def map(
         self, task: Callable[[Shared, Item], Outcome], shared: Shared, items: Iterable[Item]

@@ -10,6 +10,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from sojourn.runtime.resources import memory
 from sojourn.simulation.blocks import Block, Job, curve_shapes
 from sojourn.simulation.paths import logs_of
 
@@ -49,7 +50,7 @@ class Plan:
     @property
     def most_threads(self) -> int:
         """As many as keep the blocks that are under way or waiting within memory."""
-        return max(2, _CELLS_AT_ONCE // (2 * self.cells))
+        return max(1, min(max(2, _CELLS_AT_ONCE // (2 * self.cells)), memory() // (16 * self.cells)))
 
 
 def plan_of(job: Job) -> Plan:

@@ -7,6 +7,9 @@ from contextlib import contextmanager
 
 from sojourn import limits
 from sojourn.errors import MethodError
+from sojourn.runtime.resources import memory
+
+_NODE_BYTES = 64  # with its share of the hash tables, while they grow
 
 
 class Intractable(Exception):
@@ -25,11 +28,15 @@ def too_large() -> Intractable:
     return Intractable("its decision diagram would be too large")
 
 
+def most_nodes() -> int:
+    return min(limits.DIAGRAM_NODES, memory() // _NODE_BYTES)
+
+
 class Budget:
     """The table entries that one structure may still take: two for each node of a diagram."""
 
     def __init__(self) -> None:
-        self.left = 2 * limits.DIAGRAM_NODES
+        self.left = 2 * most_nodes()
 
     def spend(self, entries: int) -> None:
         if entries > self.left:

@@ -7,9 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sojourn import limits
 from sojourn.exact.structure import node_store
-from sojourn.exact.structure.budget import Budget, too_large
+from sojourn.exact.structure.budget import Budget, most_nodes, too_large
 from sojourn.exact.structure.node_store import FIRST, KEEP, LOOK, NODES, RESULT, SECOND, STEPS, TOP
 from sojourn.runtime.arrays import Floats, Ints
 
@@ -96,7 +95,7 @@ class Forest:
         top, nodes, steps = self.state[: STEPS + 1].tolist()
         if steps >= self.allowance:
             raise OutOfSteps
-        if nodes > limits.DIAGRAM_NODES or top > 4 * limits.DIAGRAM_NODES:
+        if max(nodes, top // 4) > most_nodes():
             raise too_large()
         self.compiled |= steps >= _PLAIN_STEPS
         if top + self.margin >= len(self.pool):

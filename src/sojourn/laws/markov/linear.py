@@ -11,10 +11,11 @@ from sojourn.laws.markov.arnoldi import Arnoldi
 from sojourn.laws.markov.chain import EPSILON, TINY, Chain, aligned
 from sojourn.laws.markov.elimination import Elimination
 from sojourn.runtime.arrays import Floats, floats
+from sojourn.runtime.resources import memory
 
 ELIMINATE_UP_TO = 1_100  # states
 ELIMINATE_AT_NEED = 8_200
-VECTOR_BYTES = 3 * 2**30  # for one family of vectors, such as a Krylov basis
+_VECTOR_BYTES = 3 * 2**30
 _PROBE_SWEEPS = 6
 _LEAST_ESCAPE = 0.02
 _MOST_ANCHORS = 256
@@ -30,6 +31,11 @@ class Solver(Protocol):
     def solve(self, source: Floats, *, forward: bool, scale: Floats | None = None) -> Floats:
         """A `source` of both signs needs a `scale`: the size against which each entry of x is judged."""
         ...
+
+
+def most_vectors(size: int) -> int:
+    """How many vectors one family, such as a Krylov basis, may hold."""
+    return min(_VECTOR_BYTES, memory() // 2) // (8 * size)
 
 
 def solver_for(chain: Chain, shift: float = 0.0, held: int | None = None) -> Solver:
@@ -114,7 +120,7 @@ class _Anchored:
     def _place_anchors(self) -> list[int]:
         """Anchor the busiest state near the most trapped one, until the chain escapes from everywhere."""
         chain, anchors, before, futile = self._chain, list[int](), 0.0, 0
-        most = min(_MOST_ANCHORS, VECTOR_BYTES // (8 * chain.size))
+        most = min(_MOST_ANCHORS, most_vectors(chain.size))
         while True:
             survival = self._probe(np.ones(chain.size), forward=False)
             escape, trapped = 1 - float(survival.max()), float(survival.sum())
@@ -172,7 +178,7 @@ class _Anchored:
             if sweeps > _MOST_SWEEPS or not np.isfinite(miss):
                 raise AccuracyError(f"an iteration stopped at a relative error of {error:.1g}")
             if stalled:
-                length = max(length, min(2 * length, 120, VECTOR_BYTES // (8 * chain.size)))
+                length = max(length, min(2 * length, 120, most_vectors(chain.size)))
             sweeps += self._improve(x, change, size, forward, length, max(aim / miss / 4, 1e-10))
             before = miss
 

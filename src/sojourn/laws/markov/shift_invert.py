@@ -9,7 +9,7 @@ from scipy.linalg import schur
 from sojourn.errors import AccuracyError
 from sojourn.laws.markov.arnoldi import Arnoldi
 from sojourn.laws.markov.chain import TINY
-from sojourn.laws.markov.linear import VECTOR_BYTES, solver_for
+from sojourn.laws.markov.linear import most_vectors, solver_for
 from sojourn.laws.markov.readings import FLOWS, TOTALS, Problem, Readings
 from sojourn.runtime.arrays import Floats, floats
 
@@ -73,7 +73,7 @@ class Projection:
             size += later
         typical = np.abs(problem.read(size))
         typical[TOTALS] = typical[FLOWS] / self.shift
-        most = min(_MOST_VECTORS, VECTOR_BYTES // (8 * len(size))) // _LAG * _LAG
+        most = min(_MOST_VECTORS, most_vectors(len(size))) // _LAG * _LAG
         krylov = Arnoldi(first / size, most, thorough=True)
         self.hessenberg, self.rows, self.complete = krylov.hessenberg, list[Floats](), False
         before = np.inf
