@@ -125,10 +125,8 @@ def test_auto_simulates_when_the_exact_method_runs_out_of_memory(step, model, mo
         ("check", []),
     ],
 )
-def test_the_advice_names_no_flag_that_was_given(words, advised, command, tmp_path, monkeypatch):
-    for function in ("analyze", "compare", "check"):
-        monkeypatch.setattr(f"sojourn.api.{function}", exhausted)
-    ring(4).save(tmp_path / "ring.yaml")
-    done = command(*words.split(), tmp_path / "ring.yaml")
+def test_the_advice_names_no_flag_that_was_given(words, advised, command, monkeypatch):
+    monkeypatch.setattr("sojourn.cli.app.app", exhausted)
+    done = command(*words.split(), "model.yaml")
     assert done.returncode == 4
     assert [word.strip(",") for word in done.stderr.split() if word.startswith("--")] == advised
