@@ -7,13 +7,13 @@ from .api.analysis import compare as compare
 from .api.analysis import minimal_cut_sets as minimal_cut_sets
 from .api.analysis import minimal_path_sets as minimal_path_sets
 from .api.fitting import fit as fit
+from .api.loading import load as load
 from .cascade.chain import CascadeChain as CascadeChain
 from .errors import AccuracyError as AccuracyError
 from .errors import InputError as InputError
 from .errors import LimitError as LimitError
 from .errors import MethodError as MethodError
 from .errors import SojournError as SojournError
-from .files.store import load as load
 from .laws.durations import Duration as Duration
 from .laws.durations import Empirical as Empirical
 from .laws.durations import Exponential as Exponential

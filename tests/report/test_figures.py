@@ -13,7 +13,7 @@ from sojourn.report import plotting
 from sojourn.report.charts.catalogue import describe, kinds
 from sojourn.report.charts.shapes import Curve, Curves, Pen
 from sojourn.report.interactive import plotly_figure
-from sojourn.report.pages.dispatch import page_of
+from sojourn.report.kinds import page_of
 
 
 def axes():

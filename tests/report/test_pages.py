@@ -10,7 +10,7 @@ from support import reported
 
 import sojourn as sj
 from sojourn.report import plotting
-from sojourn.report.pages.dispatch import page_of
+from sojourn.report.kinds import page_of
 
 PUMP = sj.Component(value=5, mttf=10, mttr=1)
 FIXED = sj.Component({"up": sj.State(1, probability=0.9), "down": sj.State(0, probability=0.1)})

@@ -1,17 +1,16 @@
-"""Results as JSON files: what `--json` prints, and the model where a file can express it."""
+"""Results as JSON files: their plain data, and the model where a file can express it."""
 
 from __future__ import annotations
 
 import contextlib
 import dataclasses
 import json
-import pkgutil
-from collections.abc import Iterable
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from sojourn import limits
-from sojourn.errors import InputError, unknown
+from sojourn.errors import InputError
 from sojourn.files.models import read
 from sojourn.files.models.document import check_size
 from sojourn.files.text import read_text
@@ -19,12 +18,8 @@ from sojourn.model.cascade import Cascade
 from sojourn.model.system import System
 from sojourn.results.base import Result
 
-_KINDS = {
-    "analyze": "sojourn.results.system:SystemResult",
-    "cascade": "sojourn.results.cascade:CascadeResult",
-    "fit": "sojourn.results.fit:FitResult",
-    "compare": "sojourn.results.comparison:Comparison",
-}
+ClassOfKind = Callable[[str], type[Result]]
+
 _DAMAGE = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError)
 _RUN_AGAIN = "Run the command again, and save its result anew."
 
@@ -45,14 +40,14 @@ def starts_like_one(file: str) -> bool:
         return b'"kind"' in stream.read(200)
 
 
-def from_large_file(file: str) -> Result:
-    result = from_text(read_text(file, most_bytes=limits.RESULT_FILE_BYTES).text, file)
+def from_large_file(file: str, result_class: ClassOfKind) -> Result:
+    result = from_text(read_text(file, most_bytes=limits.RESULT_FILE_BYTES).text, file, result_class)
     if result is None:
         raise InputError("is not a whole saved result", remedy=_RUN_AGAIN, file=file)
     return result
 
 
-def from_text(text: str, file: str) -> Result | None:
+def from_text(text: str, file: str, result_class: ClassOfKind) -> Result | None:
     """The result in a file's text, or None if it holds something else."""
     try:
         data = json.loads(text) if '"kind"' in text else None
@@ -62,20 +57,17 @@ def from_text(text: str, file: str) -> Result | None:
         return None
     try:
         read.check_format(data.get("format", 1))
-        if str(data["kind"]) not in _KINDS:
-            raise unknown("kind of result", str(data["kind"])[:60], _KINDS, "kind")
-        return _restored(data, file)
+        return _restored(result_class(str(data["kind"])), data, file)
     except InputError as error:
         error.file, error.line = file, None
         raise
 
 
-def _restored(data: dict[str, Any], file: str) -> Result:
+def _restored(kind: type[Result], data: dict[str, Any], file: str) -> Result:
     model = None if data.get("model") is None else _model(data["model"], file)
-    kind = pkgutil.resolve_name(_KINDS[data["kind"]])
     try:
-        result: Result = kind._from_dict(data)
-        _check_whole(result.to_dict(), model)
+        result = kind._from_dict(data)
+        result._check_whole(result.to_dict(), model)
     except _DAMAGE as error:
         fault = f"it lacks {error}" if isinstance(error, KeyError) else str(error)[:200]
         raise InputError(f"is a damaged result: {fault}", remedy=_RUN_AGAIN) from error
@@ -90,27 +82,3 @@ def _model(data: Any, file: str) -> object:
     except InputError as error:
         error.place = ("model", *error.place)
         raise
-
-
-def _check_whole(data: dict[str, Any], model: object) -> None:
-    """Parts that do not fit together would fail only later, in a table or a figure."""
-    if "time" in data and not (isinstance(data["time"], list) and data["time"] and None not in data["time"]):
-        raise ValueError("'time' is not a list of times")
-    if data["kind"] == "analyze":
-        if _lengths([data["curves"], data["error"]["curves"]]) != {len(data["time"])}:
-            raise ValueError("its curves and its times differ in length")
-        if _lengths([data["average"], data["error"]["average"], data["steady_state"]]):
-            raise ValueError("an average is a list")
-        units = model.layout.units if isinstance(model, System) else {}
-        stored = {name: list(unit["states"]) for name, unit in data["average"]["components"].items()}
-        if model is not None and stored != {name: list(unit.states) for name, unit in units.items()}:
-            raise ValueError("its components are not those of its model")
-
-
-def _lengths(parts: Iterable[Any]) -> set[int]:
-    """The lengths of the lists in nested mappings."""
-    found = set()
-    for part in parts:
-        if isinstance(part, dict | list):
-            found |= _lengths(part.values()) if isinstance(part, dict) else {len(part)}
-    return found

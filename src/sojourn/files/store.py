@@ -7,7 +7,6 @@ import gc
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from sojourn import limits
 from sojourn.errors import InputError, LimitError
@@ -18,6 +17,7 @@ from sojourn.files.models.document import check_size
 from sojourn.files.text import read_text
 from sojourn.model.cascade import Cascade
 from sojourn.model.component import Component
+from sojourn.model.presentable import Presentable
 from sojourn.model.system import System
 from sojourn.results.base import Result
 
@@ -35,12 +35,8 @@ def _without_collector() -> Iterator[None]:
 
 
 @_without_collector()
-def load(path: FilePath, *, encoding: str | None = None) -> Any:
-    """What a file holds: a `System`, a `Cascade`, a `Component`, or a result that was saved.
-
-    Models are YAML or JSON, in any common encoding. A fault raises `InputError` with the file and the line.
-    `encoding`, such as "gbk", is that of the file and of the files that it names, where they are not UTF-8.
-    """
+def load(path: FilePath, encoding: str | None, result_class: saved_results.ClassOfKind) -> object:
+    """A model, a component, or a saved result of the class that `result_class` gives for its kind."""
     file = _name(path)
     with read.suspecting_a_table(file):
         try:
@@ -48,8 +44,8 @@ def load(path: FilePath, *, encoding: str | None = None) -> Any:
         except LimitError:
             if not saved_results.starts_like_one(file):
                 raise
-            return saved_results.from_large_file(file)
-        if (result := saved_results.from_text(text, file)) is not None:
+            return saved_results.from_large_file(file, result_class)
+        if (result := saved_results.from_text(text, file, result_class)) is not None:
             return result
         root = read.read_nodes(text, file)
     return read.build(root, Path(file).parent, notes, encoding)
@@ -66,7 +62,7 @@ def load_model(path: FilePath, encoding: str | None = None) -> System | Cascade:
 
 
 @_without_collector()
-def save(thing: System | Cascade | Component | Result, path: FilePath) -> None:
+def save(thing: Presentable, path: FilePath) -> None:
     """Write a model or a component as YAML or JSON, by the suffix, or a result as JSON."""
     from sojourn.files.models import write
 
@@ -77,6 +73,7 @@ def save(thing: System | Cascade | Component | Result, path: FilePath) -> None:
             raise InputError("a result is saved as JSON", remedy="End the name with .json.", file=file)
         text, most = saved_results.to_text(thing), limits.RESULT_FILE_BYTES
     elif suffix in (".yaml", ".yml", ".json"):
+        assert isinstance(thing, System | Cascade | Component)
         text = write.model_to_json(thing) if suffix == ".json" else write.model_to_yaml(thing)
         most = limits.MODEL_FILE_BYTES
         check_size(text)
@@ -93,5 +90,5 @@ def save(thing: System | Cascade | Component | Result, path: FilePath) -> None:
 
 def _name(path: FilePath) -> str:
     if not isinstance(path, str | os.PathLike):
-        raise InputError(f"the path of a file is due, not a {type(path).__name__}")
+        raise InputError(f"the path of a file is expected, not a {type(path).__name__}")
     return os.fspath(path)

@@ -10,12 +10,12 @@ from sojourn.errors import InputError, LimitError, listing, unknown, within
 from sojourn.model.fields import Names, instance_of, settle
 from sojourn.model.graph import Graph, build_graph
 from sojourn.model.levels import check_tables, is_binary
+from sojourn.model.presentable import Presentable
 from sojourn.model.structures import Operand, as_operand
 from sojourn.model.system import as_structure
 from sojourn.model.time import Demand, Time, as_time
 from sojourn.runtime import checks
 from sojourn.runtime.arrays import floats
-from sojourn.runtime.handoff import Presentable
 
 RateFunction = Callable[[frozenset[str]], float]
 

@@ -16,10 +16,10 @@ from sojourn.laws.trends import Trend
 from sojourn.model.chain import Chain, Stay
 from sojourn.model.cost import Cost, check_cost
 from sojourn.model.fields import Names, OrderedNames, instance_of, settle
+from sojourn.model.presentable import Presentable
 from sojourn.model.uncertainty import Uncertainty
 from sojourn.runtime import checks
 from sojourn.runtime.arrays import Floats, frozen
-from sojourn.runtime.handoff import Presentable
 
 CLOCKS = ("global", "local")
 STEADY_STATE = "steady_state"

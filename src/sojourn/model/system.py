@@ -16,10 +16,10 @@ from sojourn.model.fields import Names, instance_of, settle
 from sojourn.model.graph import Graph, build_graph
 from sojourn.model.levels import check_tables, is_binary
 from sojourn.model.operations import CommonCause, Crew, Maintenance, Standby
+from sojourn.model.presentable import Presentable
 from sojourn.model.structures import Function, Operand, as_operand
 from sojourn.model.time import Demand, Time, as_time
 from sojourn.runtime import checks
-from sojourn.runtime.handoff import Presentable
 
 
 @dataclass(frozen=True, eq=False)

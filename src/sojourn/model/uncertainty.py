@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -17,9 +17,6 @@ from sojourn.laws.trends import Additive
 from sojourn.model.fields import settle
 from sojourn.runtime import checks
 from sojourn.runtime.arrays import Floats, floats, frozen
-
-if TYPE_CHECKING:
-    from sojourn.model.component import State
 
 Path = tuple[str, ...]
 
@@ -89,7 +86,7 @@ class Uncertainty:
         # The symmetric root is unique, so a seed gives the same draws with any linear algebra library.
         return frozen(deviation[:, None] * (axes * np.sqrt(np.maximum(sizes, 0))) @ axes.T)
 
-    def estimates(self, states: Mapping[str, State]) -> Floats:
+    def estimates(self, states: Mapping[str, object]) -> Floats:
         """The value that each parameter has in a component. A path that leads to no number is refused.
 
         Parameters
@@ -131,7 +128,7 @@ def _checked_rows(covariance: object, size: int) -> tuple[tuple[float, ...], ...
     return tuple(tuple(float(entry) for entry in row) for row in rows)
 
 
-def _follow(states: Mapping[str, State], path: Sequence[str]) -> float:
+def _follow(states: Mapping[str, object], path: Sequence[str]) -> float:
     node: Any = states
     for key in path:
         branches = _branches(node)

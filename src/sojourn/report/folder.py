@@ -13,6 +13,7 @@ from sojourn.errors import InputError, listing
 from sojourn.files import export
 from sojourn.files.atomic import FilePath, require_writable_folder, write_whole
 from sojourn.report.charts.cast import Cast
+from sojourn.report.kinds import page_of
 from sojourn.report.text import plain
 from sojourn.results.base import Result
 from sojourn.results.quantities import Quantities
@@ -113,7 +114,6 @@ def _leading_part(result: SystemResult) -> SystemResult | None:
 
 
 def _write_figures(result: Result, folder: Path, figure_format: str) -> list[str]:
-    from sojourn.report.pages.dispatch import page_of
     from sojourn.report.plotting import image
 
     with warnings.catch_warnings(record=True) as caught:

@@ -15,26 +15,18 @@ from sojourn.errors import InputError
 from sojourn.files.atomic import FilePath, require_writable, write_whole
 from sojourn.report.charts import colours, shapes
 from sojourn.report.charts.sketch import arrowhead
-from sojourn.report.findings.dispatch import summarize
 from sojourn.report.interactive import plotly_figure
+from sojourn.report.kinds import kind_of, page_of, summarize
 from sojourn.report.pages import parts
 from sojourn.report.text import plain
 from sojourn.results.base import Result
 
 _MODEL_CHARACTERS = 300_000  # of all the models on one page
-_KINDS = {
-    "analyze": "System analysis",
-    "fit": "Fit to a log",
-    "cascade": "Cascade analysis",
-    "compare": "Comparison",
-}
 
 
 def write_report(result: Result, path: FilePath) -> None:
     """Write the report, whole or not at all."""
     from plotly.offline import get_plotlyjs
-
-    from sojourn.report.pages.dispatch import page_of
 
     require_writable(path)
     page, web = page_of(result), resources.files("sojourn.report") / "web"
@@ -44,7 +36,7 @@ def write_report(result: Result, path: FilePath) -> None:
         .render(
             result=result,
             page=page,
-            kind=_KINDS[result.kind],
+            kind=kind_of(result).title,
             models=list(_model_texts(page)),
             style=Markup((web / "report.css").read_text("utf-8")),
             script=Markup((web / "report.js").read_text("utf-8")),

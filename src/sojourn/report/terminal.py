@@ -9,7 +9,7 @@ from rich.cells import cell_len, chop_cells
 from rich.console import Console
 from rich.text import Text
 
-from sojourn.report.findings.dispatch import summarize
+from sojourn.report.kinds import summarize
 from sojourn.report.summary import SmallTable, Summary
 from sojourn.report.text import plain, shorten
 from sojourn.results.base import Result

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING
 
 from sojourn.model.cascade import Link
-from sojourn.results.base import Result
+from sojourn.results.base import Columns, Result, stacked
 from sojourn.runtime.arrays import Floats
 
 if TYPE_CHECKING:
     import pandas as pd
 
 QUANTILE_LEVELS = (0.05, 0.1, 0.5, 0.9, 0.95)
+_TOTALS = ("expected_affected", "expected_output", "unavailability")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -157,6 +158,69 @@ class CascadeResult(Result):
     prevention: tuple[Sensitivity, ...] = ()
 
     def _table_makers(self) -> Mapping[str, Callable[[], pd.DataFrame]]:
-        from sojourn.results import cascade_tables
+        offered = {
+            "passages": (lambda: stacked(_passages(self)), any(_each_passage(self))),
+            "distributions": (lambda: stacked(_distributions(self)), any(_each_passage(self))),
+            "course": (lambda: stacked(_course(self)), self.error.curves),
+            "affected": (lambda: stacked(_affected(self)), self.error.curves),
+            "long_run": (lambda: stacked(_long_run(self)), self.long_run),
+            "prevention": (lambda: stacked(map(asdict, self.prevention)), self.prevention),
+        }
+        return {name: make for name, (make, present) in offered.items() if present}
 
-        return cascade_tables.makers(self)
+
+def _each_passage(result: CascadeResult) -> Iterator[tuple[dict[str, str], Passage]]:
+    for kind, passage in (("lifetime", result.lifetime), ("renewal_period", result.renewal_period)):
+        if passage:
+            yield {"passage": kind, "name": ""}, passage
+    for kind, passages in (("target", result.targets), ("first_affect", result.first_affect)):
+        for name, passage in passages.items():
+            yield {"passage": kind, "name": name}, passage
+
+
+def _with_errors(values: object, errors: object, *keys: str) -> dict[str, object]:
+    return {
+        key + suffix: getattr(holder, key)
+        for key in keys
+        if getattr(values, key) is not None
+        for suffix, holder in (("", values), ("_error", errors))
+    }
+
+
+def _passages(result: CascadeResult) -> list[Columns]:
+    return [
+        labels
+        | _with_errors(passage, passage.error, "probability", "mean", "variance")
+        | {f"quantile_{level}": time for level, time in passage.quantiles.items()}
+        | ({"censored": passage.censored} if result.runs else {})
+        for labels, passage in _each_passage(result)
+    ]
+
+
+def _distributions(result: CascadeResult) -> list[Columns]:
+    return [
+        {**labels, "time": result.time, **_with_errors(passage, passage.error, "cdf", "pdf")}
+        for labels, passage in _each_passage(result)
+    ]
+
+
+def _course(result: CascadeResult) -> list[Columns]:
+    return [{"time": result.time, **_with_errors(result, result.error.curves, *_TOTALS)}]
+
+
+def _affected(result: CascadeResult) -> list[Columns]:
+    assert result.error.curves
+    errors = result.error.curves.affected
+    return [
+        {"object": name, "time": result.time, "probability": curve, "error": errors[name]}
+        for name, curve in result.affected.items()
+    ]
+
+
+def _long_run(result: CascadeResult) -> list[Columns]:
+    values, errors = result.long_run, result.error.long_run
+    assert values and errors
+    rows = [(key, "", getattr(values, key), getattr(errors, key)) for key in _TOTALS]
+    rows += [("affected", name, value, errors.affected[name]) for name, value in values.affected.items()]
+    header = ("quantity", "object", "value", "error")
+    return [dict(zip(header, row, strict=True)) for row in rows if row[2] is not None]

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from sojourn.results.base import Estimate, Result
+from sojourn.results.base import Estimate, Result, stacked
 from sojourn.results.plain import NOT_STORED
 from sojourn.runtime.arrays import Floats
 
@@ -60,9 +60,7 @@ class Comparison(Result):
         return {"comparison": self._side_by_side, "curves": self._curves}
 
     def _side_by_side(self) -> pd.DataFrame:
-        import pandas as pd
-
-        return pd.DataFrame(
+        return stacked(
             {
                 "quantity": quantity,
                 "variant": variant.label,
@@ -77,13 +75,9 @@ class Comparison(Result):
         )
 
     def _curves(self) -> pd.DataFrame:
-        import pandas as pd
-
-        frames = [
-            pd.DataFrame({"quantity": quantity, "variant": variant.label, "time": variant.time}).assign(
-                value=values, error=variant.curve_errors[quantity]
-            )
+        return stacked(
+            {"quantity": quantity, "variant": variant.label, "time": variant.time}
+            | {"value": values, "error": variant.curve_errors[quantity]}
             for variant in self.variants
             for quantity, values in variant.curves.items()
-        ]
-        return pd.concat(frames, ignore_index=True)
+        )

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING
 from sojourn.results import fit_components
 from sojourn.results.base import Result
 from sojourn.results.fit_parts import EventFit, Forecast, RecordEnds, StateFit
-from sojourn.runtime.handoff import hand_off
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -75,10 +74,9 @@ class FitResult(EventFit, Result):
         self, horizon: float, *, model: str | None = None, confidence: float | None = None, seed: int = 0
     ) -> Forecast:
         """The failures to come if every unit runs for `horizon` more, with a prediction interval."""
-        forecast: Forecast = hand_off(
-            "forecast", self, horizon, model=model, confidence=confidence, seed=seed
-        )
-        return forecast
+        from sojourn.fitting.forecasts import forecast
+
+        return forecast(self, horizon, model=model, confidence=confidence, seed=seed)
 
     def _table_makers(self) -> Mapping[str, Callable[[], pd.DataFrame]]:
         from sojourn.results import fit_tables

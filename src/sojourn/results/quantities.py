@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,6 +44,15 @@ class Quantities:
     means: Floats
     states: Floats
     importance: Mapping[str, Floats]
+
+
+class Estimates(NamedTuple):
+    """Quantities with all that a table shows beside them."""
+
+    names: StateNames
+    values: Quantities
+    errors: Quantities
+    steady_state: Quantities | None = None
 
 
 def combine(function: Callable[..., Floats], *parts: Quantities) -> Quantities:

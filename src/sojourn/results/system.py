@@ -2,15 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
+from sojourn.errors import InputError, unknown
+from sojourn.model.system import System
 from sojourn.results.base import Result
-from sojourn.results.histories import Batches, CrewUse, FirstDrop, LifeCycleCost, Total
+from sojourn.results.histories import Batches, CostItem, CrewUse, FirstDrop, LifeCycleCost, Total
 from sojourn.results.leads import LeadChange
 from sojourn.results.plain import NOT_STORED, fields_from_plain
-from sojourn.results.quantities import Quantities, StateNames, quantities_from_plain, quantities_to_plain
+from sojourn.results.quantities import (
+    MEASURES,
+    Estimates,
+    Quantities,
+    StateNames,
+    quantities_from_plain,
+    quantities_to_plain,
+)
 from sojourn.results.ranking import order
 from sojourn.results.uncertainty import ParameterUncertainty
 from sojourn.runtime.arrays import Floats
@@ -58,18 +68,47 @@ class SystemResult(Result):
         """
         from sojourn.results import system_tables
 
-        return system_tables.ranking(self, measure)
+        return system_tables.ranking(self._averages, self._measure(measure, self.average))
 
     def importance(self, measure: str = "improvement") -> pd.DataFrame:
         """One measure over time: a row for each time, and a column for each component."""
-        from sojourn.results import system_tables
+        import pandas as pd
 
-        return system_tables.importance_over_time(self, measure)
+        values = self.curves.importance[self._measure(measure, self.curves)].T
+        return pd.DataFrame(values, index=pd.Index(self.time, name="time"), columns=list(self.state_names))
+
+    def _measure(self, measure: str, quantities: Quantities) -> str:
+        if measure in quantities.importance:
+            return measure
+        if measure not in MEASURES:
+            raise unknown("measure", measure, MEASURES)
+        if not quantities.importance:
+            raise InputError("this result was computed without importance")
+        if measure in self.average.importance:
+            raise InputError(f"{measure!r} exists only as an average", remedy="Use .ranking().")
+        raise InputError(f"{measure!r} needs a demand, and the model has none")
+
+    @property
+    def _averages(self) -> Estimates:
+        return Estimates(self.state_names, self.average, self.average_errors, self.steady_state)
 
     def _table_makers(self) -> Mapping[str, Callable[[], pd.DataFrame]]:
-        from sojourn.results import system_tables
+        from sojourn.results import system_tables as tables
 
-        return system_tables.makers(self)
+        makers: dict[str, Callable[[], pd.DataFrame]] = {}
+        if self.average.importance:
+            makers["ranking"] = partial(tables.rankings, self._averages)
+            makers["lead_changes"] = partial(tables.records, LeadChange, self.lead_changes)
+        curves = Estimates(self.state_names, self.curves, self.curve_errors)
+        makers |= tables.of_quantities(self._averages, curves, self.time)
+        makers["totals"] = partial(tables.totals, self.delivered, self.cost, self.first_drop)
+        if self.first_drop:
+            makers["first_drop"] = partial(tables.first_drop, self.first_drop, self.time)
+        if self.cost:
+            makers["cost"] = partial(tables.records, CostItem, self.cost.breakdown)
+        if self.crews:
+            makers["crews"] = partial(tables.crews, self.crews)
+        return makers | (tables.of_uncertainty(self.uncertainty, self.time) if self.uncertainty else {})
 
     def to_dict(self) -> dict[str, Any]:
         def plain(quantities: Quantities | None, *, curves: bool = False) -> dict[str, Any] | None:
@@ -98,3 +137,24 @@ class SystemResult(Result):
             curve_errors=quantities_from_plain(data["error"]["curves"]),
             average_errors=quantities_from_plain(data["error"]["average"]),
         )
+
+    def _check_whole(self, data: Mapping[str, Any], model: object) -> None:
+        super()._check_whole(data, model)
+        if _lengths([data["curves"], data["error"]["curves"]]) != {len(data["time"])}:
+            raise ValueError("its curves and its times differ in length")
+        if _lengths([data["average"], data["error"]["average"], data["steady_state"]]):
+            raise ValueError("an average is a list")
+        units = model.layout.units if isinstance(model, System) else {}
+        if model is not None and self.state_names != {
+            name: tuple(unit.states) for name, unit in units.items()
+        }:
+            raise ValueError("its components are not those of its model")
+
+
+def _lengths(parts: Iterable[Any]) -> set[int]:
+    """The lengths of the lists in nested mappings."""
+    found = set()
+    for part in parts:
+        if isinstance(part, dict | list):
+            found |= _lengths(part.values()) if isinstance(part, dict) else {len(part)}
+    return found

@@ -6,28 +6,22 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from sojourn.errors import InputError, unknown
+from sojourn.errors import unknown
 from sojourn.model.cascade import Cascade
 from sojourn.model.component import Component
 from sojourn.model.system import System
-from sojourn.report.charts import (
-    cascade,
-    comparison,
-    components,
-    fit,
-    lifecycle,
-    output,
-    structure,
-    uncertainty,
-)
-from sojourn.report.charts.cast import Cast
-from sojourn.report.charts.shapes import Chart, Curves, Diagram
-from sojourn.results.cascade import CascadeResult
-from sojourn.results.comparison import Comparison
-from sojourn.results.fit import FitResult
-from sojourn.results.system import SystemResult
+from sojourn.report.charts import cascade, lifecycle, models, structure
+from sojourn.report.charts.shapes import Chart
+from sojourn.report.kinds import kind_of
+from sojourn.results.base import Result
 
 Maker = Callable[..., Chart]
+
+_OF_MODELS: dict[type, dict[str, Maker]] = {
+    System: {"structure": structure.of_system, "trend": models.trend, "graph": models.graph},
+    Component: {"graph": lifecycle.graph, "trend": lifecycle.trend},
+    Cascade: {"network": cascade.network},
+}
 
 
 def describe(thing: Any, kind: str | None = None, **options: Any) -> Chart:
@@ -47,83 +41,6 @@ def describe(thing: Any, kind: str | None = None, **options: Any) -> Chart:
 
 
 def kinds(thing: Any) -> Mapping[str, Maker]:
-    return next(makers for owner, makers in _KINDS.items() if isinstance(thing, owner))
-
-
-def _over_time(key: str) -> Maker:
-    return lambda result: output.over_time(result, key)
-
-
-def _course(key: str) -> Maker:
-    return lambda result: cascade.course(result, key)
-
-
-def _unit(thing: System | SystemResult, name: str | None, *, aging: bool) -> tuple[Component, str, System]:
-    """The component of that name; or else the leading one, among those with a trend if `aging`."""
-    system = thing if isinstance(thing, System) else thing.model
-    if system is None:
-        raise InputError("this figure needs the model, which this result was stored without")
-    units = {**system.layout.units, **system.components}
-    if name is None:
-        names = list(system.layout.units)
-        names = names if isinstance(thing, System) else [names[unit] for unit in Cast(thing).leading]
-        name = next((n for n in names if not aging or lifecycle.has_trend(units[n])), None)
-        if name is None:
-            raise InputError("no component has a trend")
-    if name not in units:
-        raise unknown("component", name, units)
-    return system.components.get(name) or system.components[name.rpartition(".")[0]], name, system
-
-
-def _trend(thing: System | SystemResult, *, component: str | None = None) -> Curves:
-    unit, name, system = _unit(thing, component, aging=True)
-    return lifecycle.trend(unit, horizon=system.layout.time.end, name=name, unit=system.layout.time.unit)
-
-
-def _graph(thing: System | SystemResult, *, component: str | None = None) -> Diagram:
-    unit, name, system = _unit(thing, component, aging=False)
-    return lifecycle.graph(unit, name=name, unit=system.layout.time.unit)
-
-
-_KINDS: dict[type, dict[str, Maker]] = {
-    SystemResult: {
-        **{key: _over_time(key) for key in ("mean", "availability", "unavailability", "shortfall")},
-        "levels": output.distribution,
-        "levels_over_time": output.distribution_over_time,
-        "first_drop": output.first_drop,
-        "cost": output.cost,
-        "crews": output.crews,
-        "components": components.means,
-        "states": components.states,
-        "importance": components.importance,
-        "ranking": components.ranking,
-        "structure": structure.of_result,
-        "trend": _trend,
-        "graph": _graph,
-        "uncertainty": uncertainty.bands,
-        "ranks_first": uncertainty.ranks_first,
-    },
-    System: {"structure": structure.of_system, "trend": _trend, "graph": _graph},
-    Component: {"graph": lifecycle.graph, "trend": lifecycle.trend},
-    FitResult: {
-        "mcf": fit.mean_cumulative,
-        "events": fit.events,
-        "rate": fit.rate,
-        "residuals": fit.residuals,
-    },
-    CascadeResult: {
-        "lifetime": cascade.lifetime,
-        "first_affect": cascade.first_affect,
-        "renewal_period": cascade.renewal_period,
-        "affected": cascade.affected,
-        **{key: _course(key) for key in ("expected_affected", "expected_output", "unavailability")},
-        "network": cascade.network_of_result,
-        "prevention": cascade.prevention,
-    },
-    Cascade: {"network": cascade.network},
-    Comparison: {
-        "values": comparison.values,
-        "differences": comparison.differences,
-        "curves": comparison.over_time,
-    },
-}
+    if isinstance(thing, Result):
+        return kind_of(thing).figures().charts
+    return next(makers for owner, makers in _OF_MODELS.items() if isinstance(thing, owner))

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from sojourn.report.charts import cascade as charts
 from sojourn.report.charts.axes import sentences
-from sojourn.report.findings.dispatch import summarize
+from sojourn.report.findings.cascade import summarize
 from sojourn.report.numbers import number, plural
 from sojourn.report.pages import parts
 from sojourn.report.pages.parts import MOST_ROWS, Cell, Figure, Page, Panel, Section, Table, cell

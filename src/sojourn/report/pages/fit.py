@@ -9,7 +9,7 @@ from collections.abc import Callable
 from sojourn.errors import counted
 from sojourn.report.charts import fit as charts
 from sojourn.report.charts.shapes import Chart
-from sojourn.report.findings.dispatch import summarize
+from sojourn.report.findings.fit import summarize
 from sojourn.report.findings.fit_words import ranked_models
 from sojourn.report.numbers import number, percent
 from sojourn.report.pages.parts import MOST_ROWS, Cell, Choice, Figure, Option, Page, Section, Table, cell

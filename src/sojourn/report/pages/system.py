@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from sojourn.report.charts import components, lifecycle, output, structure, uncertainty
+from collections.abc import Callable
+
+from sojourn.report.charts import components, lifecycle, models, output, structure, uncertainty
 from sojourn.report.charts.cast import Cast
-from sojourn.report.charts.catalogue import describe
+from sojourn.report.charts.shapes import Chart
 from sojourn.report.findings.system import is_binary, summarize_in_full
 from sojourn.report.measures import MEASURES, measures_of
 from sojourn.report.numbers import number
@@ -105,15 +107,16 @@ def _components(result: SystemResult) -> list[Panel]:
     units = None if result.model is None else result.model.layout.units
     options = []
     for place, unit in enumerate(cast.leading[:_MOST_COMPONENTS], start=1):
-        kinds = ["states"]
+        kinds: dict[str, Callable[..., Chart]] = {"states": components.states}
         if units is not None:
-            kinds += ["trend", "graph"] if lifecycle.has_trend(units[names[unit]]) else ["graph"]
+            kinds |= {"trend": models.trend} if lifecycle.has_trend(units[names[unit]]) else {}
+            kinds["graph"] = models.graph
         figures: list[Figure | Table] = [
             Figure(
-                describe(result, kind, component=names[unit]),
+                make(result, component=names[unit]),
                 f"component_{place}_{kind}" if place <= _FILED_COMPONENTS else None,
             )
-            for kind in kinds
+            for kind, make in kinds.items()
         ]
         options.append(Option(cast.family_label(unit), "", figures))
     label = (
