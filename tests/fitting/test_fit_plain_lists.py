@@ -76,8 +76,8 @@ def test_an_outage_may_have_a_duration_for_its_end():
     assert sj.fit(pd.DataFrame({"start": [5, 9], "duration": [1, 2]})).states["down"].exposure == 3
     with pytest.raises(sj.InputError, match="needs a unit of time"):
         sj.fit(orders.rename(columns={"Downtime (h)": "Downtime"}), **options)
-    with pytest.raises(sj.InputError, match="one unit of time"):
-        sj.fit(pd.DataFrame({"start (days)": [5, 9], "duration (h)": [1, 2]}))
+    mixed = pd.DataFrame({"start (days)": [5, 9], "duration (h)": [6, 12]})
+    assert sj.fit(mixed).states["down"].exposure == 0.75
 
 
 def test_rows_that_are_no_failures_are_not_counted_in_silence():

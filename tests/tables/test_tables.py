@@ -103,12 +103,6 @@ def test_a_single_column_keeps_its_decimal_commas(tmp_path):
     assert table.numbers("mttf").tolist() == [1.5, 20]
 
 
-@pytest.mark.parametrize("header", ["mttf (years),mttr (h)", "mttf (1000 h),mttr (h)", "mttf,mttr\n,[y],[h]"])
-def test_columns_in_different_units_of_time_are_refused(tmp_path, header):
-    with pytest.raises(InputError, match="one unit of time"):
-        table_of(tmp_path, f"name,{header}\nA,2,8\n")
-
-
 def test_a_misspelt_column_is_pointed_out(tmp_path):
     assert (
         "If column 'mtr' is meant as 'mttr', rename it." in table_of(tmp_path, "name,mttf,mtr\nA,2,8\n").notes

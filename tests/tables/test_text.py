@@ -87,3 +87,14 @@ def test_a_pipe_is_refused_without_waiting_for_a_writer(tmp_path):
     os.mkfifo(tmp_path / "pipe")
     with pytest.raises(InputError, match="a device or a pipe"):
         read(tmp_path / "pipe")
+
+
+@pytest.mark.parametrize(("word", "shown"), [("发电机", "发电机"), ("状态", "read as UTF-8")])
+def test_a_word_of_chinese_is_not_misread_in_silence(tmp_path, word, shown):
+    (note,) = read(saved(tmp_path, f"unit,time\n{word},10\n".encode("gbk"))).notes
+    assert shown in note and "encoding" in note
+
+
+@pytest.mark.parametrize("words", ["Größe 20 °C ±µ", "Насос №1", "«Насос» °С", "αντλία", "מַשְׁאֵבָה", "مِضَخَّة ١٢"])
+def test_real_utf8_gets_no_note(tmp_path, words):
+    assert read(saved(tmp_path, words)).notes == ()

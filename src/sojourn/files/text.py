@@ -25,6 +25,7 @@ _CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949"]
 _RARE = {"cp949": "[\\u4e00-\\u9fff]", "cp932": "[\\uff61-\\uff9f]"}
 _WESTERN = "cp1252"
 _SAMPLE = 2**16
+_WORD = re.compile(r"[A-Za-z]{0,12}[^\0-\x7f]+\w*")
 
 # Files that were edited on two systems mix UTF-8 and Windows-1252, so this reads both at once.
 _WESTERN_LETTERS = {0xDC00 + b: bytes([b]).decode(_WESTERN, "ignore") or chr(b) for b in range(128, 256)}
@@ -100,6 +101,7 @@ def decode(
     else:
         try:
             text = data.decode()
+            notes = _doubt_utf8(text, otherwise)
         except UnicodeDecodeError:
             _check_not_binary(data[:_SAMPLE].decode("latin-1"))
             text, notes = _guess(data.removeprefix(codecs.BOM_UTF8), otherwise)
@@ -177,9 +179,26 @@ def _guess(data: bytes, otherwise: str) -> tuple[str, tuple[str, ...]]:
     name, text = guess or (_WESTERN, escaped.translate(_WESTERN_LETTERS))
     first = escaped.index(runs[0])
     line = escaped.count("\n", 0, first)
-    words = re.search(r"[A-Za-z]{0,12}[^\0-\x7f]+\w*", text.split("\n", line + 1)[line])
+    words = _WORD.search(text.split("\n", line + 1)[line])
     example = f", which gives {words[0][:20]!r} on line {line + 1}" if words else ""
+    if words and name in _RARE:  # a few words of Chinese fit Korean and Japanese just as well
+        chinese = words[0][:20].encode(name).decode("gbk", "replace")
+        example += "" if "\ufffd" in chinese else f" (gbk would give {chinese!r})"
     return text, (f"The file is not UTF-8. It was read as {name}{example}; if that is wrong, {otherwise}.",)
+
+
+def _doubt_utf8(text: str, otherwise: str) -> tuple[str, ...]:
+    """A word or two of Chinese can be valid UTF-8 by chance, but then comes out in a mixture of alphabets."""
+    if not text.isascii() and not re.search("[^\0-\u07ff]", text[:_SAMPLE]):
+        for run in re.findall("[\x80-\u07ff]{2,}", composed(text[:_SAMPLE]))[:20]:
+            alphabets = {
+                unicodedata.name(letter, "?")[:4] for letter in run if letter > "\u024f" or letter.isalpha()
+            }
+            if len(alphabets) > 1 and max(run) > "\u024f":
+                return (
+                    f"The file was read as UTF-8, which gives {run[:20]!r}; if that is wrong, {otherwise}.",
+                )
+    return ()
 
 
 def _looks_western(escaped: str, runs: list[str]) -> bool:

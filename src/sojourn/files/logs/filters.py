@@ -12,7 +12,7 @@ import numpy as np
 from sojourn.errors import InputError, unknown
 from sojourn.files.logs.events import END, START, rows_with
 from sojourn.files.logs.options import Where
-from sojourn.files.tables.cells import Cells, as_text, cleaned
+from sojourn.files.tables.cells import SHEET_ERROR, Cells, as_text, cleaned
 from sojourn.files.tables.header import Column, key
 from sojourn.files.tables.table import Table
 from sojourn.runtime.arrays import Bools
@@ -63,6 +63,14 @@ def filtered(table: Table, filters: Sequence[Filter]) -> Table:
     strictly = keep.copy()
     for each in filters:
         cells = _column(table, each.column)
+        if "\n#" in cells.words and (errors := cells.matching(SHEET_ERROR)).any():
+            text = cells.text_at(int(errors.argmax()))
+            if not any(text in (other.whole, *other.values) for other in filters):
+                cause = f"column {each.column!r} holds the error {text!r}, so the row cannot be filtered"
+                remedy = (
+                    f"Correct or recalculate the cell, or add {spell('where', f'{each.column}!={text}')}."
+                )
+                raise table.fault(int(errors.argmax()), None, cause, remedy)
         passed = _among(table, cells, each) != each.exclude
         strictly &= passed
         keep &= passed | (bounds & cells.rows(cells.is_blank))

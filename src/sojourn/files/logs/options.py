@@ -11,7 +11,7 @@ from sojourn.runtime import checks
 from sojourn.runtime.options import Option
 
 Where: TypeAlias = str | Sequence[str] | Mapping[str, Any]
-Moment: TypeAlias = str | float | datetime.date
+Moment: TypeAlias = str | float | datetime.date | datetime.timedelta
 
 
 def _headers(name: str, columns: object) -> dict[str, str]:

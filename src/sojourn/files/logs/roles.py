@@ -157,7 +157,7 @@ def _with_date(table: Table, *, chosen: bool) -> Table:
     if "time" not in table or key(table.headers["time"]) in ("day", "week", "month", "year"):
         return _renamed(table, "date", "time")
     date, clock = table.cells["date"], table.cells["time"]
-    if not clock.matching(_CLOCK_TIME).all():
+    if not all(map(_CLOCK_TIME.fullmatch, clock.texts)):
         if key(table.headers["time"]) == "time" and not chosen and not _could_be_clock(table):
             return table
         raise _choice(table, "time", "date", "both could be the time", "time", "time")
@@ -181,7 +181,7 @@ def _with_date(table: Table, *, chosen: bool) -> Table:
 def _could_be_clock(table: Table) -> bool:
     """Whether the times could be times of day written as 14.30, 1430 or a fraction of a day."""
     if not table.is_number("time").all():
-        return True
+        return table.cells["time"].values.dtype.kind != "m"
     times = table.numbers("time")
     return bool((times <= 24).all() or ((times <= 2400) & (times % 100 < 60) & (times % 1 == 0)).all())
 
@@ -230,12 +230,13 @@ def _kind(table: Table) -> str:
         headers = listing([header[:60] for header in (*table.headers.values(), *table.others)], most=12)
         role = "end" if "start" in table else "start" if "end" in table else "time"
         others = " (for outages, start= and end=)" if role == "time" else ""
-        raise table.fault(
+        error = table.fault(
             None,
             None,
             f"a log needs a column 'time', or 'start' and 'end'; its columns are {headers}",
             f"Say which it is with {column_option(role)}{others}, or put a header above the data.",
         )
+        raise table.source.hint_at_hidden_sheets(error)
     if "count" in table:
         remedy = (
             f"Give {spell('columns', {'start': 'NAME', 'end': 'NAME'})}, "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,12 +14,11 @@ from sojourn.files.logs.names import unit_names
 from sojourn.files.logs.options import LogOptions, Moment
 from sojourn.files.tables.cells import cleaned, shown
 from sojourn.files.tables.dates import DAY, HOUR, SECOND, Dates, written
-from sojourn.files.tables.header import key
+from sojourn.files.tables.durations import converted, elapsed_seconds, read_durations
 from sojourn.files.tables.numbers import Numerals
-from sojourn.files.tables.read import check_one_time_unit
 from sojourn.files.tables.table import Table
-from sojourn.files.tables.times import ORDER_WORDS, as_instants, read_times
-from sojourn.files.tables.units import SECONDS, USAGE_UNITS, time_unit
+from sojourn.files.tables.times import ORDER_WORDS, Times, as_instants, read_times
+from sojourn.files.tables.units import SECONDS, parse_unit, time_unit
 from sojourn.model.logs import by_unit_and_time, in_order
 from sojourn.runtime.arrays import Bools, Floats, Ints
 from sojourn.runtime.options import spell
@@ -45,12 +45,19 @@ class Timeline:
         origin, until, unit_of_time = options.origin, options.until, options.time_unit
         self._starts_at_event, self._open_units = False, 0
         self.units, self.unit = unit_names(table)
-        check_one_time_unit(table, roles)
-        stated = _stated_unit(table, roles[0])
-        implied = [not _is_number(moment) for moment in (origin, until) if moment is not None]
-        dated = True if any(implied) else False if unit_of_time or stated else None
-        self._read = read_times(table, roles, optional=optional, dated=dated)
+        stated = next(filter(None, map(table.unit_of, roles)), None)
+        for role in roles:
+            table.check_filled(role, optional=role in optional)
+        if elapsed := [role for role in roles if _holds_elapsed_times(table, role)]:
+            self._read, stated = _read_elapsed(table, roles, elapsed, unit_of_time or stated)
+        else:
+            implied = [not _is_number(moment) for moment in (origin, until) if moment is not None]
+            dated = True if any(implied) else False if unit_of_time or stated else None
+            self._read = read_times(table, roles, optional=optional, dated=dated)
         self.times, self.dated = self._read.values, self._read.dated
+        if not elapsed and not self.dated:
+            self.times = {role: converted(table, role, times, stated) for role, times in self.times.items()}
+        self._file_unit = stated or unit_of_time
         self.time_unit, self._scale = self._choose_unit(stated, unit_of_time)
         self.until = None if until is None else self._moment(spell("until"), until)
         self._origin_given = origin is not None
@@ -139,17 +146,35 @@ class Timeline:
     def lengths(self, role: str) -> Floats:
         """A column of lengths of time, on the scale of `times`. A blank is NaN."""
         table = self.table
-        lengths = table.numbers(role, optional=True)
+        table.check_filled(role, optional=True)
+        if elapsed_seconds(table, role) is not None:
+            unit = "seconds" if self.dated else self._file_unit
+        else:
+            unit = table.unit_of(role) if self.dated else self._common_unit(role)
+        lengths = read_durations(table, role, unit, optional=True)
         table.refuse(lengths < 0, role, "is negative", "Correct it.")
         if not self.dated:
-            check_one_time_unit(table, [*self.times, role])
             return lengths
-        if (unit := _stated_unit(table, role)) not in SECONDS:
+        if not ((own := parse_unit(unit or "")) and own.convertible):
             remedy = "Put it in the header, as in 'duration (h)'."
             raise table.fault(None, role, "needs a unit of time, as the other times are dates", remedy)
-        seconds = lengths * SECONDS[str(unit)]
+        seconds = lengths * own.multiple * SECONDS[own.name]
         table.refuse(seconds > 1000 * SECONDS["years"], role, "is over a thousand years", "Correct it.")
         return np.round(seconds * SECOND)
+
+    def _common_unit(self, role: str) -> str | None:
+        """Where only the ages or only the durations state a unit, the others are taken to be in it too."""
+        table, own = self.table, self.table.unit_of(role)
+        header, unit = shown(table.headers[role]), parse_unit(own or "")
+        if self._file_unit and not own:
+            table.note(f"Column {header} states no unit, and is taken to be in {self._file_unit}.")
+        elif unit and not self._file_unit:
+            remedy = f"Give the unit of the ages, as in {table.option('time_unit', 'hours')}."
+            if unit.name in ("milliseconds", "seconds", "minutes", "m"):  # ages seldom are
+                raise table.fault(None, role, f"is in {own!r}, but the ages state no unit", remedy)
+            table.warn(f"The ages state no unit, and are taken to be in {own} like column {header}. {remedy}")
+            self.time_unit = self._file_unit = own
+        return self._file_unit
 
     def common(self) -> dict[str, Any]:
         """The fields that every kind of log has, but for its units."""
@@ -190,11 +215,13 @@ class Timeline:
             return wanted, SECONDS[wanted] * SECOND
         if not asked or not stated or (wanted or asked) == stated:
             return (asked and (wanted or asked)) or stated, 1.0
-        if wanted is None or stated not in SECONDS:
+        own = parse_unit(stated)
+        if wanted is None or not (own and own.convertible):
             cause = f"the times are in {stated}, which cannot be turned into {asked}"
             raise self.table.fault(None, None, cause, f"Leave out {spell('time_unit')}.")
-        self.table.note(f"Times are converted from {stated} to {wanted}.")
-        return wanted, SECONDS[wanted] / SECONDS[stated]
+        options = f"{spell('origin')} and {spell('until')}"
+        self.table.note(f"Times are converted from {own} to {wanted}. Any {options} are in {own}.")
+        return wanted, SECONDS[wanted] / (own.multiple * SECONDS[own.name])
 
     def _moment(self, flag: str, moment: Moment) -> float:
         text = cleaned([str(moment)])[0]
@@ -204,10 +231,13 @@ class Timeline:
             if isinstance(moment, int | float) and abs(moment) <= limits.MAGNITUDE:
                 number[0] = moment
             if self.dated and abs(number[0]) < 1e15:
-                number = as_instants(number, str(self._read.order))
+                number = as_instants(self.table, number, str(self._read.order))
             if abs(number[0]) <= (2.5e17 if self.dated else limits.MAGNITUDE):
                 return float(number[0])
         if not self.dated:
+            unit = time_unit(self._file_unit or "")
+            if unit and isinstance(moment, datetime.timedelta):
+                return moment.total_seconds() / SECONDS[unit]
             remedy = "The log's times are numbers, so give one such as 1500.5."
             raise InputError(f"{shown(text)} is not an age", remedy=remedy, place=(flag,))
         return self._instant(flag, text)
@@ -252,12 +282,35 @@ def _is_number(moment: Moment) -> bool:
     return bool(valid["."][0] or valid[","][0])
 
 
-def _stated_unit(table: Table, role: str) -> str | None:
-    """The unit of time in a header such as `hours` or `age (h)`."""
-    label = table.units.get(role, "")
-    if label and label != "-" and label.lower() != "utc":
-        return time_unit(label) or label
-    header = key(table.headers[role]).removeprefix("operating").removeprefix("running")
-    if header in USAGE_UNITS:
-        return header
-    return time_unit(header) if len(header) > 2 else None
+def _holds_elapsed_times(table: Table, role: str) -> bool:
+    """Whether a column holds ages as durations. Times of day and dates can look like them."""
+    cells = table.cells[role]
+    if cells.values.dtype.kind == "m":
+        return True
+    if cells.text_at(int((~table.blank(role)).argmax()))[:5] in ("1899-", "1900-", "1904-"):
+        return False
+    if (seconds := elapsed_seconds(table, role)) is None:
+        return False
+    if role != "gap" and not (seconds > SECONDS["days"]).any() and " day" not in cells.words:
+        remedy = "Put the date and the time in one cell, or write an age as a plain number."
+        table.refuse(~table.blank(role), role, "could be a time of day without its date", remedy)
+    remedy = "Give the cell the format of a date, or write an age as a plain number."
+    table.refuse(seconds > 80 * SECONDS["years"], role, "could be a date in the format of a duration", remedy)
+    return True
+
+
+def _read_elapsed(
+    table: Table, roles: Sequence[str], elapsed: Sequence[str], label: str | None
+) -> tuple[Times, str]:
+    """Times of which some are durations, and the unit that they are turned into: by default days."""
+    unit = time_unit(label or "days") or str(label)
+    if ":" in unit:
+        unit = str(parse_unit(unit) or unit)
+    if not label and (
+        plain := [role for role in roles if role not in elapsed and not table.blank(role).all()]
+    ):
+        remedy = (
+            f"Write all times alike, or give the unit of numbers with {table.option('time_unit', 'NAME')}."
+        )
+        raise table.fault(None, plain[0], "has no unit of time, but another column holds durations", remedy)
+    return Times({role: read_durations(table, role, unit, optional=True) for role in roles}), unit

@@ -11,6 +11,7 @@ from sojourn.errors import InputError, listing
 from sojourn.files.models.document import parse
 from sojourn.files.models.nodes import Entries, Items
 from sojourn.files.models.signatures import arguments, kinds
+from sojourn.files.models.time_columns import TimeColumns
 from sojourn.files.tables.header import Column, key
 from sojourn.files.tables.table import Table
 from sojourn.laws.durations import Duration
@@ -52,11 +53,11 @@ COLUMNS: Mapping[str, Sequence[Column]] = {
 }
 
 
-def demand(table: Table, given: Entries) -> Entries:
+def demand(table: Table, given: Entries, times: TimeColumns) -> Entries:
     node = Entries(given.file, given.line)
     for name, column in (("times", "time"), ("values", "demand")):
         cells = Items(_file(table), None)
-        cells.extend(table.numbers(column).tolist())
+        cells.extend(times.numbers(table, column).tolist())
         cells.lines = table.lines.tolist()
         node.put(name, cells, given.line)
     if "period" in given:
@@ -64,11 +65,13 @@ def demand(table: Table, given: Entries) -> Entries:
     return node
 
 
-def links(table: Table, given: Entries) -> Items:
+def links(table: Table, given: Entries, times: TimeColumns) -> Items:
     """The edges of a network or the links of a cascade. Keys beside `file` fill what a row leaves blank."""
     defaults = {name: given[name] for name in ("rate", "both_ways") if name in given}
     node = Items(_file(table), None)
-    for at, row in enumerate(_rows(table, required={"from", "to", "capacity", "rate"} - defaults.keys())):
+    for at, row in enumerate(
+        _rows(table, times, required={"from", "to", "capacity", "rate"} - defaults.keys())
+    ):
         for name in defaults.keys() - row.keys():
             row.put(name, defaults[name], row.line)
         if "capacity" in row:
@@ -81,9 +84,9 @@ def links(table: Table, given: Entries) -> Items:
     return node
 
 
-def components(table: Table, given: Entries) -> Entries:
+def components(table: Table, given: Entries, times: TimeColumns) -> Entries:
     node = Entries(_file(table), None)
-    for at, row in enumerate(_rows(table, required={"name"})):
+    for at, row in enumerate(_rows(table, times, required={"name"})):
         name = row.pop("name")
         if name in node:
             first = table.source.name_lines([node.lines[name] or 0])
@@ -115,7 +118,7 @@ def _file(table: Table) -> str:
     return str(table.source.locate(InputError("")).file)
 
 
-def _rows(table: Table, required: set[str]) -> Iterator[Entries]:
+def _rows(table: Table, times: TimeColumns, required: set[str]) -> Iterator[Entries]:
     """Each row's cells by column. A blank cell is a key that is left out."""
     columns: dict[str, list[Any]] = {}
     for name in table.cells:
@@ -123,7 +126,7 @@ def _rows(table: Table, required: set[str]) -> Iterator[Entries]:
             flags = zip(table.flags(name, default=False).tolist(), table.blank(name).tolist(), strict=True)
             columns[name] = ["" if blank else str(flag) for flag, blank in flags]
         elif name in table.numeric:
-            numbers = table.numbers(name, optional=name not in required).tolist()
+            numbers = times.numbers(table, name, optional=name not in required).tolist()
             columns[name] = [number if number == number else "" for number in numbers]
         else:
             columns[name] = table.text(name, optional=name not in required)

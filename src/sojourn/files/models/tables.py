@@ -12,10 +12,10 @@ from sojourn import limits
 from sojourn.errors import InputError, LimitError, Place, unknown
 from sojourn.files.models import grammar, rows, shapes
 from sojourn.files.models.nodes import Blank, Entries, Items, Null, pin
+from sojourn.files.models.time_columns import TimeColumns
 from sojourn.files.tables.options import ModelTableOptions
 from sojourn.files.tables.read import read_table
 from sojourn.files.tables.table import Table
-from sojourn.files.tables.units import time_base
 
 _ROWS = {"components": limits.COMPONENTS, "demand": limits.DEMAND_STEPS}
 _NODES = {"components": rows.components, "demand": rows.demand, "edges": rows.links, "spread": rows.links}
@@ -26,20 +26,21 @@ def inline_tables(root: Entries, folder: Path, encoding: str | None) -> list[str
     notes: dict[str, None] = {}
     time = root.get("time")
     unit = time.get("unit") if isinstance(time, Entries) else None
+    times = TimeColumns(unit if isinstance(unit, str) and not isinstance(unit, Null | Blank) else None)
     for owner, place in _slots(root):
         kind = str(place[-1])
         if (given := _reference(owner, kind)) is None:
             continue
         try:
             table = _read(kind, given, folder, encoding)
-            _check_unit(table, unit if isinstance(unit, str) else "")
-            owner[kind] = _NODES[kind](table, given)
+            times.check(table)
+            owner[kind] = _NODES[kind](table, given, times)
         except InputError as error:
             if error.file is None or error.file == given.file:
                 error.file, error.place = None, (*place, *error.place)
                 pin(error, root)
             raise
-        notes |= dict.fromkeys(f"{given['file']}: {note}" for note in table.notes)
+        notes |= dict.fromkeys(f"{given['file']}: {note}" for note in (*table.warnings, *table.notes))
     return list(notes)
 
 
@@ -109,12 +110,3 @@ def existing(folder: Path, name: str) -> Path:
     error = InputError(f"there is no file {str(folder / name)[:300]!r}", place=("file",))
     error.remedy = "A path counts from the folder of the file that names it."
     raise error
-
-
-def _check_unit(table: Table, unit: str) -> None:
-    """Nothing is converted, so hours in a model of days would give a wrong result."""
-    wanted = time_base(unit)
-    for name, stated in table.units.items():
-        if wanted and time_base(stated) and time_base(stated) != wanted:
-            cause = f"is in {time_base(stated)}, but the model's unit of time is {unit!r}"
-            raise table.fault(None, name, cause, "Convert one of them.")

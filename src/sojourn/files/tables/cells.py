@@ -7,6 +7,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import cached_property
 from itertools import compress, count, repeat
 from numbers import Integral, Real
@@ -18,7 +19,8 @@ from numpy.typing import NDArray
 from sojourn.files.text import composed
 from sojourn.runtime.arrays import Bools, Ints
 
-SHEET_ERROR = re.compile(r"#(N/A|NV|[A-ZÀ-Ý/0]+[!?]|#{2,})|Err:\d{3}")
+SHEET_ERROR = re.compile(r"#(N/[ABD]|NV|Н/Д|GETTING_DATA|[¡¿]?[A-ZÀ-ÝА-Я/0]+[!?]|#{2,})|Err:\d{3}")
+NOT_CALCULATED = "#FORMULA?"  # stands for a formula with no stored result
 _INVISIBLE = dict.fromkeys([0, 0xAD, 0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF, *range(0x202A, 0x202F)])
 _BREAKS = re.compile(r"[\s\x01-\x1f\x7f-\x9f]+")
 _MOST_REMEMBERED = 250_000
@@ -29,7 +31,7 @@ class Cells:
     """Cell k holds values[codes[k]], and every value is in use.
 
     `values` holds trimmed text and floats as objects, with "" for a blank. From a DataFrame it may
-    also be an array of numbers or of datetimes, which are in UTC if the column had a `utc_offset`.
+    also be an array of numbers, timedeltas or datetimes. Those are in UTC if the column had a `utc_offset`.
     """
 
     values: NDArray[Any]
@@ -171,6 +173,10 @@ def shown(text: str) -> str:
 def _clean(value: Any) -> str | float:
     if isinstance(value, bool | np.bool_):
         return "true" if value else "false"
+    if isinstance(value, np.timedelta64):  # which would pass for a whole number
+        value = value.astype("timedelta64[us]").item()
+    if isinstance(value, Decimal):
+        value = int(value) if value.is_finite() and value == value.to_integral() else float(value)
     if isinstance(value, Integral) and abs(int(value)) > 2**53:
         return str(value)  # a long serial number keeps its digits
     if isinstance(value, float | Real):

@@ -12,7 +12,7 @@ from sojourn.errors import InputError
 from sojourn.files.tables.cells import SHEET_ERROR, Cells, shown
 from sojourn.files.tables.grid import Grid
 from sojourn.files.tables.header import key, starts_as_number
-from sojourn.files.tables.units import TIME_UNITS, USAGE_UNITS
+from sojourn.files.tables.units import USAGE_UNITS, parse_unit
 from sojourn.runtime.arrays import Bools
 
 _TOTAL_WORDS = ("total", "sum", "gesamt", "somme", "итого", "合计", "合計", "합계")
@@ -90,13 +90,18 @@ def _without_units(grid: Grid) -> Grid:
     for at, (cell, below) in enumerate(zip(first, second, strict=True)):
         if marked := _UNIT.fullmatch(cell):
             units[at] = (marked[1] or marked[2] or "").strip()
-        elif (key(cell) in TIME_UNITS or key(cell) in USAGE_UNITS) and starts_as_number(below):
+        elif not starts_as_number(cell) and _is_unit(cell) and starts_as_number(below):
             units[at] = cell
         elif cell:
             return grid
     if not any(starts_as_number(second[at]) and not units[at].isdigit() for at in units):
         return grid
     return _without(replace(grid, units=units), np.arange(len(grid.lines)) == 0, "a row of units")
+
+
+def _is_unit(text: str) -> bool:
+    unit = parse_unit(text)
+    return bool(unit and unit.convertible and unit.multiple == 1) or key(text) in USAGE_UNITS
 
 
 def _totals(grid: Grid, wanted: Collection[int]) -> Bools:

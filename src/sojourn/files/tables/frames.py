@@ -25,7 +25,6 @@ def read_frame(frame: object) -> Grid:
         header_line=None,
         columns=[_cells(pd.Series(column, copy=False)) for _, column in series],
         lines=np.arange(len(frame)),
-        units={at: "days" for at, (_, column) in enumerate(series) if column.dtype.kind == "m"},
     )
 
 
@@ -33,18 +32,20 @@ def _cells(column: pd.Series[Any]) -> Cells:
     each = np.arange(len(column))
     kind = column.dtype.kind
     if kind == "M":
+        zone = getattr(getattr(column.dtype, "pyarrow_dtype", column.dtype), "tz", None)
         first = column.min()
-        offset = None if column.dt.tz is None or pd.isna(first) else first.utcoffset()
-        return Cells(column.to_numpy(dtype="datetime64[us]"), each, offset)
+        instants = column.dt.tz_convert("UTC").dt.tz_localize(None) if zone else column
+        offset = first.utcoffset() if zone and not pd.isna(first) else None
+        return Cells(instants.astype("datetime64[us]").to_numpy(), each, offset)
     if kind == "m":
-        return Cells(column.to_numpy() / np.timedelta64(1, "D"), each)
+        return Cells(column.astype("timedelta64[us]").to_numpy(), each)
     if kind in "iu" and not column.hasnans:
         return Cells(column.to_numpy(), each)
     if kind == "f":
         return Cells(column.to_numpy(dtype=float, na_value=np.nan), each)
     try:
         codes, values = _factorize(column)
-    except TypeError:  # cells that hold lists or the like
+    except (TypeError, NotImplementedError):  # cells that hold lists or the like
         codes, values = pd.factorize(column.map(str))
     texts = cleaned(np.asarray(values, dtype=object).tolist())
     if (codes < 0).any():

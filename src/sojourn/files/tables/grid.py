@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,20 +10,26 @@ from typing import Any
 import numpy as np
 
 from sojourn import limits
-from sojourn.errors import InputError, LimitError
+from sojourn.errors import InputError, LimitError, listing
 from sojourn.files.tables.cells import Cells, CellsBuilder, as_text, cleaned
 from sojourn.runtime.arrays import Ints
 
 Batch = tuple[Sequence[Sequence[Any]], Ints]  # rows as wide as the header, and the line of each
+EXCEL_DAY_ZERO = datetime.date(1899, 12, 31)
 
 
 @dataclass(frozen=True)
 class Source:
-    """Where a table came from. A DataFrame has no `file`, and its lines are positions counted from 0."""
+    """Where a table came from. A DataFrame has no `file`, and its lines are positions counted from 0.
+
+    A spreadsheet counts days from `day_zero`. `hidden_sheets` are those that were not looked at.
+    """
 
     file: str | None = None
     sheet: str | None = None
     delimiter: str | None = None
+    day_zero: datetime.date = EXCEL_DAY_ZERO
+    hidden_sheets: Sequence[str] = ()
 
     @property
     def row_word(self) -> str:
@@ -38,6 +45,12 @@ class Source:
         elif line is not None:
             error.line = line
         error.file = ", ".join(where)
+        return error
+
+    def hint_at_hidden_sheets(self, error: InputError) -> InputError:
+        """For an error that says that a column is missing."""
+        if self.hidden_sheets:
+            error.remedy = f"{error.remedy} Or name one of the hidden sheets: {listing(self.hidden_sheets)}."
         return error
 
     def name_lines(self, lines: Sequence[int] | Ints) -> str:
@@ -60,6 +73,8 @@ class Grid:
     units: dict[int, str] = field(default_factory=dict)
     notes: Sequence[str] = ()
     left_out: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+    hidden_lines: Sequence[int] = ()
 
 
 def row_texts(row: Iterable[Any]) -> list[str]:

@@ -11,13 +11,21 @@ from functools import cached_property, lru_cache
 from sojourn.errors import InputError, listing, unknown
 from sojourn.files.tables.cells import shown
 from sojourn.files.tables.options import Spelling, column_option
-from sojourn.files.tables.units import TIME_UNITS, USAGE_UNITS
+from sojourn.files.tables.units import TIME_UNITS, USAGE_UNITS, parse_unit
 
 HEAD_ROWS = 200  # the header is looked for among this many
 _STARTS_AS_NUMBER = re.compile(r"\s*[-+−]?[.,]?\d")
-_BRACKETED = re.compile(r"(.+?)[(\[]\s*([^()\[\]\s]+(?: [^()\[\]\s]+)?)\s*[)\]]\s*")
-_SUFFIXED = re.compile(r"(.+?)[\s_/,]+(?:in[ _])?([a-z]+)")
-_SUFFIXES = {*TIME_UNITS, *USAGE_UNITS, "mw", "kw", "mva", "utc"} - {"a"}
+_BRACKETED = re.compile(r"(.+?)[(\[{（【]\s*((?:\[hh?\])?[^()\[\]{}（）]+?)\s*[)\]}）】][\s:*]*")
+_SUFFIXED = re.compile(r"(.+?)[\s_/,.:-]+(?:in[ _])?((?:per[ _])?([^\W\d_]+))\.?")
+_CAMEL_CASE = re.compile(
+    r"(?<=[a-zA-Z])(?:In)?(?=(?:Hours|Hrs|Minutes|Mins?|Seconds|Secs|Days|Weeks|Months|Years)$)"
+)
+_SUFFIXES = {*TIME_UNITS, *USAGE_UNITS, "mw", "kw", "mva", "utc"} - {"a", "std"}
+_UNIT_IN_WORDS = re.compile(
+    r"\b(?:(?:work(?:ing)?|business|man|labou?r|thousands?(?: of)?|10+) )?"
+    r"(?:hours|hrs|minutes|mins|seconds|secs|days|weeks|months|years)\b"
+    r"|^(?:minute|hour|day|week|month)(?= of )"
+)
 
 
 @dataclass(frozen=True)
@@ -62,11 +70,22 @@ def key(text: str) -> str:
 def split_unit(header: str) -> tuple[str, str]:
     """A header without its unit, and the unit: `mttf (h)` and `mttf_h` give `mttf` and `h`."""
     if len(header) <= 200:
-        if bracketed := _BRACKETED.fullmatch(header):
+        bracketed = _BRACKETED.fullmatch(header)
+        if bracketed and (bracketed[2].count(" ") < 2 or parse_unit(bracketed[2])):
             return bracketed[1], bracketed[2]
-        if (suffixed := _SUFFIXED.fullmatch(header.lower())) and suffixed[2] in _SUFFIXES:
-            return suffixed[1], suffixed[2]
+        suffixed = _SUFFIXED.fullmatch(_CAMEL_CASE.sub(" ", header).lower())
+        if suffixed and suffixed[3] in _SUFFIXES and not re.search(r"[\s_](of|the)$", suffixed[1]):
+            return suffixed[1], suffixed[2].replace("_", " ")
     return header, ""
+
+
+def unit_in_words(header: str) -> str | None:
+    """The unit in a header such as `km`, `Operating hours` or `Days to repair`."""
+    bare = key(header).removeprefix("operating").removeprefix("running")
+    if bare in USAGE_UNITS or (bare in TIME_UNITS and (len(bare) > 2 or not bare.isascii())):
+        return bare
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", header[:200]).lower()
+    return found[0] if (found := _UNIT_IN_WORDS.search(words)) else None
 
 
 def starts_as_number(text: str) -> bool:

@@ -7,6 +7,8 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, TypeAlias
 
+import numpy as np
+
 from sojourn import limits
 from sojourn.errors import InputError, listing
 from sojourn.files.tables.cells import Cells, shown
@@ -16,7 +18,6 @@ from sojourn.files.tables.grid import Grid
 from sojourn.files.tables.header import Column, assign, key, split_unit
 from sojourn.files.tables.options import Spelling, TableOptions
 from sojourn.files.tables.table import Table
-from sojourn.files.tables.units import time_base
 from sojourn.files.text import read_bytes
 
 if TYPE_CHECKING:
@@ -43,7 +44,6 @@ def read_table(
         times = table.numbers("time")
     """
     table = open_table(source, columns, options=options, spelling=spelling)
-    check_one_time_unit(table, list(table.cells))
     absent = [column.name for column in columns if column.name not in table]
     note_columns(table, list(table.cells), absent)
     return table
@@ -58,33 +58,43 @@ def open_table(
     try:
         positions = assign(grid.header, columns, spelling)
     except InputError as error:
-        raise grid.source.locate(error, grid.header_line) from None
+        raise grid.source.locate(grid.source.hint_at_hidden_sheets(error), grid.header_line) from None
     if len(grid.lines) and grid.header:
         grid = without_clutter(grid, sorted(set(positions.values())))
     if not len(grid.lines) or not grid.header:
         raise grid.source.locate(InputError("has no rows of data", remedy="Add them below the header."))
-    units = {name: grid.units.get(at) or split_unit(grid.header[at])[1] for name, at in positions.items()}
+    warnings = list(grid.warnings)
+    if grid.hidden_lines and len(hidden := np.intersect1d(grid.lines, grid.hidden_lines)):
+        warnings.append(
+            f"Hidden rows were read like the others: {grid.source.name_lines(hidden)}. "
+            "Delete them if they should not count."
+        )
     return Table(
         source=grid.source,
         options=options,
         spelling=spelling,
         cells={name: grid.columns[at] for name, at in positions.items()},
         headers={name: grid.header[at] for name, at in positions.items()},
-        units={name: unit for name, unit in units.items() if unit},
+        units=_stated_units(grid, positions),
         others=_others(grid, positions),
         numeric=[column.name for column in columns if column.numeric and column.name in positions],
         lines=grid.lines,
         notes=list(grid.notes),
         left_out=list(grid.left_out),
+        warnings=warnings,
     )
 
 
-def check_one_time_unit(table: Table, names: Sequence[str]) -> None:
-    """Refuse `mttf (years)` beside `mttr (h)`: nothing is converted, so the result would be wrong."""
-    bases = {base: name for name in names if (base := time_base(table.units.get(name, "")))}
-    if len(bases) > 1:
-        stated = " but ".join(f"{shown(table.headers[name])} is in {base}" for base, name in bases.items())
-        raise table.fault(None, None, f"column {stated}", "Convert them to one unit of time.")
+def _stated_units(grid: Grid, positions: Mapping[str, int]) -> dict[str, str]:
+    units = {}
+    for name, at in positions.items():
+        stem, unit = split_unit(grid.header[at])
+        if unit.lower() == "min" and f"{key(stem)}max" in map(key, grid.header):
+            cause = f"column {shown(grid.header[at])}: 'min' could mean minutes or the minimum"
+            raise grid.source.locate(InputError(cause, remedy="Rename the column."), grid.header_line)
+        if unit := grid.units.get(at) or unit:
+            units[name] = unit
+    return units
 
 
 def note_columns(table: Table, used: Sequence[str], absent: Sequence[str] = ()) -> None:

@@ -9,11 +9,12 @@ import numpy as np
 
 from sojourn import limits
 from sojourn.errors import InputError
-from sojourn.files.tables.cells import SHEET_ERROR, Cells, shown
+from sojourn.files.tables.cells import NOT_CALCULATED, SHEET_ERROR, Cells, shown
 from sojourn.files.tables.grid import Source
-from sojourn.files.tables.header import key
+from sojourn.files.tables.header import key, unit_in_words
 from sojourn.files.tables.numbers import Numerals, customary_mark
 from sojourn.files.tables.options import Spelling, TableOptions, spelled
+from sojourn.files.tables.units import parse_unit, time_unit
 from sojourn.runtime.arrays import Bools, Floats, Ints
 
 _FLAGS = {
@@ -72,6 +73,19 @@ class Table:
         self.note(sentence)
         self.left_out.append(sentence)
 
+    def warn(self, sentence: str) -> None:
+        if sentence not in self.warnings:
+            self.warnings.append(sentence)
+
+    def unit_of(self, name: str) -> str | None:
+        """The unit that a header such as `hours` or `age (h)` states, spelled out if it is one of time."""
+        label, words = self.units.get(name, ""), unit_in_words(self.headers[name])
+        if label.lower() in ("", "-", "utc") or (words and words.endswith(f" {label}")):
+            label = words or ""
+        elif words and not parse_unit(label):  # as in `Hours (x1000)`
+            label = f"{label} {words}"
+        return time_unit(label) or label or None
+
     def option(self, name: str, value: str) -> str:
         """An option as this table's user would give it."""
         return spelled(self.spelling, name, value)
@@ -100,8 +114,12 @@ class Table:
             hint = "" if self.source.file else " Unless told keep_default_na=False, pandas reads NA as blank."
             self.refuse(self.blank(name), name, "is blank", f"Fill it in, or delete the row.{hint}")
         if "\n#" in cells.words or "\nerr:" in cells.words:
-            remedy = "Mend or recalculate the formula, and save again."
-            self.refuse(cells.matching(SHEET_ERROR), name, "stands where a formula gave no value", remedy)
+            errors = cells.matching(SHEET_ERROR)
+            if errors.any() and cells.text_at(int(errors.argmax())) == NOT_CALCULATED:
+                remedy = "Open the file in a spreadsheet program, recalculate all formulas, and save it."
+                raise self.fault(int(errors.argmax()), name, "the formula has not been calculated", remedy)
+            remedy = "Correct the cell or its formula, and save again."
+            self.refuse(errors, name, "is a spreadsheet's error, not a value", remedy)
 
     def labels(self, name: str, *, optional: bool = False) -> tuple[list[str], Ints]:
         """The distinct texts of a column in order of appearance, and each row's index among them."""
@@ -136,7 +154,7 @@ class Table:
     def is_number(self, name: str) -> Bools:
         """For each row, whether its cell is a number under either decimal mark."""
         cells = self.cells[name]
-        found = ~cells.is_blank & (cells.values.dtype.kind != "M")
+        found = ~cells.is_blank & (cells.values.dtype.kind not in "mM")
         if cells.is_text.any():
             valid = self._read(name).valid
             found[cells.is_text] = valid["."] | valid[","]

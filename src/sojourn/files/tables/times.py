@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,12 +11,12 @@ import numpy as np
 
 from sojourn.files.tables.cells import shown
 from sojourn.files.tables.dates import DAY, SECOND, Dates, microseconds, midnight, written
+from sojourn.files.tables.grid import EXCEL_DAY_ZERO
 from sojourn.files.tables.header import key
 from sojourn.files.tables.table import Table
 from sojourn.runtime.arrays import Bools, Floats
 
 ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-_SERIAL_OF_1970 = 25569
 _LIKELY_SERIALS = (32874, 51136)  # 1990 to 2039
 # Under a header such as `date`, numbers that all lie in one of these ranges are dates.
 _RANGES = {
@@ -67,15 +68,20 @@ def read_times(
     times = _from_dates(table, other)
     for name in names:
         if numeric[name].any():
-            times.values[name][numeric[name]] = as_instants(table.take(numeric[name]).numbers(name), "serial")
+            serials = table.take(numeric[name]).numbers(name)
+            times.values[name][numeric[name]] = as_instants(table, serials, "serial")
         _refuse_placeholders(table, name, times.values[name])
     return times
 
 
-def as_instants(numbers: Floats, form: str) -> Floats:
+def as_instants(table: Table, numbers: Floats, form: str) -> Floats:
     """Dates that are written as numbers."""
     if form == "serial":  # to the second, since a serial's decimals are rounded
-        return np.round((numbers - _SERIAL_OF_1970) * 86400) * SECOND
+        zero = table.source.day_zero
+        to_1970 = (datetime.date(1970, 1, 1) - zero).days + (
+            zero == EXCEL_DAY_ZERO
+        )  # Excel has a 29 February 1900
+        return np.round((numbers - to_1970) * 86400) * SECOND
     if form == "compact":
         whole = np.nan_to_num(numbers).astype(np.int64)
         return np.where(whole == numbers, midnight(whole // 10000, whole // 100 % 100, whole % 100), np.nan)
@@ -115,20 +121,22 @@ def _from_numbers(table: Table, values: Mapping[str, Floats], dated: bool | None
         if first not in table.units and _LIKELY_SERIALS[0] <= low <= high <= _LIKELY_SERIALS[1]:
             _doubt_serials(table, first, every, settled=dated is not None)
         return Times(values)
-    instants = {name: as_instants(numbers, form) for name, numbers in values.items()}
+    instants = {name: as_instants(table, numbers, form) for name, numbers in values.items()}
     for name in values:
         unreal = ~np.isnan(values[name]) & np.isnan(instants[name])
         table.refuse(unreal, name, f"is not a date, read as {_NUMBER_WORDS[form]}", "Correct it.")
         _refuse_placeholders(table, name, instants[name])
+    zero = table.source.day_zero
+    system = f", in the {zero.year} date system" if form == "serial" and zero.year > 1899 else ""
     table.note(
-        f"Times are dates, written as {_NUMBER_WORDS[form]}: "
+        f"Times are dates, written as {_NUMBER_WORDS[form]}{system}: "
         f"{shown(table.cells[first].text_at(0))} is {written(instants[first][0])}."
     )
     return Times(instants, dated=True, order=form)
 
 
 def _doubt_serials(table: Table, name: str, numbers: Floats, *, settled: bool) -> None:
-    ends = as_instants(np.array([np.nanmin(numbers), np.nanmax(numbers)]), "serial")
+    ends = as_instants(table, np.array([np.nanmin(numbers), np.nanmax(numbers)]), "serial")
     span = " to ".join(written(end)[:10] for end in ends)
     doubt = f"could also be a spreadsheet's dates, from {span}"
     for_dates = f"{table.option('date_order', 'serial')} if they are dates"

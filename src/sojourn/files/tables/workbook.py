@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import datetime
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -12,46 +13,58 @@ from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, Shee
 
 from sojourn import limits
 from sojourn.errors import InputError, listing, unknown
-from sojourn.files.tables.archive import Archive, Survey
+from sojourn.files.tables.archive import Archive
+from sojourn.files.tables.cells import NOT_CALCULATED, SHEET_ERROR
 from sojourn.files.tables.grid import Grid, Source, check_size, gather, row_texts
 from sojourn.files.tables.header import HEAD_ROWS, Column, best_header, key
+from sojourn.files.tables.ods import scan_ods
 from sojourn.files.tables.options import Spelling, TableOptions, spelled
+from sojourn.files.tables.sheet_info import Area, SheetInfo
+from sojourn.files.tables.xls import scan_xls
+from sojourn.files.tables.xlsx import scan_xlsx
 
 
 class _Sheet:
     """A sheet's rows from A1 on, and the one among them that is most like the header."""
 
-    def __init__(self, book: CalamineWorkbook, name: str, survey: Survey, columns: Sequence[Column]) -> None:
-        self.name = name
+    def __init__(self, book: CalamineWorkbook, name: str, info: SheetInfo, columns: Sequence[Column]) -> None:
+        self.name, self.info = name, info
         self.notes: list[str] = []
+        self.warnings: list[str] = []
         sheet = book.get_sheet_by_name(name)
         last_row, last_column = sheet.end or (-1, -1)
-        height, width = max(last_row + 1, survey.rows), max(last_column + 1, survey.columns)
+        height, width = max(last_row + 1, info.rows), max(last_column + 1, info.columns)
         check_size(height, width, limits.SHEET_CELLS)
         self.rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
         self.rows += [[] for _ in range(height - len(self.rows))]
         for row in self.rows:
             row += [""] * (width - len(row))
-        for (at, column), error in survey.errors.items():
-            self.rows[at][column] = error
+        self._mark_errors()
+        merged = sorted([*(sheet.merged_cell_ranges or []), *info.merged])
         self.head = [row_texts(row) for row in self.rows[:HEAD_ROWS]]
+        _fill_merged(self.head, merged)  # a header may have two rows
         self.header_row, self.score = best_header(self.head, columns)
-        self._fill_merged(sheet.merged_cell_ranges or [])
+        if _fill_merged(self.rows, [area for area in merged if area[0][0] > self.header_row]):
+            self.notes.append("A merged cell counts for each of the cells that it covers.")
 
-    def _fill_merged(self, ranges: Sequence[tuple[tuple[int, int], tuple[int, int]]]) -> None:
-        """A cell merged down several rows, as a unit's name often is, holds for each of them."""
-        filled: dict[int, int] = {}  # the last row done in each column, so that no cell is visited twice
-        for (top, column), (bottom, _) in sorted(ranges):
-            inside = self.header_row < top < min(bottom + 1, len(self.rows)) and column < len(self.rows[top])
-            if inside and bottom > top > filled.get(column, -1):
-                for row in self.rows[top + 1 : bottom + 1]:
-                    if any(cell != "" for cell in row):
-                        row[column] = self.rows[top][column]
-                filled[column] = bottom
-        if filled:
-            self.notes.append("A cell that is merged over several rows counts for each of them.")
+    def _mark_errors(self) -> None:
+        info = self.info
+        for ((top, left), (bottom, right)), text in info.errors:
+            for row in self.rows[top : bottom + 1]:
+                row[left : right + 1] = [text] * (right + 1 - left)
+        for at, column in info.negative:  # the parser makes 18:00 of -6:00, which Excel cannot show
+            if isinstance(self.rows[at][column], datetime.time):
+                self.rows[at][column] = "#####"
+        if info.needs_calculation:
+            for at, column in info.zero_results:
+                self.rows[at][column] = NOT_CALCULATED
+        elif not info.has_results and any(self.rows[at][column] == 0 for at, column in info.zero_results):
+            self.warnings.append(
+                f"No formula on sheet {self.name!r} has a result other than 0. "
+                "If they have not been calculated, recalculate them all and save the file."
+            )
 
-    def grid(self, file: str) -> Grid:
+    def grid(self, file: str, hidden_sheets: Sequence[str]) -> Grid:
         at = self.header_row
         # As keys True and 1 are the same, so booleans become words first.
         body = [
@@ -61,37 +74,88 @@ class _Sheet:
             for row in self.rows[at + 1 :]
         ]
         cells, lines = gather([(body, np.arange(len(body)) + at + 2)], len(self.head[at]))
+        height = len(self.rows)
         return Grid(
-            source=Source(file, sheet=self.name),
+            source=Source(file, self.name, day_zero=self.info.day_zero, hidden_sheets=hidden_sheets),
             header=self.head[at],
             header_line=at + 1,
             columns=cells,
             lines=lines,
             above=[(line, row) for line, row in enumerate(self.head[:at], 1) if any(row)],
             notes=self.notes,
+            warnings=self.warnings,
+            hidden_lines=[
+                row + 1 for rows in self.info.hidden_rows for row in range(rows.start, min(rows.stop, height))
+            ],
         )
+
+
+def _fill_merged(rows: list[list[Any]], areas: Sequence[Area]) -> bool:
+    """Copy merged cells down, and sideways unless they are text, which is then a heading or a remark."""
+    filled: dict[int, int] = {}  # the last row done in each column, so that no cell is visited twice
+    for (top, left), (bottom, right) in areas:
+        if top >= len(rows) or left >= len(rows[top]) or top <= filled.get(left, -1):
+            continue
+        value = rows[top][left]
+        is_text = isinstance(value, str) and not SHEET_ERROR.fullmatch(value)
+        covered = range(left, left + 1 if is_text else min(right + 1, len(rows[top])))
+        if bottom > top or len(covered) > 1:
+            for row in rows[top : bottom + 1]:
+                if any(cell != "" for cell in row):
+                    row[covered.start : covered.stop] = [value] * len(covered)
+            filled |= dict.fromkeys(covered, bottom)
+    return bool(filled)
 
 
 def read_workbook(
     data: bytes, file: str, columns: Sequence[Column], options: TableOptions, spelling: Spelling
 ) -> Grid:
+    tables: list[_Sheet] = []
+    filled: list[str] = []
     with _damage_reported():
-        archive = Archive(data) if data.startswith(b"PK") else None
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        names = [_named(book.sheet_names, str(options.sheet))] if options.sheet else _visible(book)
-        tables: list[_Sheet] = []
-        filled: list[str] = []
-        for name in names:
-            sheet = _Sheet(book, name, archive.survey(name) if archive else Survey(), columns)
-            if any(map(any, sheet.head)):
-                filled.append(name)
-                tables = _likeliest([*tables, sheet], spelling)
+        book, scan = _open(data)
+
+        def look_at(names: Sequence[str]) -> None:
+            for name in names:
+                sheet = _Sheet(book, name, scan(name), columns)
+                if any(map(any, sheet.head)):
+                    filled.append(name)
+                    tables[:] = _likeliest([*tables, sheet], spelling)
+
+        hidden = [] if options.sheet else _worksheets(book, visible=False)
+        look_at(
+            [_named(book.sheet_names, str(options.sheet))]
+            if options.sheet
+            else _worksheets(book, visible=True)
+        )
+        found = bool(tables) and tables[0].score[0] == 2
+        if not found:
+            look_at(hidden)
     if not tables:
         raise InputError("is empty", remedy="Save or export the table again.")
     chosen = tables[0]
     if others := [name for name in filled if name != chosen.name]:
         chosen.notes.append(f"Sheet {chosen.name!r} was read, and not {listing(others)}.")
-    return chosen.grid(file)
+    if chosen.name in hidden:
+        chosen.warnings.append(
+            f"The table was read from the hidden sheet {chosen.name!r}, as no visible sheet has one. "
+            f"If that is right, give {spelled(spelling, 'sheet', chosen.name)}."
+        )
+    return chosen.grid(file, hidden if found else ())
+
+
+def _open(data: bytes) -> tuple[CalamineWorkbook, Callable[[str], SheetInfo]]:
+    """The parser's workbook, and the scan of a sheet by name. The scan starts first, as it checks sizes."""
+    if not data.startswith(b"PK"):
+        sheets = scan_xls(data)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        return book, dict(zip(book.sheet_names, sheets, strict=True)).__getitem__
+    archive = Archive(data)
+    if not archive.parts.keys() & {"content.xml", "xl/workbook.xml"}:
+        remedy = "Unpack it, or save it as .xlsx."
+        raise InputError("is a zip file, but not an .xlsx or .ods workbook", remedy=remedy)
+    scan = scan_ods(archive) if "content.xml" in archive.parts else scan_xlsx(archive)
+    return CalamineWorkbook.from_filelike(io.BytesIO(data)), scan
 
 
 def _likeliest(sheets: list[_Sheet], spelling: Spelling) -> list[_Sheet]:
@@ -105,11 +169,11 @@ def _likeliest(sheets: list[_Sheet], spelling: Spelling) -> list[_Sheet]:
     return [max(sheets, key=lambda sheet: sheet.score)]
 
 
-def _visible(book: CalamineWorkbook) -> list[str]:
+def _worksheets(book: CalamineWorkbook, *, visible: bool) -> list[str]:
     return [
         sheet.name
         for sheet in book.sheets_metadata
-        if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible
+        if sheet.typ == SheetTypeEnum.WorkSheet and (sheet.visible == SheetVisibleEnum.Visible) == visible
     ]
 
 
