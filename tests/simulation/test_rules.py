@@ -115,7 +115,10 @@ def test_an_overhaul_takes_the_place_of_a_service_on_the_same_date(method, order
     ],
 )
 def test_a_plan_that_is_crowded_out_is_warned_of(keys, warned):
-    plans = [sj.Maintenance("a", every=10, duration=1), sj.Maintenance("a", name="b", **{"every": 20} | keys)]
+    plans = [
+        sj.Maintenance("a", every=10, duration=1),
+        sj.Maintenance("a", name="b", **{"every": 20, "renews": True} | keys),
+    ]
     warnings = system(50, {"a": unit(99)}, maintenance=plans).warnings
     assert [warning.endswith("'first': 'b'.") for warning in warnings] == [True] * warned
 

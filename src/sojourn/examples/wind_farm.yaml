@@ -60,6 +60,7 @@ maintenance:
     every: 1095
     duration: 2
     reset_age: 0.8
+    during_repair: replace  # it also mends a substation that is down; 'skip' would miss the date
     cost: {per_entry: 250}
 
 common_causes:

@@ -14,11 +14,15 @@ from sojourn.runtime.arrays import Bools, Floats, Ints, floats, frozen
 
 @dataclass(frozen=True)
 class Stay:
-    """The time in one state. With no duration the state is never left."""
+    """The time in one state. With no duration the state is never left.
+
+    `repair` says that the state needs a crew or is not working.
+    """
 
     duration: Duration | None
     trend: Trend | None
     local: bool
+    repair: bool = False
 
     @property
     def speed(self) -> float | None:
@@ -35,6 +39,11 @@ class Stay:
     @property
     def endless(self) -> bool:
         return self.speed == 0 and not self.instant
+
+    @property
+    def under_repair(self) -> bool:
+        """Whether the component is under repair, or waiting for it, and not failed for good."""
+        return self.repair and not self.endless
 
     def used(self, age: float, elapsed: float) -> float:
         """How much of the draw V is used, if the state was entered `elapsed` before the clock read `age`."""

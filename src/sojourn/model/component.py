@@ -263,7 +263,10 @@ class Component(Presentable):
         return Chain(
             stays=tuple(
                 Stay(
-                    state.duration, state.trend, bool(state.trend) and (state.clock or self.clock) == "local"
+                    state.duration,
+                    state.trend,
+                    bool(state.trend) and (state.clock or self.clock) == "local",
+                    repair=state.value <= 0 or state.crew is not None,
                 )
                 for state in states
             ),

@@ -42,6 +42,10 @@ class OrderedNames(Names[V]):
     __hash__ = Names.__hash__
 
 
+class Unstated(float):
+    """A default that can be told from the same number given by the user."""
+
+
 def settle(instance: object, **fields: object) -> None:
     """Set fields of a frozen dataclass, while it is being built."""
     for name, value in fields.items():

@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from sojourn.errors import InputError, within
 from sojourn.laws.durations import Duration, Fixed
 from sojourn.laws.scipy_law import as_duration
 from sojourn.model.cost import Cost, check_cost
-from sojourn.model.fields import Names, settle
+from sojourn.model.fields import Names, Unstated, instance_of, settle
 from sojourn.runtime import checks
+from sojourn.runtime.arrays import Floats
+
+_NO_RESET = Unstated(0.0)
 
 
 @dataclass(frozen=True)
@@ -68,7 +74,9 @@ class Maintenance:
     every: float | None = None
     first: float | None = None
     every_age: float | None = None
-    reset_age: float = 0.0
+    reset_age: float = _NO_RESET
+    during_repair: str | None = None
+    renews: bool | None = None
     cost: Cost | None = None
     name: str | None = None
 
@@ -86,14 +94,45 @@ class Maintenance:
                 place=("duration",),
             )
         check_cost(self.cost, "a maintenance plan")
+        if self.during_repair is not None:
+            settle(
+                self, during_repair=checks.choice("during_repair", self.during_repair, ("replace", "skip"))
+            )
+        if self.renews is not None:
+            instance_of(bool, self.renews, "renews")
+        if not self.renewing and self.during_repair == "replace":
+            raise InputError(
+                "cannot be 'replace' in a plan that renews nothing",
+                remedy="Leave it out: 'renews: false' implies 'skip'.",
+                place=("during_repair",),
+            )
+        if not isinstance(self.reset_age, Unstated):
+            settle(self, reset_age=checks.fraction("reset_age", self.reset_age))
         settle(
             self,
             components=_names("components", self.components),
             duration=duration,
-            reset_age=checks.fraction("reset_age", self.reset_age),
             name=None if self.name is None else checks.name(self.name, "name"),
             **{key: interval},
         )
+
+    def dates(self, end: float, most: int | None = None) -> Floats:
+        """The dates of a calendar plan up to `end`, or the first `most` of them."""
+        assert self.every is not None
+        count = min(end / self.every + 1, most or math.inf)
+        turns = np.arange(int(count), dtype=float)
+        dates = (turns + 1) * self.every if self.first is None else self.first + turns * self.every
+        return dates[dates <= end]
+
+    @property
+    def renewing(self) -> bool:
+        """Whether the plan renews its components, as it does unless `renews` is false."""
+        return self.renews is not False
+
+    @property
+    def skips_repairs(self) -> bool:
+        """Whether a component that is under repair misses a date of the plan."""
+        return self.during_repair == "skip" or not self.renewing
 
 
 @dataclass(frozen=True)

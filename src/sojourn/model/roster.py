@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import permutations
 
 import numpy as np
 
-from sojourn.errors import InputError, unknown, within
-from sojourn.laws.durations import Duration
+from sojourn.errors import InputError, listing, unknown, within
+from sojourn.laws.durations import Duration, Exponential
 from sojourn.laws.steps import SAME_INSTANT
+from sojourn.model.chain import Chain
 from sojourn.model.component import Component
-from sojourn.model.fields import instance_of
+from sojourn.model.fields import Unstated, instance_of
 from sojourn.model.operations import CommonCause, Crew, Maintenance, Standby
 
 Members = Mapping[str, tuple[int, ...]]
@@ -21,6 +22,9 @@ Members = Mapping[str, tuple[int, ...]]
 
 _DATES_COMPARED = 1_000
 _PLANS_COMPARED = 20  # of one unit
+_TELLING_SHARE = 0.05  # of the time in repair; repair times are seldom known better
+_SURVIVAL = ((np.arange(32) + 0.5) / 32) ** 2  # levels for a mean over a distribution, dense in its tail
+_WEIGHTS = (2 * np.arange(32) + 1) / 32**2
 
 
 @dataclass(frozen=True)
@@ -37,10 +41,10 @@ class Plan:
         return self.maintenance.duration
 
     @cached_property
-    def precedence(self) -> tuple[bool, float, float]:
-        """At one instant: those that take no time, then the longest, then the one that resets most."""
+    def precedence(self) -> tuple[bool, float, bool, float]:
+        """At one instant: those that take no time, then the longest, then one that renews or resets most."""
         length = self.duration.mean()
-        return length > 0, -length, -self.maintenance.reset_age
+        return length > 0, -length, not self.maintenance.renewing, -self.maintenance.reset_age
 
 
 @dataclass(frozen=True)
@@ -91,8 +95,91 @@ def _loses(plan: Plan, other: Plan, horizon: float) -> bool:
     into = since % theirs.every - slack
     left = other.duration.mean() - into
     within_other = (since >= 0) & (left > slack) & ((into > slack) | (other.precedence < plan.precedence))
-    uncovered = (plan.duration.mean() > left + slack) | (own.reset_age > theirs.reset_age)
+    does_more = own.reset_age > theirs.reset_age or own.renewing > theirs.renewing
+    uncovered = (plan.duration.mean() > left + slack) | does_more
     return bool((within_other & uncovered).any())
+
+
+def misleading_rules(
+    roster: Roster, units: Mapping[str, Component], used: set[int], horizon: float
+) -> Iterator[str]:
+    """Warnings of rules that hold as the manual says, but probably not as the user means."""
+    names, parts = list(units), list(units.values())
+    for plan in roster.plans:
+        rules, chains = plan.maintenance, {names[u]: parts[u].chain for u in plan.units if u in used}
+        if rules.during_repair is None and rules.renewing and rules.every is not None:
+            shares = dict.fromkeys(chains.values(), 0.0)
+            for name, chain in chains.items():
+                shares[chain] = shares[chain] or _share_cut(plan, units[name], roster, horizon)
+            if cut := [name for name, chain in chains.items() if shares[chain] > _TELLING_SHARE]:
+                yield (
+                    f"The plan {plan.label!r} ends any repair of {listing(cut)} that is under way, which "
+                    f"takes about {max(shares.values()):.0%} off the time in repair. Write 'during_repair: "
+                    "skip' if the repair should go on, or 'during_repair: replace' if this is meant."
+                )
+        if rules.renews is None and not isinstance(rules.reset_age, Unstated):
+            acts = any(chain.ages for chain in chains.values())
+            if ageless := [
+                n for n, chain in chains.items() if not (chain.ages or (acts and _no_wear(chain)))
+            ]:
+                yield (
+                    f"The 'reset_age' of the plan {plan.label!r} has no trend to act on in "
+                    f"{listing(ageless)}, and the plan renews in full whatever its value. Write 'renews: "
+                    "false' if the life should go on where it stopped, or 'renews: true' if this is meant."
+                )
+    stalled = [
+        f"{names[unit]}: {label}"
+        for name, (crew, callers) in roster.crews.items()
+        if crew.size < len(callers) or crew.mobilisation
+        for unit in callers
+        for (label, state), row in zip(parts[unit].states.items(), parts[unit].chain.transition, strict=True)
+        if state.crew == name and state.value > 0 and row[parts[unit].values < state.value].any()
+    ]
+    if stalled:
+        yield (
+            "These working states cannot fail while they wait for a crew, as the wait stops all their "
+            f"moves: {listing(stalled)}. The result may be too good where the waits are long."
+        )
+
+
+def _no_wear(chain: Chain) -> bool:
+    return all(stay.repair or stay.endless or isinstance(stay.duration, Exponential) for stay in chain.stays)
+
+
+@np.errstate(all="ignore")
+def _share_cut(plan: Plan, unit: Component, roster: Roster, horizon: float) -> float:
+    """About what share of the unit's time in repair a calendar plan takes away, if failures come evenly."""
+    chain, states, every = unit.chain, list(unit.states.values()), plan.maintenance.every
+    assert every is not None
+    repairs = [at for at, stay in enumerate(chain.stays) if stay.under_repair]
+    if not repairs:
+        return 0.0
+    lengths = np.empty((len(repairs), len(_SURVIVAL)))
+    for row, at in zip(lengths, repairs, strict=True):
+        stay, crew = chain.stays[at], states[at].crew
+        assert stay.duration is not None
+        row[:] = stay.duration.isf(_SURVIVAL)
+        if stay.trend:
+            row[:] = stay.trend.inverse(stay.trend.cumulative(chain.age) + row) - chain.age
+        if crew and isinstance(delay := roster.crews[crew][0].mobilisation, Duration):
+            row += delay.mean()
+    lengths, entries = np.fmin(lengths, horizon), np.ones(1)
+    if len(repairs) > 1:  # later stages count at their means
+        onward, later = chain.transition[np.ix_(repairs, repairs)], np.zeros(len(repairs))
+        for _ in repairs:
+            later = onward @ (lengths @ _WEIGHTS + later)
+        lengths += later[:, None]
+        # A repair weighs as often as it begins in a few life cycles.
+        visits = np.linalg.solve(np.eye(chain.size) - 0.99 * chain.transition.T, chain.start)
+        entries = np.delete(visits[:, None] * chain.transition[:, repairs], repairs, axis=0).sum(axis=0)
+    # A repair that began u before a date loses what is left of it after the maintenance.
+    excess = np.maximum(lengths - plan.duration.mean(), 0.0)
+    reach = np.minimum(excess, every)
+    dates = max(
+        np.ceil((horizon - (every if plan.maintenance.first is None else plan.maintenance.first)) / every), 0
+    )
+    share = entries @ (reach * (excess - reach / 2)) @ _WEIGHTS / (entries @ lengths @ _WEIGHTS)
+    return float(np.nan_to_num(share * dates / horizon).clip(0, 1))
 
 
 def resolve_crews(

@@ -266,4 +266,7 @@ def _warnings(system: System, layout: Layout, unused_blocks: Sequence[str]) -> l
             if plan.maintenance.reset_age and any(s.trend and s.trend.cycle for s in units[unit].chain.stays)
         ],
     }
-    return [f"{text}: {listing(names)}." for text, names in doubts.items() if names]
+    return [
+        *(f"{text}: {listing(names)}." for text, names in doubts.items() if names),
+        *roster.misleading_rules(layout.roster, layout.units, used, layout.time.end),
+    ]

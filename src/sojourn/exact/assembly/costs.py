@@ -7,7 +7,6 @@ from collections.abc import Mapping
 
 from sojourn.exact.assembly.combine import Assembly
 from sojourn.exact.assembly.solved import SolvedLeaf
-from sojourn.exact.components.maintenance import outages_of
 from sojourn.laws.steps import SAME_INSTANT
 from sojourn.model.system import Layout
 from sojourn.runtime.arrays import Floats
@@ -34,14 +33,14 @@ def certain_costs(layout: Layout, solved: Mapping[int, SolvedLeaf]) -> Costs:
         if any(state.cost for state in leaf.unit.states.values()):
             costs["component", layout.graph.names[unit]] = leaf.jump_cost(horizon, rate)
         plans = layout.roster.plans_of.get(unit, ())
-        for stop in (
-            outages_of(leaf.unit.chain, [plan.maintenance for plan in plans], horizon) if plans else ()
-        ):
+        for stop in leaf.law.outages:
             plan = plans[stop.plan]
             if (price := plan.maintenance.cost) and stop.start < horizon * (1 - SAME_INSTANT):
                 amount = price.per_entry * math.exp(-rate * stop.start)
                 amount += price.per_time * discounted(stop.start, min(stop.end, horizon), rate)
-                costs["maintenance", plan.label] = costs.get(("maintenance", plan.label), 0.0) + amount
+                costs["maintenance", plan.label] = (
+                    costs.get(("maintenance", plan.label), 0.0) + amount * stop.probability
+                )
     return costs
 
 

@@ -36,7 +36,7 @@ def unit_shape(unit: Component, *, maintained: bool, importance: bool) -> Shape:
     values = unit.values
     linked = unit.chain.transition > 0
     if maintained:
-        linked[:, -1] = True
+        linked[:, -1] = linked[-1] = True
     if importance:
         linked = linked | linked.T
         linked[:, values.argmax()] = True
@@ -108,6 +108,7 @@ class SolvedLeaf:
     def jump_cost(self, horizon: float, discount_rate: float) -> float:
         time, _, mass, _ = self._jumps
         worth = np.exp(-discount_rate * time) * (time < horizon * (1 - SAME_INSTANT))
+        worth[[jump.resumes for jump in self.law.jumps]] = 0.0
         return float(worth @ mass @ self._entry_prices)
 
     def _undo_later_jumps(self, rows: Floats, moments: Moments, unit: int) -> None:

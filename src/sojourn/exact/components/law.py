@@ -25,6 +25,7 @@ class Jump:
 
     `mass[k]` is the expected number along pair k, and `before[s]` is P(state s) just before them.
     An `instant` maintenance has the moves both into that state and out of it, though nothing is ever in it.
+    The end of a maintenance that renews nothing `resumes` stays, and so enters no state anew.
     """
 
     time: float
@@ -32,6 +33,17 @@ class Jump:
     mass: Floats
     before: Floats
     instant: bool = False
+    resumes: bool = False
+
+
+@dataclass(frozen=True)
+class Outage:
+    """A maintenance from `start` to `end` under the unit's `plan`-th plan, done with some `probability`."""
+
+    start: float
+    end: float
+    plan: int
+    probability: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +88,7 @@ class ComponentLaw:
     flow_error: float
     stationary: bool
     solver: str
+    outages: tuple[Outage, ...] = ()
 
     @cached_property
     def mesh(self) -> Floats:

@@ -1,61 +1,122 @@
-"""Calendar maintenance of fixed length: each one ends in a fresh start, so the stretches are independent."""
+"""Calendar maintenance of fixed length.
+
+Where every maintenance is done and renews, the stretches between them are independent. Where dates can be
+missed, each stretch starts from the probabilities that the one before has left.
+"""
 
 from __future__ import annotations
 
-import heapq
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from sojourn.errors import MethodError
-from sojourn.exact.components.law import END_OF_MAINTENANCE, PHASES, START_OF_MAINTENANCE, ComponentLaw, Jump
-from sojourn.exact.components.stretch import Course, Stretch, steady_course
+from sojourn.exact.components.law import (
+    END_OF_MAINTENANCE,
+    PHASES,
+    START_OF_MAINTENANCE,
+    ComponentLaw,
+    Jump,
+    Outage,
+)
+from sojourn.exact.components.markov import is_markov
+from sojourn.exact.components.stretch import Accuracy, Course, Stretch, entered_from, exit_rate, steady_course
 from sojourn.exact.components.timeline import Timeline
 from sojourn.laws.durations import Duration
 from sojourn.laws.steps import SAME_INSTANT
 from sojourn.model.chain import Chain
 from sojourn.model.operations import Maintenance
-from sojourn.runtime.arrays import floats
+from sojourn.runtime.arrays import Bools, Floats, floats
 
 _MOST_DUE_DATES = 100_000
 _MOST_STRETCHES = 10_000  # that differ in the age at which they start
+_MOST_CHAINED = 3_000  # that differ in the probabilities with which they start
+_SAME_START = 1e-12  # relative gap between probabilities, within which a solved stretch serves again
+
+Solver = Callable[[Stretch], Course]
 
 
-@dataclass(frozen=True)
-class Outage:
-    """A maintenance from `start` to `end`, under the `plan`-th plan, after which the clocks read `age`."""
-
-    start: float
-    end: float
-    age: float
-    plan: int
+def acts(plan: Maintenance, chain: Chain) -> bool:
+    """False for a plan that only costs: it takes no time, renews nothing and sets no clock back."""
+    return plan.renewing or _fixed_length(plan) != 0 or (chain.ages and plan.reset_age > 0)
 
 
-def plan_obstacle(plans: Sequence[Maintenance], horizon: float) -> str | None:
+def plan_obstacle(chain: Chain, starting: Bools, plans: Sequence[Maintenance], horizon: float) -> str | None:
     if any(plan.every is None for plan in plans):
         return "it is maintained by age"
     if any(_fixed_length(plan) is None for plan in plans):
         return "its maintenance has a random length"
     if sum(horizon / plan.every for plan in plans if plan.every) > _MOST_DUE_DATES:
         return f"its maintenance falls due more than {_MOST_DUE_DATES:,} times"
+    visited, plans = starting | entered_from(chain, starting), [plan for plan in plans if acts(plan, chain)]
+    if _always_renewed(chain, visited, plans):
+        return None
+    stays = [stay for stay, seen in zip(chain.stays, visited, strict=True) if seen]
+    kind = "skips repairs" if all(plan.renewing for plan in plans) else "renews nothing"
+    if chain.ages and (
+        any(plan.reset_age for plan in plans) or any(s.local and s.speed is None for s in stays)
+    ):
+        return f"its maintenance {kind}, and its clocks' readings depend on its history"
+    if all(plan.renewing and _fixed_length(plan) == 0 for plan in plans):
+        stays = [stay for stay in stays if stay.under_repair]
+    if any(exit_rate(stay) is None for stay in stays):
+        return f"its maintenance {kind}, and a duration that is not exponential goes on past it"
     return None
 
 
-def solve_maintained(
-    whole: Stretch, plans: Sequence[Maintenance], solver: Callable[[Stretch], Course]
-) -> ComponentLaw:
+def _always_renewed(chain: Chain, visited: Bools, plans: Sequence[Maintenance]) -> bool:
+    repaired = (_under_repair(chain) & visited).any()
+    return all(plan.renewing and not (plan.skips_repairs and repaired) for plan in plans)
+
+
+def _under_repair(chain: Chain) -> Bools:
+    return np.array([stay.under_repair for stay in chain.stays])
+
+
+def solve_maintained(whole: Stretch, plans: Sequence[Maintenance], solver: Solver) -> ComponentLaw:
     """`whole` is the horizon as if there were no plans. Its chain's last state is the maintenance."""
+    chain, dates, acting = whole.chain, _due_dates(plans, whole.length), [acts(p, whole.chain) for p in plans]
+    visited = np.isin(np.arange(chain.size), whole.pairs[:, 1])
+    renewed = _always_renewed(chain, visited, [plan for plan in plans if acts(plan, chain)])
+    law = (_renewed if renewed else _chained)(whole, plans, [d for d in dates if acting[d.plan]], solver)
+    looks = [date for date in dates if not acting[date.plan]]
+    return replace(law, outages=(*law.outages, *_attended(law, chain, looks))) if looks else law
+
+
+def _attended(law: ComponentLaw, chain: Chain, dates: list[Outage]) -> Iterator[Outage]:
+    """Dates that change nothing, with their probabilities. They come before a longer maintenance begins."""
+    (source, target), at_hand = law.pairs.T, ~_under_repair(chain)
+    at_hand[-1] = False
+    leaving = at_hand[source] & (target == chain.size - 1)
+    taken = {
+        j.time: j.mass @ leaving
+        for j in law.jumps
+        if j.phase % PHASES == START_OF_MAINTENANCE and not j.instant
+    }
+    for date, chance in zip(dates, at_hand[target] @ law.joint([date.start for date in dates]), strict=True):
+        yield replace(date, probability=float(chance + taken.get(date.start, 0.0)))
+
+
+def _renewed(
+    whole: Stretch, plans: Sequence[Maintenance], dates: list[Outage], solver: Solver
+) -> ComponentLaw:
     chain, horizon, (source, target) = whole.chain, whole.length, whole.pairs.T
-    outages = list(outages_of(chain, plans, horizon))
+    outages, ages, free, age = [], [], 0.0, chain.age
+    for date in dates:
+        if date.start >= free:  # else it finds the unit in maintenance
+            age = (age + (date.end - free)) * (1 - plans[date.plan].reset_age) if chain.ages else 0.0
+            free = date.end
+            outages.append(date)
+            ages.append(age)
     ends = [*(outage.start for outage in outages), horizon]
     timeline = Timeline(whole.pairs, horizon)
     joint = timeline.lay(first := solver(replace(whole, length=ends[0])), 0.0, ends[0])
-    restarts = _restarts(whole, outages, ends[1:], solver)
+    restarts = _restarts(whole, outages, ages, ends[1:], solver)
     returning = floats((source == chain.size - 1) & (target == 0))
     in_maintenance = floats(np.arange(chain.size) == chain.size - 1)
     course, instant, delay = first, 0.0, 0
-    for outage, end in zip(outages, ends[1:], strict=True):
+    for outage, age, end in zip(outages, ages, ends[1:], strict=True):
         delay *= outage.start == instant
         before = whole.by_state(joint)
         out = np.where(target == chain.size - 1, before[source], 0.0)
@@ -70,21 +131,22 @@ def solve_maintained(
         instant, delay = outage.end, delay + PHASES if at_once else 0
         if not at_once:
             timeline.jumps.append(Jump(outage.end, END_OF_MAINTENANCE + delay, returning, in_maintenance))
-        joint = timeline.lay(course := restarts(outage.age), outage.end, end, delay)
-    return timeline.law()
+        joint = timeline.lay(course := restarts(age), outage.end, end, delay)
+    return replace(timeline.law(), outages=tuple(outages))
 
 
 def _restarts(
-    whole: Stretch, outages: list[Outage], ends: list[float], solver: Callable[[Stretch], Course]
+    whole: Stretch, outages: list[Outage], ages: list[float], ends: list[float], solver: Solver
 ) -> Callable[[float], Course]:
     """The course after a maintenance, by the age then: solved once, for the longest that it is needed."""
     longest: dict[float, float] = {}
-    for outage, end in zip(outages, ends, strict=True):
-        longest[outage.age] = max(longest.get(outage.age, 0.0), end - outage.end)
+    origins: dict[float, float] = {}
+    for outage, age, end in zip(outages, ages, ends, strict=True):
+        longest[age] = max(longest.get(age, 0.0), end - outage.end)
+        origins.setdefault(age, outage.end)
     if len(longest) > _MOST_STRETCHES:
         raise MethodError(f"it ages through more than {_MOST_STRETCHES:,} maintenances")
     initial = floats((whole.pairs == (whole.chain.size - 1, 0)).all(axis=1))
-    origins = {outage.age: outage.end for outage in reversed(outages)}
     solved: dict[float, Course] = {}
 
     def course(age: float) -> Course:
@@ -98,32 +160,100 @@ def _restarts(
     return course
 
 
-def outages_of(chain: Chain, plans: Sequence[Maintenance], horizon: float) -> Iterator[Outage]:
-    """A due date that finds the unit in maintenance is skipped. At one instant the plans go in order."""
-    free, age, ages = 0.0, chain.age, chain.ages
-    due = [(_due_date(plan, 0), index, 0) for index, plan in enumerate(plans)]
-    heapq.heapify(due)
-    while due[0][0] <= horizon * (1 + SAME_INSTANT):
-        time = due[0][0]
-        together = sorted((index, turn) for date, index, turn in due if date <= time * (1 + SAME_INSTANT))
-        for index, turn in together:
-            heapq.heapreplace(due, (_due_date(plans[index], turn + 1), index, turn + 1))
-            if time < free * (1 - SAME_INSTANT):
-                continue
-            start = _snapped(_snapped(time, free), horizon)
-            end = _snapped(_snapped(start + (_fixed_length(plans[index]) or 0.0), start), horizon)
-            age = (age + (end - free)) * (1 - plans[index].reset_age) if ages else 0.0
-            free = end
-            yield Outage(start, end, age, index)
+def _chained(
+    whole: Stretch, plans: Sequence[Maintenance], dates: list[Outage], solver: Solver
+) -> ComponentLaw:
+    """The maintenance is a state that is never left, which some probability enters and leaves at dates."""
+    size, (source, target) = whole.chain.size, whole.pairs.T
+    ends = [
+        (date.end, END_OF_MAINTENANCE, at)
+        for at, date in enumerate(dates)
+        if date.start < date.end <= whole.length
+    ]
+    events = sorted([*ends, *((date.start, START_OF_MAINTENANCE, at) for at, date in enumerate(dates))])
+    march, into, repairs = _March(whole, solver, len(events)), target == size - 1, _under_repair(whole.chain)
+    away: dict[int, Floats] = {}  # by date, the probability of each state that was left for it
+    outages, delay = [], 0
+    for time, phase, at in events:
+        plan, at_once = plans[dates[at].plan], dates[at].start == dates[at].end
+        joint = march.reach(time, delay)
+        before, moves = whole.by_state(joint), np.zeros(len(joint))
+        if phase == START_OF_MAINTENANCE:
+            taken = (np.arange(size) < size - 1) & ~(repairs & plan.skips_repairs)
+            away[at], joint = before * taken, joint * ~taken[target]
+            moves += into * away[at][source]
+            outages.append(replace(dates[at], probability=float(away[at].sum())))
+        if at_once or phase == END_OF_MAINTENANCE:
+            back = away.pop(at)
+            back = (source == size - 1) * (back.sum() * (target == 0) if plan.renewing else back[target])
+            joint, moves = joint + back, moves + back
+        march.joint = np.where(into, sum(away.values(), np.zeros(size))[source], joint)
+        resumes = phase == END_OF_MAINTENANCE and not plan.renewing
+        march.timeline.jumps.append(Jump(time, phase, moves, before, at_once, resumes))
+        delay = PHASES * (phase == START_OF_MAINTENANCE)
+    march.reach(whole.length, delay)
+    return replace(march.law(), outages=tuple(outages))
 
 
-def _snapped(time: float, other: float) -> float:
-    return other if abs(time - other) <= 2 * SAME_INSTANT * other else time
+class _March:
+    """Solves stretch after stretch, each from `joint`, and passes their errors on."""
+
+    def __init__(self, whole: Stretch, solver: Solver, count: int) -> None:
+        self._markov = is_markov(whole)  # such a stretch is exact at its end
+        if not self._markov:
+            whole = replace(whole, accuracy=Accuracy(max(whole.accuracy.tolerance / (count + 1), 1e-11)))
+        self._whole, self._solver, self._time = whole, solver, 0.0
+        self.timeline, self.joint = Timeline(whole.pairs, whole.length), whole.initial
+        self._solved: dict[object, Course] = {}
+        self._absolute = self._relative = 0.0
+
+    def reach(self, end: float, delay: int) -> Floats:
+        whole, start = self._whole, self._time
+        stretch = replace(whole, length=end)
+        if self._solved:
+            chain = replace(whole.chain, age=whole.chain.age + start, elapsed=0.0, in_equilibrium=False)
+            stretch = Stretch(chain, whole.pairs, self.joint, start, end - start, whole.accuracy)
+        # Where nothing ages, the stretches soon repeat.
+        digits, powers = np.frexp(np.append(self.joint, end - start))
+        key = (
+            bool(self._solved),
+            start * whole.chain.ages,
+            np.round(digits / _SAME_START).tobytes(),
+            powers.tobytes(),
+        )
+        if key not in self._solved:
+            if len(self._solved) == _MOST_CHAINED:
+                raise MethodError(
+                    f"it can miss dates of maintenance, and over {_MOST_CHAINED:,} stretches differ"
+                )
+            self._solved[key] = self._solver(stretch)
+        course = self._solved[key]
+        joint = self.timeline.lay(course, start, end, delay)
+        error = 2 * _SAME_START * joint if self._markov else self.timeline.last_error
+        self._absolute += float(error.sum())
+        self._relative += float((error / np.where(joint > 0, joint, np.inf)).max())
+        self._time = end
+        return joint
+
+    def law(self) -> ComponentLaw:
+        law = self.timeline.law()
+        size = law.shapes.first + 2 * np.abs(law.shapes.rise).sum(axis=-1)
+        law.shapes.carried[:] += np.minimum(self._absolute, self._relative * size)
+        return replace(law, flow_error=law.flow_error + min(self._relative, 1e3 * self._absolute))
 
 
-def _due_date(plan: Maintenance, turn: int) -> float:
-    assert plan.every is not None
-    return (turn + 1) * plan.every if plan.first is None else plan.first + turn * plan.every
+def _due_dates(plans: Sequence[Maintenance], horizon: float) -> list[Outage]:
+    """In order of time, and at one instant in the order of the plans. One instant has one time."""
+    dates = [plan.dates(horizon * (1 + SAME_INSTANT)) for plan in plans]
+    owners = np.repeat(np.arange(len(plans)), [len(own) for own in dates])
+    starts = np.concatenate(dates)
+    times = np.concatenate([starts, starts + floats([_fixed_length(plan) or 0.0 for plan in plans])[owners]])
+    ordered = np.sort(times)
+    instants = ordered[np.diff(ordered, prepend=-1.0) > 2 * SAME_INSTANT * ordered]
+    times = instants[np.searchsorted(instants, times, side="right") - 1]
+    times[np.abs(times - horizon) <= 2 * SAME_INSTANT * horizon] = horizon
+    found = map(Outage, *times.reshape(2, -1).tolist(), owners.tolist())
+    return sorted(found, key=lambda date: (date.start, date.plan))
 
 
 def _fixed_length(plan: Maintenance) -> float | None:

@@ -9,7 +9,7 @@ import numpy as np
 from sojourn.errors import MethodError
 from sojourn.exact.components.law import ComponentLaw
 from sojourn.exact.components.local import local_obstacle, recurring_local_states, solve_local
-from sojourn.exact.components.maintenance import plan_obstacle, solve_maintained
+from sojourn.exact.components.maintenance import acts, plan_obstacle, solve_maintained
 from sojourn.exact.components.markov import is_markov, solve_markov
 from sojourn.exact.components.stretch import Accuracy, Course, Stretch, entered_from, steady_course
 from sojourn.exact.components.timeline import Timeline
@@ -22,8 +22,9 @@ _MOST_TRANSITIONS = 10_000
 
 def obstacle(chain: Chain, horizon: float, plans: Sequence[Maintenance] = ()) -> str | None:
     """Why the component cannot be solved, as a phrase about "it"; None if nothing is seen in advance."""
-    if reason := plan_obstacle(plans, horizon):
+    if plans and (reason := plan_obstacle(chain, _starting_states(chain, True), plans, horizon)):
         return reason
+    plans = [plan for plan in plans if acts(plan, chain)]
     moving = plans or not chain.in_equilibrium
     if moving and np.count_nonzero(chain.transition) > _MOST_TRANSITIONS:
         return f"it has more than {_MOST_TRANSITIONS:,} transitions between its states"
@@ -41,7 +42,7 @@ def solve(chain: Chain, horizon: float, tolerance: float, plans: Sequence[Mainte
     """
     if reason := obstacle(chain, horizon, plans):
         raise MethodError(reason)
-    whole = _whole_horizon(chain, horizon, tolerance, bool(plans))
+    whole = _whole_horizon(chain, horizon, tolerance, plans)
     if plans:
         return solve_maintained(whole, plans, _solve_stretch)
     timeline = Timeline(whole.pairs, horizon)
@@ -70,13 +71,14 @@ def _is_steady(stretch: Stretch) -> bool:
     return stretch.chain.in_equilibrium or all(stretch.chain.stays[state].endless for state in occupied)
 
 
-def _whole_horizon(chain: Chain, horizon: float, tolerance: float, maintained: bool) -> Stretch:
+def _whole_horizon(chain: Chain, horizon: float, tolerance: float, plans: Sequence[Maintenance]) -> Stretch:
     initial = _initial_joint(chain)
-    starting = _starting_states(chain, maintained)
+    starting = _starting_states(chain, bool(plans))
     visited = starting | entered_from(chain, starting)
     possible = (initial > 0) | ((chain.transition > 0) & visited[:, None] & visited)
-    if maintained:
+    if plans:
         possible[:-1, -1], possible[-1, 0] = visited[:-1], True
+        possible[-1, :-1] |= visited[:-1] & any(not plan.renewing for plan in plans)
     pairs = np.argwhere(possible.T)[:, ::-1].copy()  # in the order of the state entered
     return Stretch(chain, pairs, initial[tuple(pairs.T)], 0.0, float(horizon), Accuracy(tolerance))
 

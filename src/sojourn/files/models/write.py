@@ -18,6 +18,7 @@ from sojourn.laws.durations import Duration, Exponential, Fixed
 from sojourn.laws.trends import Additive, Trend
 from sojourn.model.cascade import Cascade
 from sojourn.model.component import STEADY_STATE, Component, State
+from sojourn.model.fields import Unstated
 from sojourn.model.operations import CommonCause, Crew, Maintenance
 from sojourn.model.structures import Structure
 from sojourn.model.system import System
@@ -106,7 +107,12 @@ def _given(instance: Any) -> dict[str, Any]:
     for key, argument in arguments(kind).items():
         value = vars(instance).get(argument.name)
         empty = isinstance(value, Mapping | tuple) and not value and argument.default is not None
-        if argument.required or not (value is None or empty or value == argument.default):
+        unstated = (
+            isinstance(value, Unstated)
+            if isinstance(argument.default, Unstated)
+            else value == argument.default
+        )
+        if argument.required or not (value is None or empty or unstated):
             given[key] = value
     return given
 

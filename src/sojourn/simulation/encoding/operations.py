@@ -164,6 +164,9 @@ class _Encoder:
         return {
             "unit": index,
             "by_age": rules.every_age is not None,
+            "waits": rules.every_age is not None and rules.during_repair is None and rules.renewing,
+            "skips": rules.skips_repairs,
+            "renews": rules.renewing,
             "first": first,
             "every": rules.every_age or rules.every,
             "law": self.tables.book.duration(plan.duration),

@@ -24,6 +24,7 @@ from sojourn.simulation.kernels.fleet import (
     UNATTENDED,
     Cause,
     Crew,
+    Due,
     Fleet,
     Group,
 )
@@ -35,8 +36,10 @@ from sojourn.simulation.kernels.stays import (
     change_role,
     enter,
     leave_queue,
+    resume,
     schedule,
     set_timer,
+    take_wear,
     tally,
 )
 from sojourn.simulation.kernels.variates import NEXT, STRIDE, branch, mix, uniform
@@ -138,16 +141,34 @@ def _maintenance_falls_due(fleet: Fleet, at: int) -> None:
     due = fleet.dues[at]
     unit, tie = fleet.units[due.unit], fleet.ties[due.unit]
     due.count += 1
-    set_timer(fleet, due.timer, math.inf if due.by_age else due.first + due.count * due.every)
-    due.put_off = due.by_age and fleet.states[unit.state].repairing
-    if due.put_off or unit.state == tie.maintenance:
+    state, out = fleet.states[unit.state], unit.state == tie.maintenance
+    due.put_off = (due.waits and state.repairing) or (due.by_age and out and not fleet.dues[tie.due].renews)
+    following = fleet.now + due.every if due.by_age else due.first + due.count * due.every
+    set_timer(fleet, due.timer, math.inf if due.put_off else following)
+    if due.put_off or out or (due.skips and (state.repairing or state.queue >= 0)):
         return
-    state = fleet.states[tie.maintenance]
-    state.item, state.per_entry, state.per_time = due.item, due.per_entry, due.per_time
-    enter(fleet, due.unit, tie.maintenance)
     tie.due = at
     due.stream += STRIDE
     length = draw_rest(fleet.book, due.law, mix(due.stream))
+    if due.renews or length > fleet.book.same_instant * fleet.now:
+        _maintenance_begins(fleet, due, length)
+        return
+    pay(fleet, due.item, due.per_entry, fleet.now)
+    if due.kept < 1:
+        take_wear(fleet, due.unit)
+        _set_clocks_back(fleet, due.unit, due.kept)
+        schedule(fleet, due.unit)
+
+
+@routine
+def _maintenance_begins(fleet: Fleet, due: Due, length: float) -> None:
+    unit, tie = fleet.units[due.unit], fleet.ties[due.unit]
+    if not due.renews:
+        take_wear(fleet, due.unit)
+        tie.paused_state, tie.paused_left, tie.paused_word = unit.state, tie.left, unit.word
+    state = fleet.states[tie.maintenance]
+    state.item, state.per_entry, state.per_time = due.item, due.per_entry, due.per_time
+    enter(fleet, due.unit, tie.maintenance)
     if length > fleet.book.same_instant * fleet.now:
         _mark_move(fleet, INTO_MAINTENANCE)
         set_timer(fleet, tie.end_timer, after(fleet, tie, length))
@@ -165,13 +186,21 @@ def _mark_move(fleet: Fleet, kind: int) -> None:
 def _maintenance_ends(fleet: Fleet, index: int, kind: int) -> None:
     unit, tie = fleet.units[index], fleet.ties[index]
     set_timer(fleet, tie.end_timer, math.inf)
-    kept = fleet.dues[tie.due].kept
+    _set_clocks_back(fleet, index, fleet.dues[tie.due].kept)
+    if fleet.dues[tie.due].renews:
+        enter(fleet, index, unit.first)
+    else:
+        resume(fleet, index)
+    _mark_move(fleet, kind)
+
+
+@routine
+def _set_clocks_back(fleet: Fleet, index: int, kept: float) -> None:
+    unit, tie = fleet.units[index], fleet.ties[index]
     if kept < 1:
         tie.offset = kept * (fleet.now + tie.offset) - fleet.now
         for state in range(unit.first, unit.first + unit.size):
             fleet.states[state].clock *= kept
-    enter(fleet, index, unit.first)
-    _mark_move(fleet, kind)
 
 
 @routine

@@ -86,6 +86,9 @@ class Tie(Row):
     role: int
     start_stream: Word
     due: int  # the maintenance under way
+    paused_state: int  # with its `left` and `word`: the stay that goes on if that maintenance renews nothing
+    paused_left: float
+    paused_word: Word
     ahead: int
     behind: int
 
@@ -136,6 +139,9 @@ class Due(Row):
     unit: int
     timer: int
     by_age: bool
+    waits: bool  # for the end of a repair
+    skips: bool  # a date that falls in a repair
+    renews: bool
     first: float
     every: float
     law: int

@@ -43,15 +43,20 @@ def next_state(fleet: Fleet, unit: Unit) -> int:
 
 
 @inlined
+def log_move(fleet: Fleet, index: int, target: int, now: float) -> None:
+    entry = fleet.staging[fleet.staged]
+    fleet.staged += 1
+    entry.time, entry.unit, entry.state = min(now, fleet.horizon), index, target
+
+
+@inlined
 def move(fleet: Fleet, index: int, target: int, now: float) -> float:
     """Put the unit in a state, log and price that, and return the draw for its stay."""
     unit, state = fleet.units[index], fleet.states[target]
     if unit.priced:
         pay_for_stay(fleet, unit, fleet.states[unit.state], now)
         pay(fleet, state.item, state.per_entry, now)
-    entry = fleet.staging[fleet.staged]
-    fleet.staged += 1
-    entry.time, entry.unit, entry.state = min(now, fleet.horizon), index, target
+    log_move(fleet, index, target, now)
     state.stream += STRIDE
     unit.state, unit.word = target, mix(state.stream)
     return draw(fleet.book, state.law, unit.word)

@@ -24,7 +24,7 @@ from sojourn.simulation.kernels.fleet import (
     Tie,
 )
 from sojourn.simulation.kernels.laws import cumulative_and_rate, stay_length
-from sojourn.simulation.kernels.moves import clock_limit, move, pay
+from sojourn.simulation.kernels.moves import clock_limit, log_move, move, pay, pay_for_stay
 
 
 @routine
@@ -57,7 +57,18 @@ def enter(fleet: Fleet, index: int, target: int) -> None:
     if tie.service != UNATTENDED:
         _let_crew_go(fleet, index)
     tie.left = move(fleet, index, target, fleet.now)
-    _follow_age(fleet, index)
+    _follow_age(fleet, index, target == fleet.units[index].first)
+    begin_stay(fleet, index)
+
+
+@routine
+def resume(fleet: Fleet, index: int) -> None:
+    """Go on with the stay that a maintenance has paused. That is no new entry, and no renewal."""
+    unit, tie = fleet.units[index], fleet.ties[index]
+    pay_for_stay(fleet, unit, fleet.states[unit.state], fleet.now)
+    log_move(fleet, index, tie.paused_state, fleet.now)
+    unit.state, tie.left, unit.word = tie.paused_state, tie.paused_left, tie.paused_word
+    _follow_age(fleet, index, False)
     begin_stay(fleet, index)
 
 
@@ -101,8 +112,15 @@ def change_role(fleet: Fleet, index: int, role: int) -> None:
     tie, state = fleet.ties[index], fleet.states[fleet.units[index].state]
     changes_pace = (tie.role == IDLE) != (role == IDLE) and state.queue < 0
     tie.role = role
-    if not changes_pace:
-        return
+    if changes_pace:
+        take_wear(fleet, index)
+        schedule(fleet, index)
+
+
+@routine
+def take_wear(fleet: Fleet, index: int) -> None:
+    """Bring what is left of the stay's draw, and its local clock, up to now."""
+    tie, state = fleet.ties[index], fleet.states[fleet.units[index].state]
     worked = tie.pace * (fleet.now - tie.since)
     if state.trend < 0:
         tie.left -= worked / state.slowness
@@ -113,16 +131,15 @@ def change_role(fleet: Fleet, index: int, role: int) -> None:
         wear -= cumulative_and_rate(fleet.book, state.trend, start)[0]
         tie.left -= wear if state.local else tie.pace * wear
     state.clock += worked
-    schedule(fleet, index)
+    tie.since = fleet.now
 
 
 @routine
-def _follow_age(fleet: Fleet, index: int) -> None:
+def _follow_age(fleet: Fleet, index: int, renewed: bool) -> None:
     """A renewal starts the unit's age anew. Maintenance put off for a repair follows one that did not."""
     unit, tie = fleet.units[index], fleet.ties[index]
     for at in range(tie.dues_start, tie.dues_stop):
         due = fleet.dues[at]
-        renewed = unit.state == unit.first
         if due.by_age and (renewed or (due.put_off and not fleet.states[unit.state].repairing)):
             due.put_off = False
             set_timer(fleet, due.timer, fleet.now + (due.every if renewed else 0.0))
