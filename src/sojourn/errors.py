@@ -10,14 +10,50 @@ Place = tuple[str | int, ...]
 
 
 class SojournError(Exception):
-    """The base of every error that Sojourn raises on purpose."""
+    """The base of every error that Sojourn raises on purpose. Any other exception is a bug.
+
+    References
+    ----------
+    The manual: "Python".
+
+    Examples
+    --------
+    >>> try:
+    ...     sj.Component(mttf=-1)
+    ... except sj.SojournError as error:
+    ...     print(error)
+    mttf: must be above 0, but is -1
+    """
 
 
 class InputError(SojournError, ValueError):
-    """A model, a log, a table or an option is invalid.
+    """A model, a log, a table or an option is invalid. It is also a `ValueError`.
 
-    `place` holds the keys that lead to the fault, as a model file spells them. Readers add the
-    `file` and the `line` as the error passes through them.
+    Parameters
+    ----------
+    cause : str
+        What is wrong.
+    remedy : str, optional
+        What to do about it.
+    place : tuple of str and int
+        The keys that lead to the fault, as a model file spells them. Positions count from 0 here, and
+        from 1 in the message.
+    file : str, optional
+        The file that holds the fault.
+    line : int, optional
+        Its line in that file.
+
+    References
+    ----------
+    The manual: "Python".
+
+    Examples
+    --------
+    >>> try:
+    ...     sj.System({"pump": sj.Component(mttf=900)}, "pmup", time=8760)
+    ... except sj.InputError as error:
+    ...     print(error.place, error.remedy)
+    ('structure',) Did you mean 'pump'?
     """
 
     def __init__(
@@ -44,15 +80,62 @@ class InputError(SojournError, ValueError):
 
 
 class LimitError(InputError):
-    """The input is past one of the stated limits."""
+    """The input is past one of the stated limits, which lie well above real use.
+
+    It is an `InputError`, with the same `cause`, `remedy`, `place`, `file` and `line`.
+
+    References
+    ----------
+    The manual: "Limits".
+
+    Examples
+    --------
+    >>> try:
+    ...     sj.Time(horizon=8760, points=10**6)
+    ... except sj.LimitError as error:
+    ...     print(error)
+    points: is 1,000,000, above the limit of 100,000
+    """
 
 
 class MethodError(SojournError):
-    """A method cannot be used on this model. The message names what is in the way."""
+    """The method that was asked for cannot solve this model. The message names what is in the way.
+
+    References
+    ----------
+    The manual: "Choosing a method".
+
+    Examples
+    --------
+    >>> tanks = sj.Cascade("A", [sj.Link("A", "B", 0.1)], time=24)
+    >>> try:
+    ...     sj.analyze(tanks, method="hybrid")
+    ... except sj.MethodError as error:
+    ...     print(error)
+    a cascade has no hybrid method. Choose 'auto', 'exact' or 'simulation'.
+    """
 
 
 class AccuracyError(SojournError):
-    """A result was computed but cannot be trusted, so it is refused."""
+    """A result was computed but cannot be trusted, so it is refused.
+
+    The message says which check failed, and what to try. Monte Carlo simulation often still applies.
+
+    References
+    ----------
+    The manual: "Python".
+
+    Examples
+    --------
+    >>> def analyze_or_simulate(model):
+    ...     try:
+    ...         return sj.analyze(model, method="exact")
+    ...     except sj.AccuracyError:
+    ...         return sj.analyze(model, method="simulation")
+    >>> station = sj.System({"pump": sj.Component(mttf=900, mttr=100)}, "pump", time=8760)
+    >>> analyze_or_simulate(station).method
+    'exact'
+    """
 
 
 @contextmanager

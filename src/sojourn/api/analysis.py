@@ -66,7 +66,7 @@ def analyze(model: ModelOrPath, options: AnalyzeOptions) -> SystemResult | Casca
 
     References
     ----------
-    The manual's pages "Methods" and "Results".
+    The manual: "Choosing a method" and "Results: JSON and tables".
 
     Examples
     --------
@@ -106,6 +106,10 @@ def check(model: ModelOrPath, options: CheckOptions) -> Verdict:
     MethodError
         If the method that was asked for cannot solve this model.
 
+    References
+    ----------
+    The manual: "Choosing a method".
+
     Examples
     --------
     >>> pump = sj.Component(mttf=900, mttr=100, count=2)
@@ -135,6 +139,10 @@ def compare(models: Designs, options: CompareOptions) -> Comparison:
     -------
     Comparison
         Each design's values, and their differences from the baseline, with errors.
+
+    References
+    ----------
+    The manual: "Comparing designs, and uncertain parameters".
 
     Examples
     --------
@@ -181,6 +189,10 @@ def minimal_cut_sets(
     tuple of tuples of str
         The names in each set. The smallest sets come first.
 
+    References
+    ----------
+    The manual: "Solving the structure".
+
     Examples
     --------
     >>> parts = {"pump": sj.Component(mttf=900, count=2), "valve": sj.Component(mttf=5000)}
@@ -211,6 +223,10 @@ def minimal_path_sets(
     -------
     tuple of tuples of str
         The names in each set. The smallest sets come first.
+
+    References
+    ----------
+    The manual: "Solving the structure".
 
     Examples
     --------

@@ -50,7 +50,7 @@ def fit(log: TableSource, options: LogFitOptions) -> FitResult:
 
     References
     ----------
-    The manual's pages "Fitting" and "Logs".
+    The manual: "Fitting" and "Logs".
 
     Examples
     --------

@@ -40,7 +40,7 @@ def load(path: str | PathLike[str], kind: type | None = None, *, encoding: str |
 
     References
     ----------
-    The manual's page "Model files".
+    The manual: "Model files".
 
     Examples
     --------

@@ -53,7 +53,7 @@ class Presentable:
 
         References
         ----------
-        The manual's page "Reports and figures" lists the kinds and their options.
+        The manual: "Summaries, reports and figures", which lists the kinds and their options.
 
         Examples
         --------

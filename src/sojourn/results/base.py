@@ -35,7 +35,15 @@ def stacked(parts: Iterable[Columns]) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class Estimate:
-    """A value with its standard error, or with an estimate of its numerical error if it is exact."""
+    """A number with its error.
+
+    Attributes
+    ----------
+    value : float
+        The estimate.
+    error : float
+        Its standard error if anything was simulated, and else an estimate of its numerical error.
+    """
 
     value: float
     error: float
@@ -56,7 +64,16 @@ class Result(Presentable, ABC):
     model: Any = field(default=None, metadata=NOT_STORED)
 
     def to_dict(self) -> dict[str, Any]:
-        """The result as plain data, as `--json` prints it. What is infinite or undefined is None."""
+        """The result as the data of its JSON: dictionaries, lists, text and numbers.
+
+        What is infinite or undefined is None.
+
+        Examples
+        --------
+        >>> station = sj.System({"pump": sj.Component(mttf=900, mttr=100)}, "pump", time=8760)
+        >>> round(sj.analyze(station).to_dict()["steady_state"]["system"]["availability"], 3)
+        0.9
+        """
         return {"format": FORMAT, "kind": self.kind, **to_plain(self)}
 
     @classmethod
@@ -75,24 +92,68 @@ class Result(Presentable, ABC):
         """The tidy tables that this result has, the most telling one first. Only makers import pandas."""
 
     def table(self, name: str | None = None) -> pd.DataFrame:
-        """One tidy table; by default the most telling one. An unknown name lists those there are."""
+        """One tidy table, with one observation in each row and each value beside its error.
+
+        Parameters
+        ----------
+        name : str, optional
+            Which table; by default the main one. An unknown name gives an error that lists them.
+
+        Returns
+        -------
+        pandas.DataFrame
+
+        Examples
+        --------
+        >>> station = sj.System({"pump": sj.Component(mttf=900, mttr=100)}, "pump", time=8760)
+        >>> sj.analyze(station).table("states")[["component", "state", "steady_state"]].round(3)
+          component state  steady_state
+        0      pump    up           0.9
+        1      pump  down           0.1
+        """
         makers = self._table_makers()
         if name is not None and name not in makers:
             raise unknown("table", name, makers)
         return makers[name or next(iter(makers))]()
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        """Every table, by name."""
+        """Every table that `table` gives, by name.
+
+        Examples
+        --------
+        >>> station = sj.System({"pump": sj.Component(mttf=900, mttr=100)}, "pump", time=8760)
+        >>> "system_over_time" in sj.analyze(station).tables()
+        True
+        """
         return {name: make() for name, make in self._table_makers().items()}
 
     def summary(self) -> str:
-        """The findings in plain words, as the command prints them."""
+        """The findings in plain words, as the command prints them: one screen of 80 columns.
+
+        Examples
+        --------
+        >>> station = sj.System({"pump": sj.Component(mttf=900, mttr=100)}, "pump", time=8760)
+        >>> print(sj.analyze(station).summary())
+        A system of 1 component
+        ...
+        """
         from sojourn.report.terminal import summary_text
 
         return summary_text(self)
 
     def report(self, path: str | PathLike[str]) -> None:
-        """Write the report: one HTML file that works offline."""
+        """Write the report: one HTML file that works offline, with the findings, charts, tables and model.
+
+        Parameters
+        ----------
+        path : str or path
+            The file, which is written whole or not at all.
+
+        Examples
+        --------
+        >>> station = sj.System({"pump": sj.Component(mttf=900, mttr=100)}, "pump", time=8760)
+        >>> sj.analyze(station).report("station.html")
+        """
         from sojourn.report.html import write_report
 
         write_report(self, path)

@@ -16,14 +16,23 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Variant:
-    """One design. `settings` holds the varied keys' values, as text.
+    """One design of a comparison.
 
-    The keys of `values` are, for systems, those that apply of "mean", "availability", "unavailability",
-    "shortfall", "failure_rate", "planned_rate" and "outage_rate" (time averages), "delivered" and "cost"
-    (totals); and for cascades
-    "lifetime_probability" and "lifetime_mean". `differences` are from the first variant, and `from_best`
-    is the difference from the best one in the comparison's criterion. `curves` are over `time`: "mean"
-    and with a demand "availability" and "unavailability"; for cascades "lifetime_cdf".
+    Attributes
+    ----------
+    label, method, model
+        Its name in the comparison, the method that solved it, and its `System` or `Cascade`.
+    settings : mapping
+        The values of the keys that were varied, as text.
+    values : mapping of Estimate
+        For a system, time averages such as "mean", "availability", "shortfall" and "failure_rate", and the
+        totals "delivered" and "cost". For a cascade, "lifetime_probability" and "lifetime_mean".
+    differences : mapping of Estimate
+        The same, less those of the first design.
+    from_best : Estimate
+        The difference from the best design, in the comparison's criterion.
+    time, curves, curve_errors
+        "mean", "availability" and "unavailability" over time; for a cascade, "lifetime_cdf".
     """
 
     label: str
@@ -40,12 +49,41 @@ class Variant:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Comparison(Result):
-    """Designs side by side. The first variant is the baseline.
+    """Several designs side by side. `compare` returns one.
 
-    `best` is the label of the best variant by `criterion`: the least "cost" where all have costs, else
-    the least "shortfall" where all have a demand, else the greatest "mean"; for cascades the least
-    "lifetime_probability" where that differs, else the greatest "lifetime_mean". `tied` lists the
-    variants that differ from the best by less than two errors. Simulated variants share random numbers.
+    Attributes
+    ----------
+    variants : tuple of Variant
+        The designs; the first is the baseline. Each has its `label`, its `values` and its `differences`
+        from the baseline by quantity, each with a `value` and an `error`, and its `curves` over `time`.
+    criterion : str
+        What makes a design the best: the least "cost" where all have costs, else the least "shortfall"
+        where all have a demand, else the greatest "mean" output. For cascades it is the least
+        "lifetime_probability" where that differs, else the greatest "lifetime_mean".
+    best : str
+        The label of the best design.
+    tied : tuple of str
+        The labels of those that differ from the best by less than two errors.
+    runs, seed : int or None
+        The Monte Carlo runs of each simulated design, and the seed of the random numbers that they share.
+    warnings : tuple of str
+        What you should know before you trust the result.
+    name, unit, version, model
+        The designs' common name and unit of time, and the version of Sojourn. `model` is None.
+
+    References
+    ----------
+    The manual: "Comparing designs, and uncertain parameters".
+
+    Examples
+    --------
+    >>> def station(mttr):
+    ...     return sj.System({"pump": sj.Component(mttf=900, mttr=mttr)}, "pump", time=8760)
+    >>> result = sj.compare({"today": station(100), "spares on site": station(20)})
+    >>> result.best, result.criterion
+    ('spares on site', 'shortfall')
+    >>> [round(design.values["availability"].value, 2) for design in result.variants]
+    [0.9, 0.98]
     """
 
     kind = "compare"

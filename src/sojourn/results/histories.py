@@ -14,7 +14,15 @@ PERCENTILES = {"p10": 0.1, "p50": 0.5, "p90": 0.9}
 
 @dataclass(frozen=True, eq=False)
 class FirstDrop:
-    """The time to the first drop below demand. A percentile beyond the horizon is NaN."""
+    """The time to the first drop below demand.
+
+    Attributes
+    ----------
+    cdf, error : ndarray
+        The probability of a drop by each time, 1 − R(t), and its standard error.
+    percentiles : mapping of Estimate
+        "p10", "p50" and "p90". One beyond the horizon is NaN.
+    """
 
     cdf: Floats
     error: Floats
@@ -23,7 +31,15 @@ class FirstDrop:
 
 @dataclass(frozen=True)
 class Total:
-    """An amount over the whole horizon. Only simulation gives its percentiles."""
+    """An amount over the whole horizon.
+
+    Attributes
+    ----------
+    mean : Estimate
+        Its expected value.
+    percentiles : mapping of Estimate, or None
+        "p10", "p50" and "p90", which only Monte Carlo simulation gives. 10% of the runs lie below "p10".
+    """
 
     mean: Estimate
     percentiles: Mapping[str, Estimate] | None = None
@@ -31,10 +47,16 @@ class Total:
 
 @dataclass(frozen=True)
 class CostItem:
-    """One line of the expected life-cycle cost.
+    """One item of the expected life-cycle cost.
 
-    `kind` is "component", "maintenance", "crew", "common_cause", "shortfall" or "fixed", and `name`
-    the unit, plan, crew or cause (the kind again, for the last two).
+    Attributes
+    ----------
+    kind : str
+        "component", "maintenance", "crew", "common_cause", "shortfall" or "fixed".
+    name : str
+        That of the component, plan, crew or cause; for the last two kinds, the kind again.
+    value, error : float
+        The expected discounted cost, and its error.
     """
 
     kind: str
@@ -45,7 +67,15 @@ class CostItem:
 
 @dataclass(frozen=True)
 class LifeCycleCost:
-    """The discounted cost over the horizon."""
+    """The discounted cost over the horizon.
+
+    Attributes
+    ----------
+    total : Total
+        Its mean, and by simulation its percentiles.
+    breakdown : tuple of CostItem
+        The items, whose values add up to the mean.
+    """
 
     total: Total
     breakdown: tuple[CostItem, ...]
@@ -55,9 +85,16 @@ class LifeCycleCost:
 class CrewUse:
     """How busy the crews of one name are.
 
-    `utilisation` is the share of their time spent mobilising or working, `calls` the mean number over
-    the horizon, `mean_wait` the time from a call until the work starts, and `mean_queue` the mean
-    number of components for which no crew is free.
+    Attributes
+    ----------
+    utilisation : Estimate
+        The share of their time spent mobilising or working.
+    calls : Estimate
+        The mean number of calls over the horizon.
+    mean_wait : Estimate
+        The mean time from a call until the work starts.
+    mean_queue : Estimate
+        The mean number of components for which no crew is free.
     """
 
     utilisation: Estimate

@@ -18,7 +18,17 @@ _ROUNDING = 1e-9  # of the leading value: copies of one component differ by less
 
 @dataclass(frozen=True)
 class LeadChange:
-    """At `time`, give or take `error`, the lead in `measure` passes from `before` to `after`."""
+    """Another component becomes the most important one.
+
+    Attributes
+    ----------
+    measure : str
+        The importance measure by which it does.
+    time, error : float
+        When it happens, and the error of that time.
+    before, after : str
+        The components that rank first before and after.
+    """
 
     measure: str
     time: float

@@ -31,10 +31,61 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class SystemResult(Result):
-    """What a system delivers, and how much each component matters.
+    """A system's availability and output, and how much each component matters. `analyze` returns one.
 
-    `method` says how it was got and `reason` why. The errors are standard errors where anything was
-    simulated, and else estimates of the numerical error. `demand` is the demand at each `time`.
+    An error is a standard error if anything was simulated, and else an estimate of the numerical error.
+    The average of a quantity q over the horizon T is (1/T) ∫ q(t) dt.
+
+    Attributes
+    ----------
+    curves, average, steady_state : Quantities
+        The values at each `time`, averaged over the horizon, and in the long run (None where there is
+        no steady state). Each has NumPy arrays: `system` by key, such as "availability", "mean" or
+        "failure_rate"; `importance` by measure and `means`, with a row for each component; `states`, with
+        a row for each state; and `levels`, the probabilities of the outputs `level_values`.
+    curve_errors, average_errors : Quantities
+        The errors of `curves` and `average`, in the same form.
+    time, demand : ndarray
+        The times of the curves, and the demand at each if the model has one.
+    state_names : mapping
+        The names of each component's states, in the order of the rows.
+    lead_changes : tuple of LeadChange
+        The `time` at which the first rank by a `measure` passes from one component to another.
+    delivered : Total
+        The total output over the horizon: its `mean`, and by Monte Carlo simulation its `percentiles`.
+    first_drop : FirstDrop or None
+        The distribution of the time to the first drop below demand, by simulation: `cdf` and `percentiles`.
+    cost : LifeCycleCost or None
+        The discounted cost: its `total`, and its `breakdown` by item.
+    crews : mapping
+        Each crew's `utilisation`, `calls`, `mean_wait` and `mean_queue`.
+    uncertainty : ParameterUncertainty or None
+        How far the results move over the `draws` of the fitted parameters.
+    method, reason : str
+        "exact", "hybrid" or "simulation", and why it was used.
+    runs, seed, events : int or None
+        The Monte Carlo runs, the seed that repeats them, and the number of events simulated.
+    tolerance, previous
+        Those options of `analyze`, as they were used.
+    batches : Batches or None
+        Batch means, from which `compare` gets the errors of differences. They are not saved.
+    warnings : tuple of str
+        What you should know before you trust the result.
+    model, name, unit, version
+        The `System`, its name, its unit of time, and the version of Sojourn.
+
+    References
+    ----------
+    The manual: "Results: JSON and tables" and "Theory".
+
+    Examples
+    --------
+    >>> parts = {"pump": sj.Component(mttf=900, mttr=100), "valve": sj.Component(mttf=4900, mttr=100)}
+    >>> result = sj.analyze(sj.System(parts, sj.Series("pump", "valve"), time=8760))
+    >>> round(float(result.steady_state.system["availability"]), 3)  # 0.9 × 0.98
+    0.882
+    >>> float(result.curves.system["availability"][0].round(6))
+    1.0
     """
 
     kind = "analyze"
@@ -62,16 +113,54 @@ class SystemResult(Result):
     batches: Batches | None = field(default=None, metadata=NOT_STORED)
 
     def ranking(self, measure: str = "improvement") -> pd.DataFrame:
-        """The components by their time average of one measure, the most important first.
+        """The components by their time average of one importance measure, the most important first.
 
         Components within two errors of the first of a rank share that rank.
+
+        Parameters
+        ----------
+        measure : str
+            "improvement" (the improvement potential), "next", "previous", "next_impact", "previous_impact",
+            "diagnosis" or "failure_share". The manual's page "Theory" defines them.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns are rank, component, average, error and, where there is one, steady_state.
+
+        Examples
+        --------
+        >>> parts = {"pump": sj.Component(mttf=900, mttr=100), "valve": sj.Component(mttf=4900, mttr=100)}
+        >>> result = sj.analyze(sj.System(parts, sj.Series("pump", "valve"), time=8760))
+        >>> result.ranking()[["rank", "component", "steady_state"]].round(3)
+           rank component  steady_state
+        0     1      pump         0.098
+        1     2     valve         0.018
         """
         from sojourn.results import system_tables
 
         return system_tables.ranking(self._averages, self._measure(measure, self.average))
 
     def importance(self, measure: str = "improvement") -> pd.DataFrame:
-        """One measure over time: a row for each time, and a column for each component."""
+        """One importance measure over time.
+
+        Parameters
+        ----------
+        measure : str
+            As for `ranking`, but for "failure_share", which exists only as an average.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each time, and a column for each component.
+
+        Examples
+        --------
+        >>> parts = {"pump": sj.Component(mttf=900, mttr=100), "valve": sj.Component(mttf=4900, mttr=100)}
+        >>> result = sj.analyze(sj.System(parts, sj.Series("pump", "valve"), time=8760))
+        >>> result.importance("next").iloc[-1].round(2).to_dict()  # Birnbaum's measure, as both are binary
+        {'pump': 0.98, 'valve': 0.9}
+        """
         import pandas as pd
 
         values = self.curves.importance[self._measure(measure, self.curves)].T

@@ -19,11 +19,19 @@ class Band:
 
 @dataclass(frozen=True, eq=False)
 class ParameterUncertainty:
-    """Bands that hold the share `confidence` of the `draws` of the `fitted` components' parameters.
+    """How far a system's results move when the fitted parameters are drawn from their covariance.
 
-    `curves` and `average` are by the system's quantity. `importance[measure][component]` is over time,
-    for the leading components. `first[measure][component]` is the probability that the component has the
-    highest average, ties sharing it; those that never do are left out.
+    Attributes
+    ----------
+    draws, confidence, fitted
+        The number of draws, the share of them that a band holds, and the components that were drawn.
+    curves, average : mapping of Band
+        The `lower` end, the `median` and the `upper` end of each quantity of the system.
+    importance : mapping
+        By measure and then by component, the band over time. Only the leading components have one.
+    first : mapping
+        By measure and then by component, the probability of having the highest average. Ties share it,
+        and a component that never ranks first is left out.
     """
 
     draws: int
