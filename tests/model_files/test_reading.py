@@ -229,6 +229,9 @@ def test_a_fault_in_a_cascade(tmp_path, old, new, message):
         ('{"time": 1,\n"time": 2}', "model.json, line 2: time: the key 'time' is repeated"),
         ('{\n"time": 1,5}', "model.json, line 2: is not valid JSON.* decimal point"),
         ('{"time": {"horizon": 1', "model.json, line 1: is not valid JSON.* cut short"),
+        ('{"time": 1,\n}', "is not valid JSON.* comma after the last entry"),
+        ('{"time": {"at": [1, ]}}', "is not valid JSON.* comma after the last entry"),
+        ('// a plant\n{"time": 1}', "line 1: is not valid JSON.* no comments"),
         ('{"name": "\\ud83d"}', "model.json, line 1: a text holds half of an escaped character"),
     ],
 )

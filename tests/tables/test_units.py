@@ -15,7 +15,7 @@ from sojourn.errors import InputError
 IN_MINUTES = [
     *("downtime (min)", "Downtime [Minutes]", "downtime_min", "downtime in minutes", "Downtime, mins"),
     *("DowntimeMinutes", "DowntimeInMins", "downtime-min", "Downtime (min.)", "downtime (in minutes)"),
-    *("downtime（分钟）", "Downtime/min", "downtime {Minuten}", "downtime (60 s)"),
+    *("downtime（分钟）", "Downtime/min", "downtime {Minuten}", "downtime (60 s)", "downtime (min/failure)"),
 ]
 
 
@@ -55,6 +55,14 @@ def test_a_unit_among_the_words_of_a_header_is_never_passed_over(tmp_path, heade
 )
 def test_each_column_has_its_own_unit(tmp_path, content, unit, stays):
     assert [row[:3] for row in records(log_of(tmp_path, content, time_unit=unit))["unit"][:2]] == stays
+
+
+@pytest.mark.parametrize(
+    "header", ["Working hours", "Hours to failure", "age (hours since 2020)", "t (op. hrs)"]
+)
+def test_a_unit_that_is_the_asked_one_in_other_words(tmp_path, header):
+    log = log_of(tmp_path, f"{header}\n30\n", columns={"time": header}, time_unit="h")
+    assert (log.failure_time.tolist(), log.time_unit) == ([30], "hours")
 
 
 def test_ages_without_a_unit_take_that_of_the_durations_with_a_warning(tmp_path):

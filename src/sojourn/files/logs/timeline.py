@@ -215,7 +215,9 @@ class Timeline:
             return wanted, SECONDS[wanted] * SECOND
         if not asked or not stated or (wanted or asked) == stated:
             return (asked and (wanted or asked)) or stated, 1.0
-        own = parse_unit(stated)
+        own, given = parse_unit(stated), parse_unit(asked)
+        if own and given and str(own) == str(given):
+            return wanted or asked, 1.0
         if wanted is None or not (own and own.convertible):
             cause = f"the times are in {stated}, which cannot be turned into {asked}"
             raise self.table.fault(None, None, cause, f"Leave out {spell('time_unit')}.")

@@ -67,6 +67,10 @@ def json_error(error: json.JSONDecodeError) -> InputError:
         remedy = DECIMAL_POINT
     elif not error.doc[error.pos :].strip() or error.msg.startswith("Unterminated"):
         remedy = "The file may have been cut short."
+    elif error.doc.startswith(("//", "/*", "#"), error.pos):
+        remedy = "JSON has no comments. Remove it, or use YAML."
+    elif re.match(r",\s*[\]}]", error.doc[len(error.doc[: error.pos + 1].rstrip("]}").rstrip()) - 1 :]):
+        remedy = "Remove the comma after the last entry."
     cause = f"is not valid JSON: {error.msg[0].lower()}{error.msg[1:].removesuffix(' at')}"
     return InputError(f"{cause} at column {error.colno}", remedy=remedy, line=error.lineno)
 

@@ -39,6 +39,7 @@ _SPELLED_OUT = {
     "m:ss": "min",
     "mm:ss": "min",
 }
+_AFTERWORDS = re.compile(r" (since|from|after) .*|(/| per) ?(failure|repair|event|outage|stop|job)$")
 _MULTIPLES = {"k": 1e3, "thousand": 1e3, "thousands": 1e3, "million": 1e6, "millions": 1e6}
 # Unlike "working days" or "man hours", these leave the length of the unit as it is.
 _PLAIN_WORDS = {
@@ -76,10 +77,10 @@ def time_unit(label: str) -> str | None:
 
 def parse_unit(label: str) -> Unit | None:
     """The unit of a duration (`h`, `1000 h`, `h:mm`) or of a rate (`1/h`, `per year`), if it is known."""
-    text = label.strip().lower()
+    text = _AFTERWORDS.sub("", label.strip().lower())
     text = "h" if re.fullmatch(r"\[?hh?\]?:mm(:ss)?", text) else _SPELLED_OUT.get(text, text)
     *above, below = re.split(r"/|\bper\b", re.sub(r"(.+?)\^?(?:-1|⁻¹)$", r"/\1", text))
-    words = re.findall(r"\d[\d.,^]*(?:e\d+)?|[^\s\d_.*-]+", below)
+    words = re.findall(r"\d[\d.,^]*(?:e\d+)?|[^\s\d_.,*-]+", below)
     names = [word for word in words if word in TIME_UNITS or word in USAGE_UNITS or word == "m"]
     if not names:
         return None
