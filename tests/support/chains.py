@@ -95,13 +95,13 @@ def simulate(chain, plans, times, runs, seed):
         for index, plan in enumerate(plans)
         for turn in range(int(times[-1] / plan.every) + 1)
     ]
-    agenda, free = [(time, 1, 0, "look", at) for at, time in enumerate(times)], 0.0
+    events, free = [(time, 1, 0, "look", at) for at, time in enumerate(times)], 0.0
     for date, index in sorted(dates):
         if date * NUDGE >= free:
             free = date + plans[index].duration.mean()
-            agenda += [(date, 0, len(agenda), "stop", 0), (free, 0, len(agenda) + 1, "resume", index)]
+            events += [(date, 0, len(events), "stop", 0), (free, 0, len(events) + 1, "resume", index)]
     joint = np.zeros((chain.size, chain.size, len(times)))
-    for time, _, _, action, at in sorted(agenda, key=lambda entry: (round(entry[0], 9), *entry[1:])):
+    for time, _, _, action, at in sorted(events, key=lambda entry: (round(entry[0], 9), *entry[1:])):
         if time > times[-1] * NUDGE:
             break
         paths.run_until(time)

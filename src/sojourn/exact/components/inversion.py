@@ -15,9 +15,9 @@ from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
 from sojourn.errors import MethodError
+from sojourn.exact.components.interval import Accuracy, Interval, IntervalSolution, tail_of
 from sojourn.exact.components.kernels.nodes import DEGREE, NODES
 from sojourn.exact.components.law import Shapes
-from sojourn.exact.components.stretch import Accuracy, Course, Stretch, tail_of
 from sojourn.runtime.arrays import Floats, floats
 
 Complexes = NDArray[np.complex128]
@@ -60,32 +60,34 @@ class Term(NamedTuple):
 
 
 class _Panels(NamedTuple):
-    """`joint` and `moves` are [panel, pair, node], and `doubt` and `noise` are [panel, pair]."""
+    """`joint` and `moves` are [panel, pair, node], and `truncation` and `noise` are [panel, pair]."""
 
     starts: Floats
     widths: Floats
     joint: Floats
     moves: Floats
-    doubt: Floats
+    truncation: Floats
     noise: Floats
 
 
-def invert(stretch: Stretch, terms: list[Term]) -> Course:
+def invert(interval: Interval, terms: list[Term]) -> IntervalSolution:
     """The sum of the terms, of which the first begins at 0."""
-    length, accuracy = stretch.length, stretch.accuracy
+    length, accuracy = interval.length, interval.accuracy
     panels = _invert_term(terms[0], length, accuracy)
     if len(terms) > 1:
         share = Accuracy(accuracy.tolerance / len(terms), floor=1e-11)
         later = [_invert_term(term, length - term.delay, share) for term in terms[1:]]
         panels = _sum([panels, *later], [term.delay for term in terms], length)
-    carried, inside = panels.doubt + panels.noise, 4 * tail_of(panels.joint)
+    carried, inside = panels.truncation + panels.noise, 4 * tail_of(panels.joint)
     inside[0] += carried[0]
     carried[0] = 1e-15 * terms[0].initial * (terms[0].initial < 1)
     shapes = Shapes.through(panels.joint, panels.moves[..., 1:] - panels.moves[..., :1], carried, inside)
     flow_error = float((carried[-1].sum() + 1e-8) * 10)
     breaks = np.unique([term.delay for term in terms[1:]])
-    jumps = stretch.opening[1]
-    return Course(panels.starts, panels.widths, shapes, jumps, breaks, flow_error, "Laplace inversion")
+    jumps = interval.opening[1]
+    return IntervalSolution(
+        panels.starts, panels.widths, shapes, jumps, breaks, flow_error, "Laplace inversion"
+    )
 
 
 def _invert_term(term: Term, length: float, accuracy: Accuracy) -> _Panels:
@@ -101,8 +103,8 @@ def _invert_term(term: Term, length: float, accuracy: Accuracy) -> _Panels:
         if end < term.brief and (bend <= (accuracy.absolute if end < 1e-7 * length else allowed)).all():
             break
     joint = term.initial[:, None] + rise[:, None] * _SHARES
-    doubt = np.minimum(10 * bend, np.abs(rise) + bend) + window.doubt[0]
-    line = (0.0, end, joint, moves[:, None] * _SHARES, doubt, window.noise[0])
+    truncation = np.minimum(10 * bend, np.abs(rise) + bend) + window.truncation[0]
+    line = (0.0, end, joint, moves[:, None] * _SHARES, truncation, window.noise[0])
     windows.append(_Panels(*(floats([part]) for part in line)))
     return _Panels(*(np.concatenate(part) for part in zip(*reversed(windows), strict=True)))
 
@@ -113,7 +115,7 @@ def _sum(terms: list[_Panels], delays: list[float], length: float) -> _Panels:
     starts = starts[np.diff(starts, prepend=-1.0) > 1e-11 * starts]
     widths = np.diff(starts, append=length)
     joint, moves = np.zeros((2, len(starts), *terms[0].joint.shape[1:]))
-    doubt, noise = np.zeros((2, *joint.shape[:2]))
+    truncation, noise = np.zeros((2, *joint.shape[:2]))
     for term, delay in zip(terms, delays, strict=True):
         first = np.searchsorted(starts + widths / 2, delay)
         own = np.searchsorted(term.starts, (starts + widths / 2)[first:] - delay, side="right") - 1
@@ -122,10 +124,10 @@ def _sum(terms: list[_Panels], delays: list[float], length: float) -> _Panels:
         basis = (chebyshev.chebvander(positions, DEGREE) @ _TO_CHEBYSHEV).transpose(0, 2, 1)
         joint[first:] += term.joint[own] @ basis
         moves[first:] += term.moves[own] @ basis
-        doubt[first:] += term.doubt[own] + 2 * tail_of(term.joint)[own]
+        truncation[first:] += term.truncation[own] + 2 * tail_of(term.joint)[own]
         noise[first:] += term.noise[own] + 2 * np.exp(-_DAMPING) * (delay > 0)
     joint[0, :, 0] = terms[0].joint[0, :, 0]
-    return _Panels(starts, widths, joint, moves, doubt, noise)
+    return _Panels(starts, widths, joint, moves, truncation, noise)
 
 
 def _window(transform: Transform, end: float, accuracy: Accuracy) -> _Panels:
@@ -138,9 +140,9 @@ def _window(transform: Transform, end: float, accuracy: Accuracy) -> _Panels:
         series = _Series(s, Transforms(*(np.concatenate(part) for part in zip(*parts, strict=True))), end)
         panels = series.resolve(accuracy)
         allowed = np.maximum(6 * accuracy.allowed(np.abs(panels.joint)), 10 * panels.noise)
-        if (panels.doubt <= allowed).all():
+        if (panels.truncation <= allowed).all():
             return panels
-        worst = float(panels.doubt.max())
+        worst = float(panels.truncation.max())
         if count == _TERMS[-1] and not worst < min(_WORST_ERROR, max(1.5 * earlier, accuracy.absolute)):
             raise MethodError("it ages on a local clock, and its law is too abrupt for the Laplace transform")
         earlier = worst
@@ -162,12 +164,12 @@ class _Series:
         starts, widths, done = edges[:-1], np.diff(edges), []
         while len(starts):
             joint, moves, difference = self._at(starts[:, None] + widths[:, None] * _SHARES)
-            doubt = 5 * np.abs(difference).max(axis=-1)
+            truncation = 5 * np.abs(difference).max(axis=-1)
             noise = self.rounding * np.exp(self.s[0].real * (starts + widths))[:, None]
             noise += 2 * np.exp(-_DAMPING) * np.minimum(1e4 * np.abs(joint).max(axis=-1), 1.0)
-            allowed = np.maximum(accuracy.allowed(np.abs(joint)), noise + doubt / 50)
+            allowed = np.maximum(accuracy.allowed(np.abs(joint)), noise + truncation / 50)
             good = (tail_of(joint) <= allowed).all(axis=1) | (widths < self.end / _MOST_PANELS)
-            done.append([part[good] for part in (starts, widths, joint, moves, doubt, noise)])
+            done.append([part[good] for part in (starts, widths, joint, moves, truncation, noise)])
             widths = np.tile(widths[~good] / 2, 2)
             starts = np.append(starts[~good], starts[~good] + widths[: len(widths) // 2])
         parts = [np.concatenate(part) for part in zip(*done, strict=True)]

@@ -13,11 +13,11 @@ import numpy as np
 
 from sojourn.errors import MethodError
 from sojourn.exact.components.delays import split_delays
+from sojourn.exact.components.interval import Interval, IntervalSolution, entered_from, exit_rate
 from sojourn.exact.components.inversion import REACH, Complexes, Term, Transforms, invert
 from sojourn.exact.components.kernels.nodes import LEFT
 from sojourn.exact.components.own_time import PHASE, OwnTime, gauss_rule, sum_waves
-from sojourn.exact.components.states import lay_out
-from sojourn.exact.components.stretch import Course, Stretch, entered_from, exit_rate
+from sojourn.exact.components.states import state_space
 from sojourn.model.chain import Chain
 from sojourn.runtime.arrays import Bools, floats
 
@@ -53,47 +53,47 @@ def local_obstacle(chain: Chain, starting: Bools) -> str | None:
     return None
 
 
-def solve_local(stretch: Stretch) -> Course:
+def solve_local(interval: Interval) -> IntervalSolution:
     """A step in the rate would spoil the inversion. So the law without steps is inverted, and then the
     difference that each step makes, which is smooth in the time since the step could first be reached.
     """
-    transform = _Transform(stretch)
-    own, initial = transform.own_time(), stretch.opening[0]
+    transform = _Transform(interval)
+    own, initial = transform.own_time(), interval.opening[0]
     terms = [Term(functools.partial(transform, own), 0.0, initial, np.inf)]
-    for step in np.flatnonzero(own.step_times < stretch.length * (1 - 1e-9)).tolist():
+    for step in np.flatnonzero(own.step_times < interval.length * (1 - 1e-9)).tolist():
         change = functools.partial(transform.difference, own, step)
         brief = 0.01 / abs(own.scale * own.steps[step])
         terms.append(Term(change, own.step_times[step], 0 * initial, brief))
     if transform.fixed is not None:
-        terms[:1] = split_delays(terms[0], transform.fixed, stretch.length)
-    return invert(stretch, terms)
+        terms[:1] = split_delays(terms[0], transform.fixed, interval.length)
+    return invert(interval, terms)
 
 
 class _Transform:
     """From points s to the transforms of the joint law and of the moves, for times up to `last`."""
 
-    def __init__(self, stretch: Stretch) -> None:
-        (state,) = recurring_local_states(stretch.chain, stretch.start > 0)
-        self.stretch, self.layout = stretch, lay_out(stretch, reach=REACH)
-        stations, self.work = self.layout.stations, 0.0
-        self.aging = next(index for index, station in enumerate(stations) if station.state == state)
-        if any(stations[index].discrete for index in self.layout.station[self.layout.initial > 0]):
+    def __init__(self, interval: Interval) -> None:
+        (state,) = recurring_local_states(interval.chain, interval.start > 0)
+        self.interval, self.space = interval, state_space(interval, reach=REACH)
+        substates, self.work = self.space.substates, 0.0
+        self.aging = next(index for index, substate in enumerate(substates) if substate.state == state)
+        if any(substates[index].discrete for index in self.space.substate[self.space.initial > 0]):
             raise MethodError("it ages on a local clock and starts with a stay of fixed length")
-        lengths = {atom for station in stations if station.law for atom in station.law.atoms.tolist()}
+        lengths = {atom for substate in substates if substate.law for atom in substate.law.atoms.tolist()}
         self.fixed: float | None = lengths.pop() if len(lengths) == 1 else None
 
     def own_time(self) -> OwnTime:
-        station, laws, age = self.layout.stations[self.aging], self.layout.laws, self.stretch.chain.age
-        assert station.trend is not None
-        kinks = station.trend.kinks(age, age + REACH * self.stretch.length)
-        steps = station.trend.rate(kinks * (1 + 1e-11)) - station.trend.rate(kinks * (1 - 1e-11))
-        marked = np.abs(steps) > 1e-8 * np.mean(station.trend.rate(age + self.stretch.length * _SAMPLES))
+        substate, laws, age = self.space.substates[self.aging], self.space.laws, self.interval.chain.age
+        assert substate.trend is not None
+        kinks = substate.trend.kinks(age, age + REACH * self.interval.length)
+        steps = substate.trend.rate(kinks * (1 + 1e-11)) - substate.trend.rate(kinks * (1 - 1e-11))
+        marked = np.abs(steps) > 1e-8 * np.mean(substate.trend.rate(age + self.interval.length * _SAMPLES))
         marked &= np.count_nonzero(marked) <= _MOST_STEPS
         # The clock's table shows where the trend varies faster than a singularity at 0 would explain.
         edges = laws.table[laws.pieces[self.aging, 2] + 1 : laws.pieces[self.aging, 3] + 1, LEFT]
         rough = np.union1d(edges[2:][edges[2:] < 1.5 * edges[:-2]], kinks - age)
         rough = np.setdiff1d(rough, kinks[marked] - age)
-        return OwnTime(station.trend, station.rate, age, rough, kinks[marked] - age, steps[marked])
+        return OwnTime(substate.trend, substate.rate, age, rough, kinks[marked] - age, steps[marked])
 
     def difference(self, own: OwnTime, step: int, s: Complexes, last: float) -> Transforms:
         made, unmade = (self(own.beyond(step, taken=taken), s, last) for taken in (True, False))
@@ -101,21 +101,21 @@ class _Transform:
 
     def __call__(self, own: OwnTime, s: Complexes, last: float, w: complex | None = None) -> Transforms:
         """If all fixed stays have one length d, `w` may stand in for exp(−s d)."""
-        layout, aging, laws = self.layout, self.aging, self.layout.laws
-        self.work += len(s) * (abs(s[-1]) * last + len(layout.stations) ** 2)
+        space, aging, laws = self.space, self.aging, self.space.laws
+        self.work += len(s) * (abs(s[-1]) * last + len(space.substates) ** 2)
         if self.work > _MOST_WORK:
             raise MethodError("it ages on a local clock, with more fine detail than the transform can follow")
-        stays = [self._stay(index, s, REACH * last, w) for index in range(len(layout.stations))]
+        stays = [self._stay(index, s, REACH * last, w) for index in range(len(space.substates))]
         staying, leaving = (np.stack(part, axis=1) for part in zip(*stays, strict=True))
-        # The exits from the other stations, and the entries into all, until the aging state is entered:
+        # The exits from the other substates, and the entries into all, until the aging state is entered:
         # from the start (0), and from an exit of the aging state (1).
-        sources = np.stack([layout.initial, laws.feed[:, aging]], axis=1)
-        by_station = np.add.reduceat(sources, laws.channels[:-1])
+        sources = np.stack([space.initial, laws.feed[:, aging]], axis=1)
+        by_substate = np.add.reduceat(sources, laws.channels[:-1])
         system = np.eye(len(stays)) - leaving[:, :, None] * laws.inflow
-        exits = np.linalg.solve(system, leaving[:, :, None] * by_station)
+        exits = np.linalg.solve(system, leaving[:, :, None] * by_substate)
         entries = sources + laws.feed @ exits
-        joint = entries * staying[:, layout.station, None]
-        inner = layout.station == aging
+        joint = entries * staying[:, space.substate, None]
+        inner = space.substate == aging
         first, back = entries[:, inner, 0], entries[:, inner, 1]
         away = s * joint[:, :, 1].sum(axis=1)  # 1 − φ, without the subtraction
         never_left, again, leaves = own.integrals(s, away, REACH * last)
@@ -127,28 +127,28 @@ class _Transform:
         law[:, inner] = first * never_left[:, None] + shares * again[:, None]
         size = np.abs(law)
         size[:, inner] += np.abs(shares * (never_left + again)[:, None])
-        to_pairs = floats(layout.pair[:, None] == np.arange(len(self.stretch.pairs)))
-        per_exit = self.stretch.moves_per_exit[:, [station.state for station in layout.stations]]
+        to_pairs = floats(space.pair[:, None] == np.arange(len(self.interval.pairs)))
+        per_exit = self.interval.moves_per_exit[:, [substate.state for substate in space.substates]]
         return Transforms(law @ to_pairs, moves @ per_exit.T / s[:, None], size @ to_pairs)
 
     def _stay(self, index: int, s: Complexes, end: float, w: complex | None) -> tuple[Complexes, Complexes]:
         """The transforms of a stay's survival function and of its density. The aging state has zeros."""
-        station = self.layout.stations[index]
+        substate = self.space.substates[index]
         if index == self.aging:
             return 0 * s, 0 * s
-        if station.law is None:
-            return 1 / (s + station.rate), station.rate / (s + station.rate)
-        if station.discrete and self.fixed is not None:
+        if substate.law is None:
+            return 1 / (s + substate.rate), substate.rate / (s + substate.rate)
+        if substate.discrete and self.fixed is not None:
             gone = -np.expm1(-s * self.fixed) if w is None else np.full_like(s, 1 - w)
             return gone / s, 1 - gone
-        first, last = self.layout.laws.pieces[index, :2]
-        edges = self.layout.laws.table[first : last + 1, LEFT]
-        rare = station.law.cdf(floats(end)) < 0.5
+        first, last = self.space.laws.pieces[index, :2]
+        edges = self.space.laws.table[first : last + 1, LEFT]
+        rare = substate.law.cdf(floats(end)) < 0.5
         end = end if rare else min(end, edges[-1])
-        edges = edges[(edges < end) & (edges * station.law.cdf(edges) > 1e-18 * end)]
-        edges = np.union1d(edges, station.law.atoms[station.law.atoms < end])
-        edges = np.union1d(edges, station.law.kinks[station.law.kinks < end])
+        edges = edges[(edges < end) & (edges * substate.law.cdf(edges) > 1e-18 * end)]
+        edges = np.union1d(edges, substate.law.atoms[substate.law.atoms < end])
+        edges = np.union1d(edges, substate.law.kinks[substate.law.kinks < end])
         x, weights = gauss_rule(np.union1d(edges, np.linspace(0, end, int(end * abs(s[-1]) / PHASE) + 2)))
-        values = weights * (station.law.cdf(x) if rare else station.law.sf(x))
+        values = weights * (substate.law.cdf(x) if rare else substate.law.sf(x))
         integral = sum_waves(s, x, values[:, None])[:, 0]
         return (1 / s - integral, s * integral) if rare else (integral, 1 - s * integral)

@@ -1,7 +1,7 @@
 """Calendar maintenance of fixed length.
 
-Where every maintenance is done and renews, the stretches between them are independent. Where dates can be
-missed, each stretch starts from the probabilities that the one before has left.
+Where every maintenance is done and renews, the intervals between them are independent. Where dates can be
+missed, each interval starts from the probabilities that the one before has left.
 """
 
 from __future__ import annotations
@@ -12,6 +12,14 @@ from dataclasses import replace
 import numpy as np
 
 from sojourn.errors import MethodError
+from sojourn.exact.components.interval import (
+    Accuracy,
+    Interval,
+    IntervalSolution,
+    entered_from,
+    exit_rate,
+    steady_solution,
+)
 from sojourn.exact.components.law import (
     END_OF_MAINTENANCE,
     PHASES,
@@ -21,8 +29,7 @@ from sojourn.exact.components.law import (
     Outage,
 )
 from sojourn.exact.components.markov import is_markov
-from sojourn.exact.components.stretch import Accuracy, Course, Stretch, entered_from, exit_rate, steady_course
-from sojourn.exact.components.timeline import Timeline
+from sojourn.exact.components.piecewise import LawBuilder
 from sojourn.laws.durations import Duration
 from sojourn.laws.steps import SAME_INSTANT
 from sojourn.model.chain import Chain
@@ -30,11 +37,11 @@ from sojourn.model.operations import Maintenance
 from sojourn.runtime.arrays import Bools, Floats, floats
 
 _MOST_DUE_DATES = 100_000
-_MOST_STRETCHES = 10_000  # that differ in the age at which they start
+_MOST_INTERVALS = 10_000  # that differ in the age at which they start
 _MOST_CHAINED = 3_000  # that differ in the probabilities with which they start
-_SAME_START = 1e-12  # relative gap between probabilities, within which a solved stretch serves again
+_SAME_START = 1e-12  # relative gap between probabilities, within which a solved interval serves again
 
-Solver = Callable[[Stretch], Course]
+Solver = Callable[[Interval], IntervalSolution]
 
 
 def acts(plan: Maintenance, chain: Chain) -> bool:
@@ -74,7 +81,7 @@ def _under_repair(chain: Chain) -> Bools:
     return np.array([stay.under_repair for stay in chain.stays])
 
 
-def solve_maintained(whole: Stretch, plans: Sequence[Maintenance], solver: Solver) -> ComponentLaw:
+def solve_maintained(whole: Interval, plans: Sequence[Maintenance], solver: Solver) -> ComponentLaw:
     """`whole` is the horizon as if there were no plans. Its chain's last state is the maintenance."""
     chain, dates, acting = whole.chain, _due_dates(plans, whole.length), [acts(p, whole.chain) for p in plans]
     visited = np.isin(np.arange(chain.size), whole.pairs[:, 1])
@@ -99,7 +106,7 @@ def _attended(law: ComponentLaw, chain: Chain, dates: list[Outage]) -> Iterator[
 
 
 def _renewed(
-    whole: Stretch, plans: Sequence[Maintenance], dates: list[Outage], solver: Solver
+    whole: Interval, plans: Sequence[Maintenance], dates: list[Outage], solver: Solver
 ) -> ComponentLaw:
     chain, horizon, (source, target) = whole.chain, whole.length, whole.pairs.T
     outages, ages, free, age = [], [], 0.0, chain.age
@@ -110,58 +117,58 @@ def _renewed(
             outages.append(date)
             ages.append(age)
     ends = [*(outage.start for outage in outages), horizon]
-    timeline = Timeline(whole.pairs, horizon)
-    joint = timeline.lay(first := solver(replace(whole, length=ends[0])), 0.0, ends[0])
+    builder = LawBuilder(whole.pairs, horizon)
+    joint = builder.lay(first := solver(replace(whole, length=ends[0])), 0.0, ends[0])
     restarts = _restarts(whole, outages, ages, ends[1:], solver)
     returning = floats((source == chain.size - 1) & (target == 0))
     in_maintenance = floats(np.arange(chain.size) == chain.size - 1)
-    course, instant, delay = first, 0.0, 0
+    solution, instant, delay = first, 0.0, 0
     for outage, age, end in zip(outages, ages, ends[1:], strict=True):
         delay *= outage.start == instant
         before = whole.by_state(joint)
         out = np.where(target == chain.size - 1, before[source], 0.0)
         at_once = outage.end == outage.start
         moves = out + returning * at_once
-        timeline.jumps.append(Jump(outage.start, START_OF_MAINTENANCE + delay, moves, before, at_once))
-        stop = steady_course(out, 0.0, outage.end - outage.start, [], course.solver)
-        stop.shapes.carried[0] += np.where(out > 0, whole.by_state(timeline.last_error)[source], 0.0)
-        timeline.lay(stop, outage.start, min(outage.end, horizon))
+        builder.jumps.append(Jump(outage.start, START_OF_MAINTENANCE + delay, moves, before, at_once))
+        stop = steady_solution(out, 0.0, outage.end - outage.start, [], solution.solver)
+        stop.shapes.carried[0] += np.where(out > 0, whole.by_state(builder.last_error)[source], 0.0)
+        builder.lay(stop, outage.start, min(outage.end, horizon))
         if outage.end > horizon:
             break
         instant, delay = outage.end, delay + PHASES if at_once else 0
         if not at_once:
-            timeline.jumps.append(Jump(outage.end, END_OF_MAINTENANCE + delay, returning, in_maintenance))
-        joint = timeline.lay(course := restarts(age), outage.end, end, delay)
-    return replace(timeline.law(), outages=tuple(outages))
+            builder.jumps.append(Jump(outage.end, END_OF_MAINTENANCE + delay, returning, in_maintenance))
+        joint = builder.lay(solution := restarts(age), outage.end, end, delay)
+    return replace(builder.law(), outages=tuple(outages))
 
 
 def _restarts(
-    whole: Stretch, outages: list[Outage], ages: list[float], ends: list[float], solver: Solver
-) -> Callable[[float], Course]:
-    """The course after a maintenance, by the age then: solved once, for the longest that it is needed."""
+    whole: Interval, outages: list[Outage], ages: list[float], ends: list[float], solver: Solver
+) -> Callable[[float], IntervalSolution]:
+    """The solution after a maintenance, by the age then: solved once, for the longest that it is needed."""
     longest: dict[float, float] = {}
     origins: dict[float, float] = {}
     for outage, age, end in zip(outages, ages, ends, strict=True):
         longest[age] = max(longest.get(age, 0.0), end - outage.end)
         origins.setdefault(age, outage.end)
-    if len(longest) > _MOST_STRETCHES:
-        raise MethodError(f"it ages through more than {_MOST_STRETCHES:,} maintenances")
+    if len(longest) > _MOST_INTERVALS:
+        raise MethodError(f"it ages through more than {_MOST_INTERVALS:,} maintenances")
     initial = floats((whole.pairs == (whole.chain.size - 1, 0)).all(axis=1))
-    solved: dict[float, Course] = {}
+    solved: dict[float, IntervalSolution] = {}
 
-    def course(age: float) -> Course:
+    def solution(age: float) -> IntervalSolution:
         if age not in solved:
             chain = replace(whole.chain, age=age, elapsed=0.0, in_equilibrium=False)
             solved[age] = solver(
-                Stretch(chain, whole.pairs, initial, origins[age], longest[age], whole.accuracy)
+                Interval(chain, whole.pairs, initial, origins[age], longest[age], whole.accuracy)
             )
         return solved[age]
 
-    return course
+    return solution
 
 
 def _chained(
-    whole: Stretch, plans: Sequence[Maintenance], dates: list[Outage], solver: Solver
+    whole: Interval, plans: Sequence[Maintenance], dates: list[Outage], solver: Solver
 ) -> ComponentLaw:
     """The maintenance is a state that is never left, which some probability enters and leaves at dates."""
     size, (source, target) = whole.chain.size, whole.pairs.T
@@ -189,31 +196,31 @@ def _chained(
             joint, moves = joint + back, moves + back
         march.joint = np.where(into, sum(away.values(), np.zeros(size))[source], joint)
         resumes = phase == END_OF_MAINTENANCE and not plan.renewing
-        march.timeline.jumps.append(Jump(time, phase, moves, before, at_once, resumes))
+        march.builder.jumps.append(Jump(time, phase, moves, before, at_once, resumes))
         delay = PHASES * (phase == START_OF_MAINTENANCE)
     march.reach(whole.length, delay)
     return replace(march.law(), outages=tuple(outages))
 
 
 class _March:
-    """Solves stretch after stretch, each from `joint`, and passes their errors on."""
+    """Solves interval after interval, each from `joint`, and passes their errors on."""
 
-    def __init__(self, whole: Stretch, solver: Solver, count: int) -> None:
-        self._markov = is_markov(whole)  # such a stretch is exact at its end
+    def __init__(self, whole: Interval, solver: Solver, count: int) -> None:
+        self._markov = is_markov(whole)  # such an interval is exact at its end
         if not self._markov:
             whole = replace(whole, accuracy=Accuracy(max(whole.accuracy.tolerance / (count + 1), 1e-11)))
         self._whole, self._solver, self._time = whole, solver, 0.0
-        self.timeline, self.joint = Timeline(whole.pairs, whole.length), whole.initial
-        self._solved: dict[object, Course] = {}
+        self.builder, self.joint = LawBuilder(whole.pairs, whole.length), whole.initial
+        self._solved: dict[object, IntervalSolution] = {}
         self._absolute = self._relative = 0.0
 
     def reach(self, end: float, delay: int) -> Floats:
         whole, start = self._whole, self._time
-        stretch = replace(whole, length=end)
+        interval = replace(whole, length=end)
         if self._solved:
             chain = replace(whole.chain, age=whole.chain.age + start, elapsed=0.0, in_equilibrium=False)
-            stretch = Stretch(chain, whole.pairs, self.joint, start, end - start, whole.accuracy)
-        # Where nothing ages, the stretches soon repeat.
+            interval = Interval(chain, whole.pairs, self.joint, start, end - start, whole.accuracy)
+        # Where nothing ages, the intervals soon repeat.
         digits, powers = np.frexp(np.append(self.joint, end - start))
         key = (
             bool(self._solved),
@@ -224,19 +231,19 @@ class _March:
         if key not in self._solved:
             if len(self._solved) == _MOST_CHAINED:
                 raise MethodError(
-                    f"it can miss dates of maintenance, and over {_MOST_CHAINED:,} stretches differ"
+                    f"it can miss dates of maintenance, and over {_MOST_CHAINED:,} intervals differ"
                 )
-            self._solved[key] = self._solver(stretch)
-        course = self._solved[key]
-        joint = self.timeline.lay(course, start, end, delay)
-        error = 2 * _SAME_START * joint if self._markov else self.timeline.last_error
+            self._solved[key] = self._solver(interval)
+        solution = self._solved[key]
+        joint = self.builder.lay(solution, start, end, delay)
+        error = 2 * _SAME_START * joint if self._markov else self.builder.last_error
         self._absolute += float(error.sum())
         self._relative += float((error / np.where(joint > 0, joint, np.inf)).max())
         self._time = end
         return joint
 
     def law(self) -> ComponentLaw:
-        law = self.timeline.law()
+        law = self.builder.law()
         size = law.shapes.first + 2 * np.abs(law.shapes.rise).sum(axis=-1)
         law.shapes.carried[:] += np.minimum(self._absolute, self._relative * size)
         return replace(law, flow_error=law.flow_error + min(self._relative, 1e3 * self._absolute))

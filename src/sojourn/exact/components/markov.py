@@ -10,16 +10,16 @@ import math
 
 import numpy as np
 
-from sojourn.exact.components.kernels.nodes import DEGREE, RADAU
-from sojourn.exact.components.stretch import (
+from sojourn.exact.components.interval import (
     Accuracy,
-    Course,
     Inherited,
-    Stretch,
+    Interval,
+    IntervalSolution,
     exit_rate,
     shapes_with_errors,
     tail_of,
 )
+from sojourn.exact.components.kernels.nodes import DEGREE, RADAU
 from sojourn.runtime.arrays import Floats, floats
 
 _MOST_UNKNOWNS = 160  # beyond this the sparse collocation of the renewal solver is cheaper
@@ -29,21 +29,21 @@ _FIRST_STEP = 0.25
 _FLOOR = 1e-19  # errors below this are not pursued
 
 
-def is_markov(stretch: Stretch) -> bool:
-    stays = [stay for stay, visited in zip(stretch.chain.stays, stretch.visited, strict=True) if visited]
-    small = len(stretch.pairs) + stretch.chain.size <= _MOST_UNKNOWNS
+def is_markov(interval: Interval) -> bool:
+    stays = [stay for stay, visited in zip(interval.chain.stays, interval.visited, strict=True) if visited]
+    small = len(interval.pairs) + interval.chain.size <= _MOST_UNKNOWNS
     return small and all(stay.speed is not None and exit_rate(stay) is not None for stay in stays)
 
 
-def solve_markov(stretch: Stretch) -> Course:
+def solve_markov(interval: Interval) -> IntervalSolution:
     """x(t) = exp(t A) x(0), where x holds the probability of each pair and the exits from each state."""
-    count, length = len(stretch.pairs), stretch.length
-    generator, accuracy = _generator(stretch), Accuracy(stretch.accuracy.tolerance, _FLOOR)
+    count, length = len(interval.pairs), interval.length
+    generator, accuracy = _generator(interval), Accuracy(interval.accuracy.tolerance, _FLOOR)
     fastest = -generator.diagonal().min()
     halvings = max(math.ceil(math.log2(fastest * length / _FIRST_STEP + 1e-300)), 0)
     finest = math.ldexp(length, -halvings)
     ladder = [_exponentials(generator, finest * (1 + RADAU) / 2)]
-    state, jumps = stretch.opening
+    state, jumps = interval.opening
     starts, widths = [], []
     panels: list[Floats] = []
     position, rung = 0, 0  # in units of the finest width, so that the last panel ends on the horizon
@@ -61,16 +61,18 @@ def solve_markov(stretch: Stretch) -> Course:
         position, state = position + 2**rung, values[:count, -1]
     nodes = floats(panels)
     rounding = floats(1e-15 * (halvings + _TERMS + np.arange(len(panels))))
-    moves = stretch.moves_per_exit @ nodes[:, count:, 1:]
+    moves = interval.moves_per_exit @ nodes[:, count:, 1:]
     shapes = shapes_with_errors(nodes[:, :count], moves, Inherited(rounding, 10 * rounding, _FLOOR))
-    return Course(floats(starts), floats(widths), shapes, jumps, np.empty(0), 1e-12, "matrix exponential")
+    return IntervalSolution(
+        floats(starts), floats(widths), shapes, jumps, np.empty(0), 1e-12, "matrix exponential"
+    )
 
 
-def _generator(stretch: Stretch) -> Floats:
-    count, target = len(stretch.pairs), stretch.pairs[:, 1]
-    rates = floats([exit_rate(stay) or 0.0 for stay in stretch.chain.stays])[target]
-    generator = np.zeros((count + stretch.chain.size,) * 2)
-    generator[:count, :count] = stretch.feed[:, target] * rates - np.diag(rates)
+def _generator(interval: Interval) -> Floats:
+    count, target = len(interval.pairs), interval.pairs[:, 1]
+    rates = floats([exit_rate(stay) or 0.0 for stay in interval.chain.stays])[target]
+    generator = np.zeros((count + interval.chain.size,) * 2)
+    generator[:count, :count] = interval.feed[:, target] * rates - np.diag(rates)
     generator[count + target, np.arange(count)] = rates
     return generator
 

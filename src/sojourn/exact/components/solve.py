@@ -7,12 +7,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from sojourn.errors import MethodError
+from sojourn.exact.components.interval import (
+    Accuracy,
+    Interval,
+    IntervalSolution,
+    entered_from,
+    steady_solution,
+)
 from sojourn.exact.components.law import ComponentLaw
 from sojourn.exact.components.local import local_obstacle, recurring_local_states, solve_local
 from sojourn.exact.components.maintenance import acts, plan_obstacle, solve_maintained
 from sojourn.exact.components.markov import is_markov, solve_markov
-from sojourn.exact.components.stretch import Accuracy, Course, Stretch, entered_from, steady_course
-from sojourn.exact.components.timeline import Timeline
+from sojourn.exact.components.piecewise import LawBuilder
 from sojourn.model.chain import Chain
 from sojourn.model.operations import Maintenance
 from sojourn.runtime.arrays import Bools, Floats, floats
@@ -44,34 +50,34 @@ def solve(chain: Chain, horizon: float, tolerance: float, plans: Sequence[Mainte
         raise MethodError(reason)
     whole = _whole_horizon(chain, horizon, tolerance, plans)
     if plans:
-        return solve_maintained(whole, plans, _solve_stretch)
-    timeline = Timeline(whole.pairs, horizon)
-    timeline.lay(course := _solve_stretch(whole), 0.0, horizon)
-    return timeline.law(stationary=_is_steady(whole) and not course.jumps)
+        return solve_maintained(whole, plans, _solve_interval)
+    builder = LawBuilder(whole.pairs, horizon)
+    builder.lay(solution := _solve_interval(whole), 0.0, horizon)
+    return builder.law(stationary=_is_steady(whole) and not solution.jumps)
 
 
-def _solve_stretch(stretch: Stretch) -> Course:
-    chain = stretch.chain
-    if _is_steady(stretch) or stretch.length == 0:
-        joint, jumps = stretch.opening
+def _solve_interval(interval: Interval) -> IntervalSolution:
+    chain = interval.chain
+    if _is_steady(interval) or interval.length == 0:
+        joint, jumps = interval.opening
         steady = chain.equilibrium if chain.in_equilibrium else None
-        flow = 0.0 if steady is None else steady.flow[tuple(stretch.pairs.T)]
-        return steady_course(joint, flow, stretch.length, jumps, "closed form")
-    if is_markov(stretch):
-        return solve_markov(stretch)
-    if recurring_local_states(chain, stretch.start > 0):
-        return solve_local(stretch)
+        flow = 0.0 if steady is None else steady.flow[tuple(interval.pairs.T)]
+        return steady_solution(joint, flow, interval.length, jumps, "closed form")
+    if is_markov(interval):
+        return solve_markov(interval)
+    if recurring_local_states(chain, interval.start > 0):
+        return solve_local(interval)
     from sojourn.exact.components.renewal import solve_renewal  # brings in Numba
 
-    return solve_renewal(stretch)
+    return solve_renewal(interval)
 
 
-def _is_steady(stretch: Stretch) -> bool:
-    occupied = np.flatnonzero(stretch.by_state(stretch.opening[0]))
-    return stretch.chain.in_equilibrium or all(stretch.chain.stays[state].endless for state in occupied)
+def _is_steady(interval: Interval) -> bool:
+    occupied = np.flatnonzero(interval.by_state(interval.opening[0]))
+    return interval.chain.in_equilibrium or all(interval.chain.stays[state].endless for state in occupied)
 
 
-def _whole_horizon(chain: Chain, horizon: float, tolerance: float, plans: Sequence[Maintenance]) -> Stretch:
+def _whole_horizon(chain: Chain, horizon: float, tolerance: float, plans: Sequence[Maintenance]) -> Interval:
     initial = _initial_joint(chain)
     starting = _starting_states(chain, bool(plans))
     visited = starting | entered_from(chain, starting)
@@ -80,7 +86,7 @@ def _whole_horizon(chain: Chain, horizon: float, tolerance: float, plans: Sequen
         possible[:-1, -1], possible[-1, 0] = visited[:-1], True
         possible[-1, :-1] |= visited[:-1] & any(not plan.renewing for plan in plans)
     pairs = np.argwhere(possible.T)[:, ::-1].copy()  # in the order of the state entered
-    return Stretch(chain, pairs, initial[tuple(pairs.T)], 0.0, float(horizon), Accuracy(tolerance))
+    return Interval(chain, pairs, initial[tuple(pairs.T)], 0.0, float(horizon), Accuracy(tolerance))
 
 
 def _initial_joint(chain: Chain) -> Floats:

@@ -38,14 +38,14 @@ Sampler = Callable[[Floats], tuple[Floats, Floats, Floats]]
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class PolynomialTable:
     """`error` is the largest tail of a piece that is wide enough to matter."""
 
     rows: Floats
     error: float
 
 
-def survival_table(law: Survival, span: float, precision: float) -> Table:
+def survival_table(law: Survival, span: float, precision: float) -> PolynomialTable:
     """P(V > x) up to `span`, as 1 − cdf where that is above a half, so both tails keep their digits."""
     if law.discrete:
         return _steps(law)
@@ -75,7 +75,9 @@ def survival_table(law: Survival, span: float, precision: float) -> Table:
     return table
 
 
-def clock_table(trend: Trend, age: float, length: float, precision: float, negligible: float) -> Table:
+def clock_table(
+    trend: Trend, age: float, length: float, precision: float, negligible: float
+) -> PolynomialTable:
     """Λ(age + t) for t up to `length`. A change of Λ by `negligible` does not matter."""
 
     def sample(points: Floats) -> tuple[Floats, Floats, Floats]:
@@ -124,17 +126,17 @@ def _first_edges(grid: Floats, cdf: Floats, sf: Floats) -> Floats:
     return np.append(0.0, np.interp(np.arange(marks[-1] + 1), marks, grid))
 
 
-def _steps(law: Survival) -> Table:
+def _steps(law: Survival) -> PolynomialTable:
     finite = np.isfinite(law.atoms)
     rows = np.zeros((np.count_nonzero(finite) + 1, COLUMNS))
     rows[1:, LEFT] = law.atoms[finite]
     rows[:, RIGHT] = np.append(law.atoms[finite], np.inf)
     rows[:, 0] = np.append(np.cumsum(law.masses[::-1])[::-1], 0.0)[: len(rows)]
     rows[0, [0, BASE]] = 0.0, 1.0
-    return Table(rows, 0.0)
+    return PolynomialTable(rows, 0.0)
 
 
-def _tabulate(sample: Sampler, edges: Floats, subject: str) -> Table:
+def _tabulate(sample: Sampler, edges: Floats, subject: str) -> PolynomialTable:
     """Split pieces until each one's Chebyshev series has died away, or shows only the function's noise."""
     left, right = edges[:-1], edges[1:]
     earlier = np.full(len(left), np.inf)
@@ -169,7 +171,7 @@ def _tabulate(sample: Sampler, edges: Floats, subject: str) -> Table:
     rows[-1, LEFT], rows[-1, RIGHT] = edges[-1], np.inf
     rows = rows[np.argsort(rows[:, LEFT])]
     rows[-1, 0], rows[-1, BASE] = rows[-2, :POINTS].sum(), rows[-2, BASE]
-    return Table(rows, error)
+    return PolynomialTable(rows, error)
 
 
 def _split(left: Floats, right: Floats, excess: Floats, tail: Floats) -> tuple[Floats, Floats, Floats]:

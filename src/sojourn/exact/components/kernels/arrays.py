@@ -14,7 +14,7 @@ TIME, STEP, LAST_STEP, LAST_EXCESS, NOISE, CRAWL, WORK, ORIGIN, BRIEF, ABSOLUTE,
 
 
 class Laws(NamedTuple):
-    """What does not change while a stretch is solved."""
+    """What does not change while an interval is solved."""
 
     table: Floats  # the pieces of every survival function and clock
     heads: Floats  # [piece, shift]: masses that stand for the kernel from 0 to the piece's left edge

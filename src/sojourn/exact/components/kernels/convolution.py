@@ -120,7 +120,7 @@ def _compress(scratch: Scratch, masses: Floats) -> None:
 
 @fused
 def _merge(scratch: Scratch, part: Floats, low: float, high: float, whole: Floats) -> None:
-    """Add masses that stand on the stretch from `low` to `high` of [0, 1] to those of the whole."""
+    """Add masses that stand on the interval from `low` to `high` of [0, 1] to those of the whole."""
     for point in range(POINTS):
         scratch.points[point] = low + high - 1 + (high - low) * GAUSS[point]
         scratch.weights[point] = part[point]

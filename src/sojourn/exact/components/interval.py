@@ -1,4 +1,4 @@
-"""A stretch of time in which a component is left to itself, and what a solver finds for it."""
+"""An interval of time in which a component is left to itself, and what a solver finds for it."""
 
 from __future__ import annotations
 
@@ -40,10 +40,10 @@ class Accuracy:
 
 
 @dataclass(frozen=True, eq=False)
-class Stretch:
+class Interval:
     """From the time `origin`, for `length`. The chain's age and its elapsed time are those at the origin.
 
-    `initial[k]` is the probability of `pairs[k]` then. Times within a stretch count from its origin.
+    `initial[k]` is the probability of `pairs[k]` then. Times within an interval count from its origin.
     """
 
     chain: Chain
@@ -101,8 +101,8 @@ class Stretch:
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
-    """A solved stretch: shape n holds from `starts[n]`, stretched over `widths[n]`."""
+class IntervalSolution:
+    """A solved interval: shape n holds from `starts[n]`, stretched over `widths[n]`."""
 
     starts: Floats
     widths: Floats
@@ -113,14 +113,16 @@ class Course:
     solver: str
 
 
-def steady_course(joint: Floats, flow: ArrayLike, length: float, jumps: list[Jump], solver: str) -> Course:
+def steady_solution(
+    joint: Floats, flow: ArrayLike, length: float, jumps: list[Jump], solver: str
+) -> IntervalSolution:
     """A law that stays as it is, but for rounding."""
     width = length or 1.0
     rise, moves = np.zeros((2, 1, len(joint), DEGREE))
     moves[0, :, 0] = floats(flow) * width / 2
     rounding = 1e-15 * joint[None, :] * (joint < 1)
     shapes = Shapes(joint[None, :], rise, moves, rounding, np.zeros_like(rounding))
-    return Course(np.zeros(1), floats([width]), shapes, jumps, np.empty(0), 1e-15, solver)
+    return IntervalSolution(np.zeros(1), floats([width]), shapes, jumps, np.empty(0), 1e-15, solver)
 
 
 def tail_of(values: Floats) -> Floats:
@@ -140,15 +142,15 @@ class Inherited(NamedTuple):
     echo: float = 0.0
 
 
-def shapes_with_errors(joint: Floats, moves: Floats, inherited: Inherited, caution: float = 1.0) -> Shapes:
-    """Shapes from values at the nodes. `caution` multiplies the error that their tails suggest."""
+def shapes_with_errors(joint: Floats, moves: Floats, inherited: Inherited, safety: float = 1.0) -> Shapes:
+    """Shapes from values at the nodes. `safety` multiplies the error that their tails suggest."""
     size, first = np.abs(joint).max(axis=-1), np.abs(joint[..., 0])
     absolute, relative = inherited.absolute[:, None], inherited.relative[:, None]
     floor = (2 * inherited.rounding + inherited.echo * absolute * size.max(axis=0)) * (size > 0)
     anywhere = np.minimum(absolute, relative * size + floor)
     at_start = np.minimum(absolute, relative * first + floor)
     at_start[0] = 0.0
-    inside = caution * _SAFETY * tail_of(joint) + anywhere - at_start + 4e-15 * size
+    inside = safety * _SAFETY * tail_of(joint) + anywhere - at_start + 4e-15 * size
     return Shapes.through(joint, moves, at_start + 1e-15 * first, inside)
 
 

@@ -1,4 +1,4 @@
-"""Join solved stretches, and the maintenances between them, into one law."""
+"""Join solved intervals, and the maintenances between them, into one law."""
 
 from __future__ import annotations
 
@@ -7,9 +7,9 @@ from dataclasses import fields
 import numpy as np
 
 from sojourn.errors import MethodError
+from sojourn.exact.components.interval import IntervalSolution
 from sojourn.exact.components.kernels.nodes import DEGREE
 from sojourn.exact.components.law import ComponentLaw, Jump, Shapes
-from sojourn.exact.components.stretch import Course
 from sojourn.laws.steps import SAME_INSTANT
 from sojourn.runtime.arrays import Floats, Ints, floats
 
@@ -18,54 +18,54 @@ _MOST_SHAPES = 1_500_000  # the same for those that differ
 _MOST_JUMPS = 500_000
 
 
-class Timeline:
-    """Courses laid end to end. One that is laid many times is stored once."""
+class LawBuilder:
+    """Solutions laid end to end. One that is laid many times is stored once."""
 
     def __init__(self, pairs: Ints, horizon: float) -> None:
         self.pairs, self.horizon = pairs, horizon
         self.jumps: list[Jump] = []
-        self.last_error = np.zeros(len(pairs))  # of the joint law where the last course ends
-        self._first_shape: dict[Course, int] = {}
+        self.last_error = np.zeros(len(pairs))  # of the joint law where the last solution ends
+        self._first_shape: dict[IntervalSolution, int] = {}
         self._panels: list[tuple[Floats, Floats, Ints, Floats]] = []
         self._breaks: list[Floats] = []
         self._shapes = self._placed = 0
 
-    def lay(self, course: Course, origin: float, end: float, delay: int = 0) -> Floats:
-        """Let the course hold from `origin` to `end`, and return the joint law then.
+    def lay(self, solution: IntervalSolution, origin: float, end: float, delay: int = 0) -> Floats:
+        """Let the solution hold from `origin` to `end`, and return the joint law then.
 
         Its jumps at the origin come `delay` phases later than usual.
         """
-        if course not in self._first_shape:
-            self._first_shape[course] = self._shapes
-            self._shapes += len(course.starts)
+        if solution not in self._first_shape:
+            self._first_shape[solution] = self._shapes
+            self._shapes += len(solution.starts)
         length, instant = end - origin, 2 * SAME_INSTANT * end
-        count = int(np.searchsorted(course.starts, length + instant, side="right"))
-        index = _distinct(course, count, origin)
-        starts, widths = course.starts[index], course.widths[index]
+        count = int(np.searchsorted(solution.starts, length + instant, side="right"))
+        index = _distinct(solution, count, origin)
+        starts, widths = solution.starts[index], solution.widths[index]
         share = min((length - starts[-1]) / widths[-1], 1.0) if length - starts[-1] > instant else 0.0
         ending = 2 * share * (2 * share - 1) ** np.arange(DEGREE)
-        moves = 2 * course.shapes.moves[:count].sum(axis=-1)
+        moves = 2 * solution.shapes.moves[:count].sum(axis=-1)
         moves[index[-1] :] = 0.0
-        moves[index[-1]] = course.shapes.moves[index[-1]] @ ending
+        moves[index[-1]] = solution.shapes.moves[index[-1]] @ ending
         moves = np.add.reduceat(moves, index)
         self._panels.append(
-            (np.minimum(origin + starts, end), widths, self._first_shape[course] + index, moves)
+            (np.minimum(origin + starts, end), widths, self._first_shape[solution] + index, moves)
         )
-        for jump in course.jumps:
+        for jump in solution.jumps:
             if jump.time > length + instant:
                 break
             time = end if jump.time > length - instant else origin + jump.time
             self.jumps.append(Jump(time, jump.phase + delay * (jump.time == 0), jump.mass, jump.before))
-        self._breaks.append(origin + course.breaks[course.breaks < length - instant])
-        self.last_error = course.shapes.carried[index[-1]] + course.shapes.inside[index[-1]]
+        self._breaks.append(origin + solution.breaks[solution.breaks < length - instant])
+        self.last_error = solution.shapes.carried[index[-1]] + solution.shapes.inside[index[-1]]
         self._placed += len(index)
         self._check_size()
-        return floats(course.shapes.first[index[-1]] + course.shapes.rise[index[-1]] @ ending).clip(0.0)
+        return floats(solution.shapes.first[index[-1]] + solution.shapes.rise[index[-1]] @ ending).clip(0.0)
 
     def law(self, *, stationary: bool = False) -> ComponentLaw:
-        courses = list(self._first_shape)
+        solutions = list(self._first_shape)
         starts, widths, shape_of, moves = (np.concatenate(part) for part in zip(*self._panels, strict=True))
-        parts = ([getattr(course.shapes, field.name) for course in courses] for field in fields(Shapes))
+        parts = ([getattr(solution.shapes, field.name) for solution in solutions] for field in fields(Shapes))
         return ComponentLaw(
             pairs=self.pairs,
             horizon=self.horizon,
@@ -73,12 +73,12 @@ class Timeline:
             widths=widths,
             shape_of=shape_of,
             moved=np.concatenate([np.zeros_like(moves[:1]), np.cumsum(moves[:-1], axis=0)]),
-            shapes=courses[0].shapes if len(courses) == 1 else Shapes(*map(np.concatenate, parts)),
+            shapes=solutions[0].shapes if len(solutions) == 1 else Shapes(*map(np.concatenate, parts)),
             jumps=tuple(self.jumps),
             breaks=np.unique(np.concatenate([*self._breaks, floats([jump.time for jump in self.jumps])])),
-            flow_error=max(course.flow_error for course in courses),
+            flow_error=max(solution.flow_error for solution in solutions),
             stationary=stationary,
-            solver=", ".join(dict.fromkeys(course.solver for course in courses)),
+            solver=", ".join(dict.fromkeys(solution.solver for solution in solutions)),
         )
 
     def _check_size(self) -> None:
@@ -89,11 +89,11 @@ class Timeline:
             raise MethodError("its law has too many jumps within the horizon")
 
 
-def _distinct(course: Course, count: int, origin: float) -> Ints:
+def _distinct(solution: IntervalSolution, count: int, origin: float) -> Ints:
     """Of the first panels, those that begin an instant of their own, or at a break.
 
-    A course that is laid far from where it was solved can have panels narrower than an instant there.
+    A solution that is laid far from where it was solved can have panels narrower than an instant there.
     """
-    starts = course.starts[:count]
+    starts = solution.starts[:count]
     own = np.diff(starts, prepend=-np.inf) > 3 * SAME_INSTANT * (origin + starts)
-    return np.flatnonzero(own if own.all() else own | np.isin(starts, course.breaks))
+    return np.flatnonzero(own if own.all() else own | np.isin(starts, solution.breaks))
