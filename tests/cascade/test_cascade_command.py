@@ -14,7 +14,7 @@ def test_the_summary_leads_with_the_answer(command):
     done = command("cascade", EXAMPLE)
     assert (done.returncode, done.stderr) == (0, "")
     assert done.stdout.splitlines()[2].startswith("All 6 objects are affected at once with probability 68.8%")
-    assert "A barrier buys most on" in done.stdout
+    assert "A barrier helps most on" in done.stdout
     assert len(done.stdout.splitlines()) <= 30
 
 

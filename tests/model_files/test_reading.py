@@ -250,7 +250,7 @@ def test_what_is_not_a_model_file(tmp_path):
         write(tmp_path, "unit,time\na,1\n", "log.csv"): "is a table, not a model",
         write(tmp_path, '{"format": 1, "kind": "fit"}', "result.json"): "holds a saved result",
         FIXTURES / "component.yaml": "holds one component",
-        None: "the path of a file is due",
+        None: "the path of a file is expected",
     }.items():
         with pytest.raises(sj.InputError, match=message):
             load_model(path)

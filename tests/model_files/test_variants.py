@@ -93,8 +93,8 @@ def test_several_keys_change_together():
         ("maintenance[0].every", "2", "entries are [1] to [2]"),
         ("maintenance[3].every", "2", "entries are [1] to [2]"),
         ("maintenance.sumer stop.every", "2", "Did you mean 'summer stop'?"),
-        ("", "2", "a key is due"),
-        ("crews[1]", "2", "a key is due"),
+        ("", "2", "a key is expected"),
+        ("crews[1]", "2", "a key is expected"),
     ],
 )
 def test_a_wrong_path_or_value_is_refused(path, value, message):

@@ -83,8 +83,8 @@ def test_uncertainty_is_said():
 def test_a_comparison_names_the_best_and_its_margin():
     text = prose(sj.compare({"old": reported.pair(), "new": reported.pair(b=90)}))
     # The unavailabilities are 1 − (10/11)(5/6) = 0.2424 and 1 − (10/11)(9/10) = 0.1818.
-    assert "new falls least short of demand, with a mean shortfall of 0.1818" in text
-    assert "old is worse by 0.0606 (33%), which is beyond the error" in text
+    assert "new meets the demand best, with a mean shortfall of 0.1818" in text
+    assert "old is worse by 0.0606 (33%), which is more than the error" in text
 
 
 def test_a_difference_within_the_error_is_a_tie():

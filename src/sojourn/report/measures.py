@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from sojourn.errors import InputError, unknown
 from sojourn.report.numbers import plural, singular
 from sojourn.report.text import shorten
 from sojourn.results.quantities import RATES
@@ -36,8 +35,8 @@ MEASURES = {
     ),
     "next_impact": Measure(
         "Expected change in output",
-        "How much is at stake: the expected size of the change in output if the component moved to its "
-        "next state.",
+        "How much its next move matters: the expected size of the change in output if the component "
+        "moved to its next state.",
     ),
     "previous_impact": Measure(
         "Expected change in output",
@@ -51,7 +50,7 @@ MEASURES = {
     ),
     "failure_share": Measure(
         "Share of the drops below demand",
-        "What trips the system: the share of the drops below demand that a change of this component causes.",
+        "What stops the system: the share of the drops below demand that a change of this component causes.",
     ),
 }
 
@@ -86,14 +85,3 @@ def quantity_label(key: str, unit: str | None = None) -> str:
 def measures_of(result: SystemResult) -> list[str]:
     """The measures that a result has, the most telling first."""
     return [measure for measure in MEASURES if measure in result.average.importance]
-
-
-def require_measure(result: SystemResult, measure: str, *, over_time: bool = False) -> None:
-    if measure not in MEASURES:
-        raise unknown("measure", measure, MEASURES)
-    if not result.average.importance:
-        raise InputError("this result was computed without importance")
-    if measure not in result.average.importance:
-        raise InputError(f"{measure!r} needs a demand, and the model has none")
-    if over_time and measure not in result.curves.importance:
-        raise InputError(f"{measure!r} exists only as an average", remedy="Plot 'ranking' instead.")

@@ -9,7 +9,7 @@ from sojourn.results.base import Estimate
 from sojourn.runtime.arrays import Floats
 
 PERCENTILES = {"p10": 0.1, "p50": 0.5, "p90": 0.9}
-"""P10 is the value that 10% of the histories stay below."""
+"""P10 is the value that 10% of the runs lie below."""
 
 
 @dataclass(frozen=True, eq=False)

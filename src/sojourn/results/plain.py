@@ -37,7 +37,7 @@ def to_plain(value: Any) -> Any:
 
 
 def from_plain(kind: Any, data: Any) -> Any:
-    """The inverse of `to_plain` for the annotation `kind`. None becomes NaN where a number is due."""
+    """The inverse of `to_plain` for the annotation `kind`. None becomes NaN where a number is expected."""
     origin, arguments = typing.get_origin(kind), typing.get_args(kind)
     if origin in (types.UnionType, typing.Union):
         return None if data is None else from_plain(arguments[0], data)

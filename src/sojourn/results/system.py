@@ -139,7 +139,7 @@ class SystemResult(Result):
         """
         from sojourn.results import system_tables
 
-        return system_tables.ranking(self._averages, self._measure(measure, self.average))
+        return system_tables.ranking(self._averages, require_measure(self, measure))
 
     def importance(self, measure: str = "improvement") -> pd.DataFrame:
         """One importance measure over time.
@@ -163,19 +163,8 @@ class SystemResult(Result):
         """
         import pandas as pd
 
-        values = self.curves.importance[self._measure(measure, self.curves)].T
+        values = self.curves.importance[require_measure(self, measure, over_time=True)].T
         return pd.DataFrame(values, index=pd.Index(self.time, name="time"), columns=list(self.state_names))
-
-    def _measure(self, measure: str, quantities: Quantities) -> str:
-        if measure in quantities.importance:
-            return measure
-        if measure not in MEASURES:
-            raise unknown("measure", measure, MEASURES)
-        if not quantities.importance:
-            raise InputError("this result was computed without importance")
-        if measure in self.average.importance:
-            raise InputError(f"{measure!r} exists only as an average", remedy="Use .ranking().")
-        raise InputError(f"{measure!r} needs a demand, and the model has none")
 
     @property
     def _averages(self) -> Estimates:
@@ -238,6 +227,18 @@ class SystemResult(Result):
             name: tuple(unit.states) for name, unit in units.items()
         }:
             raise ValueError("its components are not those of its model")
+
+
+def require_measure(result: SystemResult, measure: str, *, over_time: bool = False) -> str:
+    if measure not in MEASURES:
+        raise unknown("measure", measure, MEASURES)
+    if not result.average.importance:
+        raise InputError("this result was computed without importance")
+    if measure not in result.average.importance:
+        raise InputError(f"{measure!r} needs a demand, and the model has none")
+    if over_time and measure not in result.curves.importance:
+        raise InputError(f"{measure!r} exists only as an average", remedy="Use its ranking.")
+    return measure
 
 
 def _lengths(parts: Iterable[Any]) -> set[int]:

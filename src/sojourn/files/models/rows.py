@@ -151,7 +151,9 @@ def _gather(table: Table, at: int, row: Entries) -> None:
         if law in parts and law not in row:
             column = f"{law} {next(iter(parts[law]))}"
             remedy = f"Name it in a column {law!r}: one of {listing(kinds(family), most=12)}."
-            raise table.fault(at, column, "gives a parameter, but the row names no law", remedy)
+            raise table.fault(
+                at, column, "gives a parameter, but the row names no distribution or trend", remedy
+            )
         if law in row:
             cell = row[law] if law in parts else _nested(table, at, law, row[law], family)
             named = isinstance(cell, str) and cell[0].isalpha()

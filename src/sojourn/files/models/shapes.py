@@ -157,7 +157,7 @@ def choice(
         chosen = [key for key in node if key in options]
         if len(chosen) > 1:
             raise InputError(
-                f"gives both {chosen[0]!r} and {chosen[1]!r}, but one {kind} is due here",
+                f"gives both {chosen[0]!r} and {chosen[1]!r}, but one {kind} is expected here",
                 remedy="Keep one, or check the indentation.",
                 place=(chosen[1],),
             )

@@ -135,7 +135,7 @@ class _Editor:
         if not create and not (step and step[1] in ("sheet", "period") and "file" in node):
             raise _Absent
         if step is None:
-            raise InputError(f"a key is due where it has {rest!r}", place=place)
+            raise InputError(f"a key is expected where it has {rest!r}", place=place)
         if len(place) % 2 and place[-1] in _NAMES and place[0] in _NAMES:
             raise unknown(_NAMES[str(place[-1])], step[1], node, *place)
         return step[1], rest[step.end() :]

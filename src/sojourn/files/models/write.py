@@ -124,14 +124,14 @@ def _long_last(keys: Mapping[str, Any]) -> dict[str, Any]:
 def _python_only(what: str) -> InputError:
     return InputError(
         f"{what} has no form in a model file",
-        remedy="Keep this model as Python code, or use the laws and structures that files have.",
+        remedy="Keep this model as Python code, or use the distributions and structures that files have.",
     )
 
 
 def _law(law: Law) -> dict[str, Any]:
     if kinds(Trend if isinstance(law, Trend) else Duration).get(getattr(law, "key", "")) is not type(law):
         scipy = getattr(getattr(getattr(law, "distribution", None), "dist", None), "name", None)
-        raise _python_only(f"SciPy's {scipy!r} distribution" if scipy else f"the law {type(law).__name__}")
+        raise _python_only(f"SciPy's {scipy!r} distribution" if scipy else f"the class {type(law).__name__}")
     if isinstance(law, Additive):
         return {law.key: [{"weight": weight, **_law(trend)} for weight, trend in law.terms]}
     return {law.key: law.parameters}

@@ -11,14 +11,14 @@ import numpy as np
 from sojourn.errors import InputError
 from sojourn.model.cascade import Cascade
 from sojourn.report.charts import colours, sketch
-from sojourn.report.charts.axes import Z95, band, sentences, time_label
+from sojourn.report.charts.axes import Z95, band, band_note, range_of, sentences, time_label
 from sojourn.report.charts.shapes import Bar, Bars, Curve, Curves, Diagram, Pen
 from sojourn.report.charts.spread import spread_diagram
 from sojourn.report.numbers import number, signed
 from sojourn.report.text import plain, shorten_all
 from sojourn.results.cascade import Arc, CascadeResult, Course, Passage
 from sojourn.runtime import checks
-from sojourn.runtime.arrays import Floats, floats
+from sojourn.runtime.arrays import Floats
 
 Named = Mapping[str, tuple[Floats, Floats]]
 """Curves and their errors, by name."""
@@ -69,7 +69,7 @@ def course(result: CascadeResult, key: str) -> Curves:
         x_label=time_label(result.unit),
         y_label=axis,
         curves=curves,
-        note=_bands(curves),
+        note=band_note(curves, simulated=bool(result.runs)),
     )
 
 
@@ -152,11 +152,6 @@ def _course_errors(result: CascadeResult) -> Course:
     return result.error.curves
 
 
-def _bands(curves: Sequence[Curve]) -> str:
-    shown = any(curve.band and curve.y is not None for curve in curves)
-    return "Bands are 95% intervals at each time." if shown else ""
-
-
 def _distributions(
     result: CascadeResult, title: str, passages: Sequence[tuple[str, Passage]], what: str
 ) -> Curves:
@@ -182,10 +177,12 @@ def _distributions(
     return Curves(
         title=title,
         x_label=time_label(result.unit),
-        y_label="Probability by then",
+        y_label="Cumulative probability",
         curves=curves,
         note=sentences(
-            limit, _bands(curves), f"The first 12 of {len(passages)}." if len(passages) > 12 else None
+            limit,
+            band_note(curves, simulated=bool(result.runs)),
+            f"The first 12 of {len(passages)}." if len(passages) > 12 else None,
         ),
     )
 
@@ -208,10 +205,11 @@ def _by_object(result: CascadeResult, named: Named, top: int, title: str, axis: 
         for name in ranked[:count]
     ]
     if rest := [named[name][0] for name in ranked[count:]]:
-        extent = floats(np.fmin.reduce(rest)), floats(np.fmax.reduce(rest))
-        curves.append(
-            Curve(f"Range of the other {len(rest):,}", result.time, None, Pen(colours.GREY), extent)
-        )
+        curves.append(range_of(rest, result.time))
     return Curves(
-        title=title, x_label=time_label(result.unit), y_label=axis, curves=curves, note=_bands(curves)
+        title=title,
+        x_label=time_label(result.unit),
+        y_label=axis,
+        curves=curves,
+        note=band_note(curves, simulated=bool(result.runs)),
     )

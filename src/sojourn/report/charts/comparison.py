@@ -7,9 +7,9 @@ from itertools import pairwise
 
 from sojourn.errors import unknown
 from sojourn.report.charts import colours
-from sojourn.report.charts.axes import Z95, band, sentences, time_label
+from sojourn.report.charts.axes import Z95, band, band_note, sentences, time_label
 from sojourn.report.charts.shapes import Bar, Bars, Curve, Curves, Mark, Pen
-from sojourn.report.findings.compare import best_index, from_best_to_worst, short_labels
+from sojourn.report.findings.compare import baseline_then_best, best_index, short_labels, varied_number
 from sojourn.report.measures import quantity_label
 from sojourn.report.numbers import estimate, number, signed
 from sojourn.report.text import shorten
@@ -23,26 +23,27 @@ def values(result: Comparison, *, quantity: str | None = None) -> Bars | Curves:
     """One quantity of each variant, by default the criterion. Against the parameter, if one was varied."""
     key = _quantity(result, quantity)
     estimates = [variant.values[key] for variant in result.variants]
-    if varied := _varied(result):
+    varied = varied_number(result)
+    if varied and len(set(filter(math.isfinite, varied[1]))) == len(estimates):
         name, settings = varied
         places = sorted(range(len(settings)), key=settings.__getitem__)
         x = floats(settings)[places]
         y, errors = (floats([getattr(estimates[at], part) for at in places]) for part in ("value", "error"))
         best, spread = best_index(result), band(y, errors)
         return Curves(
-            title=f"{quantity_label(key)} of each choice",
+            title=f"{quantity_label(key)} of each design",
             x_label=shorten(name, 48),
             y_label=quantity_label(key, result.unit),
             curves=[
                 Curve("", x, y, Pen(colours.BLUE), spread),
                 Curve("", x, y, Pen(colours.BLUE), form="points"),
             ],
-            marks=[Mark(settings[best], estimates[best].value, "The best choice")],
+            marks=[Mark(settings[best], estimates[best].value, "The best design")],
             x_ticks={at: number(at, digits=6) for at in x.tolist()} if _spaced(x.tolist()) else {},
             log_x=bool(x[0] > 0 and x[-1] > 30 * x[0]),
             note=sentences(
-                f"The ring marks the best choice by {quantity_label(result.criterion).lower()}.",
-                "The band is the 95% interval of each value alone; differences can be surer."
+                f"The ring marks the best design by {quantity_label(result.criterion).lower()}.",
+                "The band is each value's 95% confidence interval. Differences have smaller errors."
                 if spread
                 else None,
             ),
@@ -96,7 +97,7 @@ def over_time(result: Comparison, *, quantity: str | None = None) -> Curves:
         y_label=quantity_label(key),
         curves=curves,
         note=sentences(
-            "Bands are 95% intervals at each time." if any(curve.band for curve in curves) else None,
+            band_note(curves),
             _left_out(result, len(curves)),
         ),
     )
@@ -108,20 +109,6 @@ def _quantity(result: Comparison, quantity: str | None) -> str:
     return quantity or result.criterion
 
 
-def _varied(result: Comparison) -> tuple[str, list[float]] | None:
-    """The one parameter that was varied and its values, if they are three or more different numbers."""
-    names = {name for variant in result.variants for name in variant.settings}
-    if len(names) != 1 or len(result.variants) < 3:
-        return None
-    (name,) = names
-    try:
-        settings = [float(variant.settings[name]) for variant in result.variants]
-    except (KeyError, ValueError):
-        return None
-    distinct = len(set(settings)) == len(settings) and all(map(math.isfinite, settings))
-    return (name, settings) if distinct else None
-
-
 def _spaced(x: list[float]) -> bool:
     """Whether each value has room for its own tick."""
     places = [math.log(at) for at in x] if x[0] > 0 and x[-1] > 30 * x[0] else x
@@ -130,19 +117,21 @@ def _spaced(x: list[float]) -> bool:
 
 def _shown(result: Comparison, most: int) -> list[int]:
     """The baseline and the best of the others, in their own order."""
-    return sorted(list(dict.fromkeys([0, *from_best_to_worst(result)]))[:most])
+    return sorted(baseline_then_best(result)[:most])
 
 
 def _pen(result: Comparison, variant: int) -> Pen:
     if len(result.variants) <= len(colours.PALETTE):
         return colours.pen(variant)
-    return colours.pen(list(dict.fromkeys([0, *from_best_to_worst(result)])).index(variant))
+    return colours.pen(baseline_then_best(result).index(variant))
 
 
 def _left_out(result: Comparison, shown: int) -> str | None:
     total = len(result.variants)
-    return f"Of {total:,} variants, the first and the best {shown - 1} are drawn." if shown < total else None
+    return f"Of {total:,} designs, the first and the best {shown - 1} are drawn." if shown < total else None
 
 
 def _bar_note(result: Comparison, shown: list[int]) -> str:
-    return sentences("Error bars are 95% intervals." if result.runs else None, _left_out(result, len(shown)))
+    return sentences(
+        "Error bars are 95% confidence intervals." if result.runs else None, _left_out(result, len(shown))
+    )

@@ -7,18 +7,17 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from sojourn.report.charts import colours
-from sojourn.report.charts.axes import Z95, band, sentences, time_label
+from sojourn.report.charts.axes import Z95, band, band_note, range_of, sentences, time_label
 from sojourn.report.charts.cast import Cast
-from sojourn.report.charts.output import band_note
 from sojourn.report.charts.shapes import Bar, Bars, Curve, Curves, Mark, Pen
 from sojourn.report.charts.stacks import stacked
-from sojourn.report.measures import MEASURES, require_measure
+from sojourn.report.measures import MEASURES
 from sojourn.report.numbers import duration, number
 from sojourn.report.text import shorten_all
 from sojourn.results.ranking import order
-from sojourn.results.system import SystemResult
+from sojourn.results.system import SystemResult, require_measure
 from sojourn.runtime import checks
-from sojourn.runtime.arrays import Floats, Ints, floats
+from sojourn.runtime.arrays import Floats, Ints
 
 _MOST_LAYERS = 8
 _MOST_MARKS = 60
@@ -39,7 +38,7 @@ def means(result: SystemResult, *, components: Sequence[str] | None = None, top:
         x_label=time_label(result.unit),
         y_label=axis,
         curves=curves,
-        note=_bands(result, curves),
+        note=band_note(curves, simulated=bool(result.runs)),
     )
 
 
@@ -105,7 +104,7 @@ def importance(
         y_label=MEASURES[measure].axis,
         curves=curves,
         marks=marks,
-        note=sentences(rings, _bands(result, curves)),
+        note=sentences(rings, band_note(curves, simulated=bool(result.runs))),
     )
 
 
@@ -133,7 +132,7 @@ def ranking(result: SystemResult, *, measure: str = "improvement", top: int = 12
             "A bar for several components gives the value of each."
             if len(shown) + len(rest) < len(values)
             else None,
-            "Error bars are 95% intervals of the simulation's error." if result.runs else None,
+            "Error bars are 95% confidence intervals." if result.runs else None,
         ),
     )
 
@@ -150,10 +149,5 @@ def _curves(
     if len(rest) == 1:
         curves.append(Curve(cast.labels[rest[0]], time, values[rest[0]], Pen(colours.GREY)))
     elif len(rest):
-        extent = floats(np.fmin.reduce(values[rest])), floats(np.fmax.reduce(values[rest]))
-        curves.append(Curve(f"Range of the other {len(rest):,}", time, None, Pen(colours.GREY), extent))
+        curves.append(range_of(values[rest], time))
     return curves
-
-
-def _bands(result: SystemResult, curves: Sequence[Curve]) -> str:
-    return band_note(result) if any(curve.band and curve.y is not None for curve in curves) else ""

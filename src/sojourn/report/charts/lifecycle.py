@@ -33,29 +33,29 @@ def trend(
     if not trends:
         raise InputError(f"no state of {repr(name) if name else 'this component'} has a trend")
     start = component.age
-    end = start + (_telling_span(component) if horizon is None else checks.positive("horizon", horizon))
+    end = start + (_default_span(component) if horizon is None else checks.positive("horizon", horizon))
     curves = []
-    for position, (label, law) in enumerate(list(trends.items())[: len(colours.PALETTE)]):
-        cycles = (end - start) / law.cycle if law.cycle else 0
+    for position, (label, own) in enumerate(list(trends.items())[: len(colours.PALETTE)]):
+        cycles = (end - start) / own.cycle if own.cycle else 0
         clock = np.linspace(start, end, int(np.clip(24 * cycles, 500, 20_000)) + 1)
-        if not np.isfinite(law.rate(start)):  # infant mortality: come close enough to show the rise
+        if not np.isfinite(own.rate(start)):  # infant mortality: come close enough to show the rise
             clock = np.concatenate([start + (clock[1] - start) * np.geomspace(0.1, 1, 8)[:-1], clock[1:]])
-        rates = law.rate(clock)
+        rates = own.rate(clock)
         curves.append(Curve(label, clock, np.where(np.isfinite(rates), rates, np.nan), colours.pen(position)))
     return Curves(
         title=f"Trend of {shorten(name)}" if name else "Trend",
-        x_label=time_label(unit, "Reading of the clock"),
+        x_label=time_label(unit, "Time on the trend's clock"),
         y_label="Trend λ",
         curves=curves,
         note=sentences(
-            "A stay in the state is used up λ times as fast as without a trend.",
+            "Time in the state passes λ times as fast as without a trend.",
             f"The first {len(curves)} of {len(trends)} states." if len(curves) < len(trends) else None,
         ),
     )
 
 
-def _telling_span(component: Component) -> float:
-    """With no horizon given: two cycles of a periodic trend, or else the time of some twenty stays."""
+def _default_span(component: Component) -> float:
+    """With no horizon given: two cycles of a periodic trend, or else some twenty visits to a state."""
     spans = []
     for state in component.states.values():
         if state.trend and state.duration:
@@ -94,16 +94,16 @@ def _state_boxes(component: Component, unit: str | None) -> list[Box]:
     labels = shorten_all(list(component.states), 22)
     for at, (name, state) in enumerate(component.states.items()):
         if state.probability is not None:
-            stay = [f"probability {number(state.probability)}"]
+            details = [f"probability {number(state.probability)}"]
         elif state.duration is None:
-            stay = ["never left"]
+            details = ["never left"]
         else:
             mean = duration(state.duration.mean(), unit and shorten(unit, 10), digits=3)
-            stay = [
+            details = [
                 f"{state.duration.key}, mean {mean}",
                 *([f"before its {state.trend.key} trend"] if state.trend else []),
             ]
-        box = sketch.box([labels[at], f"value {number(state.value, digits=6)}", *stay], hint=plain(name))
+        box = sketch.box([labels[at], f"value {number(state.value, digits=6)}", *details], hint=plain(name))
         starts = chain.start[at] > 0 and state.probability is None and not chain.in_equilibrium
         boxes.append(replace(box, radius=8, outline="bold" if starts else "solid"))
     return boxes

@@ -8,7 +8,7 @@ import numpy as np
 
 from sojourn.errors import InputError
 from sojourn.report.charts import colours
-from sojourn.report.charts.axes import Z95, band, sentences, time_label
+from sojourn.report.charts.axes import Z95, band, band_note, sentences, time_label
 from sojourn.report.charts.cast import Cast
 from sojourn.report.charts.shapes import Bar, Bars, Curve, Curves, Pen
 from sojourn.report.charts.stacks import stacked
@@ -19,6 +19,7 @@ from sojourn.report.text import shorten_all
 from sojourn.results.ranking import order
 from sojourn.results.system import SystemResult
 from sojourn.runtime.arrays import Floats, Ints, floats
+from sojourn.runtime.options import spell
 
 _AXES = {
     "mean": ("Mean output", -math.inf, math.inf),
@@ -27,12 +28,6 @@ _AXES = {
     "shortfall": ("Mean output short of demand", 0.0, math.inf),
 }
 _COST_BARS = 12
-
-
-def band_note(result: SystemResult) -> str:
-    if result.runs:
-        return "Bands are 95% intervals of the simulation's error at each time."
-    return "Bands are twice the estimated numerical error."
 
 
 def over_time(result: SystemResult, key: str) -> Curves:
@@ -57,7 +52,7 @@ def over_time(result: SystemResult, key: str) -> Curves:
         x_label=time_label(result.unit),
         y_label=axis,
         curves=curves,
-        note=band_note(result) if errors else "",
+        note=band_note(curves, simulated=bool(result.runs)),
     )
 
 
@@ -136,11 +131,12 @@ def first_drop(result: SystemResult) -> Curves:
     drop = result.first_drop
     if drop is None:
         raise InputError(
-            "this result has no time to the first drop", remedy="It needs a demand and method='simulation'."
+            "this result has no time to the first drop",
+            remedy=f"It needs a demand and {spell('method', 'simulation')}.",
         )
     errors = band(drop.cdf, drop.error, least=0.0, most=1.0)
     known = {key: at.value for key, at in drop.percentiles.items() if math.isfinite(at.value)}
-    # Once nearly all histories have dropped, the rest of the horizon shows nothing.
+    # Once nearly all runs have dropped, the rest of the horizon shows nothing.
     end = max(int(np.searchsorted(drop.cdf, 0.999)) + 1, 4)
     shown = errors and (errors[0][:end], errors[1][:end])
     curves = [Curve("", result.time[:end], drop.cdf[:end], Pen(colours.BLUE), shown)]
@@ -157,14 +153,14 @@ def first_drop(result: SystemResult) -> Curves:
         y_label="Probability of a drop so far",
         curves=curves,
         note=sentences(
-            band_note(result) if errors else None,
+            band_note(curves),
             "The curve is known only at the reported times, which are few here." if coarse else None,
         ),
     )
 
 
 def cost(result: SystemResult) -> Bars:
-    """The largest lines of the life-cycle cost."""
+    """The largest items of the life-cycle cost."""
     if result.cost is None:
         raise InputError("this result has no costs", remedy="Give the model a 'cost'.")
     items, total, cast = result.cost.breakdown, result.cost.total.mean, Cast(result)

@@ -16,10 +16,10 @@ from sojourn.report.charts import blocks, colours, sketch
 from sojourn.report.charts.axes import sentences
 from sojourn.report.charts.blocks import Piece
 from sojourn.report.charts.shapes import Diagram
-from sojourn.report.measures import MEASURES, require_measure
+from sojourn.report.measures import MEASURES
 from sojourn.report.numbers import number
 from sojourn.report.text import plain, shorten, shorten_all
-from sojourn.results.system import SystemResult
+from sojourn.results.system import SystemResult, require_measure
 from sojourn.runtime.arrays import Floats
 
 _BOXES = 48  # in the whole diagram

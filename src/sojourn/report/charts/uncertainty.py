@@ -7,9 +7,9 @@ from sojourn.report.charts import colours
 from sojourn.report.charts.axes import time_label
 from sojourn.report.charts.cast import Cast
 from sojourn.report.charts.shapes import Bar, Bars, Curve, Curves, Pen
-from sojourn.report.measures import MEASURES, quantity_label, require_measure
+from sojourn.report.measures import MEASURES, quantity_label
 from sojourn.report.numbers import number, percent
-from sojourn.results.system import SystemResult
+from sojourn.results.system import SystemResult, require_measure
 from sojourn.results.uncertainty import ParameterUncertainty
 
 _MOST_CURVES = 4
@@ -66,7 +66,7 @@ def ranks_first(result: SystemResult, *, measure: str = "improvement") -> Bars:
             Bar(counted(len(rest), "other"), sum(rest), 0.0, number(sum(rest), digits=2), colours.GREY)
         )
     return Bars(
-        title=f"Who ranks first by {measure}",
+        title=f"Which component ranks first by {measure}",
         x_label="Probability of ranking first",
         bars=bars,
         note=f"From {counted(drawn.draws, 'draw')} of the fitted parameters. Ties share a draw.",

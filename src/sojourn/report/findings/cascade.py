@@ -83,14 +83,14 @@ def _passage(result: CascadeResult, subject: str, passage: Passage, *, in_full: 
     by_horizon = percent(float(passage.cdf[-1]), float(error.cdf[-1]))
     return (
         f"{text} (9 times in 10 between {low} and {high}). "
-        f"The chance of that within {_time(float(result.time[-1]), unit)} is {by_horizon}."
+        f"The probability of that within {_time(float(result.time[-1]), unit)} is {by_horizon}."
     )
 
 
 def _censored(result: CascadeResult, subject: str, passage: Passage) -> str:
     text = (
         f"{subject} in at least {percent(passage.probability_at_least or 0.0)} of the runs; "
-        f"{passage.censored:,} were cut off before that was settled."
+        f"{passage.censored:,} were censored before that was known."
     )
     if passage.mean_at_least is None:
         return text
@@ -124,7 +124,7 @@ def _barrier(result: CascadeResult) -> str | None:
     gain = f"adds {share} to the mean time"
     if _is_uncertain(result):
         gain = f"makes it {share} less likely that all are affected"
-    return f"A barrier buys most on {where}: each 1% off its rate {gain}."
+    return f"A barrier helps most on {where}: each 1% off its rate {gain}."
 
 
 def _course(result: CascadeResult) -> str | None:
@@ -191,7 +191,7 @@ def _notes(result: CascadeResult) -> list[str]:
     if result.runs:
         why = "" if result.reason.endswith("asked for") else f", since {result.reason}"
         return [
-            f"Simulated {counted(result.runs, 'run')} with seed {result.seed}{why}.",
+            f"Monte Carlo simulation: {counted(result.runs, 'run')} with seed {result.seed}{why}.",
             "± is one standard error.",
         ]
     passages = [

@@ -16,17 +16,22 @@ from sojourn.results.comparison import Comparison, Variant
 _ROWS = 12
 _BEST = {
     "cost": "is the cheapest, with a life-cycle cost of",
-    "shortfall": "falls least short of demand, with a mean shortfall of",
+    "shortfall": "meets the demand best, with a mean shortfall of",
     "mean": "delivers the most, with a mean output of",
     "lifetime_probability": "is the safest: the probability that all objects are affected is",
-    "lifetime_mean": "holds out longest: the mean time until all objects are affected is",
+    "lifetime_mean": "lasts longest: the mean time until all objects are affected is",
 }
 _HEADS = {"lifetime_probability": "P(all affected)", "lifetime_mean": "mean lifetime", "mean": "mean output"}
 
 
 def summarize(result: Comparison) -> Summary:
     labels = short_labels(result)
-    findings = [_best(result, labels), _margin(result, labels), _baseline(result, labels), _edge(result)]
+    findings = [
+        _best(result, labels),
+        _margin(result, labels),
+        _baseline(result, labels),
+        _end_of_range(result),
+    ]
     return Summary(
         result.name or f"Comparison of {counted(len(labels), 'design')}",
         [finding for finding in findings if finding],
@@ -48,6 +53,22 @@ def from_best_to_worst(result: Comparison) -> list[int]:
     return sorted(
         range(len(gaps)), key=lambda at: (at != best, math.inf if math.isnan(gaps[at]) else gaps[at])
     )
+
+
+def baseline_then_best(result: Comparison) -> list[int]:
+    return list(dict.fromkeys([0, *from_best_to_worst(result)]))
+
+
+def varied_number(result: Comparison) -> tuple[str, list[float]] | None:
+    """The one parameter that was varied and its values, if they are three or more numbers."""
+    names = {name for variant in result.variants for name in variant.settings}
+    if len(names) != 1 or len(result.variants) < 3:
+        return None
+    (name,) = names
+    try:
+        return name, [float(variant.settings[name]) for variant in result.variants]
+    except (KeyError, ValueError):
+        return None
 
 
 def value_text(variant: Variant, key: str) -> str:
@@ -73,7 +94,9 @@ def _margin(result: Comparison, labels: Sequence[str]) -> str | None:
     others = from_best_to_worst(result)[1:]
     if tied := [labels[at] for at in others if result.variants[at].label in result.tied]:
         remedy = (
-            " More runs may part them." if result.runs and result.variants[others[0]].from_best.error else ""
+            " More runs may separate them."
+            if result.runs and result.variants[others[0]].from_best.error
+            else ""
         )
         return f"The difference from {joined(tied)} is within the error, so that is a tie.{remedy}"
     if not others or not math.isfinite((gap := result.variants[others[0]].from_best).value):
@@ -82,7 +105,7 @@ def _margin(result: Comparison, labels: Sequence[str]) -> str | None:
     verb = "costs" if result.criterion == "cost" else "is worse by"
     more = " more" if result.criterion == "cost" else ""
     size = _with_share(gap, result.variants[best_index(result)].values[result.criterion].value)
-    return f"{who} {verb} {size}{more}, which is beyond the error."
+    return f"{who} {verb} {size}{more}, which is more than the error."
 
 
 def _with_share(difference: Estimate, whole: float) -> str:
@@ -108,22 +131,14 @@ def _baseline(result: Comparison, labels: Sequence[str]) -> str | None:
         if math.isfinite(change.value) and not _within_error(change):
             way = "raises" if change.value > 0 else "lowers"
             changes.append(f"{way} the {name} by {_with_share(change, first.values[key].value)}")
-    return f"Against {labels[0]}, the best design {joined(changes)}." if changes else None
+    return f"Compared with {labels[0]}, the best design {joined(changes)}." if changes else None
 
 
-def _edge(result: Comparison) -> str | None:
+def _end_of_range(result: Comparison) -> str | None:
     """A least cost at the end of the range that was tried need not be the least of all."""
-    best = result.variants[best_index(result)]
-    if result.criterion != "cost" or len(best.settings) != 1 or len(result.variants) < 3:
+    if result.criterion != "cost" or not (varied := varied_number(result)):
         return None
-    (name,) = best.settings
-    try:
-        tried, chosen = (
-            [float(variant.settings[name]) for variant in result.variants],
-            float(best.settings[name]),
-        )
-    except (KeyError, ValueError):
-        return None
+    tried, chosen = varied[1], varied[1][best_index(result)]
     if chosen == max(tried) or (chosen == min(tried) and chosen not in (0, 1)):
         end, beyond = ("highest", "higher") if chosen == max(tried) else ("lowest", "lower")
         return f"That is the {end} value tried: a {beyond} one may be cheaper still."
@@ -134,7 +149,7 @@ def _table(result: Comparison, labels: Sequence[str]) -> SmallTable:
     key = result.criterion
     known = result.variants[0].values
     extra = [k for k in ("availability", "mean", "lifetime_mean") if k in known and k != key][:1]
-    shown = sorted(list(dict.fromkeys([0, *from_best_to_worst(result)]))[:_ROWS])
+    shown = sorted(baseline_then_best(result)[:_ROWS])
     rows = []
     for at in shown:
         variant = result.variants[at]
@@ -153,7 +168,7 @@ def _table(result: Comparison, labels: Sequence[str]) -> SmallTable:
     if len(shown) < len(labels):
         title += f", {len(shown)} of {len(labels):,}"
     return SmallTable(
-        title, ["  Variant", _HEADS.get(key, key), "from the first", *(_HEADS.get(k, k) for k in extra)], rows
+        title, ["  Design", _HEADS.get(key, key), "from the first", *(_HEADS.get(k, k) for k in extra)], rows
     )
 
 
@@ -162,7 +177,7 @@ def _notes(result: Comparison) -> list[str]:
     notes = [f"Method: {joined(methods)}."]
     if result.runs:
         notes.append(
-            f"{counted(result.runs, 'run')} of each simulated variant, on shared random numbers "
+            f"{counted(result.runs, 'Monte Carlo run')} of each simulated design, with common random numbers "
             f"(seed {result.seed}); ± is one standard error."
         )
     else:

@@ -26,8 +26,8 @@ def leaders(result: SystemResult, measure: str) -> list[int]:
 def improve_first(result: SystemResult, names: Sequence[str]) -> str:
     first = leaders(result, "improvement")
     if not first:
-        seen = " in the simulated histories" if result.runs else ""
-        return f"No one component, kept at its best, would raise the mean output{seen}."
+        seen = " in the Monte Carlo runs" if result.runs else ""
+        return f"No single component, kept at its best, would raise the mean output{seen}."
     gain = float(result.average.importance["improvement"][first[0]])
     error = float(result.average_errors.importance["improvement"][first[0]])
     mean = float(result.average.system["mean"])
@@ -90,7 +90,7 @@ def lead_changes(result: SystemResult, names: Sequence[str]) -> str | None:
                 f"the last clear change is to {last}, at {times[-1]}."
             )
         return f"By {measure}, the lead changes {how_often}; {last} keeps it from {times[-1]} on."
-    return "No measure shows a change of lead over time that is beyond the error."
+    return "No measure shows a change of lead over time that is larger than the error."
 
 
 def ranking_table(result: SystemResult, names: Sequence[str], rows: int) -> SmallTable:

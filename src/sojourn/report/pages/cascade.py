@@ -10,10 +10,9 @@ from sojourn.report.charts.axes import sentences
 from sojourn.report.findings.cascade import summarize
 from sojourn.report.numbers import number, plural
 from sojourn.report.pages import parts
-from sojourn.report.pages.parts import MOST_ROWS, Cell, Figure, Page, Panel, Section, Table, cell
+from sojourn.report.pages.parts import MOST_ROWS, Cell, Figure, Page, Panel, Row, Section, Table, cell
 from sojourn.results.cascade import CascadeResult, Passage
 
-Row = list[Cell | str]
 _LEVELS = ("0.1", "0.5", "0.9")
 
 
@@ -22,14 +21,12 @@ def page(result: CascadeResult) -> Page:
         Section("How soon it spreads", _passages(result)),
         Section("Where it spreads", _objects(result)),
         Section("What slows it", _prevention(result)),
-        Section("The course over time", _course(result)),
+        Section("Over time", _course(result)),
     ]
     facts = parts.method_facts(result)
     if result.state_count:
         facts["States"] = f"{result.state_count:,}"
-    facts["Command"] = parts.command(
-        result, *([f"--tolerance {result.tolerance:g}"] if result.tolerance else [])
-    )
+    facts["Command"] = parts.command(result)
     return Page(summarize(result), [s for s in sections if s.panels], facts, parts.own_model(result))
 
 

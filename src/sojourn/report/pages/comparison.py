@@ -8,6 +8,7 @@ from sojourn.errors import InputError
 from sojourn.files.models.variants import variant_of_text
 from sojourn.files.models.write import model_to_yaml
 from sojourn.report.charts import comparison as charts
+from sojourn.report.command import flags
 from sojourn.report.findings.compare import summarize
 from sojourn.report.measures import quantity_label
 from sojourn.report.numbers import signed
@@ -18,6 +19,7 @@ from sojourn.report.pages.parts import (
     Figure,
     Option,
     Page,
+    Row,
     Section,
     Table,
     cell,
@@ -26,8 +28,6 @@ from sojourn.report.pages.parts import (
 from sojourn.results.comparison import Comparison
 
 _MOST_MODELS = 12
-
-Row = list[Cell | str]
 
 
 def page(result: Comparison) -> Page:
@@ -54,18 +54,18 @@ def page(result: Comparison) -> Page:
         "Accuracy": " ".join(summary.notes[1:]),
     }
     if result.runs:
-        facts |= {"Runs": f"{result.runs:,}", "Seed": str(result.seed)}
+        facts |= {"Monte Carlo runs": f"{result.runs:,}", "Seed": str(result.seed)}
     varies = _first_gives_all(result)
     shown = result.variants[: 1 if varies else _MOST_MODELS]
     models = {
         f"The model of {variant.label}": variant.model for variant in shown if variant.model is not None
     }
     if varies:
-        facts["Command"] = _command(result, ["model.yaml", *_vary_flags(result)])
+        facts["Command"] = _command(result, ["model.yaml"], varied=True)
     elif len(models) == len(result.variants):
-        facts["Command"] = _command(result, model_files(len(models)))
+        facts["Command"] = _command(result, model_files(len(models)), varied=False)
     elif first.settings:
-        facts["Command"] = _command(result, ["ORIGINAL_FILE", *_vary_flags(result)])
+        facts["Command"] = _command(result, ["ORIGINAL_FILE"], varied=True)
     return Page(summary, [section for section in sections if section.panels], facts, models)
 
 
@@ -81,21 +81,14 @@ def _first_gives_all(result: Comparison) -> bool:
         return False
 
 
-def _vary_flags(result: Comparison) -> list[str]:
-    words = []
-    for path in result.variants[0].settings:
-        values = dict.fromkeys(variant.settings[path] for variant in result.variants)
-        words += ["--vary", f"{path}={','.join(values)}"]
-    return words
-
-
-def _command(result: Comparison, designs: list[str]) -> str:
-    words = ["sojourn", "compare", *designs]
-    if len(methods := {variant.method for variant in result.variants}) == 1:
-        words += ["--method", *methods]
-    if result.runs:
-        words += ["--runs", str(result.runs), "--seed", str(result.seed)]
-    return shlex.join(words)
+def _command(result: Comparison, files: list[str], *, varied: bool) -> str:
+    methods = list({variant.method for variant in result.variants})
+    paths = result.variants[0].settings if varied else ()
+    vary = {path: ",".join(dict.fromkeys(v.settings[path] for v in result.variants)) for path in paths}
+    words = flags(
+        vary=vary, method=methods if len(methods) == 1 else None, runs=result.runs, seed=result.seed
+    )
+    return shlex.join(["sojourn", "compare", *files, *words])
 
 
 def _curves(result: Comparison) -> list[str]:
@@ -109,7 +102,7 @@ def _curves(result: Comparison) -> list[str]:
 
 def _tables(result: Comparison, keys: list[str]) -> list[Table]:
     variants = result.variants[:MOST_ROWS]
-    header = ["Variant", *(quantity_label(key, result.unit) for key in keys)]
+    header = ["Design", *(quantity_label(key, result.unit) for key in keys)]
     marks = dict.fromkeys(result.tied, " (tied)") | {result.best: " (best)"}
     values: list[Row] = [
         [

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sojourn.report.charts.shapes import Chart
+from sojourn.report.command import flags
 from sojourn.report.numbers import estimate, number
 from sojourn.report.summary import Summary
 from sojourn.results.base import Result
@@ -30,6 +31,9 @@ class Cell:
 
     text: str
     value: float
+
+
+Row = list[Cell | str]
 
 
 @dataclass(frozen=True)
@@ -107,19 +111,20 @@ def method_facts(result: Any) -> dict[str, str]:
     """How a system's or a cascade's result was got."""
     facts = {"Method": result.method, "Why": result.reason[:1].upper() + result.reason[1:]}
     if result.runs:
-        facts |= {"Runs": f"{result.runs:,}", "Seed": str(result.seed)}
-        facts["Accuracy"] = "± is one standard error. Bands and error bars are 95% intervals."
+        facts |= {"Monte Carlo runs": f"{result.runs:,}", "Seed": str(result.seed)}
+        facts["Accuracy"] = "± is one standard error. Bands and error bars are 95% confidence intervals."
     else:
         aim = f"Solved numerically to a tolerance of {number(result.tolerance)}. " if result.tolerance else ""
         facts["Accuracy"] = f"{aim}An estimated error is given, after ±, where it reaches the digits shown."
     return {key: text for key, text in facts.items() if text}
 
 
-def command(result: Any, *flags: str) -> str:
-    words = [f"sojourn {result.kind} model.yaml --method {result.method}"]
-    if result.runs:
-        words.append(f"--runs {result.runs} --seed {result.seed}")
-    return " ".join([*words, *flags])
+def command(result: Any, **options: object) -> str:
+    """The command that gives a system's or a cascade's result again."""
+    given = {"method": result.method} | ({"runs": result.runs, "seed": result.seed} if result.runs else {})
+    return " ".join(
+        ["sojourn", result.kind, "model.yaml", *flags(**given | options, tolerance=result.tolerance or None)]
+    )
 
 
 def model_files(count: int) -> list[str]:

@@ -137,14 +137,14 @@ def _facts(result: SystemResult) -> dict[str, str]:
     facts = parts.method_facts(result)
     error = number(float(result.average_errors.system["mean"]), digits=2)
     facts["Accuracy"] += f" The error of the mean output is {error}."
-    flags = [] if result.average.importance else ["--no-importance"]
-    if result.previous != "actual":
-        flags.append(f"--previous {result.previous}")
-    if result.uncertainty:
-        flags.append(f"--draws {result.uncertainty.draws}")
-        if not result.runs and result.seed is not None:
-            facts["Seed"] = str(result.seed)
-            flags.append(f"--seed {result.seed}")
-    if result.tolerance:
-        flags.append(f"--tolerance {result.tolerance:g}")
-    return facts | {"Command": parts.command(result, *flags)}
+    drawn = result.uncertainty
+    if drawn and result.seed is not None:
+        facts["Seed"] = str(result.seed)
+    facts["Command"] = parts.command(
+        result,
+        no_importance=not result.average.importance,
+        previous=None if result.previous == "actual" else result.previous,
+        draws=drawn and drawn.draws,
+        seed=result.seed if drawn or result.runs else None,
+    )
+    return facts

@@ -11,15 +11,13 @@ from sojourn.report.charts.axes import time_label
 from sojourn.report.charts.cast import Cast
 from sojourn.report.measures import measures_of, quantity_label
 from sojourn.report.numbers import percent
-from sojourn.report.pages.parts import MOST_ROWS, Cell, Table, cell
+from sojourn.report.pages.parts import MOST_ROWS, Cell, Row, Table, cell
 from sojourn.report.text import shorten
 from sojourn.results.base import Estimate
 from sojourn.results.histories import PERCENTILES, LifeCycleCost
 from sojourn.results.ranking import order, ranks
 from sojourn.results.system import SystemResult
 from sojourn.results.uncertainty import ParameterUncertainty
-
-Row = list[Cell | str]
 
 
 def averages(result: SystemResult) -> Table:
@@ -51,7 +49,7 @@ def totals(result: SystemResult) -> Table:
         return cell(at.value, at.error) if math.isfinite(at.value) else Cell("past the horizon", math.inf)
 
     rows: list[Row] = [[name, *(shown(line.get(key)) for key in keys)] for name, line in lines.items()]
-    note = "P10 is the value that 10% of the histories stay below." if len(keys) > 1 else ""
+    note = "P10 is the value that 10% of the Monte Carlo runs lie below." if len(keys) > 1 else ""
     return Table(
         "totals", "Over the whole horizon", ["Quantity", *(key.capitalize() for key in keys)], rows, note=note
     )
@@ -65,7 +63,7 @@ def importance(result: SystemResult) -> Table:
         [names[unit], cell(rank[unit], digits=9), *(cell(values[m][unit], errors[m][unit]) for m in measures)]
         for unit in order(values["improvement"])[:MOST_ROWS]
     ]
-    note = "The rank is by improvement. Those within two errors of the first of a rank share it."
+    note = "The rank is by improvement. Components that differ by less than two errors share a rank."
     return Table(
         "importance",
         "Importance, averaged over time",
@@ -118,7 +116,7 @@ def cost(costs: LifeCycleCost) -> Table:
         ]
         for item in items[:MOST_ROWS]
     ]
-    return Table("cost", "Lines of the cost", ["Item", "Kind", "Cost", "Share"], rows, len(items))
+    return Table("cost", "Cost breakdown", ["Item", "Kind", "Cost", "Share"], rows, len(items))
 
 
 def crews(result: SystemResult) -> Table:
@@ -145,7 +143,7 @@ def uncertainty(result: SystemResult, drawn: ParameterUncertainty) -> Table:
         ]
         for key, band in drawn.average.items()
     ]
-    note = f"From low to high lie {percent(drawn.confidence)} of {drawn.draws:,} draws."
+    note = f"{percent(drawn.confidence)} of the {drawn.draws:,} draws lie between low and high."
     return Table(
         "uncertainty",
         "Averages with uncertain parameters",
