@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sojourn.report.numbers import duration, estimate, number, percent, signed
-from sojourn.report.text import joined, plain, shorten_all
+from sojourn.report.text import joined, printable, shorten_all
 
 
 @pytest.mark.parametrize(
@@ -61,7 +61,9 @@ def test_no_value_breaks_the_formats(value, error):
 
 @given(st.text(st.characters()))
 def test_plain_text_has_no_control_characters_and_can_be_encoded(text):
-    assert not any(ord(letter) < 32 or 127 <= ord(letter) < 160 for letter in plain(text).encode().decode())
+    assert not any(
+        ord(letter) < 32 or 127 <= ord(letter) < 160 for letter in printable(text).encode().decode()
+    )
 
 
 def test_shortened_names_still_differ():

@@ -15,7 +15,7 @@ from sojourn.runtime.workers import Threads, Workers
 
 
 @dataclass(frozen=True)
-class Verdict:
+class ModelCheck:
     """What a valid model holds, the method that will be used on it and why, and what looks doubtful."""
 
     contents: str
@@ -71,12 +71,12 @@ def run_system(system: System, settings: Settings, workers: Workers, progress: P
     )
 
 
-def verdict(model: System | Cascade, settings: Settings) -> Verdict:
+def check_model(model: System | Cascade, settings: Settings) -> ModelCheck:
     if isinstance(model, Cascade):
         from sojourn.cascade.engine import choose
 
         method, reason = choose(model, settings)
-        return Verdict(
+        return ModelCheck(
             f"a cascade of {counted(len(model.objects), 'object')}", method, reason, model.warnings
         )
     from sojourn.analysis.route import find_route
@@ -89,7 +89,7 @@ def verdict(model: System | Cascade, settings: Settings) -> Verdict:
         for units in modules or [tuple(range(len(model.layout.units)))]:
             encode_fleet(model.layout, units)  # refuses runs that are sure to have too many events
     contents = f"a system of {counted(len(model.layout.units), 'component')}"
-    return Verdict(contents, route.method, route.reason, (*model.warnings, *route.warnings))
+    return ModelCheck(contents, route.method, route.reason, (*model.warnings, *route.warnings))
 
 
 def _refuse_for(kind: str, **options: object) -> None:

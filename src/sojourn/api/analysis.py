@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 from sojourn import limits
 from sojourn.analysis.cluster import open_workers
-from sojourn.analysis.run import Verdict, run, verdict
+from sojourn.analysis.run import ModelCheck, check_model, run
 from sojourn.api.signatures import keywords
 from sojourn.errors import InputError, LimitError, MethodError
 from sojourn.model.cascade import Cascade
@@ -86,7 +86,7 @@ def analyze(model: ModelOrPath, options: AnalyzeOptions) -> SystemResult | Casca
 
 
 @keywords(CheckOptions)
-def check(model: ModelOrPath, options: CheckOptions) -> Verdict:
+def check(model: ModelOrPath, options: CheckOptions) -> ModelCheck:
     """Validate a model, and say which method `analyze` will use and why.
 
     Parameters
@@ -96,7 +96,7 @@ def check(model: ModelOrPath, options: CheckOptions) -> Verdict:
 
     Returns
     -------
-    Verdict
+    ModelCheck
         It has the model's `contents` in words, the `method`, the `reason` for it, and `warnings`.
 
     Raises
@@ -119,7 +119,7 @@ def check(model: ModelOrPath, options: CheckOptions) -> Verdict:
     """
     loaded = as_model(model, options.encoding)
     with naming(model):
-        return verdict(loaded, Settings(method=options.method))
+        return check_model(loaded, Settings(method=options.method))
 
 
 @keywords(CompareOptions)

@@ -21,7 +21,7 @@ from sojourn.runtime.options import Option
 from sojourn.runtime.settings import AnalyzeOptions, CheckOptions, CompareOptions
 
 if TYPE_CHECKING:
-    from sojourn.analysis.run import Verdict
+    from sojourn.analysis.run import ModelCheck
     from sojourn.files.tables.read import TableSource
     from sojourn.model.cascade import Cascade
     from sojourn.model.system import System
@@ -57,7 +57,7 @@ class Compare(Protocol[P]):
 
 
 class Check(Protocol[P]):
-    def __call__(self, model: ModelOrPath, *_: P.args, **options: P.kwargs) -> Verdict: ...
+    def __call__(self, model: ModelOrPath, *_: P.args, **options: P.kwargs) -> ModelCheck: ...
 
 
 class Fit(Protocol[P]):

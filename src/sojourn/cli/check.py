@@ -11,7 +11,7 @@ from typer import Option
 
 from sojourn.cli.options import ModelFile, with_flags
 from sojourn.cli.output import warn
-from sojourn.report.text import plain
+from sojourn.report.text import printable
 from sojourn.runtime.settings import CheckOptions
 
 
@@ -45,5 +45,5 @@ def check(
             found = data[f"{sets.value}_sets"] = find(loaded, max_order=max_order)
             lines.append(f"Minimal {sets.value} sets: {len(found):,}")
             lines += ["  " + ", ".join(members) for members in found]
-    print(json.dumps(data) if as_json else "\n".join(map(plain, lines)))
+    print(json.dumps(data) if as_json else "\n".join(map(printable, lines)))
     warn(verdict.warnings)

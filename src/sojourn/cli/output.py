@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from sojourn.errors import InputError
 from sojourn.files.atomic import require_writable, require_writable_folder
-from sojourn.report.text import plain
+from sojourn.report.text import printable
 from sojourn.runtime.options import Option, Options
 
 if TYPE_CHECKING:
@@ -70,7 +70,7 @@ class Output(Options):
 def say(message: str) -> None:
     """A line for a person, on standard error."""
     with suppress(OSError):  # nobody is listening, which is no reason to stop
-        print(plain(message), file=sys.stderr)
+        print(printable(message), file=sys.stderr)
 
 
 def warn(warnings: Iterable[str]) -> None:

@@ -22,16 +22,16 @@ _NUMBER = re.compile(r"[+-]?[0-9]+(\.[0-9]+)?")
 
 def write_csv(table: pd.DataFrame, path: FilePath) -> None:
     """UTF-8. Text that a spreadsheet would run as a formula gets an apostrophe in front."""
-    safe = table.rename(columns=_defused)
+    safe = table.rename(columns=_escaped)
     for column in safe.select_dtypes(exclude=["number", "bool"]):
-        if changed := {text: _defused(text) for text in safe[column].unique() if _defused(text) is not text}:
+        if changed := {text: _escaped(text) for text in safe[column].unique() if _escaped(text) is not text}:
             safe[column] = safe[column].replace(changed)
     text = safe.to_csv(index=False, lineterminator="\r\n")
     # Excel reads a file as UTF-8 only if it begins with the byte order mark.
     write_whole(path, text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace"))
 
 
-def _defused(cell: Any) -> Any:
+def _escaped(cell: Any) -> Any:
     runs = isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell)
     return f"'{cell}" if runs else cell
 

@@ -12,9 +12,9 @@ import pandas as pd
 from sojourn.errors import InputError, listing
 from sojourn.files import export
 from sojourn.files.atomic import FilePath, require_writable_folder, write_whole
-from sojourn.report.charts.cast import Cast
+from sojourn.report.charts.selection import ComponentSelection
 from sojourn.report.kinds import page_of
-from sojourn.report.text import plain
+from sojourn.report.text import printable
 from sojourn.results.base import Result
 from sojourn.results.quantities import Quantities
 from sojourn.results.system import SystemResult
@@ -85,7 +85,7 @@ def _without_controls(table: pd.DataFrame) -> pd.DataFrame:
     """A CSV file may be printed on a terminal, where escape codes in a name would act."""
     for column in table.select_dtypes(exclude=["number", "bool"]):
         texts = [text for text in table[column].unique() if isinstance(text, str)]
-        if changed := {text: plain(text) for text in texts if plain(text) != text}:
+        if changed := {text: printable(text) for text in texts if printable(text) != text}:
             table = table.assign(**{str(column): table[column].replace(changed)})
     return table
 
@@ -97,7 +97,7 @@ def _leading_part(result: SystemResult) -> SystemResult | None:
     if (most := max(int(_CURVE_ROWS / rows), 10)) >= len(sizes):
         return None
     kept = np.zeros(len(sizes), dtype=bool)
-    kept[Cast(result).in_order[:most]] = True
+    kept[ComponentSelection(result).in_order[:most]] = True
 
     def part(curves: Quantities) -> Quantities:
         importance = {measure: values[kept] for measure, values in curves.importance.items()}

@@ -14,11 +14,11 @@ from markupsafe import Markup
 from sojourn.errors import InputError
 from sojourn.files.atomic import FilePath, require_writable, write_whole
 from sojourn.report.charts import colours, shapes
-from sojourn.report.charts.sketch import arrowhead
+from sojourn.report.charts.drawing import arrowhead
 from sojourn.report.interactive import plotly_figure
 from sojourn.report.kinds import kind_of, page_of, summarize
 from sojourn.report.pages import parts
-from sojourn.report.text import plain
+from sojourn.report.text import printable
 from sojourn.results.base import Result
 
 _MODEL_CHARACTERS = 300_000  # of all the models on one page
@@ -74,7 +74,7 @@ def _model_texts(page: parts.Page) -> Iterator[tuple[str, str, str]]:
 
 def _shown(value: Any) -> Any:
     """Applied to all that a template writes, before it is escaped."""
-    return plain(value, lines=True) if isinstance(value, str) and not isinstance(value, Markup) else value
+    return printable(value, lines=True) if isinstance(value, str) and not isinstance(value, Markup) else value
 
 
 @functools.cache
@@ -93,5 +93,5 @@ def _templates() -> jinja2.Environment:
     )
     environment.tests.update(a=isinstance, finite=math.isfinite)
     environment.filters["points"] = lambda points: " ".join(f"{x:.1f},{y:.1f}" for x, y in points)
-    environment.filters["breakable"] = lambda text: Markup("_<wbr>").join(plain(text).split("_"))
+    environment.filters["breakable"] = lambda text: Markup("_<wbr>").join(printable(text).split("_"))
     return environment

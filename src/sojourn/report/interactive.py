@@ -10,7 +10,7 @@ import numpy as np
 
 from sojourn.report.charts import colours
 from sojourn.report.charts.shapes import Bars, Curve, Curves
-from sojourn.report.text import plain, shorten
+from sojourn.report.text import printable, shorten
 from sojourn.runtime.arrays import Floats, Ints, floats
 
 _MOST_POINTS = 500  # of one line: about one for each pixel
@@ -26,7 +26,7 @@ def plotly_figure(chart: Curves | Bars) -> Json:
 
 def _literal(text: str) -> str:
     """Plotly reads tags, %{templates} and $formulas$ in its text, but not once they are entities."""
-    return html.escape(plain(text), quote=False).replace("%", "&#37;").replace("$", "&#36;")
+    return html.escape(printable(text), quote=False).replace("%", "&#37;").replace("$", "&#36;")
 
 
 def _axis(title: str, **settings: Any) -> Json:

@@ -25,19 +25,19 @@ class Figures(NamedTuple):
     charts: Mapping[str, Callable[..., Chart]]
 
 
-class Kind(NamedTuple):
+class ResultKind(NamedTuple):
     result: type[Result]
     title: str
     summarize: Callable[[Any], Summary]
     figures: Callable[[], Figures]
 
 
-def _system() -> Kind:
+def _system() -> ResultKind:
     from sojourn.report.findings.system import summarize
     from sojourn.results.system import SystemResult
 
     def figures() -> Figures:
-        from sojourn.report.charts import components, models, output, structure, uncertainty
+        from sojourn.report.charts import component_model, components, output, structure, uncertainty
         from sojourn.report.pages.system import page
 
         charts: dict[str, Callable[..., Chart]] = {
@@ -52,17 +52,17 @@ def _system() -> Kind:
             "importance": components.importance,
             "ranking": components.ranking,
             "structure": structure.of_result,
-            "trend": models.trend,
-            "graph": models.graph,
+            "trend": component_model.trend_in_system,
+            "graph": component_model.graph_in_system,
             "uncertainty": uncertainty.bands,
             "ranks_first": uncertainty.ranks_first,
         }
         return Figures(page, charts)
 
-    return Kind(SystemResult, "System analysis", summarize, figures)
+    return ResultKind(SystemResult, "System analysis", summarize, figures)
 
 
-def _cascade() -> Kind:
+def _cascade() -> ResultKind:
     from sojourn.report.findings.cascade import summarize
     from sojourn.results.cascade import CascadeResult
 
@@ -81,10 +81,10 @@ def _cascade() -> Kind:
         }
         return Figures(page, charts)
 
-    return Kind(CascadeResult, "Cascade analysis", summarize, figures)
+    return ResultKind(CascadeResult, "Cascade analysis", summarize, figures)
 
 
-def _fit() -> Kind:
+def _fit() -> ResultKind:
     from sojourn.report.findings.fit import summarize
     from sojourn.results.fit import FitResult
 
@@ -94,10 +94,10 @@ def _fit() -> Kind:
 
         return Figures(page, {"mcf": mean_cumulative, "events": events, "rate": rate, "residuals": residuals})
 
-    return Kind(FitResult, "Fit to a log", summarize, figures)
+    return ResultKind(FitResult, "Fit to a log", summarize, figures)
 
 
-def _comparison() -> Kind:
+def _comparison() -> ResultKind:
     from sojourn.report.findings.compare import summarize
     from sojourn.results.comparison import Comparison
 
@@ -107,7 +107,7 @@ def _comparison() -> Kind:
 
         return Figures(page, {"values": values, "differences": differences, "curves": over_time})
 
-    return Kind(Comparison, "Comparison", summarize, figures)
+    return ResultKind(Comparison, "Comparison", summarize, figures)
 
 
 KINDS = {"analyze": _system, "cascade": _cascade, "fit": _fit, "compare": _comparison}
@@ -119,7 +119,7 @@ def result_class(name: str) -> type[Result]:
     return KINDS[name]().result
 
 
-def kind_of(result: Result) -> Kind:
+def kind_of(result: Result) -> ResultKind:
     return KINDS[result.kind]()
 
 

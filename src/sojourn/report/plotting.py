@@ -20,10 +20,10 @@ from matplotlib.text import Text
 from sojourn.errors import InputError
 from sojourn.report.charts import colours
 from sojourn.report.charts.catalogue import describe
+from sojourn.report.charts.drawing import arrowhead
 from sojourn.report.charts.shapes import FONT_SIZE, Bars, Box, Chart, Curve, Curves, Diagram
-from sojourn.report.charts.sketch import arrowhead
 from sojourn.report.numbers import number
-from sojourn.report.text import plain
+from sojourn.report.text import printable
 
 _WIDTH = 7.5  # inches
 _NARROWEST = 360.0  # points, for a diagram with its title
@@ -69,7 +69,7 @@ def draw(chart: Chart, ax: Axes) -> None:
         _draw_bars(chart, ax)
     else:
         _draw_diagram(chart, ax)
-    ax.set_title(plain(chart.title), loc="left", fontweight="bold", fontsize="medium", **_literal())
+    ax.set_title(printable(chart.title), loc="left", fontweight="bold", fontsize="medium", **_literal())
     if chart.note:
         _caption(ax, chart.note, below=ax if isinstance(chart, Diagram) else ax.xaxis.label)
 
@@ -97,7 +97,7 @@ def _literal() -> dict[str, Any]:
 def _caption(ax: Axes, note: str, *, below: Artist) -> None:
     inches = ax.bbox.width / ax.figure.dpi
     ax.annotate(
-        textwrap.fill(plain(note), max(int(13 * inches), 30)),
+        textwrap.fill(printable(note), max(int(13 * inches), 30)),
         xy=(0, 0),
         xycoords=("axes fraction", below),
         xytext=(0, -6),
@@ -119,7 +119,7 @@ class _Ticks(ticker.Formatter):
 
 
 def _frame(ax: Axes, x_label: str, grid: Any) -> None:
-    ax.set_xlabel(plain(x_label), **_literal())
+    ax.set_xlabel(printable(x_label), **_literal())
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(True, axis=grid, color="#e4e7ea", linewidth=0.7)
     ax.set_axisbelow(True)
@@ -146,13 +146,13 @@ def _draw_curves(chart: Curves, ax: Axes) -> None:
         ax.set_xscale("log")
         ax.xaxis.set_minor_formatter(ticker.NullFormatter())
     _frame(ax, chart.x_label, "x" if chart.rows else "y")
-    ax.set_ylabel(plain(chart.y_label), **_literal())
+    ax.set_ylabel(printable(chart.y_label), **_literal())
     ax.yaxis.set_major_formatter(_Ticks())
     ax.margins(x=0.03 if any(curve.form == "points" for curve in chart.curves) else 0.005)
     if chart.x_ticks:
         ax.set_xticks(list(chart.x_ticks), list(chart.x_ticks.values()))
     if chart.rows:
-        ax.set_yticks(range(len(chart.rows)), map(plain, chart.rows), fontsize="small", **_literal())
+        ax.set_yticks(range(len(chart.rows)), map(printable, chart.rows), fontsize="small", **_literal())
         ax.set_ylim(len(chart.rows) - 0.4, -0.6)
     if limits := chart.y_limits:
         ax.set_ylim(*limits)
@@ -191,7 +191,7 @@ def _legend(ax: Axes, entries: list[tuple[Artist, str]]) -> None:
         **where,
     )
     for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
-        text.set(text=textwrap.fill(plain(label), 26), **_literal())
+        text.set(text=textwrap.fill(printable(label), 26), **_literal())
 
 
 def _draw_bars(chart: Bars, ax: Axes) -> None:
@@ -221,7 +221,7 @@ def _draw_bars(chart: Bars, ax: Axes) -> None:
             fontsize="small",
         )
     _frame(ax, chart.x_label, "x")
-    ax.set_yticks(places, [plain(bar.label) for bar in chart.bars], **_literal())
+    ax.set_yticks(places, [printable(bar.label) for bar in chart.bars], **_literal())
     ax.tick_params(axis="y", length=0)
     ax.set_ylim(max(len(places), 1) - 0.4, -0.6)
     ax.spines["left"].set_visible(False)
@@ -267,7 +267,12 @@ def _draw_box(box: Box, ax: Axes) -> None:
     )
     for row, line in enumerate(box.lines):
         text = _ScaledText(
-            box.x + box.width / 2, box.baseline(row), plain(line), color=box.ink, ha="center", **_literal()
+            box.x + box.width / 2,
+            box.baseline(row),
+            printable(line),
+            color=box.ink,
+            ha="center",
+            **_literal(),
         )
         text.set_in_layout(False)
         ax.add_artist(text)

@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager
 
 from sojourn.runtime.progress import Progress, silent
 
-_PATIENCE = 1.0  # seconds
+_DELAY = 1.0  # seconds
 
 
 @contextmanager
@@ -22,12 +22,12 @@ def progress_bar(wanted: bool) -> Iterator[Progress]:
 
     columns = progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeRemainingColumn()
     bar = progress.Progress("Working", *columns, console=Console(stderr=True), transient=True)
-    task, due = bar.add_task(""), time.monotonic() + _PATIENCE
+    task, shown_from = bar.add_task(""), time.monotonic() + _DELAY
     with ExitStack() as shown:
 
         def update(done: int, total: int) -> None:
             bar.update(task, completed=done, total=total)
-            if time.monotonic() > due and not bar.live.is_started:
+            if time.monotonic() > shown_from and not bar.live.is_started:
                 shown.enter_context(bar)
 
         yield update

@@ -11,7 +11,7 @@ from rich.text import Text
 
 from sojourn.report.kinds import summarize
 from sojourn.report.summary import SmallTable, Summary
-from sojourn.report.text import plain, shorten
+from sojourn.report.text import printable, shorten
 from sojourn.results.base import Result
 
 _WIDTH = 80
@@ -49,7 +49,7 @@ def lay_out(summary: Summary, width: int) -> list[Line]:
 def _wrapped(text: str, width: int, indent: str = "") -> Iterator[str]:
     """Lines of at most `width` cells. A value stays on one line with its error."""
     line = ""
-    for word in plain(text).replace(" ± ", "\0±\0").split(" "):
+    for word in printable(text).replace(" ± ", "\0±\0").split(" "):
         for piece in chop_cells(word.replace("\0", " "), width - len(indent)):
             if line and cell_len(line) + 1 + cell_len(piece) > width:
                 yield line
@@ -61,7 +61,7 @@ def _wrapped(text: str, width: int, indent: str = "") -> Iterator[str]:
 
 def _table(table: SmallTable, width: int) -> Iterator[Line]:
     """The labels are shortened to make the table fit, and if that is not enough the last columns go."""
-    rows = [[plain(cell) for cell in row] for row in (table.header, *table.rows)]
+    rows = [[printable(cell) for cell in row] for row in (table.header, *table.rows)]
     widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
     while len(widths) > 2 and 2 + min(widths[0], 16) + sum(size + 2 for size in widths[1:]) > width:
         widths.pop()

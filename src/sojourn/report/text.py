@@ -10,16 +10,16 @@ from collections.abc import Sequence
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
-def plain(text: str, *, lines: bool = False) -> str:
+def printable(text: str, *, lines: bool = False) -> str:
     """The text with its control characters spelt out (\\x1b), so that none acts. `lines` keeps line ends."""
     if lines:
-        return "\n".join(plain(line) for line in text.split("\n"))
+        return "\n".join(printable(line) for line in text.split("\n"))
     return _UNSAFE.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 
 
 def shorten(text: str, most: int = 28) -> str:
     """At most `most` characters. The middle goes, since names often differ only at their ends."""
-    text = plain(text)
+    text = printable(text)
     if len(text) <= most:
         return text
     tail = (most - 1) // 3
@@ -30,7 +30,7 @@ def shorten_all(names: Sequence[str], most: int = 28) -> list[str]:
     """Short names that still differ. Those that would read the same show where they part instead."""
     short = [shorten(name, most) for name in names]
     for alike in _alike(short):
-        full = [plain(names[at]) for at in alike]
+        full = [printable(names[at]) for at in alike]
         shared = os.path.commonprefix(full)  # noqa: RUF071 (these are not paths)
         start = max(shared.rfind(" ") + 1, len(shared) - most // 4)
         head = f"{shared[: most // 3]}…" if start > most // 3 else shared[:start]

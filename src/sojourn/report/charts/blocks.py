@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from sojourn.model.network import SINK, SOURCE
-from sojourn.report.charts import sketch
+from sojourn.report.charts import drawing
+from sojourn.report.charts.drawing import Canvas
 from sojourn.report.charts.shapes import Box
-from sojourn.report.charts.sketch import Sketch
 
 _GAP = 14.0
 _STACK_GAP = 7.0
@@ -17,9 +17,9 @@ _STACK_GAP = 7.0
 
 @dataclass(frozen=True)
 class Piece:
-    """A sketch with its top left corner at the origin. Flow enters at height `entry` and leaves at `exit`."""
+    """A canvas with its top left corner at the origin. Flow enters at height `entry` and leaves at `exit`."""
 
-    sketch: Sketch
+    canvas: Canvas
     width: float
     height: float
     entry: float
@@ -27,11 +27,11 @@ class Piece:
 
 
 def single(box: Box) -> Piece:
-    return Piece(Sketch([box]), box.width, box.height, box.height / 2, box.height / 2)
+    return Piece(Canvas([box]), box.width, box.height, box.height / 2, box.height / 2)
 
 
 def junction(text: str) -> Piece:
-    return single(Box(0, 0, max(sketch.text_width(text) + 10, 17), 17, [text], "#ffffff", radius=8.5))
+    return single(Box(0, 0, max(drawing.text_width(text) + 10, 17), 17, [text], "#ffffff", radius=8.5))
 
 
 def in_a_row(pieces: Sequence[Piece], widest: float = float("inf")) -> Piece:
@@ -44,16 +44,16 @@ def in_a_row(pieces: Sequence[Piece], widest: float = float("inf")) -> Piece:
     lines = [_row(row) for row in rows]
     if len(lines) == 1:
         return lines[0]
-    drawn, top, width = Sketch(), 0.0, max(line.width for line in lines) + 2 * _GAP
+    drawn, top, width = Canvas(), 0.0, max(line.width for line in lines) + 2 * _GAP
     drawn.wire((0, lines[0].entry), (_GAP, lines[0].entry))
     for line, following in pairwise(lines):
-        drawn.add(line.sketch, _GAP, top)
+        drawn.add(line.canvas, _GAP, top)
         end, between = _GAP + line.width, top + line.height + _GAP
         leaves, top = top + line.exit, between + _GAP
         back = [(end + 8, leaves), (end + 8, between), (0, between), (0, top + following.entry)]
         drawn.wire((end, leaves), *back, (_GAP, top + following.entry), arrow=True)
     last = lines[-1]
-    drawn.add(last.sketch, _GAP, top)
+    drawn.add(last.canvas, _GAP, top)
     drawn.wire((_GAP + last.width, top + last.exit), (width, top + last.exit))
     return Piece(drawn, width, top + last.height, lines[0].entry, top + last.exit)
 
@@ -63,11 +63,11 @@ def _row(pieces: Sequence[Piece]) -> Piece:
     for piece in pieces:
         tops.append(level - piece.entry)
         level = tops[-1] + piece.exit
-    drawn, x, lift = Sketch(), 0.0, -min(tops)
+    drawn, x, lift = Canvas(), 0.0, -min(tops)
     for piece, top in zip(pieces, tops, strict=True):
         if x:
             drawn.wire((x - _GAP, top + lift + piece.entry), (x, top + lift + piece.entry))
-        drawn.add(piece.sketch, x, top + lift)
+        drawn.add(piece.canvas, x, top + lift)
         x += piece.width + _GAP
     height = max(top + piece.height for piece, top in zip(pieces, tops, strict=True)) + lift
     return Piece(drawn, x - _GAP, height, lift, level + lift)
@@ -75,13 +75,13 @@ def _row(pieces: Sequence[Piece]) -> Piece:
 
 def side_by_side(pieces: Sequence[Piece], rule: str | None) -> Piece:
     """Branches that part and meet again. `rule` says how their values combine."""
-    drawn, top, width = Sketch(), 0.0, max(piece.width for piece in pieces) + 18
+    drawn, top, width = Canvas(), 0.0, max(piece.width for piece in pieces) + 18
     entries, exits = [], []
     for piece in pieces:
         left = (width - piece.width) / 2
         entries.append(top + piece.entry)
         exits.append(top + piece.exit)
-        drawn.add(piece.sketch, left, top)
+        drawn.add(piece.canvas, left, top)
         drawn.wire((0, entries[-1]), (left, entries[-1]))
         drawn.wire((left + piece.width, exits[-1]), (width, exits[-1]))
         top += piece.height + _STACK_GAP
@@ -93,11 +93,11 @@ def side_by_side(pieces: Sequence[Piece], rule: str | None) -> Piece:
 
 def framed(piece: Piece, name: str) -> Piece:
     """A named block."""
-    title = sketch.label(name)
+    title = drawing.label(name)
     width, head = max(piece.width + 16, title.width + 8), title.height + 7
     frame = Box(0, 0, width, piece.height + head + 6, outline="dashed")
-    drawn, left = Sketch([frame, replace(title, x=3, y=2)]), (width - piece.width) / 2
-    drawn.add(piece.sketch, left, head)
+    drawn, left = Canvas([frame, replace(title, x=3, y=2)]), (width - piece.width) / 2
+    drawn.add(piece.canvas, left, head)
     drawn.wire((0, head + piece.entry), (left, head + piece.entry))
     drawn.wire((left + piece.width, head + piece.exit), (width, head + piece.exit))
     return Piece(drawn, width, frame.height, head + piece.entry, head + piece.exit)
@@ -116,9 +116,9 @@ def network(
         for column in range(columns[first] + 1, max(columns[last], columns[first] + 2)):
             columns[len(pieces)] = column
             route.append(len(pieces))
-            pieces.append(capacity if len(route) == 2 else Piece(Sketch(), 0, 4, 2, 2))
+            pieces.append(capacity if len(route) == 2 else Piece(Canvas(), 0, 4, 2, 2))
         routes.append([*route, last])
-    stacks = sketch.untangled(columns, [link for route in routes for link in pairwise(route)])
+    stacks = drawing.fewest_crossings(columns, [link for route in routes for link in pairwise(route)])
     drawn, ports, width, height = _placed(stacks, pieces)
     for route, (tail, _, both_ways) in zip(routes, arcs, strict=True):
         points = [
@@ -138,7 +138,7 @@ def network(
 
 def _columns(count: int, arcs: Sequence[tuple[int, int, bool]]) -> dict[int, int]:
     """An even column for each node, such that no edge stays within one."""
-    near = sketch.distances([SOURCE], [link for a, b, _ in arcs for link in ((a, b), (b, a))])
+    near = drawing.distances([SOURCE], [link for a, b, _ in arcs for link in ((a, b), (b, a))])
     waiting = sorted(range(count), key=lambda node: (node == SINK, near.get(node, count)))
     columns: dict[int, int] = {}
     while waiting:
@@ -155,17 +155,17 @@ def _columns(count: int, arcs: Sequence[tuple[int, int, bool]]) -> dict[int, int
 
 def _placed(
     stacks: Sequence[Sequence[int]], pieces: Sequence[Piece]
-) -> tuple[Sketch, dict[int, list[tuple[float, float]]], float, float]:
+) -> tuple[Canvas, dict[int, list[tuple[float, float]]], float, float]:
     """The pieces in their columns; for each the points at which its wires pass; the width and height."""
     gap = 20.0
     heights = [sum(pieces[vertex].height + gap for vertex in stack) - gap for stack in stacks]
-    drawn, ports, x = Sketch(), {}, 0.0
+    drawn, ports, x = Canvas(), {}, 0.0
     for column, (stack, height) in enumerate(zip(stacks, heights, strict=True)):
         width, top = max(pieces[vertex].width for vertex in stack), (max(heights) - height) / 2
         for vertex in stack:
             piece = pieces[vertex]
             left = x + (width - piece.width) / 2
-            drawn.add(piece.sketch, left, top)
+            drawn.add(piece.canvas, left, top)
             entry, leaves = (left, top + piece.entry), (left + piece.width, top + piece.exit)
             is_node = column % 2 == 0 and piece.width > 0
             ports[vertex] = (

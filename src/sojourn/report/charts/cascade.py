@@ -10,12 +10,12 @@ import numpy as np
 
 from sojourn.errors import InputError
 from sojourn.model.cascade import Cascade
-from sojourn.report.charts import colours, sketch
+from sojourn.report.charts import colours, drawing
 from sojourn.report.charts.axes import Z95, band, band_note, range_of, sentences, time_label
 from sojourn.report.charts.shapes import Bar, Bars, Curve, Curves, Diagram, Pen
 from sojourn.report.charts.spread import spread_diagram
 from sojourn.report.numbers import number, signed
-from sojourn.report.text import plain, shorten_all
+from sojourn.report.text import printable, shorten_all
 from sojourn.results.cascade import Arc, CascadeResult, Course, Passage
 from sojourn.runtime import checks
 from sojourn.runtime.arrays import Floats
@@ -124,7 +124,7 @@ def network_of_result(result: CascadeResult) -> Diagram:
     for name, label in zip(result.objects, shorten_all(result.objects, 18), strict=True):
         share = (latest - means.get(name, math.nan)) / (latest - soonest) if latest > soonest else 1.0
         lines = [label, *_first_affect_lines(result.first_affect.get(name))]
-        boxes[name] = sketch.box(lines, colours.shade(share if name in means else math.nan), plain(name))
+        boxes[name] = drawing.box(lines, colours.shade(share if name in means else math.nan), printable(name))
     drawn, note = spread_diagram(boxes, result.start, result.links)
     drawn.add_scale(time_label(result.unit, "Mean time until first affected, if ever"), latest, soonest)
     return drawn.finish("Network, shaded by first-affect time", note)
@@ -132,7 +132,9 @@ def network_of_result(result: CascadeResult) -> Diagram:
 
 def _unshaded(objects: Sequence[str], start: Mapping[str, float], links: Sequence[Arc]) -> Diagram:
     labels = shorten_all(objects, 18)
-    boxes = {name: sketch.box([label], hint=plain(name)) for name, label in zip(objects, labels, strict=True)}
+    boxes = {
+        name: drawing.box([label], hint=printable(name)) for name, label in zip(objects, labels, strict=True)
+    }
     drawn, note = spread_diagram(boxes, start, links)
     return drawn.finish("Network", note)
 

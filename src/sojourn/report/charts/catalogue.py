@@ -10,7 +10,7 @@ from sojourn.errors import unknown
 from sojourn.model.cascade import Cascade
 from sojourn.model.component import Component
 from sojourn.model.system import System
-from sojourn.report.charts import cascade, lifecycle, models, structure
+from sojourn.report.charts import cascade, component_model, structure
 from sojourn.report.charts.shapes import Chart
 from sojourn.report.kinds import kind_of
 from sojourn.results.base import Result
@@ -18,8 +18,12 @@ from sojourn.results.base import Result
 Maker = Callable[..., Chart]
 
 _OF_MODELS: dict[type, dict[str, Maker]] = {
-    System: {"structure": structure.of_system, "trend": models.trend, "graph": models.graph},
-    Component: {"graph": lifecycle.graph, "trend": lifecycle.trend},
+    System: {
+        "structure": structure.of_system,
+        "trend": component_model.trend_in_system,
+        "graph": component_model.graph_in_system,
+    },
+    Component: {"graph": component_model.graph, "trend": component_model.trend},
     Cascade: {"network": cascade.network},
 }
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from sojourn.report.charts import colours
 from sojourn.report.charts.axes import Z95, band, band_note, range_of, sentences, time_label
-from sojourn.report.charts.cast import Cast
+from sojourn.report.charts.selection import ComponentSelection
 from sojourn.report.charts.shapes import Bar, Bars, Curve, Curves, Mark, Pen
 from sojourn.report.charts.stacks import stacked
 from sojourn.report.measures import MEASURES
@@ -25,14 +25,14 @@ _MOST_MARKS = 60
 
 def means(result: SystemResult, *, components: Sequence[str] | None = None, top: int = 6) -> Curves:
     """The mean values of the weakest components; as shares of their highest values where those differ."""
-    cast = Cast(result)
-    shown, rest = cast.choose(cast.weakest, components, top)
+    selection = ComponentSelection(result)
+    shown, rest = selection.choose(selection.weakest, components, top)
     values, errors, axis = result.curves.means, result.curve_errors.means, "Mean value"
-    highest = cast.highest
+    highest = selection.highest
     if highest is not None and (highest > 0).all() and np.ptp(highest[[*shown, *rest]]) > 0:
         values, errors = values / highest[:, None], errors / highest[:, None]
         axis = "Mean, as a share of the best"
-    curves = _curves(cast, shown, rest, values, errors, least=-np.inf)
+    curves = _curves(selection, shown, rest, values, errors, least=-np.inf)
     return Curves(
         title="Mean value of the components",
         x_label=time_label(result.unit),
@@ -44,8 +44,8 @@ def means(result: SystemResult, *, components: Sequence[str] | None = None, top:
 
 def states(result: SystemResult, *, component: str | None = None) -> Curves:
     """One component's state probabilities; by default those of the leading one."""
-    cast = Cast(result)
-    unit = cast.leading[0] if component is None else cast.index(component)
+    selection = ComponentSelection(result)
+    unit = selection.leading[0] if component is None else selection.index(component)
     every = list(result.state_names.values())
     start = sum(len(names) for names in every[:unit])
     rows, labels = result.curves.states[start : start + len(every[unit])], shorten_all(every[unit])
@@ -57,7 +57,7 @@ def states(result: SystemResult, *, component: str | None = None) -> Curves:
     layers = [(labels[state], rows[state]) for state in sorted(kept, key=lambda s: (worth[s], -s))]
     if others := likely[len(kept) :]:
         layers.insert(0, (f"{len(others)} other states", rows[others].sum(axis=0)))
-    return stacked(f"States of {cast.labels[unit]}", result, layers)
+    return stacked(f"States of {selection.labels[unit]}", result, layers)
 
 
 def importance(
@@ -69,24 +69,26 @@ def importance(
 ) -> Curves:
     """One measure over time, with a ring wherever the lead changes."""
     require_measure(result, measure, over_time=True)
-    cast, values = Cast(result), result.curves.importance[measure]
+    selection, values = ComponentSelection(result), result.curves.importance[measure]
     changes = [change for change in result.lead_changes if change.measure == measure]
     index = {name: unit for unit, name in enumerate(result.state_names)}
-    ranked = cast.ranked(result.average.importance[measure])
-    once_first = {int(cast.heads[index[name]]) for c in changes for name in (c.before, c.after)}
+    ranked = selection.ranked(result.average.importance[measure])
+    once_first = {
+        int(selection.representatives[index[name]]) for c in changes for name in (c.before, c.after)
+    }
     # Whoever has held the lead is shown, however low its average.
     picked = set(
-        sorted(ranked, key=lambda head: head not in once_first and head != ranked[0])[
+        sorted(ranked, key=lambda unit: unit not in once_first and unit != ranked[0])[
             : checks.whole("top", top)
         ]
     )
-    shown, rest = cast.choose([head for head in ranked if head in picked], components, top)
-    curves = _curves(cast, shown, rest, values, result.curve_errors.importance[measure], least=0.0)
+    shown, rest = selection.choose([unit for unit in ranked if unit in picked], components, top)
+    curves = _curves(selection, shown, rest, values, result.curve_errors.importance[measure], least=0.0)
     marks = [
         Mark(
             change.time,
             float(np.interp(change.time, result.time, values[[index[change.before], after]].mean(axis=0))),
-            f"{cast.labels[after]} passes {cast.labels[index[change.before]]} at "
+            f"{selection.labels[after]} passes {selection.labels[index[change.before]]} at "
             f"{duration(change.time, result.unit, change.error, digits=3)}",
         )
         for change in changes[:_MOST_MARKS]
@@ -111,18 +113,22 @@ def importance(
 def ranking(result: SystemResult, *, measure: str = "improvement", top: int = 12) -> Bars:
     """The time averages of one measure, the greatest first."""
     require_measure(result, measure)
-    cast = Cast(result)
+    selection = ComponentSelection(result)
     values, errors = result.average.importance[measure], result.average_errors.importance[measure]
-    shown, rest = cast.choose(cast.ranked(values), None, top)
+    shown, rest = selection.choose(selection.ranked(values), None, top)
     bars = [
         Bar(
-            label, values[unit], Z95 * errors[unit], number(values[unit], errors[unit]), cast.pen(unit).colour
+            label,
+            values[unit],
+            Z95 * errors[unit],
+            number(values[unit], errors[unit]),
+            selection.pen(unit).colour,
         )
         for unit, label in shown.items()
     ]
     if len(rest):
         most = float(np.fmax.reduce(values[rest]))
-        label = f"{len(rest):,} others, at most" if len(rest) > 1 else cast.labels[rest[0]]
+        label = f"{len(rest):,} others, at most" if len(rest) > 1 else selection.labels[rest[0]]
         bars.append(Bar(label, most, 0.0, number(most, digits=3), colours.GREY))
     return Bars(
         title=f"Ranking by {measure}",
@@ -138,16 +144,22 @@ def ranking(result: SystemResult, *, measure: str = "improvement", top: int = 12
 
 
 def _curves(
-    cast: Cast, shown: Mapping[int, str], rest: Ints, values: Floats, errors: Floats, *, least: float
+    selection: ComponentSelection,
+    shown: Mapping[int, str],
+    rest: Ints,
+    values: Floats,
+    errors: Floats,
+    *,
+    least: float,
 ) -> list[Curve]:
-    time = cast.result.time
+    time = selection.result.time
     floor = least if np.fmin.reduce(values, axis=None) >= least else -np.inf
     curves = [
-        Curve(label, time, values[unit], cast.pen(unit), band(values[unit], errors[unit], least=floor))
+        Curve(label, time, values[unit], selection.pen(unit), band(values[unit], errors[unit], least=floor))
         for unit, label in shown.items()
     ]
     if len(rest) == 1:
-        curves.append(Curve(cast.labels[rest[0]], time, values[rest[0]], Pen(colours.GREY)))
+        curves.append(Curve(selection.labels[rest[0]], time, values[rest[0]], Pen(colours.GREY)))
     elif len(rest):
         curves.append(range_of(values[rest], time))
     return curves

@@ -9,7 +9,7 @@ import numpy as np
 from sojourn.errors import InputError
 from sojourn.report.charts import colours
 from sojourn.report.charts.axes import Z95, band, band_note, sentences, time_label
-from sojourn.report.charts.cast import Cast
+from sojourn.report.charts.selection import ComponentSelection
 from sojourn.report.charts.shapes import Bar, Bars, Curve, Curves, Pen
 from sojourn.report.charts.stacks import stacked
 from sojourn.report.findings.system import cost_label, is_binary, steady_demand
@@ -163,7 +163,7 @@ def cost(result: SystemResult) -> Bars:
     """The largest items of the life-cycle cost."""
     if result.cost is None:
         raise InputError("this result has no costs", remedy="Give the model a 'cost'.")
-    items, total, cast = result.cost.breakdown, result.cost.total.mean, Cast(result)
+    items, total, selection = result.cost.breakdown, result.cost.total.mean, ComponentSelection(result)
     ranked = [items[at] for at in order(floats([item.value for item in items])) if items[at].value > 0]
     shown = ranked if len(ranked) <= _COST_BARS + 1 else ranked[:_COST_BARS]
     bars = [
@@ -172,7 +172,7 @@ def cost(result: SystemResult) -> Bars:
             item.value,
             Z95 * item.error,
             number(item.value, item.error, digits=3),
-            cast.pen(cast.index(item.name)).colour if item.kind == "component" else colours.GREY,
+            selection.pen(selection.index(item.name)).colour if item.kind == "component" else colours.GREY,
         )
         for item, label in zip(shown, shorten_all([cost_label(item) for item in shown]), strict=True)
     ]

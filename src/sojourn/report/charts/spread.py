@@ -6,10 +6,10 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from sojourn.report.charts import sketch
+from sojourn.report.charts import drawing
 from sojourn.report.charts.axes import sentences
+from sojourn.report.charts.drawing import Canvas
 from sojourn.report.charts.shapes import Box, Point
-from sojourn.report.charts.sketch import Sketch
 from sojourn.report.numbers import number
 from sojourn.results.cascade import Arc
 
@@ -23,22 +23,22 @@ Rates = dict[tuple[int, int], float]
 
 def spread_diagram(
     boxes: Mapping[str, Box], start: Mapping[str, float], links: Sequence[Arc]
-) -> tuple[Sketch, str]:
-    """The sketch, and the note on how to read it."""
+) -> tuple[Canvas, str]:
+    """The canvas, and the note on how to read it."""
     names = list(boxes)
     index = {name: at for at, name in enumerate(names)}
     rates = _rates(links, index)
     starts = [index[name] for name, probability in start.items() if probability]
-    columns = sketch.distances(starts, rates)
+    columns = drawing.distances(starts, rates)
     columns |= dict.fromkeys(sorted(set(index.values()) - set(columns)), max(columns.values()) + 1)
     columns = dict(list(columns.items())[:_MOST_OBJECTS])
     rates = {pair: rate for pair, rate in rates.items() if pair[0] in columns and pair[1] in columns}
     shapes = {
         at: replace(boxes[names[at]], radius=6, outline="bold" if at in starts else "solid") for at in columns
     }
-    placed = _placed(sketch.untangled(columns, rates), shapes)
+    placed = _placed(drawing.fewest_crossings(columns, rates), shapes)
     strongest = dict(sorted(rates.items(), key=lambda entry: -entry[1])[:_MOST_LINKS])
-    drawn = Sketch(list(placed.values()))
+    drawn = Canvas(list(placed.values()))
     labelled = _draw_links(drawn, placed, strongest)
     return drawn, sentences(
         "A heavy outline marks where the event can strike first.",
@@ -82,14 +82,14 @@ def _placed(stacks: Sequence[Sequence[int]], shapes: Mapping[int, Box]) -> dict[
         for step, stack in enumerate(band):
             x = across * (per_band - 1 - step if turn % 2 else step)
             for row, vertex in enumerate(stack):
-                placed[vertex] = sketch.centred(
+                placed[vertex] = drawing.centred(
                     shapes[vertex], x, top + down * (row + (tallest - len(stack)) / 2)
                 )
         top += down * tallest + 16
     return placed
 
 
-def _draw_links(drawn: Sketch, placed: Mapping[int, Box], rates: Rates) -> bool:
+def _draw_links(drawn: Canvas, placed: Mapping[int, Box], rates: Rates) -> bool:
     """One wire stands for two directions with the same rate. Returns whether the rates are written."""
     mutual = {pair for pair, rate in rates.items() if rates.get(pair[::-1]) == rate}
     pairs = [pair for pair in rates if pair not in mutual or pair[0] < pair[1]]
@@ -111,7 +111,7 @@ def _clearest(start: Box, end: Box, others: Sequence[Box], bends: Sequence[float
     """The first of the curves that pass behind the fewest other boxes."""
     best: tuple[float, list[Point]] = (math.inf, [])
     for bend in bends:
-        points = sketch.arc(start, end, bend)
+        points = drawing.arc(start, end, bend)
         hits = sum(any(_covers(box, point, 4) for point in points) for box in others)
         best = min(best, (hits, points), key=lambda entry: entry[0])
         if not hits:
@@ -129,4 +129,4 @@ def _free_label(text: str, points: Sequence[Point], taken: Sequence[Box]) -> Box
     """As near the middle of a wire as other boxes allow."""
     inner = sorted(range(3, len(points) - 3), key=lambda at: abs(at - len(points) // 2))
     at = next((at for at in inner if not any(_covers(box, points[at], 9) for box in taken)), inner[0])
-    return sketch.centred(sketch.label(text, "#ffffff"), *points[at])
+    return drawing.centred(drawing.label(text, "#ffffff"), *points[at])

@@ -12,13 +12,13 @@ from sojourn.model.graph import Gate, Graph
 from sojourn.model.network import Network
 from sojourn.model.structures import AtLeast, Constant, KOfN, Series
 from sojourn.model.system import System
-from sojourn.report.charts import blocks, colours, sketch
+from sojourn.report.charts import blocks, colours, drawing
 from sojourn.report.charts.axes import sentences
 from sojourn.report.charts.blocks import Piece
 from sojourn.report.charts.shapes import Diagram
 from sojourn.report.measures import MEASURES
 from sojourn.report.numbers import number
-from sojourn.report.text import plain, shorten, shorten_all
+from sojourn.report.text import printable, shorten, shorten_all
 from sojourn.results.system import SystemResult, require_measure
 from sojourn.runtime.arrays import Floats
 
@@ -64,11 +64,11 @@ class _Painter:
             self.sizes.append(max(sum(self.sizes[node] for node in gate.operands), 1))
         self.drawn: set[str] = set()
 
-    def draw(self) -> sketch.Sketch:
+    def draw(self) -> drawing.Canvas:
         piece = self._piece(self.graph.root, _BOXES, 0)
-        piece.sketch.wire((-12, piece.entry), (0, piece.entry))
-        piece.sketch.wire((piece.width, piece.exit), (piece.width + 18, piece.exit), arrow=True)
-        return piece.sketch
+        piece.canvas.wire((-12, piece.entry), (0, piece.entry))
+        piece.canvas.wire((piece.width, piece.exit), (piece.width + 18, piece.exit), arrow=True)
+        return piece.canvas
 
     def note(self) -> str:
         shaded = ", and are shaded as the most important of them" if self.values is not None else ""
@@ -91,12 +91,12 @@ class _Painter:
                 *([] if self.values is None else [number(self.values[node], digits=3)]),
             ]
             return blocks.single(
-                sketch.box(lines, self._shade(self.weights[node]), plain(self.graph.names[node]))
+                drawing.box(lines, self._shade(self.weights[node]), printable(self.graph.names[node]))
             )
         gate = self.graph.gate(node)
         if isinstance(gate.form, Constant):
             return blocks.single(
-                sketch.box([f"fixed {number(gate.form.value, digits=6)}"], ("#ffffff", colours.INK))
+                drawing.box([f"fixed {number(gate.form.value, digits=6)}"], ("#ffffff", colours.INK))
             )
         if depth >= _DEPTH or budget < min(self.sizes[node], 2):
             return self._group([node], gate.block or gate.form.key)
@@ -151,7 +151,7 @@ class _Painter:
         count = sum(node < self.graph.leaf_count for node in self.graph.below(nodes))
         lines = [shorten(name, 22), *([] if count == len(nodes) > 1 else [counted(count, "component")])]
         shade = self._shade(max(self.weights[node] for node in nodes))
-        return blocks.single(replace(sketch.box(lines, shade), outline="bold"))
+        return blocks.single(replace(drawing.box(lines, shade), outline="bold"))
 
 
 def _node_names(form: Network) -> list[str]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from sojourn.errors import InputError, counted, unknown
 from sojourn.report.charts import colours
 from sojourn.report.charts.axes import time_label
-from sojourn.report.charts.cast import Cast
+from sojourn.report.charts.selection import ComponentSelection
 from sojourn.report.charts.shapes import Bar, Bars, Curve, Curves, Pen
 from sojourn.report.measures import MEASURES, quantity_label
 from sojourn.report.numbers import number, percent
@@ -32,11 +32,21 @@ def bands(result: SystemResult, *, quantity: str = "mean") -> Curves:
             )
         ]
     elif quantity in drawn.importance:
-        cast, title, axis = Cast(result), f"Importance ({quantity})", MEASURES[quantity].axis
-        spreads = {cast.index(name): spread for name, spread in drawn.importance[quantity].items()}
+        selection, title, axis = (
+            ComponentSelection(result),
+            f"Importance ({quantity})",
+            MEASURES[quantity].axis,
+        )
+        spreads = {selection.index(name): spread for name, spread in drawn.importance[quantity].items()}
         averages, values = result.average.importance[quantity], result.curves.importance[quantity]
         curves = [
-            Curve(cast.labels[u], result.time, values[u], cast.pen(u), (spreads[u].lower, spreads[u].upper))
+            Curve(
+                selection.labels[u],
+                result.time,
+                values[u],
+                selection.pen(u),
+                (spreads[u].lower, spreads[u].upper),
+            )
             for u in sorted(spreads, key=lambda unit: -averages[unit])[:_MOST_CURVES]
         ]
     else:
@@ -53,13 +63,13 @@ def bands(result: SystemResult, *, quantity: str = "mean") -> Curves:
 
 def ranks_first(result: SystemResult, *, measure: str = "improvement") -> Bars:
     """The probability that each component has the highest average."""
-    drawn, cast = _drawn(result), Cast(result)
+    drawn, selection = _drawn(result), ComponentSelection(result)
     require_measure(result, measure)
     chances = sorted(drawn.first.get(measure, {}).items(), key=lambda entry: -entry[1])
     bars = [
-        Bar(cast.labels[unit], chance, 0.0, number(chance, digits=2), cast.pen(unit).colour)
+        Bar(selection.labels[unit], chance, 0.0, number(chance, digits=2), selection.pen(unit).colour)
         for name, chance in chances[:_MOST_BARS]
-        for unit in [cast.index(name)]
+        for unit in [selection.index(name)]
     ]
     if rest := [chance for _, chance in chances[_MOST_BARS:]]:
         bars.append(

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from sojourn.report.charts import components, lifecycle, models, output, structure, uncertainty
-from sojourn.report.charts.cast import Cast
+from sojourn.report.charts import component_model, components, output, structure, uncertainty
+from sojourn.report.charts.selection import ComponentSelection
 from sojourn.report.charts.shapes import Chart
 from sojourn.report.findings.system import is_binary, summarize_in_full
 from sojourn.report.measures import MEASURES, measures_of
@@ -103,14 +103,18 @@ def _uncertainty(result: SystemResult) -> list[Panel]:
 
 
 def _components(result: SystemResult) -> list[Panel]:
-    cast, names = Cast(result), list(result.state_names)
+    selection, names = ComponentSelection(result), list(result.state_names)
     units = None if result.model is None else result.model.layout.units
     options = []
-    for place, unit in enumerate(cast.leading[:_MOST_COMPONENTS], start=1):
+    for place, unit in enumerate(selection.leading[:_MOST_COMPONENTS], start=1):
         kinds: dict[str, Callable[..., Chart]] = {"states": components.states}
         if units is not None:
-            kinds |= {"trend": models.trend} if lifecycle.has_trend(units[names[unit]]) else {}
-            kinds["graph"] = models.graph
+            kinds |= (
+                {"trend": component_model.trend_in_system}
+                if component_model.has_trend(units[names[unit]])
+                else {}
+            )
+            kinds["graph"] = component_model.graph_in_system
         figures: list[Figure | Table] = [
             Figure(
                 make(result, component=names[unit]),
@@ -118,10 +122,10 @@ def _components(result: SystemResult) -> list[Panel]:
             )
             for kind, make in kinds.items()
         ]
-        options.append(Option(cast.family_label(unit), "", figures))
+        options.append(Option(selection.family_label(unit), "", figures))
     label = (
         "Component"
-        if len(cast.leading) <= _MOST_COMPONENTS
+        if len(selection.leading) <= _MOST_COMPONENTS
         else f"One of the {_MOST_COMPONENTS} leading components"
     )
     panels: list[Panel] = [

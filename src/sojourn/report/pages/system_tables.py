@@ -8,7 +8,7 @@ from itertools import accumulate
 import numpy as np
 
 from sojourn.report.charts.axes import time_label
-from sojourn.report.charts.cast import Cast
+from sojourn.report.charts.selection import ComponentSelection
 from sojourn.report.measures import measures_of, quantity_label
 from sojourn.report.numbers import percent
 from sojourn.report.pages.parts import MOST_ROWS, Cell, Row, Table, cell
@@ -82,10 +82,14 @@ def lead_changes(result: SystemResult, measure: str) -> Table:
 
 
 def components(result: SystemResult) -> Table:
-    names, states, cast = list(result.state_names), list(result.state_names.values()), Cast(result)
+    names, states, selection = (
+        list(result.state_names),
+        list(result.state_names.values()),
+        ComponentSelection(result),
+    )
     starts = [0, *accumulate(map(len, states))]
     rows: list[Row] = []
-    for unit in cast.in_order[:MOST_ROWS]:
+    for unit in selection.in_order[:MOST_ROWS]:
         shares, errors = (
             q.states[starts[unit] : starts[unit + 1]] for q in (result.average, result.average_errors)
         )

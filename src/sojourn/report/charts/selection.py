@@ -20,7 +20,7 @@ from sojourn.runtime.arrays import Floats, Ints, floats
 
 
 @dataclass(frozen=True)
-class Cast:
+class ComponentSelection:
     """The units of one result. Each has one pen for all its charts, and the leading ones get the best.
 
     Units with the same curves, such as copies, would hide each other. They form a family, drawn once.
@@ -40,7 +40,7 @@ class Cast:
         return floats([unit.values.max() for unit in self.result.model.layout.units.values()])
 
     @cached_property
-    def heads(self) -> Ints:
+    def representatives(self) -> Ints:
         """The first unit of each unit's family."""
         curves = self.result.curves
         sample = np.unique(np.linspace(0, len(self.result.time) - 1, 24).astype(int))
@@ -52,40 +52,42 @@ class Cast:
 
     @cached_property
     def weakest(self) -> list[int]:
-        """The families' heads, by the share of its highest value that each loses on average."""
+        """One unit of each family, by the share of its highest value that each loses on average."""
         means = self.result.average.means
         best = self.result.curves.means.max(axis=1) if self.highest is None else self.highest
         return self.ranked(np.divide(best - means, best, out=np.zeros_like(means), where=best > 0))
 
     @cached_property
     def leading(self) -> list[int]:
-        """The families' heads: the first by each measure, then the second by each, and so on."""
+        """One unit of each family: the first by each measure, then the second by each, and so on."""
         rankings = [self.ranked(self.result.average.importance[m]) for m in measures_of(self.result)]
         rankings = rankings or [self.weakest]
-        return list(dict.fromkeys(head for place in zip(*rankings, strict=True) for head in place))
+        return list(dict.fromkeys(first for place in zip(*rankings, strict=True) for first in place))
 
     @cached_property
     def in_order(self) -> list[int]:
         """All units, family by family as `leading` has them."""
-        place = {head: at for at, head in enumerate(self.leading)}
-        return sorted(range(len(self.heads)), key=lambda unit: place[int(self.heads[unit])])
+        place = {first: at for at, first in enumerate(self.leading)}
+        return sorted(
+            range(len(self.representatives)), key=lambda unit: place[int(self.representatives[unit])]
+        )
 
     @cached_property
     def _positions(self) -> dict[int, int]:
         # A few units keep the model's order, so that they have the same colours in every result.
         if len(self.labels) <= len(colours.PALETTE):
-            return {head: head for head in self.leading}
-        return {head: position for position, head in enumerate(self.leading)}
+            return {first: first for first in self.leading}
+        return {first: position for position, first in enumerate(self.leading)}
 
     def ranked(self, values: Floats) -> list[int]:
-        """The families' heads, from the greatest value to the least."""
-        return list(dict.fromkeys(self.heads[order(values)].tolist()))
+        """One unit of each family, from the greatest value to the least."""
+        return list(dict.fromkeys(self.representatives[order(values)].tolist()))
 
     def pen(self, unit: int) -> Pen:
-        return colours.pen(self._positions[int(self.heads[unit])])
+        return colours.pen(self._positions[int(self.representatives[unit])])
 
-    def family_label(self, head: int) -> str:
-        members = [self.labels[unit] for unit in np.flatnonzero(self.heads == head)]
+    def family_label(self, first: int) -> str:
+        members = [self.labels[unit] for unit in np.flatnonzero(self.representatives == first)]
         stem = members[0][: members[0].rfind(" ") + 1]
         if all(member.startswith(stem) for member in members):  # pump A and B
             members[1:] = [member.removeprefix(stem) for member in members[1:]]
@@ -100,9 +102,9 @@ class Cast:
         return names.index(name)
 
     def choose(
-        self, heads: Sequence[int], components: Sequence[str] | None, top: int
+        self, representatives: Sequence[int], components: Sequence[str] | None, top: int
     ) -> tuple[dict[int, str], Ints]:
-        """The units to draw, with their labels, and the rest: `components` alone, or the first `heads`."""
+        """The units to draw with their labels, and the rest. Without `components`, the `top` are drawn."""
         if components is not None:
             units = [
                 self.index(name) for name in ([components] if isinstance(components, str) else components)
@@ -110,6 +112,6 @@ class Cast:
             if not units:
                 raise InputError("must not be empty", place=("components",))
             return {unit: self.labels[unit] for unit in units}, np.empty(0, dtype=np.int64)
-        shown = heads[: checks.whole("top", top)]
-        rest = np.flatnonzero(~np.isin(self.heads, shown))
-        return {head: self.family_label(head) for head in shown}, rest
+        shown = representatives[: checks.whole("top", top)]
+        rest = np.flatnonzero(~np.isin(self.representatives, shown))
+        return {first: self.family_label(first) for first in shown}, rest

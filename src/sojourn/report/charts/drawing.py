@@ -22,14 +22,14 @@ _TRIES = 40
 
 
 @dataclass
-class Sketch:
+class Canvas:
     """Boxes and wires, gathered."""
 
     boxes: list[Box] = field(default_factory=list)
     wires: list[Wire] = field(default_factory=list)
 
-    def add(self, other: Sketch, x: float, y: float) -> None:
-        """Take in another sketch, moved by (x, y)."""
+    def add(self, other: Canvas, x: float, y: float) -> None:
+        """Take in another canvas, moved by (x, y)."""
         self.boxes += [replace(box, x=box.x + x, y=box.y + y) for box in other.boxes]
         self.wires += [Wire([(a + x, b + y) for a, b in wire.points], wire.arrow) for wire in other.wires]
 
@@ -56,7 +56,7 @@ class Sketch:
 
     def finish(self, title: str, note: str) -> Diagram:
         left, top, right, bottom = self.extent()
-        moved = Sketch()
+        moved = Canvas()
         moved.add(self, _MARGIN - left, _MARGIN - top)
         width, height = right - left + 2 * _MARGIN, bottom - top + 2 * _MARGIN
         return Diagram(
@@ -111,13 +111,13 @@ def arrowhead(wire: Wire) -> list[Point]:
     return [(point.real, point.imag) for point in (tip, tip + back * (7 + 2.8j), tip + back * (7 - 2.8j))]
 
 
-def untangled(columns: Mapping[int, int], links: Iterable[tuple[int, int]]) -> list[list[int]]:
+def fewest_crossings(columns: Mapping[int, int], links: Iterable[tuple[int, int]]) -> list[list[int]]:
     """The vertices of each column from the top: of a few orders tried, that with the fewest crossings."""
     forward = {(a, b) if columns[a] < columns[b] else (b, a) for a, b in links if columns[a] != columns[b]}
     stacks = [[v for v, at in columns.items() if at == column] for column in sorted(set(columns.values()))]
     shuffler, tries = random.Random(0), []
     for _ in range(_TRIES if len(forward) <= 150 else 1):
-        height = _settled(stacks, forward)
+        height = _barycentre_sort(stacks, forward)
         crossings = sum(
             (height[a] - height[c]) * (height[b] - height[d]) < 0
             for (a, b), (c, d) in combinations(forward, 2)
@@ -130,7 +130,7 @@ def untangled(columns: Mapping[int, int], links: Iterable[tuple[int, int]]) -> l
     return min(tries, key=lambda entry: entry[0])[1]
 
 
-def _settled(stacks: list[list[int]], links: Iterable[tuple[int, int]]) -> dict[int, float]:
+def _barycentre_sort(stacks: list[list[int]], links: Iterable[tuple[int, int]]) -> dict[int, float]:
     """Sort each column in place by the mean height of its vertices' neighbours. Returns the heights."""
     neighbours: dict[tuple[int, int], list[int]] = {}
     for left, right in links:

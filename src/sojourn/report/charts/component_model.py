@@ -7,13 +7,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from sojourn.errors import InputError
+from sojourn.errors import InputError, unknown
 from sojourn.model.component import Component
-from sojourn.report.charts import colours, sketch
+from sojourn.model.system import System
+from sojourn.report.charts import colours, drawing
 from sojourn.report.charts.axes import sentences, time_label
+from sojourn.report.charts.selection import ComponentSelection
 from sojourn.report.charts.shapes import Box, Curve, Curves, Diagram, Point
 from sojourn.report.numbers import duration, number
-from sojourn.report.text import plain, shorten, shorten_all
+from sojourn.report.text import printable, shorten, shorten_all
+from sojourn.results.system import SystemResult
 from sojourn.runtime import checks
 
 _MOST_STATES = 16
@@ -68,19 +71,19 @@ def graph(component: Component, *, name: str | None = None, unit: str | None = N
     """The states in a ring, and an arrow for each move with its probability."""
     count = min(len(component.states), _MOST_STATES)
     boxes = _ring(_state_boxes(component, unit)[:count])
-    chain, drawn = component.chain, sketch.Sketch(list(boxes))
+    chain, drawn = component.chain, drawing.Canvas(list(boxes))
     moves = [
         (u, v)
         for u, v in np.argwhere(chain.transition[:count, :count] > 0).tolist()
         if chain.stays[u].duration is not None
     ]
     for u, v in moves:
-        points = _loop(boxes[u]) if u == v else sketch.arc(boxes[u], boxes[v], 20 if (v, u) in moves else 0)
+        points = _loop(boxes[u]) if u == v else drawing.arc(boxes[u], boxes[v], 20 if (v, u) in moves else 0)
         drawn.wire(*points, arrow=True)
         if chain.transition[u, v] < 1 and len(moves) <= _MOST_LABELS:
-            text = sketch.label(number(chain.transition[u, v], digits=3), "#ffffff")
+            text = drawing.label(number(chain.transition[u, v], digits=3), "#ffffff")
             # Off the middle of a straight arrow, where another may cross it
-            drawn.boxes.append(sketch.centred(text, *points[7 if (v, u) in moves else 5]))
+            drawn.boxes.append(drawing.centred(text, *points[7 if (v, u) in moves else 5]))
     note = sentences(
         "Numbers on arrows are the probabilities of the next state." if len(drawn.boxes) > count else None,
         "A heavy outline marks the start." if any(box.outline == "bold" for box in boxes) else None,
@@ -103,7 +106,9 @@ def _state_boxes(component: Component, unit: str | None) -> list[Box]:
                 f"{state.duration.key}, mean {mean}",
                 *([f"before its {state.trend.key} trend"] if state.trend else []),
             ]
-        box = sketch.box([labels[at], f"value {number(state.value, digits=6)}", *details], hint=plain(name))
+        box = drawing.box(
+            [labels[at], f"value {number(state.value, digits=6)}", *details], hint=printable(name)
+        )
         starts = chain.start[at] > 0 and state.probability is None and not chain.in_equilibrium
         boxes.append(replace(box, radius=8, outline="bold" if starts else "solid"))
     return boxes
@@ -118,7 +123,7 @@ def _ring(boxes: list[Box]) -> list[Box]:
     apart = (turns[:, None] - turns)[np.triu_indices(len(boxes), 1)]
     scale = 1 / np.maximum(abs(apart.real), abs(apart.imag)).min(initial=2.0)
     return [
-        sketch.centred(box, scale * wide * turn.real, scale * high * turn.imag)
+        drawing.centred(box, scale * wide * turn.real, scale * high * turn.imag)
         for box, turn in zip(boxes, turns.tolist(), strict=True)
     ]
 
@@ -126,3 +131,34 @@ def _ring(boxes: list[Box]) -> list[Box]:
 def _loop(box: Box) -> list[Point]:
     angles = np.linspace(np.pi, 0, 15)
     return [(box.x + box.width / 2 + 20 * math.cos(a), box.y - 1 - 22 * math.sin(a)) for a in angles]
+
+
+def _unit(thing: System | SystemResult, name: str | None, *, aging: bool) -> tuple[Component, str, System]:
+    """The component of that name; or else the leading one, among those with a trend if `aging`."""
+    system = thing if isinstance(thing, System) else thing.model
+    if system is None:
+        raise InputError("this figure needs the model, which this result was stored without")
+    units = {**system.layout.units, **system.components}
+    if name is None:
+        names = list(system.layout.units)
+        names = (
+            names
+            if isinstance(thing, System)
+            else [names[unit] for unit in ComponentSelection(thing).leading]
+        )
+        name = next((n for n in names if not aging or has_trend(units[n])), None)
+        if name is None:
+            raise InputError("no component has a trend")
+    if name not in units:
+        raise unknown("component", name, units)
+    return system.components.get(name) or system.components[name.rpartition(".")[0]], name, system
+
+
+def trend_in_system(thing: System | SystemResult, *, component: str | None = None) -> Curves:
+    unit, name, system = _unit(thing, component, aging=True)
+    return trend(unit, horizon=system.layout.time.end, name=name, unit=system.layout.time.unit)
+
+
+def graph_in_system(thing: System | SystemResult, *, component: str | None = None) -> Diagram:
+    unit, name, system = _unit(thing, component, aging=False)
+    return graph(unit, name=name, unit=system.layout.time.unit)
