@@ -119,7 +119,7 @@ def test_merged_keys_give_way_to_own_ones_and_to_earlier_sources(tmp_path):
         ("{mttf: .inf}", "line 3: components.a.mttf: must be a finite number"),
         ("{mttf: NaN}", "line 3: components.a.mttf: must be a finite number"),
         ("{mttf: 1e999}", "line 3: components.a.mttf: must be a finite number"),
-        ("{mttf: 1, age: 1e-999}", "line 3: components.a.age: '1e-999' is too small"),
+        ("{mttf: 1, age: 1e-999}", "line 3: components.a.age: '1e-999' is too close"),
         ("{mttf: true}", "line 3: components.a.mttf: must be a number, not 'true'"),
         ("{life: 5}", "line 3: components.a.life: must be a duration, not '5'. For example"),
         ("{life: {weibul: {}}}", "line 3: components.a.life.weibul: unknown duration 'weibul'. Did you mean"),

@@ -239,7 +239,7 @@ def test_names_that_nearly_agree_are_kept_apart_and_pointed_out(tmp_path):
         (COUNTS + rows("A,0,2,1 A,1,3,1"), {}, "line 3.*overlaps that in line 2"),
         (COUNTS + rows("A,0,2,1.5"), {}, "line 2.*not a number of failures"),
         (COUNTS + rows("A,2,2,1"), {}, "line 2.*not after the start"),
-        (STATES + rows("A,2,end"), {}, "line 2.*not open"),
+        (STATES + rows("A,2,end"), {}, "line 2.*has not started"),
         (OUTAGES + rows("A,5,2,fix"), {}, "line 2.*before the start"),
         (OUTAGES + rows("A,1,,fix A,3,4,fix"), {}, "line 2.*later rows follow"),
         (CAUSES, {"where": "cause=seel"}, "Did you mean 'seal'"),

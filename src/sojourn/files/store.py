@@ -38,7 +38,7 @@ def _without_collector() -> Iterator[None]:
 def load(path: FilePath, encoding: str | None, result_class: saved_results.ClassOfKind) -> object:
     """A model, a component, or a saved result of the class that `result_class` gives for its kind."""
     file = _name(path)
-    with read.suspecting_a_table(file):
+    with read.explain_if_table(file):
         try:
             text, notes = read_text(file, most_bytes=limits.MODEL_FILE_BYTES, fallback=encoding)
         except LimitError:

@@ -7,6 +7,8 @@ import os
 import re
 import stat
 import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import islice
 from typing import NamedTuple
 
@@ -77,6 +79,18 @@ def read_bytes(path: str | os.PathLike[str], *, most_bytes: int) -> bytes:
     return data
 
 
+@contextmanager
+def explained_by_suffix(path: object, suffixes: tuple[str, ...], cause: str, remedy: str) -> Iterator[None]:
+    """Replace an error in a file whose name says that it is of another kind, such as a log for a model."""
+    try:
+        yield
+    except InputError:
+        file = os.fspath(path) if isinstance(path, str | os.PathLike) else ""
+        if not (file.lower().endswith(suffixes) and os.path.isfile(file)):
+            raise
+        raise InputError(cause, remedy=remedy, file=file) from None
+
+
 def _check_regular(file: str, mode: int) -> None:
     if stat.S_ISDIR(mode):
         raise InputError("is a folder", remedy="Name a file in it.", file=file)
@@ -87,24 +101,24 @@ def _check_regular(file: str, mode: int) -> None:
 
 
 def decode(
-    data: bytes, *, encoding: str | None = None, fallback: str | None = None, otherwise: str = ""
+    data: bytes, *, encoding: str | None = None, fallback: str | None = None, advice: str = ""
 ) -> Text:
-    """Bytes as text. `otherwise` tells the user what to do where the encoding is in doubt.
+    """Bytes as text. `advice` tells the user what to do where the encoding is in doubt.
 
     `encoding` was given for this file, and `fallback` for several files, of which some may be UTF-8.
     """
-    otherwise = otherwise or f"name its encoding with {spell('encoding', 'NAME')}"
+    advice = advice or f"name its encoding with {spell('encoding', 'NAME')}"
     known = _marked(data) or encoding or _wide(data) or (fallback and _utf8_or(fallback, data))
     notes: tuple[str, ...] = ()
     if known:
-        text = _strictly(data, known, otherwise)
+        text = _strictly(data, known, advice)
     else:
         try:
             text = data.decode()
-            notes = _doubt_utf8(text, otherwise)
+            notes = _note_odd_utf8(text, advice)
         except UnicodeDecodeError:
             _check_not_binary(data[:_SAMPLE].decode("latin-1"))
-            text, notes = _guess(data.removeprefix(codecs.BOM_UTF8), otherwise)
+            text, notes = _guess(data.removeprefix(codecs.BOM_UTF8), advice)
     text = text.lstrip("\ufeff").rstrip("\x1a\0")  # old exports end with Ctrl-Z or padding
     _check_not_binary(text[:_SAMPLE])
     if "\r" in text:
@@ -153,7 +167,7 @@ def _utf8_or(fallback: str, data: bytes) -> str:
     return fallback if fits else "utf-8"
 
 
-def _strictly(data: bytes, encoding: str, otherwise: str) -> str:
+def _strictly(data: bytes, encoding: str, advice: str) -> str:
     check_encoding(encoding)
     try:
         return data.decode(encoding)
@@ -161,7 +175,7 @@ def _strictly(data: bytes, encoding: str, otherwise: str) -> str:
         before = data[: getattr(error, "start", 0)]
         raise InputError(
             f"is not valid {encoding}",
-            remedy=f"Check that the file is whole, or {otherwise}.",
+            remedy=f"Check that the file is whole, or {advice}.",
             line=before.count(b"\n") + 1,
         ) from None
 
@@ -172,7 +186,7 @@ def _check_not_binary(head: str) -> None:
         raise InputError("is not a text file", remedy="Unpack it if it is packed, or save it as plain text.")
 
 
-def _guess(data: bytes, otherwise: str) -> tuple[str, tuple[str, ...]]:
+def _guess(data: bytes, advice: str) -> tuple[str, tuple[str, ...]]:
     escaped = data.decode("utf-8", "surrogateescape")
     runs = [run[0] for run in islice(re.finditer(r"[\udc80-\udcff]+", escaped), 2000)]
     guess = None if _looks_western(escaped, runs) else _other_script(data)
@@ -184,10 +198,10 @@ def _guess(data: bytes, otherwise: str) -> tuple[str, tuple[str, ...]]:
     if words and name in _RARE:  # a few words of Chinese fit Korean and Japanese just as well
         chinese = words[0][:20].encode(name).decode("gbk", "replace")
         example += "" if "\ufffd" in chinese else f" (gbk would give {chinese!r})"
-    return text, (f"The file is not UTF-8. It was read as {name}{example}; if that is wrong, {otherwise}.",)
+    return text, (f"The file is not UTF-8. It was read as {name}{example}; if that is wrong, {advice}.",)
 
 
-def _doubt_utf8(text: str, otherwise: str) -> tuple[str, ...]:
+def _note_odd_utf8(text: str, advice: str) -> tuple[str, ...]:
     """A word or two of Chinese can be valid UTF-8 by chance, but then comes out in a mixture of alphabets."""
     if not text.isascii() and not re.search("[^\0-\u07ff]", text[:_SAMPLE]):
         for run in re.findall("[\x80-\u07ff]{2,}", composed(text[:_SAMPLE]))[:20]:
@@ -195,21 +209,18 @@ def _doubt_utf8(text: str, otherwise: str) -> tuple[str, ...]:
                 unicodedata.name(letter, "?")[:4] for letter in run if letter > "\u024f" or letter.isalpha()
             }
             if len(alphabets) > 1 and max(run) > "\u024f":
-                return (
-                    f"The file was read as UTF-8, which gives {run[:20]!r}; if that is wrong, {otherwise}.",
-                )
+                return (f"The file was read as UTF-8, which gives {run[:20]!r}; if that is wrong, {advice}.",)
     return ()
 
 
 def _looks_western(escaped: str, runs: list[str]) -> bool:
     """Western accents stand alone among ASCII letters; in other scripts whole words are not ASCII."""
-    stray = "".join(runs)
+    invalid = "".join(runs)
     found = list(islice(re.finditer(r"([A-Za-z]?)([^\0-\x7f]+)", escaped), 2000))
-    stretches = [len(run[2]) for run in found]
     accents = sum(len(run[2]) <= (3 if run[1] else 1) for run in found)
-    mostly_utf8 = 4 * len(stray) < sum(stretches)
+    mostly_utf8 = 4 * len(invalid) < sum(len(run[2]) for run in found)
     # Half of a Japanese letter may be ASCII too, but its other half is a byte that is rare in the West.
-    japanese = 4 * len(re.findall(r"[\udc81-\udc83\udc88-\udc90]", stray)) >= max(len(stray), 8)
+    japanese = 4 * len(re.findall(r"[\udc81-\udc83\udc88-\udc90]", invalid)) >= max(len(invalid), 8)
     return mostly_utf8 or (accents >= 0.8 * len(found) and not japanese)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from sojourn.files.tables.header import key
 from sojourn.files.tables.options import column_option
-from sojourn.files.tables.table import Table
+from sojourn.files.tables.table import InputTable
 from sojourn.runtime.arrays import Bools, Ints
 from sojourn.runtime.options import spell
 
@@ -33,7 +33,7 @@ def holds_flags(words: Sequence[str]) -> bool:
     return all(flags) and any(flag and not flag["yes"] for flag in flags)
 
 
-def rows_with(table: Table, *events: int) -> Bools:
+def rows_with(table: InputTable, *events: int) -> Bools:
     """The rows that name one of these events, in a column of events or of states."""
     role = next((role for role in ("event", "state") if role in table), None)
     if role is None:
@@ -42,7 +42,7 @@ def rows_with(table: Table, *events: int) -> Bools:
     return cells.rows(np.array([event_of(word) in events for word in cells.texts]))
 
 
-def read_events(table: Table) -> Ints:
+def read_events(table: InputTable) -> Ints:
     """Each row's event. Without a column of events, every row is a failure."""
     if "event" not in table:
         return np.full(len(table), FAILURE)

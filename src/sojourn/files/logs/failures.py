@@ -8,7 +8,7 @@ import numpy as np
 
 from sojourn.errors import InputError
 from sojourn.files.logs.events import END, FAILURE, START, read_events
-from sojourn.files.logs.timeline import Timeline, firsts, lasts, order_by
+from sojourn.files.logs.log_times import LogTimes, firsts, lasts, order_by
 from sojourn.files.tables.options import column_option
 from sojourn.model.logs import FailureLog, by_unit_and_time
 from sojourn.runtime.arrays import Bools, Floats, Ints
@@ -49,52 +49,52 @@ class _Events(NamedTuple):
         return repeated
 
 
-def read_failures(line: Timeline) -> FailureLog:
-    starts, failures, ends = _events(line)
-    count = len(line.units)
+def read_failures(log: LogTimes) -> FailureLog:
+    starts, failures, ends = _events(log)
+    count = len(log.units)
     first_start, first_end = starts.edge(count, last=False), ends.edge(count, last=False)
     surplus = np.bincount(ends.unit, minlength=count) > np.bincount(starts.unit, minlength=count)
     unstarted = np.isnan(first_start) | (first_end < first_start) | ((first_end == first_start) & surplus)
     own = np.where(unstarted, np.nan, first_start)
-    _refuse_outside(line, failures, failures.time < own[failures.unit], "before its first 'start' row")
-    origins = line.origins(own, "first 'start' row")
-    line.note_first_event(failures.time[unstarted[failures.unit]], "failure")
+    _refuse_outside(log, failures, failures.time < own[failures.unit], "before its first 'start' row")
+    origins = log.origins(own, "first 'start' row")
+    log.note_first_event(failures.time[unstarted[failures.unit]], "failure")
     starts = starts.adding(unstarted, origins, last=False)
-    ends = _closed(line, starts, failures, ends)
-    _check_windows(line, starts, failures, ends)
-    if line.until is not None:
-        line.note_until(int((failures.time > line.until).sum()), "Failures")
-        begun = starts.time <= line.until
+    ends = _closed(log, starts, failures, ends)
+    _check_windows(log, starts, failures, ends)
+    if log.until is not None:
+        log.note_until(int((failures.time > log.until).sum()), "Failures")
+        begun = starts.time <= log.until
         starts, ends, failures = (
             starts.take(begun),
             ends.take(begun),
-            failures.take(failures.time <= line.until),
+            failures.take(failures.time <= log.until),
         )
-        ends = ends._replace(time=np.minimum(ends.time, line.until))
+        ends = ends._replace(time=np.minimum(ends.time, log.until))
     # A window that opens as another closes is the same window.
     opens = firsts(starts.unit) | (starts.time > np.roll(ends.time, 1))
     starts, ends = starts.take(opens), ends.take(np.roll(opens, -1))
-    units, index = line.observed(starts.unit)
+    units, index = log.observed(starts.unit)
     return FailureLog(
         units=units,
         failure_unit=index[failures.unit],
-        failure_time=line.ages(failures.time, origins[failures.unit]),
+        failure_time=log.ages(failures.time, origins[failures.unit]),
         window_unit=index[starts.unit],
-        window_start=line.ages(starts.time, origins[starts.unit]),
-        window_end=line.ages(ends.time, origins[ends.unit]),
-        **line.common(),
+        window_start=log.ages(starts.time, origins[starts.unit]),
+        window_end=log.ages(ends.time, origins[ends.unit]),
+        **log.common(),
     )
 
 
-def _events(line: Timeline) -> tuple[_Events, _Events, _Events]:
-    table, event = line.table, read_events(line.table)
-    if "gap" in line.times:
-        line.times = {"gap": _added_up(line, event)}
-    (time,) = line.times.values()
-    order = order_by(line.unit, time)
+def _events(log: LogTimes) -> tuple[_Events, _Events, _Events]:
+    table, event = log.table, read_events(log.table)
+    if "gap" in log.times:
+        log.times = {"gap": _added_up(log, event)}
+    (time,) = log.times.values()
+    order = order_by(log.unit, time)
     rows = (order[(event == kind)[order]] for kind in (START, FAILURE, END))
-    starts, failures, ends = (_Events(line.unit[row], time[row], row) for row in rows)
-    _note_disorder(line, failures, ends)
+    starts, failures, ends = (_Events(log.unit[row], time[row], row) for row in rows)
+    _note_disorder(log, failures, ends)
     if tied := int(failures.repeats().sum()):
         table.note(f"Failures at the same time as another of their unit, each of which counts: {tied:,}.")
     repeated = np.sort(np.concatenate([starts.row[starts.repeats()], ends.row[ends.repeats()]]))
@@ -105,46 +105,46 @@ def _events(line: Timeline) -> tuple[_Events, _Events, _Events]:
     return starts.take(~starts.repeats()), failures, ends.take(~ends.repeats())
 
 
-def _added_up(line: Timeline, event: Ints) -> Floats:
+def _added_up(log: LogTimes, event: Ints) -> Floats:
     """Ages, from the time that each row comes after its unit's row before."""
-    table, gap = line.table, line.times["gap"]
-    table.refuse(np.full(len(gap), line.dated), "gap", "is a date", f"Give {column_option('time')} instead.")
+    table, gap = log.table, log.times["gap"]
+    table.refuse(np.full(len(gap), log.dated), "gap", "is a date", f"Give {column_option('time')} instead.")
     table.refuse(gap < 0, "gap", "is negative", "Correct it.")
-    table.refuse(event == START, "event", "has no place among times between failures", "Give ages instead.")
+    table.refuse(event == START, "event", "cannot be used with times between failures", "Give ages instead.")
     table.note("Times between failures are added up to ages, in the order of the rows.")
-    order = np.argsort(line.unit, kind="stable")
+    order = np.argsort(log.unit, kind="stable")
     ages = np.empty_like(gap)
     ages[order] = np.concatenate(
-        [own.cumsum() for own in np.split(gap[order], np.flatnonzero(firsts(line.unit[order]))[1:])]
+        [own.cumsum() for own in np.split(gap[order], np.flatnonzero(firsts(log.unit[order]))[1:])]
     )
     return ages
 
 
-def _note_disorder(line: Timeline, failures: _Events, ends: _Events) -> None:
+def _note_disorder(log: LogTimes, failures: _Events, ends: _Events) -> None:
     """Times between failures, once sorted, look like the ages of a unit that improves."""
     steps = np.diff(failures.row)[~firsts(failures.unit)[1:]]
-    if line.dated or not (steps < 0).any():
+    if log.dated or not (steps < 0).any():
         return
     note = "Failures are not in order of time, and were sorted."
     if len(ends.unit) or not (steps > 0).any():
-        line.table.note(note)
+        log.table.note(note)
     else:
-        header = line.table.headers["time"]
-        line.table.warnings.append(
+        header = log.table.headers["time"]
+        log.table.warn(
             f"{note} If these are times between failures and not ages, give {column_option('gap', header)}."
         )
 
 
-def _closed(line: Timeline, starts: _Events, failures: _Events, ends: _Events) -> _Events:
+def _closed(log: LogTimes, starts: _Events, failures: _Events, ends: _Events) -> _Events:
     """The ends, with one added for each unit whose last window is open."""
-    count = len(line.units)
+    count = len(log.units)
     surplus = np.bincount(starts.unit, minlength=count) - np.bincount(ends.unit, minlength=count)
     last_start = starts.edge(count, last=True)
     is_open = (surplus > 0) & ~(ends.edge(count, last=True) > last_start)
     latest = np.fmax(last_start, failures.edge(count, last=True))
-    if line.until is not None:
-        latest = np.maximum(latest, line.until)
-    line.note_open_units(
+    if log.until is not None:
+        latest = np.maximum(latest, log.until)
+    log.note_open_units(
         int(is_open.sum()),
         "Units with no last 'end' row, whose observation stops at their last failure: "
         f"{int(is_open.sum()):,} of {count:,}.",
@@ -152,33 +152,32 @@ def _closed(line: Timeline, starts: _Events, failures: _Events, ends: _Events) -
     return ends.adding(is_open, latest, last=True)
 
 
-def _check_windows(line: Timeline, starts: _Events, failures: _Events, ends: _Events) -> None:
+def _check_windows(log: LogTimes, starts: _Events, failures: _Events, ends: _Events) -> None:
     paired = np.array_equal(starts.unit, ends.unit) and (starts.time <= ends.time).all()
     if not paired or not (firsts(starts.unit) | (starts.time >= np.roll(ends.time, 1))).all():
-        raise _unpaired(line, starts, ends)
+        raise _unpaired(log, starts, ends)
     window = failures.unit
-    if len(ends.unit) > len(line.units):
+    if len(ends.unit) > len(log.units):
         window = np.searchsorted(by_unit_and_time(*ends[:2]), by_unit_and_time(*failures[:2]))
         window = np.minimum(window, len(ends.unit) - 1)
     late = (ends.unit[window] != failures.unit) | (failures.time > ends.time[window])
-    _refuse_outside(line, failures, late, "after its last 'end' row")
+    _refuse_outside(log, failures, late, "after its last 'end' row")
     _refuse_outside(
-        line, failures, failures.time < starts.time[window], "between an 'end' and the next 'start'"
+        log, failures, failures.time < starts.time[window], "between an 'end' and the next 'start'"
     )
 
 
-def _refuse_outside(line: Timeline, failures: _Events, outside: Bools, where: str) -> None:
+def _refuse_outside(log: LogTimes, failures: _Events, outside: Bools, where: str) -> None:
     if outside.any():
         first = np.flatnonzero(outside)[failures.row[outside].argmin()]
-        raise line.table.fault(
-            int(failures.row[first]),
-            None,
-            f"unit {line.name(int(failures.row[first]))} fails at {line.show(failures.time[first])}, {where}",
+        raise log.table.error(
+            f"unit {log.name(int(failures.row[first]))} fails at {log.show(failures.time[first])}, {where}",
             "Correct the time, or widen the window in which the unit was observed.",
+            row=int(failures.row[first]),
         )
 
 
-def _unpaired(line: Timeline, starts: _Events, ends: _Events) -> InputError:
+def _unpaired(log: LogTimes, starts: _Events, ends: _Events) -> InputError:
     """The error for the first `start` or `end` that is out of turn."""
     unit, time, row = (np.concatenate(pair) for pair in zip(starts, ends, strict=True))
     step = np.repeat([1, -1], [len(starts.unit), len(ends.unit)])
@@ -189,10 +188,9 @@ def _unpaired(line: Timeline, starts: _Events, ends: _Events) -> InputError:
     depth = np.cumsum(step)
     at = int((settled & ((depth < 0) | (depth > np.where(lasts(unit), 0, 1)))).argmax())
     word, missing = ("start", "end") if depth[at] > 0 else ("end", "start")
-    return line.table.fault(
-        None if row[at] == _NO_ROW else int(row[at]),
-        None,
-        f"unit {line.units[unit[at]]!r} has a second {word!r} at {line.show(time[at])}, "
+    return log.table.error(
+        f"unit {log.units[unit[at]]!r} has a second {word!r} at {log.show(time[at])}, "
         f"with no {missing!r} between",
         f"Add the {missing!r} row, or delete one of the two.",
+        row=None if row[at] == _NO_ROW else int(row[at]),
     )

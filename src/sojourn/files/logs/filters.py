@@ -14,7 +14,7 @@ from sojourn.files.logs.events import END, START, rows_with
 from sojourn.files.logs.options import Where
 from sojourn.files.tables.cells import SHEET_ERROR, Cells, as_text, cleaned
 from sojourn.files.tables.header import Column, key
-from sojourn.files.tables.table import Table
+from sojourn.files.tables.table import InputTable
 from sojourn.runtime.arrays import Bools
 from sojourn.runtime.options import spell
 
@@ -53,7 +53,7 @@ def _texts(values: Any) -> list[str]:
     return [as_text(value) for value in cleaned(list(values) if several else [values])]
 
 
-def filtered(table: Table, filters: Sequence[Filter]) -> Table:
+def filtered(table: InputTable, filters: Sequence[Filter]) -> InputTable:
     """The rows that pass every filter. A filter on a cause of failure keeps the rows that have no cause
     because they start or end an observation."""
     if not filters:
@@ -70,13 +70,13 @@ def filtered(table: Table, filters: Sequence[Filter]) -> Table:
                 remedy = (
                     f"Correct or recalculate the cell, or add {spell('where', f'{each.column}!={text}')}."
                 )
-                raise table.fault(int(errors.argmax()), None, cause, remedy)
+                raise table.error(cause, remedy, row=int(errors.argmax()))
         passed = _among(table, cells, each) != each.exclude
         strictly &= passed
         keep &= passed | (bounds & cells.rows(cells.is_blank))
     rule = " and ".join(map(str, filters))
     if not strictly.any():
-        raise table.fault(None, None, f"no row has {rule}", f"Loosen {spell('where')}.")
+        raise table.error(f"no row has {rule}", f"Check {spell('where')}.")
     table.note_left_out(f"Kept {int(keep.sum()):,} of {len(table):,} rows, those with {rule}.")
     if spared := int((keep & ~strictly).sum()):
         table.note(
@@ -90,7 +90,7 @@ def filtered(table: Table, filters: Sequence[Filter]) -> Table:
     return kept
 
 
-def _column(table: Table, name: str) -> Cells:
+def _column(table: InputTable, name: str) -> Cells:
     """A column by its header, or else by its role."""
     by_header = {**{table.headers[role]: cells for role, cells in table.cells.items()}, **table.others}
     wanted = Column(name, header=name)
@@ -102,7 +102,7 @@ def _column(table: Table, name: str) -> Cells:
     raise table.source.locate(unknown("column", name, by_header, "where"))
 
 
-def _among(table: Table, cells: Cells, rule: Filter) -> Bools:
+def _among(table: InputTable, cells: Cells, rule: Filter) -> Bools:
     """Values match whatever their letter case, and 21 matches 21.0."""
     present = [_plain(text) for text in cells.texts]
     known = set(present)

@@ -12,14 +12,14 @@ from sojourn.errors import LimitError, listing
 from sojourn.files.logs.events import END, rows_with
 from sojourn.files.tables.cells import distinct, shown
 from sojourn.files.tables.options import column_option
-from sojourn.files.tables.table import Table
+from sojourn.files.tables.table import InputTable
 from sojourn.runtime.arrays import Ints
 
 _ONLY_UNIT = "unit"
 _KEYWORDS = ("up", "down", "end")
 
 
-def unit_names(table: Table) -> tuple[list[str], Ints]:
+def unit_names(table: InputTable) -> tuple[list[str], Ints]:
     """The units and each row's. P1 and p1 are one unit, unless each has an `end` row of its own."""
     if "unit" not in table:
         if len(table.cells) + len(table.others) > 1:
@@ -46,7 +46,7 @@ def unit_names(table: Table) -> tuple[list[str], Ints]:
     return names, codes
 
 
-def state_names(table: Table) -> tuple[list[str], Ints]:
+def state_names(table: InputTable) -> tuple[list[str], Ints]:
     """The states and each row's. Signs and points count, since A+ and A-, or 1.5 and 15, are two states."""
     texts, codes = table.labels("state")
     forms = [" ".join(form.replace("_", " ").removesuffix(".0").split()) for form in _folded(texts)]
@@ -78,7 +78,7 @@ def _loosely(names: Sequence[str]) -> list[str]:
 
 
 def _unified(
-    table: Table, kind: str, texts: list[str], codes: Ints, forms: list[str]
+    table: InputTable, kind: str, texts: list[str], codes: Ints, forms: list[str]
 ) -> tuple[list[str], Ints]:
     """One name for the texts that share a form: the spelling of most rows, and then the plainest."""
     names, group = distinct(forms)

@@ -5,42 +5,42 @@ from __future__ import annotations
 import numpy as np
 
 from sojourn.errors import listing
+from sojourn.files.logs.log_times import LogTimes, firsts, lasts
 from sojourn.files.logs.names import state_names
-from sojourn.files.logs.states import stays
-from sojourn.files.logs.timeline import Timeline, firsts, lasts
+from sojourn.files.logs.states import state_log
 from sojourn.files.tables.dates import DAY
 from sojourn.files.tables.options import column_option
 from sojourn.model.logs import StateLog, by_unit_and_time
 from sojourn.runtime.arrays import Bools, Floats, Ints
 
 
-def read_outages(line: Timeline) -> StateLog:
-    table = line.table
-    if "end" not in line.times:
-        line.times = {**line.times, "end": line.times["start"] + line.lengths("duration")}
-    start, end = line.times["start"], line.times["end"]
+def read_outages(log: LogTimes) -> StateLog:
+    table = log.table
+    if "end" not in log.times:
+        log.times = {**log.times, "end": log.times["start"] + log.lengths("duration")}
+    start, end = log.times["start"], log.times["end"]
     table.refuse(end < start, "end", "is before the start of its outage", "Correct one of them.")
     names, state = (
         state_names(table) if "state" in table else (["down"], np.zeros(len(table), dtype=np.int64))
     )
     names = names if "up" in names else [*names, "up"]
     up = names.index("up")
-    first, last = np.full(len(line.units), np.inf), np.full(len(line.units), -np.inf)
-    np.minimum.at(first, line.unit, start)
-    np.maximum.at(last, line.unit, np.fmax(start, end))
-    end = _with_open_ends(line, state != up)
+    first, last = np.full(len(log.units), np.inf), np.full(len(log.units), -np.inf)
+    np.minimum.at(first, log.unit, start)
+    np.maximum.at(last, log.unit, np.fmax(start, end))
+    end = _with_open_ends(log, state != up)
     # A unit with rows of its own for "up" is observed from its first row, and any other from the origin.
-    listed = np.bincount(line.unit[state == up], minlength=len(line.units)) > 0
-    origins = line.origins(np.where(listed, first, np.nan), "first state")
+    listed = np.bincount(log.unit[state == up], minlength=len(log.units)) > 0
+    origins = log.origins(np.where(listed, first, np.nan), "first state")
     begin = np.where(listed, first, origins)
-    line.note_first_event(first[~listed], "outage")
+    log.note_first_event(first[~listed], "outage")
     if listed.any():
         table.note("A unit is up whenever no outage covers it, whatever its rows for 'up' say.")
     row = np.flatnonzero(state != up)
     by_name = np.argsort(np.argsort(names))[state[row]]
-    row = row[np.lexsort((by_name, -end[row], start[row], line.unit[row]))]
-    _check_not_counts(line, row)
-    outages = _merged(line.unit[row], start[row], end[row], state[row])
+    row = row[np.lexsort((by_name, -end[row], start[row], log.unit[row]))]
+    _check_not_counts(log, row)
+    outages = _merged(log.unit[row], start[row], end[row], state[row])
     merged = len(row) - len(outages[0])
     if merged:
         kinds = " Where their states differ, that of the first holds." if len(names) > 2 else ""
@@ -50,39 +50,37 @@ def read_outages(line: Timeline) -> StateLog:
         )
     if absorbed := sorted(names[each] for each in np.setdiff1d(state[row], outages[3]).tolist()):
         table.note_left_out(
-            f"States that only ever began during another outage, and so are gone: {listing(absorbed)}."
+            f"States that are left out, because they began only during another outage: {listing(absorbed)}."
         )
-    line.note_open_units(len(line.units), "Each unit's observation stops with its last row.")
-    return stays(line, names, origins, _entries(outages, begin, last, listed, up), merged)
+    log.note_open_units(len(log.units), "Each unit's observation stops with its last row.")
+    return state_log(log, names, origins, _entries(outages, begin, last, listed, up), merged)
 
 
-def _check_not_counts(line: Timeline, row: Ints) -> None:
-    later = ~firsts(line.unit[row])
-    gaps = (line.times["start"][row] - np.roll(line.times["end"][row], 1))[later]
-    seamless = (gaps == 0).all() or (line.dated and (gaps == DAY).all())
-    if "state" not in line.table and len(gaps) > 1 and seamless:
-        raise line.table.fault(
-            None,
-            None,
-            "each period starts as the one before ends, so these are hardly outages",
+def _check_not_counts(log: LogTimes, row: Ints) -> None:
+    later = ~firsts(log.unit[row])
+    gaps = (log.times["start"][row] - np.roll(log.times["end"][row], 1))[later]
+    seamless = (gaps == 0).all() or (log.dated and (gaps == DAY).all())
+    if "state" not in log.table and len(gaps) > 1 and seamless:
+        raise log.table.error(
+            "each period starts as the one before ends, so these are probably not outages",
             f"Name the column of failures with {column_option('count')}, "
             f"or that of states with {column_option('state')}.",
         )
 
 
-def _with_open_ends(line: Timeline, is_outage: Bools) -> Floats:
+def _with_open_ends(log: LogTimes, is_outage: Bools) -> Floats:
     """An outage with no end is still going on, so it must be its unit's last."""
-    start, end = line.times["start"], line.times["end"]
+    start, end = log.times["start"], log.times["end"]
     is_open = np.isnan(end)
-    latest = np.full(len(line.units), -np.inf)
-    np.maximum.at(latest, line.unit, start)
-    role = "end" if "end" in line.table else "duration"
-    line.table.refuse(
-        is_open & (start < latest[line.unit]), role, "is blank, but later rows follow", "Fill it in."
+    latest = np.full(len(log.units), -np.inf)
+    np.maximum.at(latest, log.unit, start)
+    role = "end" if "end" in log.table else "duration"
+    log.table.refuse(
+        is_open & (start < latest[log.unit]), role, "is blank, but later rows follow", "Fill it in."
     )
     if (is_open & is_outage).any():
-        lines = line.table.source.name_lines(line.table.lines[is_open & is_outage])
-        line.table.note(f"Outages with no end are taken to be still going on: {lines}.")
+        lines = log.table.source.name_lines(log.table.lines[is_open & is_outage])
+        log.table.note(f"Outages with no end are taken to be still going on: {lines}.")
     return np.where(is_open, np.inf, end)
 
 

@@ -2,24 +2,22 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 
-from sojourn.errors import InputError
 from sojourn.files.logs.counts import read_counts
 from sojourn.files.logs.failures import read_failures
 from sojourn.files.logs.filters import filtered, parse_filters
+from sojourn.files.logs.log_times import LogTimes
 from sojourn.files.logs.options import LogOptions
 from sojourn.files.logs.outages import read_outages
 from sojourn.files.logs.roles import wanted_columns, warn_of_planned_work, with_roles
 from sojourn.files.logs.states import read_states
-from sojourn.files.logs.timeline import Timeline
 from sojourn.files.tables.read import TableSource, note_columns, open_table
+from sojourn.files.text import explained_by_suffix
 from sojourn.model.logs import Log
 from sojourn.runtime.options import spell
 
-_READERS: dict[str, Callable[[Timeline], Log]] = {
+_READERS: dict[str, Callable[[LogTimes], Log]] = {
     "failures": read_failures,
     "counts": read_counts,
     "states": read_states,
@@ -35,32 +33,15 @@ def read_log(source: TableSource, options: LogOptions) -> Log:
     """
     mapped, filters = options.columns or {}, parse_filters(options.where)
     wanted = wanted_columns(mapped)
-    with _suspecting_a_model(source):
+    remedy = "A model goes to 'sojourn analyze'. A log is a CSV file or a workbook."
+    with explained_by_suffix(source, (".yaml", ".yml"), "is YAML, not a log", remedy):
         table, kind, used = with_roles(open_table(source, wanted, options=options, spelling="caller"), mapped)
     note_columns(table, used)
     if filters and "gap" in used:
         cause = "rows cannot be filtered, as the times of those left out would be lost"
-        raise table.fault(None, "gap", cause, f"Add the times up to ages, or leave out {spell('where')}.")
+        raise table.error(cause, f"Add the times up to ages, or leave out {spell('where')}.", column="gap")
     table = filtered(table, filters)
     if kind == "failures" and "event" not in used:
         warn_of_planned_work(table)
-    line = Timeline(
-        table,
-        [role for role in ("time", "gap", "start", "end") if role in used],
-        optional=["end"] if kind == "outages" else [],
-        options=options,
-    )
-    return _READERS[kind](line)
-
-
-@contextmanager
-def _suspecting_a_model(source: TableSource) -> Iterator[None]:
-    """A YAML file that cannot be read as a log is most likely a model."""
-    try:
-        yield
-    except InputError:
-        file = os.fspath(source) if isinstance(source, str | os.PathLike) else ""
-        if not (file.lower().endswith((".yaml", ".yml")) and os.path.isfile(file)):
-            raise
-        remedy = "A model goes to 'sojourn analyze'. A log is a CSV file or a workbook."
-        raise InputError("is YAML, not a log", remedy=remedy, file=file) from None
+    roles = [role for role in ("time", "gap", "start", "end") if role in used]
+    return _READERS[kind](LogTimes(table, roles, ["end"] if kind == "outages" else [], options))

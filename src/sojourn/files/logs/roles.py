@@ -13,7 +13,7 @@ from sojourn.files.logs.events import END, FAILURE, event_of, holds_flags
 from sojourn.files.tables.cells import Cells, objects, shown
 from sojourn.files.tables.header import Column, key
 from sojourn.files.tables.options import column_option
-from sojourn.files.tables.table import Table
+from sojourn.files.tables.table import InputTable
 from sojourn.files.tables.units import TIME_UNITS, USAGE_UNITS
 from sojourn.runtime.options import spell
 
@@ -24,7 +24,7 @@ _ROLES_OF_KIND = {
     "counts": ("unit", "start", "end", "count"),
     "outages": ("unit", "start", "end", "state"),
 }
-_STAND_INS = {"gap": ("time", "failures"), "duration": ("end", "outages")}  # for a role, in a kind of log
+_SUBSTITUTES = {"gap": ("time", "failures"), "duration": ("end", "outages")}  # for a role, in a kind of log
 _FAILED = re.compile(r"(is|has)?(fail(ed|ure)?|observed|died|dead|delta|broken)(flag|indicator|yn)?")
 _PLANNED = re.compile(r"\n(pm|preventa?t?ive|planned|scheduled|inspection|routine)\b")
 _MEASURES = {word for word in (*TIME_UNITS, *USAGE_UNITS) if len(word) > 1}
@@ -69,7 +69,7 @@ _COLUMNS = (
         "gap",
         ["tbf", "timebetweenfailures", "timebetweenfailure", "timesincelastfailure", "interarrivaltime"],
         numeric=True,
-        spare=True,
+        rarely_needed=True,
     ),
     Column("event", ["eventtype", "events"]),
     Column("state", ["newstate", "stateentered"], fallbacks=["status", "condition"]),
@@ -85,7 +85,12 @@ _COLUMNS = (
         fallbacks=["to", "dateto", "todate", "until", *_joined("stop", _MOMENT)],
         numeric=True,
     ),
-    Column("duration", fallbacks=["downtime", "repairtime", "timetorepair", "ttr"], numeric=True, spare=True),
+    Column(
+        "duration",
+        fallbacks=["downtime", "repairtime", "timetorepair", "ttr"],
+        numeric=True,
+        rarely_needed=True,
+    ),
     Column("count", ["counts", "failures", "failurecount", "numberoffailures", "nfailures"]),
 )
 
@@ -99,37 +104,35 @@ def wanted_columns(mapped: Mapping[str, str]) -> list[Column]:
     for column in _COLUMNS:
         if mapped.get(column.name):
             columns.append(Column(column.name, header=mapped[column.name], numeric=column.numeric))
-        elif column.name not in mapped and not _is_overruled(column.name, mapped):
+        elif column.name not in mapped and not _is_ruled_out(column.name, mapped):
             columns.append(column)
     return columns
 
 
-def _is_overruled(role: str, mapped: Mapping[str, str]) -> bool:
+def _is_ruled_out(role: str, mapped: Mapping[str, str]) -> bool:
     """Whether the user's mapping already rules out the kinds of log that have this role."""
     chosen = {name for name, header in mapped.items() if header}
     if role == "date":
-        return "time" in mapped or _is_overruled("time", mapped)
-    if any({role, *chosen} >= {stand_in, usual} for stand_in, (usual, _) in _STAND_INS.items()):
+        return "time" in mapped or _is_ruled_out("time", mapped)
+    if any({role, *chosen} >= {substitute, usual} for substitute, (usual, _) in _SUBSTITUTES.items()):
         return True
     wanted = {"time" if name == "date" else name for name in (role, *chosen)}
-    return not any(wanted <= {*roles, *_stand_ins(kind).values()} for kind, roles in _ROLES_OF_KIND.items())
+    return not any(wanted <= {*roles, *_substitutes(kind).values()} for kind, roles in _ROLES_OF_KIND.items())
 
 
-def _stand_ins(kind: str) -> dict[str, str]:
-    return {usual: stand_in for stand_in, (usual, own) in _STAND_INS.items() if own == kind}
+def _substitutes(kind: str) -> dict[str, str]:
+    return {usual: substitute for substitute, (usual, own) in _SUBSTITUTES.items() if own == kind}
 
 
-def with_roles(table: Table, mapped: Mapping[str, str]) -> tuple[Table, str, list[str]]:
+def with_roles(table: InputTable, mapped: Mapping[str, str]) -> tuple[InputTable, str, list[str]]:
     """The table with its roles settled, the kind of log, and the roles that this kind uses."""
     table = _with_status(_with_date(table, chosen=bool(mapped.get("date"))), mapped)
     kind = _kind(table)
-    roles = (role if role in table else _stand_ins(kind).get(role, role) for role in _ROLES_OF_KIND[kind])
+    roles = (role if role in table else _substitutes(kind).get(role, role) for role in _ROLES_OF_KIND[kind])
     used = [role for role in roles if role in table]
     for role, header in mapped.items():
         if header and role not in (*used, "date"):
-            raise table.fault(
-                None, None, f"a log of {kind} has no {role!r}", f"Leave out {column_option(role, '...')}"
-            )
+            raise table.error(f"a log of {kind} has no {role!r}", f"Leave out {column_option(role, '...')}")
     if "unit" in table and "unit" not in mapped:
         _check_names_units(table)
     if kind == "failures" and "event" not in table and "event" not in mapped:
@@ -137,7 +140,7 @@ def with_roles(table: Table, mapped: Mapping[str, str]) -> tuple[Table, str, lis
     return table, kind, used
 
 
-def _renamed(table: Table, old: str, new: str) -> Table:
+def _renamed(table: InputTable, old: str, new: str) -> InputTable:
     """The table with column `old` in the role `new`. The column that had this role is set aside."""
     swap = {old: new, new: f"former {new}"}
     return replace(
@@ -150,7 +153,7 @@ def _renamed(table: Table, old: str, new: str) -> Table:
     )
 
 
-def _with_date(table: Table, *, chosen: bool) -> Table:
+def _with_date(table: InputTable, *, chosen: bool) -> InputTable:
     """A `date` is the time, alone or together with a column that holds the time of day."""
     if "date" not in table:
         return table
@@ -160,7 +163,7 @@ def _with_date(table: Table, *, chosen: bool) -> Table:
     if not all(map(_CLOCK_TIME.fullmatch, clock.texts)):
         if key(table.headers["time"]) == "time" and not chosen and not _could_be_clock(table):
             return table
-        raise _choice(table, "time", "date", "both could be the time", "time", "time")
+        raise _ambiguous(table, "time", "date", "both could be the time", "time", "time")
     table.check_filled("date")
     pairs, codes = np.unique(
         date.codes.astype(np.int64) * len(clock.values) + clock.codes, return_inverse=True
@@ -178,7 +181,7 @@ def _with_date(table: Table, *, chosen: bool) -> Table:
     )
 
 
-def _could_be_clock(table: Table) -> bool:
+def _could_be_clock(table: InputTable) -> bool:
     """Whether the times could be times of day written as 14.30, 1430 or a fraction of a day."""
     if not table.is_number("time").all():
         return table.cells["time"].values.dtype.kind != "m"
@@ -186,7 +189,7 @@ def _could_be_clock(table: Table) -> bool:
     return bool((times <= 24).all() or ((times <= 2400) & (times % 100 < 60) & (times % 1 == 0)).all())
 
 
-def _with_status(table: Table, mapped: Mapping[str, str]) -> Table:
+def _with_status(table: InputTable, mapped: Mapping[str, str]) -> InputTable:
     """A `status` holds events in some logs and states in others."""
     if (
         "state" in mapped
@@ -199,7 +202,7 @@ def _with_status(table: Table, mapped: Mapping[str, str]) -> Table:
         return _renamed(table, "state", "former state")
     words = [word for word in table.cells["state"].texts if word]
     if all(word[0].isdigit() for word in words):
-        raise _choice(table, "state", "state", "its numbers could be events or states", "event", "state")
+        raise _ambiguous(table, "state", "state", "its numbers could be events or states", "event", "state")
     if len(set(words)) == 1 and event_of(words[0]) is None:  # such as the status of a work order
         return _renamed(table, "state", "former state")
     events = {event_of(word) for word in words}
@@ -207,19 +210,21 @@ def _with_status(table: Table, mapped: Mapping[str, str]) -> Table:
     return _renamed(table, "state", "event") if is_event else table
 
 
-def _choice(table: Table, one: str, other: str, doubt: str, first_role: str, second_role: str) -> InputError:
+def _ambiguous(
+    table: InputTable, one: str, other: str, doubt: str, first_role: str, second_role: str
+) -> InputError:
     headers = table.headers[one], table.headers[other]
     names = " and ".join(map(shown, dict.fromkeys(headers)))
     remedy = (
         f"Choose with {column_option(first_role, headers[0])} or {column_option(second_role, headers[1])}."
     )
-    return table.fault(None, None, f"column{'s' if one != other else ''} {names}: {doubt}", remedy)
+    return table.error(f"column{'s' if one != other else ''} {names}: {doubt}", remedy)
 
 
-def _kind(table: Table) -> str:
+def _kind(table: InputTable) -> str:
     periods = "start" in table and "end" in table
     if "time" in table and periods:
-        raise _choice(table, "time", "start", "the log could be of events or of periods", "time", "start")
+        raise _ambiguous(table, "time", "start", "the log could be of events or of periods", "time", "start")
     if periods:
         return "counts" if "count" in table else "outages"
     if "time" not in table:
@@ -230,9 +235,7 @@ def _kind(table: Table) -> str:
         headers = listing([header[:60] for header in (*table.headers.values(), *table.others)], most=12)
         role = "end" if "start" in table else "start" if "end" in table else "time"
         others = " (for outages, start= and end=)" if role == "time" else ""
-        error = table.fault(
-            None,
-            None,
+        error = table.error(
             f"a log needs a column 'time', or 'start' and 'end'; its columns are {headers}",
             f"Say which it is with {column_option(role)}{others}, or put a header above the data.",
         )
@@ -242,13 +245,15 @@ def _kind(table: Table) -> str:
             f"Give {spell('columns', {'start': 'NAME', 'end': 'NAME'})}, "
             f"or ignore this one with {column_option('count', '')}."
         )
-        raise table.fault(None, "count", "counts need the 'start' and 'end' of their periods", remedy)
+        raise table.error("counts need the 'start' and 'end' of their periods", remedy, column="count")
     if "state" in table and "event" in table:
-        raise _choice(table, "event", "state", "the log could be of failures or of states", "event", "state")
+        raise _ambiguous(
+            table, "event", "state", "the log could be of failures or of states", "event", "state"
+        )
     return "states" if "state" in table else "failures"
 
 
-def _check_names_units(table: Table) -> None:
+def _check_names_units(table: InputTable) -> None:
     """An `id` may number the rows, and a `unit` may be that of the times."""
     header, cells = table.headers["unit"], table.cells["unit"]
     remedy = (
@@ -256,14 +261,16 @@ def _check_names_units(table: Table) -> None:
         f"or {column_option('unit', '')} for one unit."
     )
     if key(header) in ("id", "name") and len(table) > 1 and len(cells.labels()[0]) == len(table):
-        raise table.fault(
-            None, "unit", "differs in every row, so it may not name the units that fail", remedy
+        raise table.error(
+            "differs in every row, so it may not name the units that fail", remedy, column="unit"
         )
     if cells.words and all(text in ("h", "d") or text.lower() in _MEASURES for text in cells.texts):
-        raise table.fault(None, "unit", "holds units of time, so it may not name the units that fail", remedy)
+        raise table.error(
+            "holds units of time, so it may not name the units that fail", remedy, column="unit"
+        )
 
 
-def _check_no_events_elsewhere(table: Table, used: list[str]) -> None:
+def _check_no_events_elsewhere(table: InputTable, used: list[str]) -> None:
     """Without a column of events every row is a failure, which is wrong if another column says `end`."""
     unused = {table.headers[name]: cells for name, cells in table.cells.items() if name not in used}
     for header, cells in {**unused, **table.others}.items():
@@ -274,9 +281,7 @@ def _check_no_events_elsewhere(table: Table, used: list[str]) -> None:
         )
         flagged = _FAILED.fullmatch(key(header)) and holds_flags(cells.texts)
         if flagged or re.match("cens|suspen", key(header)) or any(event_of(word) == END for word in words):
-            raise table.fault(
-                None,
-                None,
+            raise table.error(
                 f"column {shown(header)} seems to say which rows are failures",
                 f"Give {column_option('event', header)} if it does "
                 f"({column_option('state', header)} if it holds states), "
@@ -284,12 +289,12 @@ def _check_no_events_elsewhere(table: Table, used: list[str]) -> None:
             )
 
 
-def warn_of_planned_work(table: Table) -> None:
+def warn_of_planned_work(table: InputTable) -> None:
     """A list of work orders has inspections and services among its failures."""
     for header, cells in table.others.items():
         planned = _PLANNED.search(cells.words)
         if planned and len(cells.values) > 1:
-            table.warnings.append(
+            table.warn(
                 f"Every row counts as a failure, but column {shown(header)} says {planned[1]!r} in some. "
                 f"Choose the failures with {spell('where', f'{header}=...')}."
             )

@@ -8,8 +8,8 @@ from itertools import pairwise, permutations
 import numpy as np
 
 from sojourn.files.logs.events import END, event_of
+from sojourn.files.logs.log_times import LogTimes, firsts, lasts, order_by
 from sojourn.files.logs.names import state_names
-from sojourn.files.logs.timeline import Timeline, firsts, lasts, order_by
 from sojourn.files.tables.header import key
 from sojourn.model.logs import CENSORED, StateLog
 from sojourn.runtime.arrays import Floats, Ints
@@ -17,48 +17,50 @@ from sojourn.runtime.arrays import Floats, Ints
 _MOST_TIED = 4  # rows of one time whose orders are all tried
 
 
-def read_states(line: Timeline) -> StateLog:
-    table = line.table
+def read_states(log: LogTimes) -> StateLog:
+    table = log.table
     names, entered = state_names(table)
     # Words such as "retired" may be states; only these close a record.
     closing = [key(name) != "retired" and key(name)[:4] != "susp" and event_of(name) == END for name in names]
     entered = np.where(np.array(closing)[entered], CENSORED, entered)
-    row = _in_order(line, entered)
-    unit, time, state = line.unit[row], line.times["time"][row], entered[row]
+    row = _in_order(log, entered)
+    unit, time, state = log.unit[row], log.times["time"][row], entered[row]
     before = np.where(firsts(unit), CENSORED, np.roll(state, 1))
     repeated = ~firsts(unit) & (state == before) & ((state != CENSORED) | (time == np.roll(time, 1)))
     stray = np.zeros(len(table), dtype=bool)
     stray[row] = (state == CENSORED) & (before == CENSORED) & ~repeated
-    table.refuse(stray, "state", "closes a record that is not open", "Add the state that the unit was in.")
-    origins = line.origins(time[firsts(unit)], "first state")
+    table.refuse(
+        stray, "state", "ends an observation that has not started", "Add the state that the unit was in."
+    )
+    origins = log.origins(time[firsts(unit)], "first state")
     if merged := int(repeated.sum()):
         table.note(f"Rows that repeat the state before them, and were merged with it: {merged:,}.")
     unclosed = int((lasts(unit) & (state != CENSORED)).sum())
-    line.note_open_units(
+    log.note_open_units(
         unclosed,
         "Units with no last 'end' row, whose observation stops at their last row: "
-        f"{unclosed:,} of {len(line.units):,}.",
+        f"{unclosed:,} of {len(log.units):,}.",
     )
-    return stays(line, names, origins, (unit, time, state), merged)
+    return state_log(log, names, origins, (unit, time, state), merged)
 
 
-def stays(
-    line: Timeline, names: Sequence[str], origins: Floats, entries: tuple[Ints, Floats, Ints], merged: int
+def state_log(
+    log: LogTimes, names: Sequence[str], origins: Floats, entries: tuple[Ints, Floats, Ints], merged: int
 ) -> StateLog:
     """The log of sorted entries (unit, time, state), in which the state CENSORED closes a record."""
     unit, time, state = entries
-    last_seen = time[lasts(unit)] if line.until is None else np.full(len(line.units), line.until)
+    last_seen = time[lasts(unit)] if log.until is None else np.full(len(log.units), log.until)
     moves = firsts(unit) | (state != np.roll(state, 1))
-    if line.until is not None:
-        line.note_until(int((moves & (time > line.until) & (state != CENSORED)).sum()), "Stays that start")
-        moves &= time <= line.until
+    if log.until is not None:
+        log.note_until(int((moves & (time > log.until) & (state != CENSORED)).sum()), "Changes of state")
+        moves &= time <= log.until
     unit, time, state = unit[moves], time[moves], state[moves]
     end = np.where(lasts(unit), last_seen[unit], np.roll(time, -1))
     following = np.where(lasts(unit), CENSORED, np.roll(state, -1))
-    is_stay = state != CENSORED
-    unit, time, state, end, following = (each[is_stay] for each in (unit, time, state, end, following))
-    units, index = line.observed(unit)
-    start = line.ages(time, origins[unit])
+    is_observed = state != CENSORED
+    unit, time, state, end, following = (each[is_observed] for each in (unit, time, state, end, following))
+    units, index = log.observed(unit)
+    start = log.ages(time, origins[unit])
     order = _state_order(names, unit, state, start)
     rank = np.full(len(names) + 1, CENSORED)  # the extra entry leaves CENSORED as it is
     rank[order] = np.arange(len(order))
@@ -68,10 +70,10 @@ def stays(
         unit=index[unit],
         state=rank[state],
         start=start,
-        end=line.ages(end, origins[unit]),
+        end=log.ages(end, origins[unit]),
         next_state=rank[following],
         merged=merged,
-        **line.common(),
+        **log.common(),
     )
 
 
@@ -85,9 +87,9 @@ def _state_order(names: Sequence[str], unit: Ints, state: Ints, start: Floats) -
     )
 
 
-def _in_order(line: Timeline, state: Ints) -> Ints:
+def _in_order(log: LogTimes, state: Ints) -> Ints:
     """The rows by unit and time. Rows of one time keep the order of the file, if that has an order."""
-    unit, time = line.unit, line.times["time"]
+    unit, time = log.unit, log.times["time"]
     grouped = np.argsort(unit, kind="stable")
     steps = np.where(firsts(unit[grouped]), 0, np.diff(time[grouped], prepend=0))
     rising, falling = (np.bincount(unit[grouped], weights=sign) > 0 for sign in (steps > 0, steps < 0))
@@ -95,15 +97,15 @@ def _in_order(line: Timeline, state: Ints) -> Ints:
     if falling.any() and not rising.any():  # newest first
         row = len(unit) - 1 - order_by(unit[::-1], time[::-1])
     elif falling.any():
-        _untie(line, row, state, falling[unit[row]])
+        _order_ties(log, row, state, falling[unit[row]])
     # Whatever the order of the file, an end at a unit's last time comes last.
     final = (state[row] == CENSORED) & (time[row] == time[row][lasts(unit[row])][unit[row]])
     return np.asarray(row[np.argsort(2 * unit[row] + final, kind="stable")])
 
 
-def _untie(line: Timeline, row: Ints, state: Ints, unsorted: np.ndarray) -> None:
+def _order_ties(log: LogTimes, row: Ints, state: Ints, unsorted: np.ndarray) -> None:
     """Among unsorted rows, put those of one time in the order in which the fewest repeat a state."""
-    unit, time = line.unit[row], line.times["time"][row]
+    unit, time = log.unit[row], log.times["time"][row]
     opening = firsts(unit)
     begins = np.flatnonzero(opening | (time != np.roll(time, 1)))
     ends = np.append(begins[1:], len(row))
@@ -118,7 +120,7 @@ def _untie(line: Timeline, row: Ints, state: Ints, unsorted: np.ndarray) -> None
             }
             row[begin:end] = min(repeats, key=repeats.__getitem__)
     if tied.any():
-        line.table.note(
+        log.table.note(
             f"The rows are not in order of time, and {int(tied.sum()):,} times have several states. "
             "These are taken "
             "in the order that repeats no state, and otherwise in that of the file."

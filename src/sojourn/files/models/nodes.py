@@ -62,7 +62,7 @@ def describe(node: object) -> str:
     return repr(text if len(text) <= 60 else f"{text[:57]}...") if text else "empty"
 
 
-def pin(error: InputError, root: Entries, place: Place | None = None) -> Place:
+def locate(error: InputError, root: Entries, place: Place | None = None) -> Place:
     """Give the error the file and the line of the longest start of `place` that is written in `root`.
 
     Returns the place as the file spells it. An error that has a file of its own keeps it.

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import difflib
 import os
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +14,11 @@ from sojourn.errors import InputError, listing
 from sojourn.files.atomic import FilePath
 from sojourn.files.models import grammar, shapes
 from sojourn.files.models.document import parse
-from sojourn.files.models.nodes import Blank, Entries, describe, pin
+from sojourn.files.models.nodes import Blank, Entries, describe, locate
 from sojourn.files.models.signatures import arguments, construct
 from sojourn.files.models.tables import existing, inline_tables
-from sojourn.files.models.templates import Draft, Templates
-from sojourn.files.text import read_text
+from sojourn.files.models.templates import ComponentSpec, Templates
+from sojourn.files.text import explained_by_suffix, read_text
 from sojourn.model.cascade import Cascade
 from sojourn.model.component import Component
 from sojourn.model.fields import settle
@@ -31,24 +31,15 @@ _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
 
 def open_nodes(path: FilePath, encoding: str | None) -> tuple[Entries, list[str]]:
     """The top level of a file, and what the reader has to say about its encoding."""
-    with suspecting_a_table(path):
+    with explain_if_table(path):
         text, notes = read_text(path, most_bytes=limits.MODEL_FILE_BYTES, fallback=encoding)
         return read_nodes(text, os.fspath(path)), list(notes)
 
 
-@contextmanager
-def suspecting_a_table(path: FilePath) -> Iterator[None]:
+def explain_if_table(path: FilePath) -> AbstractContextManager[None]:
     """A file that is named like a table, and cannot be read as a model, is most likely a log."""
-    try:
-        yield
-    except InputError:
-        if Path(path).suffix.lower() not in _TABLE_SUFFIXES or not os.path.isfile(path):
-            raise
-        raise InputError(
-            "is a table, not a model",
-            remedy="A log goes to 'sojourn fit'. Any other table is named in a model file, YAML or JSON.",
-            file=os.fspath(path),
-        ) from None
+    remedy = "A log goes to 'sojourn fit'. Any other table is named in a model file, YAML or JSON."
+    return explained_by_suffix(path, _TABLE_SUFFIXES, "is a table, not a model", remedy)
 
 
 def read_nodes(text: str, file: str) -> Entries:
@@ -64,7 +55,7 @@ def read_nodes(text: str, file: str) -> Entries:
     try:
         check_format(root.get("format", grammar.FORMAT))
     except InputError as error:
-        pin(error, root)
+        locate(error, root)
         raise
     for key in _MAY_BE_BLANK:
         if isinstance(root.get(key), Blank):
@@ -132,7 +123,7 @@ def _cascade(root: Entries) -> Cascade:
     except InputError as error:
         if error.place[:1] == ("values",) and "values" not in root:
             error.place = ("cascade", *error.place)
-        pin(error, root)
+        locate(error, root)
         raise
     return cascade
 
@@ -142,26 +133,26 @@ def _validated(shape: Any, root: Entries) -> dict[str, Any]:
     return {key: value for key, value in keys.items() if key not in grammar.HEADER}
 
 
-def _component_file(root: Entries) -> Draft:
+def _component_file(root: Entries) -> ComponentSpec:
     keys = _validated(grammar.component_file, root)
     keys.pop("name", None)
-    draft = Draft.written(root, keys, fitted=True)
+    spec = ComponentSpec.written(root, keys, fitted=True)
     try:
-        draft.build()
+        spec.build()
     except InputError as error:
-        draft.pin(error, 0)
-        pin(error, root)
+        spec.locate(error, 0)
+        locate(error, root)
         raise
-    return draft
+    return spec
 
 
 def _system(root: Entries, folder: Path, notes: list[str], encoding: str | None) -> System:
     """Adds to `notes`."""
     keys = _validated(grammar.system_file, root)
     types = keys.pop("types", None) or {}
-    files: dict[str, Draft] = {}
+    files: dict[str, ComponentSpec] = {}
 
-    def open_file(name: str) -> Draft:
+    def open_file(name: str) -> ComponentSpec:
         if name not in files:
             top, remarks = open_nodes(existing(folder, name), encoding)
             if top.keys() & {"components", "cascade", "kind"}:
@@ -171,39 +162,39 @@ def _system(root: Entries, folder: Path, notes: list[str], encoding: str | None)
             notes.extend(f"{name}: {remark}" for remark in remarks)
         return files[name]
 
-    templates, drafts = Templates(root, types, open_file), {}
+    templates, specs = Templates(root, types, open_file), {}
     try:
-        drafts = {name: templates.draft("components", name, k) for name, k in keys["components"].items()}
+        specs = {name: templates.resolve("components", name, k) for name, k in keys["components"].items()}
         for name in types:
             templates.check(name)
-        system: System = construct(System, keys | {"components": _components(drafts)})
+        system: System = construct(System, keys | {"components": _components(specs)})
     except InputError as error:
-        if error.place[:1] == ("components",) and len(error.place) > 1 and error.place[1] in drafts:
-            drafts[str(error.place[1])].pin(error, 2)
+        if error.place[:1] == ("components",) and len(error.place) > 1 and error.place[1] in specs:
+            specs[str(error.place[1])].locate(error, 2)
         if error.file is None:
-            error.place = pin(error, root)
+            error.place = locate(error, root)
         raise
-    notes += _doubts(drafts)
+    notes += _warnings(specs)
     return system
 
 
-def _components(drafts: Mapping[str, Draft]) -> dict[str, Component]:
+def _components(specs: Mapping[str, ComponentSpec]) -> dict[str, Component]:
     """Components with the same keys are built once."""
     alike: dict[tuple[Any, ...], Component] = {}
     components = {}
-    for name, draft in drafts.items():
-        likeness = tuple((k, v if isinstance(v, str | float) else (id(v),)) for k, v in draft.keys.items())
+    for name, spec in specs.items():
+        likeness = tuple((k, v if isinstance(v, str | float) else (id(v),)) for k, v in spec.keys.items())
         try:
-            components[name] = alike[likeness] = alike.get(likeness) or draft.build()
+            components[name] = alike[likeness] = alike.get(likeness) or spec.build()
         except InputError as error:
             error.place = ("components", name, *error.place)
             raise
     return components
 
 
-def _doubts(drafts: Mapping[str, Draft]) -> list[str]:
+def _warnings(specs: Mapping[str, ComponentSpec]) -> list[str]:
     concerned: dict[str, list[str]] = {}
-    for name, draft in drafts.items():
-        for doubt in draft.doubts:
-            concerned.setdefault(doubt, []).append(name)
-    return [f"{doubt}: {listing(names)}." for doubt, names in concerned.items()]
+    for name, spec in specs.items():
+        for warning in spec.warnings:
+            concerned.setdefault(warning, []).append(name)
+    return [f"{warning}: {listing(names)}." for warning, names in concerned.items()]

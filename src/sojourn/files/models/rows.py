@@ -13,7 +13,7 @@ from sojourn.files.models.nodes import Entries, Items
 from sojourn.files.models.signatures import arguments, kinds
 from sojourn.files.models.time_columns import TimeColumns
 from sojourn.files.tables.header import Column, key
-from sojourn.files.tables.table import Table
+from sojourn.files.tables.table import InputTable
 from sojourn.laws.durations import Duration
 from sojourn.laws.trends import Trend
 from sojourn.model.component import CLOCKS, STEADY_STATE
@@ -24,7 +24,7 @@ _PRICES = ("per_entry", "per_time")
 
 
 def _parameters(family: type) -> list[str]:
-    """The parameters of a family's laws that are single numbers, and so fit in a cell."""
+    """The parameters of the distributions or trends that are single numbers, and so fit in a cell."""
     found = (item for kind in kinds(family).values() for item in arguments(kind).items())
     return list(dict.fromkeys(name for name, argument in found if argument.hint in (float, float | None)))
 
@@ -53,7 +53,7 @@ COLUMNS: Mapping[str, Sequence[Column]] = {
 }
 
 
-def demand(table: Table, given: Entries, times: TimeColumns) -> Entries:
+def demand(table: InputTable, given: Entries, times: TimeColumns) -> Entries:
     node = Entries(given.file, given.line)
     for name, column in (("times", "time"), ("values", "demand")):
         cells = Items(_file(table), None)
@@ -65,7 +65,7 @@ def demand(table: Table, given: Entries, times: TimeColumns) -> Entries:
     return node
 
 
-def links(table: Table, given: Entries, times: TimeColumns) -> Items:
+def links(table: InputTable, given: Entries, times: TimeColumns) -> Items:
     """The edges of a network or the links of a cascade. Keys beside `file` fill what a row leaves blank."""
     defaults = {name: given[name] for name in ("rate", "both_ways") if name in given}
     node = Items(_file(table), None)
@@ -84,14 +84,16 @@ def links(table: Table, given: Entries, times: TimeColumns) -> Items:
     return node
 
 
-def components(table: Table, given: Entries, times: TimeColumns) -> Entries:
+def components(table: InputTable, given: Entries, times: TimeColumns) -> Entries:
     node = Entries(_file(table), None)
     for at, row in enumerate(_rows(table, times, required={"name"})):
         name = row.pop("name")
         if name in node:
             first = table.source.name_lines([node.lines[name] or 0])
             remedy = "Give each row its own name, or use one row with a 'count'."
-            raise table.fault(at, "name", f"the name {name!r} is repeated (first on {first})", remedy)
+            raise table.error(
+                f"the name {name!r} is repeated (first on {first})", remedy, column="name", row=at
+            )
         _gather(table, at, row)
         if "file" in row:
             row["file"] = str(PurePath(given["file"]).parent / row["file"])
@@ -105,7 +107,7 @@ def components(table: Table, given: Entries, times: TimeColumns) -> Entries:
     return node
 
 
-def _note_defaults(table: Table, rows: Entries) -> None:
+def _note_defaults(table: InputTable, rows: Entries) -> None:
     """A blank cell is easier to overlook than a key that is left out."""
     plain = {name: row for name, row in rows.items() if not row.keys() & {"type", "file"}}
     if names := [name for name, row in plain.items() if not row.keys() & {"mttr", "repair"}]:
@@ -114,11 +116,11 @@ def _note_defaults(table: Table, rows: Entries) -> None:
         table.note(f"These have no 'value', and so count as 1: {listing(names)}.")
 
 
-def _file(table: Table) -> str:
+def _file(table: InputTable) -> str:
     return str(table.source.locate(InputError("")).file)
 
 
-def _rows(table: Table, times: TimeColumns, required: set[str]) -> Iterator[Entries]:
+def _rows(table: InputTable, times: TimeColumns, required: set[str]) -> Iterator[Entries]:
     """Each row's cells by column. A blank cell is a key that is left out."""
     columns: dict[str, list[Any]] = {}
     for name in table.cells:
@@ -139,7 +141,7 @@ def _rows(table: Table, times: TimeColumns, required: set[str]) -> Iterator[Entr
         yield row
 
 
-def _gather(table: Table, at: int, row: Entries) -> None:
+def _gather(table: InputTable, at: int, row: Entries) -> None:
     """Make one key of the columns `life`, `life shape` and `life scale`, and likewise of the others."""
     parts: dict[str, dict[str, float]] = {}
     for column in [name for name in row if " " in name]:
@@ -151,8 +153,8 @@ def _gather(table: Table, at: int, row: Entries) -> None:
         if law in parts and law not in row:
             column = f"{law} {next(iter(parts[law]))}"
             remedy = f"Name it in a column {law!r}: one of {listing(kinds(family), most=12)}."
-            raise table.fault(
-                at, column, "gives a parameter, but the row names no distribution or trend", remedy
+            raise table.error(
+                "gives a parameter, but the row names no distribution or trend", remedy, column=column, row=at
             )
         if law in row:
             cell = row[law] if law in parts else _nested(table, at, law, row[law], family)
@@ -164,14 +166,14 @@ def _keyword(text: str, words: Any) -> str:
     return next((word for word in words if key(word) == key(text)), text)
 
 
-def _nested(table: Table, at: int, column: str, text: str, family: type) -> Any:
-    """A cell may hold a law or a structure as a model file writes it. Any other text is a name."""
+def _nested(table: InputTable, at: int, column: str, text: str, family: type) -> Any:
+    """A cell may hold what a model file writes for the key. Any other text is a name."""
     if (not text.startswith("{") and text.partition(":")[0] not in kinds(family)) or ":" not in text:
         return text
     try:
         return parse(re.sub(r"^(\w+):(?=\S)", r"\1: ", text), "")
     except InputError as error:
-        raise table.fault(at, column, error.cause, error.remedy) from None
+        raise table.error(error.cause, error.remedy, column=column, row=at) from None
 
 
 def _on_row(value: Any, row: Entries) -> Any:

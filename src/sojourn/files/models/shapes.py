@@ -10,7 +10,7 @@ from pydantic_core import CoreSchema, SchemaValidator, ValidationError
 from pydantic_core import core_schema as core
 
 from sojourn.errors import InputError, listing, unknown
-from sojourn.files.models.nodes import Blank, Entries, Items, Null, describe, pin
+from sojourn.files.models.nodes import Blank, Entries, Items, Null, describe, locate
 from sojourn.files.models.syntax import DECIMAL_POINT
 
 JSON_KEYWORDS = "sojourn"
@@ -19,7 +19,7 @@ OR_ELSE = "sojourn_or_else"
 """The key of a schema's metadata that holds another schema, which the JSON Schema allows as well."""
 
 _NUMBER = r"[+-]?([0-9]+(_[0-9]+)*\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?"
-_is_number = re.compile(_NUMBER).fullmatch
+is_number = re.compile(_NUMBER).fullmatch
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 # Pydantic puts these tags in the places of its errors, where no key can be taken for one.
 _KINDS: Mapping[type, str] = {str: "\0scalar", list: "\0list", dict: "\0mapping"}
@@ -28,17 +28,13 @@ NUMBER = core.definition_reference_schema("number")
 NAME = core.definition_reference_schema("name")
 
 
-def is_number(text: str) -> bool:
-    return _is_number(text) is not None
-
-
 def read_number(node: Any) -> float:
     if isinstance(node, float):
         return node
-    if isinstance(node, str) and _is_number(node.strip()):
+    if isinstance(node, str) and is_number(node.strip()):
         value = float(node)
         if value == 0 and re.match(r"[^eE]*[1-9]", node):
-            raise InputError(f"{describe(node)} is too small to tell from 0", remedy="Choose other units.")
+            raise InputError(f"{describe(node)} is too close to 0", remedy="Choose other units.")
         return value
     text = node.strip().lower() if isinstance(node, str) else ""
     if text.lstrip("+-.") in ("inf", "infinity", "nan"):
@@ -205,5 +201,5 @@ def validate(validator: SchemaValidator, root: Entries) -> Any:
             error.remedy = "Write it as [a, b, ...], or start each entry on its own line with '- '."
     if error.file is None:
         outer = (key for key in first["loc"] if key not in _KINDS.values())
-        error.place = pin(error, root, (*outer, *error.place))
+        error.place = locate(error, root, (*outer, *error.place))
     raise error from None

@@ -11,11 +11,11 @@ from typing import Any
 from sojourn import limits
 from sojourn.errors import InputError, LimitError, Place, unknown
 from sojourn.files.models import grammar, rows, shapes
-from sojourn.files.models.nodes import Blank, Entries, Items, Null, pin
+from sojourn.files.models.nodes import Blank, Entries, Items, Null, locate
 from sojourn.files.models.time_columns import TimeColumns
 from sojourn.files.tables.options import ModelTableOptions
 from sojourn.files.tables.read import read_table
-from sojourn.files.tables.table import Table
+from sojourn.files.tables.table import InputTable
 
 _ROWS = {"components": limits.COMPONENTS, "demand": limits.DEMAND_STEPS}
 _NODES = {"components": rows.components, "demand": rows.demand, "edges": rows.links, "spread": rows.links}
@@ -38,7 +38,7 @@ def inline_tables(root: Entries, folder: Path, encoding: str | None) -> list[str
         except InputError as error:
             if error.file is None or error.file == given.file:
                 error.file, error.place = None, (*place, *error.place)
-                pin(error, root)
+                locate(error, root)
             raise
         notes |= dict.fromkeys(f"{given['file']}: {note}" for note in (*table.warnings, *table.notes))
     return list(notes)
@@ -81,7 +81,7 @@ def _shape(kind: str) -> Any:
     return functools.partial(grammar.table, kind)
 
 
-def _read(kind: str, given: Entries, folder: Path, encoding: str | None) -> Table:
+def _read(kind: str, given: Entries, folder: Path, encoding: str | None) -> InputTable:
     keys = shapes.validate(grammar.validator(_shape(kind)), given)
     options = ModelTableOptions(
         **{name: keys.get(name) for name in grammar.TABLE_OPTIONS}, fallback_encoding=encoding

@@ -10,7 +10,7 @@ import numpy as np
 
 from sojourn import limits
 from sojourn.errors import InputError, LimitError, listing, unknown
-from sojourn.files.models.nodes import Entries, pin
+from sojourn.files.models.nodes import Entries, locate
 from sojourn.files.models.signatures import construct
 from sojourn.laws.durations import Exponential
 from sojourn.model.component import Component
@@ -22,7 +22,7 @@ _DOWN = {"repair": "duration", "mttr": "duration", "crew": "crew", "priority": "
 _SHORT_FORM = _UP | _DOWN
 """The keys of the short form, and what each is called on its state."""
 
-DISPLACED = {
+OVERRIDDEN_KEYS = {
     "life": ("mttf",),
     "mttf": ("life",),
     "repair": ("mttr",),
@@ -33,30 +33,30 @@ DISPLACED = {
 
 
 @dataclass(frozen=True, eq=False)
-class Draft:
+class ComponentSpec:
     """A component's keys, and for each the mapping in which it was written."""
 
     node: Entries
     keys: Mapping[str, Any]
     origins: Mapping[str, Entries]
     fitted: bool = False  # whether a component file is behind it
-    doubts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     @classmethod
-    def written(cls, node: Entries, keys: Mapping[str, Any], *, fitted: bool = False) -> Draft:
+    def written(cls, node: Entries, keys: Mapping[str, Any], *, fitted: bool = False) -> ComponentSpec:
         return cls(node, keys, dict.fromkeys(keys, node), fitted)
 
     def build(self) -> Component:
         component: Component = construct(Component, self.keys)
         return component
 
-    def pin(self, error: InputError, depth: int) -> None:
-        """Point an error at where its key was written. The place's first `depth` keys lead to this draft."""
+    def locate(self, error: InputError, depth: int) -> None:
+        """Point an error at where its key was written. The first `depth` keys name the component."""
         outer, inner = error.place[:depth], error.place[depth:]
         if len(inner) > 1 and inner[0] == "states":
             inner = self._in_short_form(inner)
         if inner and inner[0] in self.origins and error.file is None:
-            error.place = (*outer, *pin(error, self.origins[str(inner[0])], inner))
+            error.place = (*outer, *locate(error, self.origins[str(inner[0])], inner))
 
     def _in_short_form(self, place: tuple[Any, ...]) -> tuple[Any, ...]:
         first = next(iter(self.keys.get("states") or ["up"]))
@@ -68,18 +68,20 @@ class Draft:
 
 
 class Templates:
-    """The `types` of a model file. `open_file` gives the draft of a component file."""
+    """The `types` of a model file. `open_file` gives the keys of a component file."""
 
-    def __init__(self, root: Entries, types: Mapping[str, Any], open_file: Callable[[str], Draft]) -> None:
+    def __init__(
+        self, root: Entries, types: Mapping[str, Any], open_file: Callable[[str], ComponentSpec]
+    ) -> None:
         self._root, self._types, self._open_file = root, types, open_file
-        self._resolved: dict[str, Draft] = {}
+        self._resolved: dict[str, ComponentSpec] = {}
         self._open: list[str] = []
         self._moves = 0
 
-    def draft(self, section: str, name: str, given: Mapping[str, Any]) -> Draft:
+    def resolve(self, section: str, name: str, given: Mapping[str, Any]) -> ComponentSpec:
         """The keys of one entry of `components` or `types`, with those that it inherits."""
         keys = {key: value for key, value in given.items() if key not in ("type", "file")}
-        own = Draft.written(self._root[section][name], keys)
+        own = ComponentSpec.written(self._root[section][name], keys)
         try:
             base = self._base(given.get("type"), given.get("file"))
             if keys or section == "types":
@@ -87,20 +89,20 @@ class Templates:
             return own if base is None else _overlay(base, own)
         except InputError as error:
             if error.file is None:
-                error.place = pin(error, self._root, (section, name, *error.place))
+                error.place = locate(error, self._root, (section, name, *error.place))
             raise
 
     def check(self, name: str) -> None:
         """Refuse a type that no keys could make valid. One without states or a life is given a life."""
-        draft = self._type(name)
-        keys = {key: value for key, value in draft.keys.items() if value is not None}
+        spec = self._type(name)
+        keys = {key: value for key, value in spec.keys.items() if value is not None}
         if not keys.keys() & {"states", "life", "mttf"}:
             keys = {"mttf": 1.0} | {k: v for k, v in keys.items() if k not in ("start", "uncertainty")}
         try:
             construct(Component, {key: value for key, value in keys.items() if key != "elapsed"})
         except InputError as error:
             error.place = ("types", name, *error.place)
-            draft.pin(error, 2)
+            spec.locate(error, 2)
             raise
 
     def _count_moves(self, states: Sized) -> None:
@@ -112,7 +114,7 @@ class Templates:
                 remedy="Use 'count' for those that are alike.",
             )
 
-    def _base(self, type_name: str | None, file: str | None) -> Draft | None:
+    def _base(self, type_name: str | None, file: str | None) -> ComponentSpec | None:
         if type_name is not None:
             checks.one_of(type=type_name, file=file)
             return self._type(type_name)
@@ -123,7 +125,7 @@ class Templates:
                 error.place = ("file",)
             raise
 
-    def _type(self, name: str) -> Draft:
+    def _type(self, name: str) -> ComponentSpec:
         if name not in self._resolved:
             if name not in self._types:
                 raise unknown("type", name, self._types, "type")
@@ -133,28 +135,28 @@ class Templates:
             if len(self._open) >= limits.NESTING:
                 raise LimitError(f"types build on more than {limits.NESTING} others", place=("type",))
             self._open.append(name)
-            self._resolved[name] = self.draft("types", name, self._types[name])
+            self._resolved[name] = self.resolve("types", name, self._types[name])
             self._open.pop()
         return self._resolved[name]
 
 
-def _overlay(base: Draft, own: Draft) -> Draft:
+def _overlay(base: ComponentSpec, own: ComponentSpec) -> ComponentSpec:
     """The keys of `own` win. A key that is null takes the inherited one away."""
     given = own.keys.keys()
-    displaced = {other for key in given for other in DISPLACED.get(key, ()) if other not in given}
+    displaced = {other for key in given for other in OVERRIDDEN_KEYS.get(key, ()) if other not in given}
     keys = {key: value for key, value in base.keys.items() if key not in displaced} | dict(own.keys)
     origins = {key: node for key, node in base.origins.items() if key not in displaced} | dict(own.origins)
-    doubts = list(base.doubts)
+    warnings = list(base.warnings)
     if base.keys.get("states") and "states" not in given and given & _SHORT_FORM.keys():
         keys["states"] = _patched(keys["states"], {k: keys.pop(k) for k in given if k in _SHORT_FORM})
     if base.fitted and given & {"life", "mttf"} and "trend" not in given and _first_trend(keys):
-        doubts.append("The trend of the component file still acts on the 'life' or 'mttf' given for")
+        warnings.append("The trend of the component file still acts on the 'life' or 'mttf' given for")
     if keys.get("uncertainty") and "uncertainty" not in given and given & {"states", *_SHORT_FORM}:
         before = keys.pop("uncertainty")
         keys["uncertainty"], lost = _still_uncertain(before, base.build(), construct(Component, keys))
         if lost:
-            doubts.append(f"Overridden fitted parameters ({listing(lost)}) count as certain in")
-    return Draft(own.node, keys, origins, base.fitted, tuple(doubts))
+            warnings.append(f"Overridden fitted parameters ({listing(lost)}) have no uncertainty in")
+    return ComponentSpec(own.node, keys, origins, base.fitted, tuple(warnings))
 
 
 def _first_trend(keys: Mapping[str, Any]) -> object:

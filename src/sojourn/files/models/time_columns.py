@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from sojourn.files.tables.cells import shown
 from sojourn.files.tables.durations import converted, read_durations
-from sojourn.files.tables.table import Table
+from sojourn.files.tables.table import InputTable
 from sojourn.files.tables.units import MODEL_SECONDS, parse_unit
 from sojourn.runtime.arrays import Floats
 
@@ -22,7 +22,7 @@ class TimeColumns:
         self.unit = unit
         self._taken_from: str | None = None
 
-    def numbers(self, table: Table, name: str, *, optional: bool = False) -> Floats:
+    def numbers(self, table: InputTable, name: str, *, optional: bool = False) -> Floats:
         """Any column of numbers."""
         if name in _TIMES:
             return read_durations(table, name, self.unit, optional=optional, seconds=MODEL_SECONDS)
@@ -31,7 +31,7 @@ class TimeColumns:
             return converted(table, name, numbers, self.unit, is_rate=True, seconds=MODEL_SECONDS)
         return numbers
 
-    def check(self, table: Table) -> None:
+    def check(self, table: InputTable) -> None:
         """Refuse the columns in another unit that cannot be converted."""
         timed = _TIMES | _RATES
         for name in table.cells:
@@ -50,17 +50,16 @@ class TimeColumns:
                 continue
             if self._taken_from:
                 remedy = "Give the model's 'unit' under 'time', or convert them to one unit of time."
-                raise table.fault(
-                    None, name, f"is in {own}, but column {self._taken_from} is in {wanted}", remedy
+                raise table.error(
+                    f"is in {own}, but column {self._taken_from} is in {wanted}", remedy, column=name
                 )
             if name not in timed:
-                raise table.fault(
-                    None,
-                    name,
+                raise table.error(
                     f"is in {own}, but the model's unit of time is {self.unit!r}",
                     "Convert one of them.",
+                    column=name,
                 )
             for other in table.cells:
                 if other in _TIMES and other.split()[0] == name.split()[0] and not table.unit_of(other):
                     cause = f"could be in {own} like column {shown(table.headers[name])}, or in {wanted}"
-                    raise table.fault(None, other, cause, "Put its unit in its header.")
+                    raise table.error(cause, "Put its unit in its header.", column=other)

@@ -13,9 +13,9 @@ from sojourn.errors import InputError, Place, unknown
 from sojourn.files.atomic import FilePath
 from sojourn.files.models import read
 from sojourn.files.models.document import parse
-from sojourn.files.models.nodes import Entries, Items, Null, describe, pin
+from sojourn.files.models.nodes import Entries, Items, Null, describe, locate
 from sojourn.files.models.tables import existing, inline_tables
-from sojourn.files.models.templates import DISPLACED
+from sojourn.files.models.templates import OVERRIDDEN_KEYS
 from sojourn.model.cascade import Cascade
 from sojourn.model.system import System
 
@@ -87,7 +87,7 @@ class _Editor:
         except InputError as error:
             if error.file:
                 raise
-            pin(error, self.root)
+            locate(error, self.root)
             error.cause, error.place = f"cannot vary {dotted}: {error.cause}", ()
             raise
         self.root.clear()
@@ -119,8 +119,8 @@ class _Editor:
         if key not in node:
             node.put(key, self._inherited(node, key, place), node.line)
         if len(place) == 2 and place[0] in ("components", "types"):
-            for rival in DISPLACED.get(key, ()):
-                node.pop(rival, None)
+            for other in OVERRIDDEN_KEYS.get(key, ()):
+                node.pop(other, None)
             if place[0] == "types" and key != "type":
                 self.types[self._dotted] = str(place[1]), key
         node[key] = self._changed(node[key], rest, value, (*place, key), create)
@@ -153,7 +153,7 @@ class _Editor:
     def _source(self, node: Entries, key: str) -> Entries | None:
         """The mapping that settles a component's key, by giving it or something in its place."""
         for layer in self._layers(node):
-            if any(given == key or key in DISPLACED.get(given, ()) for given in layer):
+            if any(given == key or key in OVERRIDDEN_KEYS.get(given, ()) for given in layer):
                 return layer
         return None
 

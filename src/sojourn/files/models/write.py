@@ -124,7 +124,7 @@ def _long_last(keys: Mapping[str, Any]) -> dict[str, Any]:
 def _python_only(what: str) -> InputError:
     return InputError(
         f"{what} has no form in a model file",
-        remedy="Keep this model as Python code, or use the distributions and structures that files have.",
+        remedy="Keep this model as Python code, or use only what model files can hold.",
     )
 
 
@@ -179,13 +179,15 @@ def _short_form(states: Mapping[str, State]) -> dict[str, Any]:
     if not fits or not down.keys() <= {"duration", "crew", "priority", "cost"}:
         return {}
 
-    def stay(law: Duration | None, full: str, mean: str) -> dict[str, Any]:
+    def duration(law: Duration | None, full: str, mean: str) -> dict[str, Any]:
         if type(law) is Exponential and "mean" in law.parameters:
             return {mean: law.parameters["mean"]}
         return {} if law is None else {full: law}
 
     value = up.pop("value")
-    laws = stay(up.pop("duration"), "life", "mttf") | stay(down.pop("duration", None), "repair", "mttr")
+    laws = duration(up.pop("duration"), "life", "mttf") | duration(
+        down.pop("duration", None), "repair", "mttr"
+    )
     return ({} if value == 1 else {"value": value}) | laws | up | down
 
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 import datetime
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
-from itertools import compress, count, repeat
+from itertools import count, repeat
 from numbers import Integral, Real
 from typing import Any
 
@@ -138,10 +138,6 @@ def objects(values: Sequence[Any]) -> NDArray[Any]:
     return np.fromiter(values, object, len(values))
 
 
-def selected(texts: Iterable[str], keep: Bools) -> list[str]:
-    return list(compress(texts, keep.tolist()))
-
-
 def cleaned(values: list[Any]) -> list[Any]:
     """Values as trimmed text on one line, or as floats."""
     try:
@@ -154,15 +150,9 @@ def cleaned(values: list[Any]) -> list[Any]:
 
 
 def as_text(value: Any) -> str:
-    if isinstance(value, float):
-        return (
-            ""
-            if value != value
-            else f"{value:.0f}"
-            if value.is_integer() and abs(value) < 1e16
-            else str(value)
-        )
-    return "" if value is None else str(value)
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e16:
+        return f"{value:.0f}"
+    return "" if value is None or value != value else str(value)
 
 
 def shown(text: str) -> str:

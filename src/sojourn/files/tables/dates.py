@@ -1,18 +1,17 @@
 """Dates as people write them. An instant is a float: microseconds since 1970.
 
-Texts of one shape have their fields in the same places, so a pattern is matched once for each shape
+Texts with one digit pattern have their fields in the same places, so each pattern is matched once
 and the digits are then read for all its texts at once.
 """
 
 from __future__ import annotations
 
-import datetime
 import re
 import unicodedata
 
 import numpy as np
 
-from sojourn.files.tables.numbers import in_ascii, shapes
+from sojourn.files.tables.numbers import digit_patterns, in_ascii
 from sojourn.runtime.arrays import Floats, Ints
 
 SECOND = 1e6
@@ -73,7 +72,7 @@ class Dates:
         self._clock = np.zeros(count)
         self.offset = np.full(count, np.nan)
         texts = in_ascii(texts)
-        forms, codes = shapes(texts)
+        forms, codes = digit_patterns(texts)
         groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
         for form, rows in zip(forms, groups, strict=False):
             if match := _match(form):
@@ -138,14 +137,10 @@ def written(instant: float) -> str:
     return text.removesuffix(".000000").removesuffix(" 00:00:00")
 
 
-def microseconds(span: datetime.timedelta) -> float:
-    return span / datetime.timedelta(microseconds=1)
-
-
-def _match(shape: str) -> re.Match[str] | None:
-    if len(shape) > 80 or shape.count("9") < 3:
+def _match(pattern: str) -> re.Match[str] | None:
+    if len(pattern) > 80 or pattern.count("9") < 3:
         return None
-    match = next(filter(None, (form.fullmatch(shape) for form in _FORMS)), None)
+    match = next(filter(None, (form.fullmatch(pattern) for form in _FORMS)), None)
     return match if match and (match["zone"] or "z").lower() in _ZONES else None
 
 

@@ -12,9 +12,9 @@ import numpy as np
 from sojourn import limits
 from sojourn.errors import InputError, LimitError
 from sojourn.files.tables.cells import shown
-from sojourn.files.tables.grid import Batch, Grid, Source, check_size, gather, row_texts
 from sojourn.files.tables.header import HEAD_ROWS, Column, best_header, starts_as_number
 from sojourn.files.tables.options import Spelling, TableOptions, spelled
+from sojourn.files.tables.raw_table import Batch, RawTable, Source, check_size, row_texts, to_columns
 from sojourn.files.text import decode
 
 _ONE_COLUMN = "\x1f"  # a delimiter that no file has, so that 1,5 in a single column stays whole
@@ -27,11 +27,9 @@ _QUOTE_REMEDY = 'Close the quote or remove it. Inside quotes, write a quote as "
 
 def read_delimited(
     data: bytes, file: str, columns: Sequence[Column], options: TableOptions, spelling: Spelling
-) -> Grid:
-    otherwise = f"name its encoding with {spelled(spelling, 'encoding', 'NAME')}"
-    text, notes = decode(
-        data, encoding=options.encoding, fallback=options.fallback_encoding, otherwise=otherwise
-    )
+) -> RawTable:
+    advice = f"name its encoding with {spelled(spelling, 'encoding', 'NAME')}"
+    text, notes = decode(data, encoding=options.encoding, fallback=options.fallback_encoding, advice=advice)
     if not text or text.isspace():
         raise InputError("is empty", remedy="Save or export the table again.")
     if text.lstrip()[:9].lower().startswith(("<?xml", "<html", "<!doctype", "<table", "[{", '{"')):
@@ -40,7 +38,7 @@ def read_delimited(
     header = head[at]
     check_size(text.count("\n"), len(header), limits.TABLE_CELLS)
     body = _Body(delimiter, len(header))
-    cells, lines = gather(body.batches(islice(_lines(text), at + 1, None), at + 1), len(header))
+    cells, lines = to_columns(body.batches(islice(_lines(text), at + 1, None), at + 1), len(header))
     source = Source(file, delimiter=delimiter)
     remarks = {
         "Skipped as comments": body.comments,
@@ -51,7 +49,7 @@ def read_delimited(
     above = [
         (line, row) for line, row in enumerate(head[:at], 1) if any(row) and not row[0].startswith("sep=")
     ]
-    return Grid(
+    return RawTable(
         source=source, header=header, header_line=at + 1, columns=cells, lines=lines, above=above, notes=notes
     )
 

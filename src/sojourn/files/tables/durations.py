@@ -9,7 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from sojourn.files.tables.cells import shown
-from sojourn.files.tables.table import Table
+from sojourn.files.tables.table import InputTable
 from sojourn.files.tables.units import SECONDS, Unit, parse_unit
 from sojourn.runtime.arrays import Floats
 
@@ -31,7 +31,7 @@ _EARLY_DATE = re.compile(r"(1899|190[04])-\d\d-\d\d( [\d:.]+)?")
 
 
 def read_durations(
-    table: Table,
+    table: InputTable,
     name: str,
     unit: str | None,
     *,
@@ -47,12 +47,12 @@ def read_durations(
     if not (wanted and wanted.convertible):
         how = table.option("time_unit", "hours") if table.spelling == "caller" else "'unit: h' under 'time'"
         cause = "holds durations, but the unit of the other times is not a known unit of time"
-        raise table.fault(None, name, cause, f"Name it, as with {how}.")
+        raise table.error(cause, f"Name it, as with {how}.", column=name)
     return elapsed / (wanted.multiple * seconds[wanted.name])
 
 
 def converted(
-    table: Table,
+    table: InputTable,
     name: str,
     values: Floats,
     unit: str | None,
@@ -67,7 +67,7 @@ def converted(
         table.refuse(np.nan_to_num(values) != 0, name, f"is a plain number, not {label}", remedy)
     own, wanted = parse_unit(label or ""), parse_unit(unit or "")
     if own and own.is_rate and not is_rate:
-        raise table.fault(None, name, f"must hold times, but {label!r} is a unit of rates", "Convert it.")
+        raise table.error(f"must hold times, but {label!r} is a unit of rates", "Convert it.", column=name)
     if not label or not unit or label.lower() == unit.lower() or (own and wanted and own[:2] == wanted[:2]):
         return values
     header = shown(table.headers[name])
@@ -78,7 +78,7 @@ def converted(
         return values
     if not (own.convertible and wanted.convertible):
         remedy = "Use one unit of time, or name it plainly, as in (min), (h), (days) or (months)."
-        raise table.fault(None, name, f"is in {label!r}, which cannot be converted to {unit!r}", remedy)
+        raise table.error(f"is in {label!r}, which cannot be converted to {unit!r}", remedy, column=name)
     old, new = (each.multiple * seconds[each.name] for each in (own, wanted))
     year = f", with {seconds['years'] / 3600:,g} hours in a year" if _is_long(own) != _is_long(wanted) else ""
     per = "a rate per " if is_rate else ""
@@ -90,7 +90,7 @@ def _is_long(unit: Unit) -> bool:
     return unit.name in ("months", "years")
 
 
-def elapsed_seconds(table: Table, name: str) -> Floats | None:
+def elapsed_seconds(table: InputTable, name: str) -> Floats | None:
     """A column that is written like 6:30 or holds timedeltas, in seconds. None for any other column."""
     cells = table.cells[name]
     if cells.values.dtype.kind == "m":

@@ -11,15 +11,15 @@ from numpy.typing import NDArray
 
 from sojourn.errors import InputError
 from sojourn.files.tables.cells import Cells, cleaned, objects
-from sojourn.files.tables.grid import Grid, Source, row_texts
+from sojourn.files.tables.raw_table import RawTable, Source, row_texts
 
 
-def read_frame(frame: object) -> Grid:
+def read_frame(frame: object) -> RawTable:
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"a table must be a path or a DataFrame, not a {type(frame).__name__}")
     named = [(name, frame.index.get_level_values(at)) for at, name in enumerate(frame.index.names) if name]
     series: list[tuple[Any, Any]] = [*(entry for entry in named if entry[0] not in frame), *frame.items()]
-    return Grid(
+    return RawTable(
         source=Source(),
         header=row_texts(name[-1] if isinstance(name, tuple) else name for name, _ in series),
         header_line=None,

@@ -33,8 +33,8 @@ class Column:
     """A column to look for, whatever its letter case, spacing and stated unit: `Time (h)` is `time`.
 
     Its own name wins over its `aliases`, and those over its `fallbacks`. A `header` is the user's
-    choice, and replaces them all. The `numeric` columns of a table share their decimal mark. A `spare`
-    column is seldom needed, so where two could be it neither is taken.
+    choice, and replaces them all. The `numeric` columns of a table share their decimal mark. Where two
+    columns fit one that is `rarely_needed`, neither is taken.
     """
 
     name: str
@@ -43,7 +43,7 @@ class Column:
     numeric: bool = False
     fallbacks: Sequence[str] = ()
     header: str | None = None
-    spare: bool = False
+    rarely_needed: bool = False
 
     @cached_property
     def ranks(self) -> dict[str, int]:
@@ -127,10 +127,10 @@ def assign(header: Sequence[str], columns: Sequence[Column], spelling: Spelling)
             continue
         least = min(free.values())
         best = [at for at, rank in free.items() if rank == least]
-        if len(best) > 1 and column.spare:
+        if len(best) > 1 and column.rarely_needed:
             continue
         if len(best) > 1:
-            raise _rivals(column, [header[at] for at in best], spelling)
+            raise _ambiguous(column, [header[at] for at in best], spelling)
         positions[column.name] = best[0]
         taken.add(best[0])
     return {column.name: positions[column.name] for column in columns if column.name in positions}
@@ -146,7 +146,7 @@ def missing(column: Column, header: Sequence[str]) -> InputError:
     )
 
 
-def _rivals(column: Column, names: Sequence[str], spelling: Spelling) -> InputError:
+def _ambiguous(column: Column, names: Sequence[str], spelling: Spelling) -> InputError:
     choosable = spelling == "caller" and len(set(names)) > 1
     return InputError(
         f"the columns {shown(names[0])} and {shown(names[1])} could both be {column.name!r}",

@@ -1,6 +1,6 @@
 """Numbers as people write them, with either decimal mark and with thousands set apart.
 
-Texts are judged by their shape, in which every digit is a 9. A long column has few shapes.
+Texts are judged by their digit pattern, in which every digit is a 9. A long column has few patterns.
 """
 
 from __future__ import annotations
@@ -8,13 +8,12 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from itertools import count
+from itertools import compress, count
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn.files.tables.cells import selected
 from sojourn.runtime.arrays import Bools, Floats
 
 _BLOCK = 100_000
@@ -39,8 +38,8 @@ def in_ascii(texts: list[str]) -> list[str]:
     return texts if all(map(str.isascii, texts)) else [text.translate(_TYPOGRAPHY) for text in texts]
 
 
-def shapes(texts: Sequence[str], *, keep_zero: bool = False) -> tuple[list[str], NDArray[Any]]:
-    """The shapes of `texts`, and the index of each text's. `keep_zero` keeps the 0 of 0.5."""
+def digit_patterns(texts: Sequence[str], *, keep_zero: bool = False) -> tuple[list[str], NDArray[Any]]:
+    """The patterns of `texts`, and the index of each text's. `keep_zero` keeps the 0 of 0.5."""
     index: defaultdict[str, int] = defaultdict(count().__next__)
     codes = np.zeros(len(texts), dtype=np.int32)
     for start in range(0, len(texts), _BLOCK):
@@ -52,12 +51,12 @@ def shapes(texts: Sequence[str], *, keep_zero: bool = False) -> tuple[list[str],
     return list(index), codes
 
 
-class Numerals:
+class NumberTexts:
     """Texts that may be numbers. `valid[mark]` says which are, given that decimal mark."""
 
     def __init__(self, texts: list[str]) -> None:
         self.texts = in_ascii(texts)
-        self._shapes, self._codes = shapes(self.texts, keep_zero=True)
+        self._patterns, self._codes = digit_patterns(self.texts, keep_zero=True)
         self.valid = {mark: self._where(grammar.fullmatch) for mark, grammar in _GRAMMARS.items()}
 
     def only_with(self, mark: str) -> Bools:
@@ -69,29 +68,29 @@ class Numerals:
         return self.valid["."] & self.valid[","] & self.holding(mark)
 
     def holding(self, mark: str) -> Bools:
-        return self._where(lambda shape: mark in shape)
+        return self._where(lambda form: mark in form)
 
     def has_hundreds(self) -> bool:
         """Whether there are whole numbers just below a thousand, which make 1.234 look like the next."""
-        return "999" in self._shapes
+        return "999" in self._patterns
 
     def values(self, mark: str) -> Floats:
         """NaN where a text is not a number."""
         valid = self.valid[mark]
-        texts = self.texts if valid.all() else selected(self.texts, valid)
-        if mark == "," or any(set(shape) & set(", '") for shape in self._shapes):
+        texts = self.texts if valid.all() else list(compress(self.texts, valid.tolist()))
+        if mark == "," or any(set(form) & set(", '") for form in self._patterns):
             texts = "\n".join(texts).translate(_FOR_FLOAT[mark]).split()
         values = np.full(len(valid), np.nan)
         values[valid] = np.fromiter(map(float, texts), float, len(texts))
         return values
 
     def _where(self, test: Callable[[str], object]) -> Bools:
-        passed = np.array([len(shape) <= 400 and bool(test(shape)) for shape in self._shapes], dtype=bool)
+        passed = np.array([len(form) <= 400 and bool(test(form)) for form in self._patterns], dtype=bool)
         found: Bools = passed[self._codes]
         return found
 
 
-def customary_mark(numerals: Numerals, delimiter: str | None) -> str | None:
+def customary_mark(numerals: NumberTexts, delimiter: str | None) -> str | None:
     """The decimal mark of a column whose numbers prove neither, where custom leaves little doubt."""
     points, commas = numerals.ambiguous(".").any(), numerals.ambiguous(",").any()
     hundreds = numerals.has_hundreds()

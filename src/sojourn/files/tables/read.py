@@ -12,12 +12,12 @@ import numpy as np
 from sojourn import limits
 from sojourn.errors import InputError, listing
 from sojourn.files.tables.cells import Cells, shown
-from sojourn.files.tables.clutter import without_clutter
 from sojourn.files.tables.delimited import read_delimited
-from sojourn.files.tables.grid import Grid
 from sojourn.files.tables.header import Column, assign, key, split_unit
 from sojourn.files.tables.options import Spelling, TableOptions
-from sojourn.files.tables.table import Table
+from sojourn.files.tables.raw_table import RawTable
+from sojourn.files.tables.skipped_rows import data_rows_only
+from sojourn.files.tables.table import InputTable
 from sojourn.files.text import read_bytes
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ def read_table(
     *,
     options: TableOptions | None = None,
     spelling: Spelling = "key",
-) -> Table:
+) -> InputTable:
     """Read the `columns` of a CSV or TSV file, a workbook or a DataFrame. It has at least one row.
 
     Whatever is skipped or assumed is in the table's `notes`. Where the file is ambiguous, the error
@@ -51,53 +51,53 @@ def read_table(
 
 def open_table(
     source: TableSource, columns: Sequence[Column], *, options: TableOptions | None, spelling: Spelling
-) -> Table:
+) -> InputTable:
     """`read_table` for a caller that has yet to decide which of the columns it uses."""
     options = options or TableOptions()
-    grid = _grid(source, columns, options, spelling)
+    raw = _read_raw(source, columns, options, spelling)
     try:
-        positions = assign(grid.header, columns, spelling)
+        positions = assign(raw.header, columns, spelling)
     except InputError as error:
-        raise grid.source.locate(grid.source.hint_at_hidden_sheets(error), grid.header_line) from None
-    if len(grid.lines) and grid.header:
-        grid = without_clutter(grid, sorted(set(positions.values())))
-    if not len(grid.lines) or not grid.header:
-        raise grid.source.locate(InputError("has no rows of data", remedy="Add them below the header."))
-    warnings = list(grid.warnings)
-    if grid.hidden_lines and len(hidden := np.intersect1d(grid.lines, grid.hidden_lines)):
+        raise raw.source.locate(raw.source.hint_at_hidden_sheets(error), raw.header_line) from None
+    if len(raw.lines) and raw.header:
+        raw = data_rows_only(raw, sorted(set(positions.values())))
+    if not len(raw.lines) or not raw.header:
+        raise raw.source.locate(InputError("has no rows of data", remedy="Add them below the header."))
+    warnings = list(raw.warnings)
+    if raw.hidden_lines and len(hidden := np.intersect1d(raw.lines, raw.hidden_lines)):
         warnings.append(
-            f"Hidden rows were read like the others: {grid.source.name_lines(hidden)}. "
+            f"Hidden rows were read like the others: {raw.source.name_lines(hidden)}. "
             "Delete them if they should not count."
         )
-    return Table(
-        source=grid.source,
+    return InputTable(
+        source=raw.source,
         options=options,
         spelling=spelling,
-        cells={name: grid.columns[at] for name, at in positions.items()},
-        headers={name: grid.header[at] for name, at in positions.items()},
-        units=_stated_units(grid, positions),
-        others=_others(grid, positions),
+        cells={name: raw.columns[at] for name, at in positions.items()},
+        headers={name: raw.header[at] for name, at in positions.items()},
+        units=_stated_units(raw, positions),
+        others=_others(raw, positions),
         numeric=[column.name for column in columns if column.numeric and column.name in positions],
-        lines=grid.lines,
-        notes=list(grid.notes),
-        left_out=list(grid.left_out),
+        lines=raw.lines,
+        notes=list(raw.notes),
+        left_out=list(raw.left_out),
         warnings=warnings,
     )
 
 
-def _stated_units(grid: Grid, positions: Mapping[str, int]) -> dict[str, str]:
+def _stated_units(raw: RawTable, positions: Mapping[str, int]) -> dict[str, str]:
     units = {}
     for name, at in positions.items():
-        stem, unit = split_unit(grid.header[at])
-        if unit.lower() == "min" and f"{key(stem)}max" in map(key, grid.header):
-            cause = f"column {shown(grid.header[at])}: 'min' could mean minutes or the minimum"
-            raise grid.source.locate(InputError(cause, remedy="Rename the column."), grid.header_line)
-        if unit := grid.units.get(at) or unit:
+        stem, unit = split_unit(raw.header[at])
+        if unit.lower() == "min" and f"{key(stem)}max" in map(key, raw.header):
+            cause = f"column {shown(raw.header[at])}: 'min' could mean minutes or the minimum"
+            raise raw.source.locate(InputError(cause, remedy="Rename the column."), raw.header_line)
+        if unit := raw.units.get(at) or unit:
             units[name] = unit
     return units
 
 
-def note_columns(table: Table, used: Sequence[str], absent: Sequence[str] = ()) -> None:
+def note_columns(table: InputTable, used: Sequence[str], absent: Sequence[str] = ()) -> None:
     """Say which columns were taken under another name, and which were left out."""
     renamed = [name for name in used if key(table.headers[name]) != key(name)]
     if renamed:
@@ -114,7 +114,9 @@ def note_columns(table: Table, used: Sequence[str], absent: Sequence[str] = ()) 
             table.note(f"If column {shown(header)} is meant as {near[0]!r}, rename it.")
 
 
-def _grid(source: TableSource, columns: Sequence[Column], options: TableOptions, spelling: Spelling) -> Grid:
+def _read_raw(
+    source: TableSource, columns: Sequence[Column], options: TableOptions, spelling: Spelling
+) -> RawTable:
     if not isinstance(source, str | os.PathLike):
         from sojourn.files.tables.frames import read_frame
 
@@ -134,12 +136,10 @@ def _grid(source: TableSource, columns: Sequence[Column], options: TableOptions,
         raise
 
 
-def _others(grid: Grid, positions: Mapping[str, int]) -> dict[str, Cells]:
+def _others(raw: RawTable, positions: Mapping[str, int]) -> dict[str, Cells]:
     others: dict[str, Cells] = {}
-    taken = set(positions.values())
-    for at, (header, cells) in enumerate(zip(grid.header, grid.columns, strict=True)):
-        if at not in taken and (header or not cells.is_blank.all()):
-            others[header if header and header not in others else f"{header} (column {at + 1})".strip()] = (
-                cells
-            )
+    for at, (header, cells) in enumerate(zip(raw.header, raw.columns, strict=True)):
+        if at not in positions.values() and (header or not cells.is_blank.all()):
+            label = header if header and header not in others else f"{header} (column {at + 1})".strip()
+            others[label] = cells
     return others

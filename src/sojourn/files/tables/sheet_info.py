@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 
 from sojourn import limits
 from sojourn.errors import LimitError
-from sojourn.files.tables.grid import EXCEL_DAY_ZERO, check_size
+from sojourn.files.tables.raw_table import EXCEL_DAY_ZERO, check_size
 
 Position = tuple[int, int]  # row and column, counted from 0
 Area = tuple[Position, Position]  # first and last cell

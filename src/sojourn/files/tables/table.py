@@ -10,10 +10,10 @@ import numpy as np
 from sojourn import limits
 from sojourn.errors import InputError
 from sojourn.files.tables.cells import NOT_CALCULATED, SHEET_ERROR, Cells, shown
-from sojourn.files.tables.grid import Source
 from sojourn.files.tables.header import key, unit_in_words
-from sojourn.files.tables.numbers import Numerals, customary_mark
+from sojourn.files.tables.numbers import NumberTexts, customary_mark
 from sojourn.files.tables.options import Spelling, TableOptions, spelled
+from sojourn.files.tables.raw_table import Source
 from sojourn.files.tables.units import parse_unit, time_unit
 from sojourn.runtime.arrays import Bools, Floats, Ints
 
@@ -25,14 +25,14 @@ _MARK_NAMES = {".": "point", ",": "comma"}
 
 
 @dataclass(frozen=True, kw_only=True)
-class Table:
+class InputTable:
     """The rows of data of a table, with columns under the names by which they were asked for.
 
     `name in table` says whether a column is there. `headers` holds each as the file spells it, and
     `units` the unit that its header states. `others` are the columns that were not asked for, by
     header. `lines` gives each row's line in the file. `notes` say what was skipped or assumed; they
     grow as columns are read, so take them last. `left_out` repeats those about rows that could have been
-    data, and `warnings` say where the table may well have been misread.
+    data, and `warnings` say where the table may have been misread.
     """
 
     source: Source
@@ -47,7 +47,7 @@ class Table:
     notes: list[str]
     left_out: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    _numerals: dict[str, Numerals] = field(default_factory=dict, repr=False)
+    _numerals: dict[str, NumberTexts] = field(default_factory=dict, repr=False)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -55,7 +55,7 @@ class Table:
     def __contains__(self, name: str) -> bool:
         return name in self.cells
 
-    def take(self, keep: Bools) -> Table:
+    def take(self, keep: Bools) -> InputTable:
         """The rows that `keep` marks."""
         return replace(
             self,
@@ -90,11 +90,13 @@ class Table:
         """An option as this table's user would give it."""
         return spelled(self.spelling, name, value)
 
-    def fault(self, row: int | None, name: str | None, cause: str, remedy: str | None = None) -> InputError:
+    def error(
+        self, cause: str, remedy: str | None = None, *, column: str | None = None, row: int | None = None
+    ) -> InputError:
         """The error for a cell, a row, a column or the whole table. Rows are counted from 0."""
-        column = f"column {shown(self.headers[name])}: " if name else ""
+        place = f"column {shown(self.headers[column])}: " if column else ""
         line = None if row is None else int(self.lines[row])
-        return self.source.locate(InputError(column + cause, remedy=remedy), line)
+        return self.source.locate(InputError(place + cause, remedy=remedy), line)
 
     def refuse(self, rows: Bools, name: str, cause: str, remedy: str | None = None) -> None:
         """Raise for the first of the marked rows, if any. `cause` follows the quoted cell."""
@@ -102,7 +104,9 @@ class Table:
             row, more = int(rows.argmax()), int(rows.sum()) - 1
             rest = f" (as in {more:,} more {'row' if more == 1 else 'rows'})" if more else ""
             text = self.cells[name].text_at(row)
-            raise self.fault(row, name, f"{shown(text) if text else 'the cell'} {cause}{rest}", remedy)
+            raise self.error(
+                f"{shown(text) if text else 'the cell'} {cause}{rest}", remedy, column=name, row=row
+            )
 
     def blank(self, name: str) -> Bools:
         return self.cells[name].rows(self.cells[name].is_blank)
@@ -117,7 +121,9 @@ class Table:
             errors = cells.matching(SHEET_ERROR)
             if errors.any() and cells.text_at(int(errors.argmax())) == NOT_CALCULATED:
                 remedy = "Open the file in a spreadsheet program, recalculate all formulas, and save it."
-                raise self.fault(int(errors.argmax()), name, "the formula has not been calculated", remedy)
+                raise self.error(
+                    "the formula has not been calculated", remedy, column=name, row=int(errors.argmax())
+                )
             remedy = "Correct the cell or its formula, and save again."
             self.refuse(errors, name, "is a spreadsheet's error, not a value", remedy)
 
@@ -160,10 +166,10 @@ class Table:
             found[cells.is_text] = valid["."] | valid[","]
         return cells.rows(found)
 
-    def _read(self, name: str) -> Numerals:
+    def _read(self, name: str) -> NumberTexts:
         if name not in self._numerals:
             cells = self.cells[name]
-            self._numerals[name] = Numerals(cells.values[cells.is_text].tolist())
+            self._numerals[name] = NumberTexts(cells.values[cells.is_text].tolist())
         return self._numerals[name]
 
     def _rows(self, name: str, of_texts: Bools) -> Bools:
@@ -205,7 +211,7 @@ class Table:
             text = numerals.texts[int(shown_for.argmax())]
             self.note(
                 f"Column {shown(self.headers[name])} is read with a decimal {_MARK_NAMES[mark]}: "
-                f"{shown(text)} is {Numerals([text]).values(mark)[0]:.15g}."
+                f"{shown(text)} is {NumberTexts([text]).values(mark)[0]:.15g}."
             )
         return mark
 
@@ -220,7 +226,7 @@ class Table:
             self.refuse(
                 self._rows(name, doubtful),
                 name,
-                "is ambiguous: its mark could be the decimal mark, or set thousands apart",
+                "is ambiguous: its mark could be the decimal mark, or a thousands separator",
                 f"Name the decimal mark with {self.option('decimal', '.')} or {self.option('decimal', ',')}.",
             )
         return mark or "."

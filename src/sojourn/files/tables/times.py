@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from sojourn.files.tables.cells import shown
-from sojourn.files.tables.dates import DAY, SECOND, Dates, microseconds, midnight, written
-from sojourn.files.tables.grid import EXCEL_DAY_ZERO
+from sojourn.files.tables.dates import DAY, SECOND, Dates, midnight, written
 from sojourn.files.tables.header import key
-from sojourn.files.tables.table import Table
+from sojourn.files.tables.raw_table import EXCEL_DAY_ZERO
+from sojourn.files.tables.table import InputTable
 from sojourn.runtime.arrays import Bools, Floats
 
 ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -50,12 +50,8 @@ class Times:
     utc_offset: float | None = None
 
 
-def read_times(
-    table: Table, names: Sequence[str], *, optional: Sequence[str] = (), dated: bool | None = None
-) -> Times:
+def read_times(table: InputTable, names: Sequence[str], *, dated: bool | None) -> Times:
     """Read columns that share one form. `dated` is what the user has said or implied about them."""
-    for name in names:
-        table.check_filled(name, optional=name in optional)
     numeric = {name: table.is_number(name) for name in names}
     other = {name: ~numeric[name] & ~table.blank(name) for name in names}
     numbers, others = (sum(int(rows.sum()) for rows in each.values()) for each in (numeric, other))
@@ -74,7 +70,7 @@ def read_times(
     return times
 
 
-def as_instants(table: Table, numbers: Floats, form: str) -> Floats:
+def as_instants(table: InputTable, numbers: Floats, form: str) -> Floats:
     """Dates that are written as numbers."""
     if form == "serial":  # to the second, since a serial's decimals are rounded
         zero = table.source.day_zero
@@ -88,20 +84,20 @@ def as_instants(table: Table, numbers: Floats, form: str) -> Floats:
     return np.round(numbers * (SECOND if form == "unix" else SECOND / 1000))
 
 
-def _refuse_placeholders(table: Table, name: str, instants: Floats) -> None:
+def _refuse_placeholders(table: InputTable, name: str, instants: Floats) -> None:
     """Databases write 9999-12-31 or 1900-01-01 for a date that is not known."""
     unreal = (instants < _REAL_DATES[0]) | (instants >= _REAL_DATES[1])
     unreal |= (instants >= _DAY_ZERO[0]) & (instants < _DAY_ZERO[1])
     remedy = "Correct it. The end of an outage that is still going on may be left blank."
-    table.refuse(unreal, name, "is too far off to be a real date", remedy)
+    table.refuse(unreal, name, "is too early or too late to be a real date", remedy)
 
 
-def _has_dates(table: Table, rows: Mapping[str, Bools]) -> bool:
+def _has_dates(table: InputTable, rows: Mapping[str, Bools]) -> bool:
     first = [table.cells[name].text_at(int(marked.argmax())) for name, marked in rows.items() if marked.any()]
     return bool(Dates(first).parsed.any())
 
 
-def _refuse_mixture(table: Table, odd: Mapping[str, Bools], kind: str, usual: str) -> None:
+def _refuse_mixture(table: InputTable, odd: Mapping[str, Bools], kind: str, usual: str) -> None:
     remedy = (
         "Write all as dates or all as ages. If the numbers are a spreadsheet's dates, give "
         f"{table.option('date_order', 'serial')}."
@@ -110,7 +106,7 @@ def _refuse_mixture(table: Table, odd: Mapping[str, Bools], kind: str, usual: st
         table.refuse(rows, name, f"is a {kind} among {usual}s", remedy)
 
 
-def _from_numbers(table: Table, values: Mapping[str, Floats], dated: bool | None) -> Times:
+def _from_numbers(table: InputTable, values: Mapping[str, Floats], dated: bool | None) -> Times:
     every = np.concatenate(list(values.values())) if len(values) > 1 else next(iter(values.values()))
     low, high = np.fmin.reduce(every), np.fmax.reduce(every)
     first = next(iter(values))
@@ -119,7 +115,7 @@ def _from_numbers(table: Table, values: Mapping[str, Floats], dated: bool | None
         form = next((form for form, (least, most) in _RANGES.items() if least <= low <= high <= most), None)
     if not form:
         if first not in table.units and _LIKELY_SERIALS[0] <= low <= high <= _LIKELY_SERIALS[1]:
-            _doubt_serials(table, first, every, settled=dated is not None)
+            _check_not_serials(table, first, every, settled=dated is not None)
         return Times(values)
     instants = {name: as_instants(table, numbers, form) for name, numbers in values.items()}
     for name in values:
@@ -135,28 +131,28 @@ def _from_numbers(table: Table, values: Mapping[str, Floats], dated: bool | None
     return Times(instants, dated=True, order=form)
 
 
-def _doubt_serials(table: Table, name: str, numbers: Floats, *, settled: bool) -> None:
+def _check_not_serials(table: InputTable, name: str, numbers: Floats, *, settled: bool) -> None:
     ends = as_instants(table, np.array([np.nanmin(numbers), np.nanmax(numbers)]), "serial")
     span = " to ".join(written(end)[:10] for end in ends)
     doubt = f"could also be a spreadsheet's dates, from {span}"
     for_dates = f"{table.option('date_order', 'serial')} if they are dates"
     if not settled and len(np.unique(numbers)) > 2:
         remedy = f"Give {for_dates}, or their unit with {table.option('time_unit', 'NAME')} if they are ages."
-        raise table.fault(None, name, f"the times could be ages, but {doubt}", remedy)
+        raise table.error(f"the times could be ages, but {doubt}", remedy, column=name)
     table.note(f"The times are read as ages, but {doubt}. Give {for_dates}.")
 
 
 class _DateColumn:
     """The cells of a column that are marked as dates, row by row."""
 
-    def __init__(self, table: Table, name: str, marked: Bools) -> None:
+    def __init__(self, table: InputTable, name: str, marked: Bools) -> None:
         self.name, self.marked = name, marked
         self._cells = cells = table.cells[name]
         self._native = cells.values.dtype.kind == "M"
         dates = self._dates = Dates([] if self._native else cells.texts)
         if self._native:
             self.open = self.dotted = self.short = np.zeros_like(marked)
-            zone = np.nan if cells.utc_offset is None else microseconds(cells.utc_offset)
+            zone = np.nan if cells.utc_offset is None else cells.utc_offset.total_seconds() * SECOND
             self.offset = np.full(len(marked), zone)
         else:
             self.open, self.dotted, self.short = map(cells.rows, (dates.open, dates.dotted, dates.short))
@@ -167,7 +163,7 @@ class _DateColumn:
         return np.where(self.marked, values[self._cells.codes], np.nan)
 
 
-def _from_dates(table: Table, marked: Mapping[str, Bools]) -> Times:
+def _from_dates(table: InputTable, marked: Mapping[str, Bools]) -> Times:
     columns = [_DateColumn(table, name, rows) for name, rows in marked.items()]
     is_open = any(column.open.any() for column in columns)
     given = table.options.date_order if table.options.date_order in ORDER_WORDS else None
@@ -186,7 +182,7 @@ def _from_dates(table: Table, marked: Mapping[str, Bools]) -> Times:
     return Times(dict(zip(marked, instants, strict=True)), True, order if is_open else given, offset)
 
 
-def _refuse_unread(table: Table, column: _DateColumn, rows: Bools, order: str) -> None:
+def _refuse_unread(table: InputTable, column: _DateColumn, rows: Bools, order: str) -> None:
     table.refuse(
         rows & column.open,
         column.name,
@@ -201,7 +197,7 @@ def _refuse_unread(table: Table, column: _DateColumn, rows: Bools, order: str) -
     )
 
 
-def _choose_order(table: Table, columns: Sequence[_DateColumn], readings: dict[str, Floats]) -> str:
+def _choose_order(table: InputTable, columns: Sequence[_DateColumn], readings: dict[str, Floats]) -> str:
     """The one order in which all dates are valid."""
     spans = {order: np.nanmax(found) - np.nanmin(found) for order, found in readings.items()}
     # 31/01/24 is also 24 January 2031, but read that way a log is scattered over decades.
@@ -209,9 +205,9 @@ def _choose_order(table: Table, columns: Sequence[_DateColumn], readings: dict[s
         del readings["ymd"]
     if "dmy" in readings and all((column.dotted == column.open).all() for column in columns):
         readings.pop("mdy", None)  # 03.04.2021 is day first wherever it is in use
-    order, *rivals = readings
-    for rival in rivals:
-        for column, one, other in zip(columns, readings[order], readings[rival], strict=True):
+    order, *alternatives = readings
+    for alternative in alternatives:
+        for column, one, other in zip(columns, readings[order], readings[alternative], strict=True):
             if (differ := column.open & (one != other)).any():
                 row = differ.argmax()
                 table.refuse(
@@ -231,7 +227,7 @@ def _choose_order(table: Table, columns: Sequence[_DateColumn], readings: dict[s
     return order
 
 
-def _refuse_half_converted(table: Table, column: _DateColumn, instants: Floats, order: str) -> None:
+def _refuse_half_converted(table: InputTable, column: _DateColumn, instants: Floats, order: str) -> None:
     """A spreadsheet set to the other order makes a wrong date of 03/04/2021, and text of 13/04/2021."""
     converted = column.marked & ~column.open
     if table.source.sheet is None or not converted.any() or not column.open.any():
@@ -248,7 +244,7 @@ def _refuse_half_converted(table: Table, column: _DateColumn, instants: Floats, 
         )
 
 
-def _zone(table: Table, columns: Sequence[_DateColumn], instants: Floats) -> float | None:
+def _zone(table: InputTable, columns: Sequence[_DateColumn], instants: Floats) -> float | None:
     offsets = np.stack([np.where(column.marked, column.offset, np.nan) for column in columns])
     if np.isnan(offsets).all():
         return None

@@ -15,10 +15,10 @@ from sojourn import limits
 from sojourn.errors import InputError, listing, unknown
 from sojourn.files.tables.archive import Archive
 from sojourn.files.tables.cells import NOT_CALCULATED, SHEET_ERROR
-from sojourn.files.tables.grid import Grid, Source, check_size, gather, row_texts
 from sojourn.files.tables.header import HEAD_ROWS, Column, best_header, key
 from sojourn.files.tables.ods import scan_ods
 from sojourn.files.tables.options import Spelling, TableOptions, spelled
+from sojourn.files.tables.raw_table import RawTable, Source, check_size, row_texts, to_columns
 from sojourn.files.tables.sheet_info import Area, SheetInfo
 from sojourn.files.tables.xls import scan_xls
 from sojourn.files.tables.xlsx import scan_xlsx
@@ -64,7 +64,7 @@ class _Sheet:
                 "If they have not been calculated, recalculate them all and save the file."
             )
 
-    def grid(self, file: str, hidden_sheets: Sequence[str]) -> Grid:
+    def raw_table(self, file: str, hidden_sheets: Sequence[str]) -> RawTable:
         at = self.header_row
         # As keys True and 1 are the same, so booleans become words first.
         body = [
@@ -73,9 +73,9 @@ class _Sheet:
             else row
             for row in self.rows[at + 1 :]
         ]
-        cells, lines = gather([(body, np.arange(len(body)) + at + 2)], len(self.head[at]))
+        cells, lines = to_columns([(body, np.arange(len(body)) + at + 2)], len(self.head[at]))
         height = len(self.rows)
-        return Grid(
+        return RawTable(
             source=Source(file, self.name, day_zero=self.info.day_zero, hidden_sheets=hidden_sheets),
             header=self.head[at],
             header_line=at + 1,
@@ -109,7 +109,7 @@ def _fill_merged(rows: list[list[Any]], areas: Sequence[Area]) -> bool:
 
 def read_workbook(
     data: bytes, file: str, columns: Sequence[Column], options: TableOptions, spelling: Spelling
-) -> Grid:
+) -> RawTable:
     tables: list[_Sheet] = []
     filled: list[str] = []
     with _damage_reported():
@@ -141,7 +141,7 @@ def read_workbook(
             f"The table was read from the hidden sheet {chosen.name!r}, as no visible sheet has one. "
             f"If that is right, give {spelled(spelling, 'sheet', chosen.name)}."
         )
-    return chosen.grid(file, hidden if found else ())
+    return chosen.raw_table(file, hidden if found else ())
 
 
 def _open(data: bytes) -> tuple[CalamineWorkbook, Callable[[str], SheetInfo]]:

@@ -61,7 +61,7 @@ class Source:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Grid:
+class RawTable:
     """`above` holds the rows before the header by line. `units` are those that the source itself states."""
 
     source: Source
@@ -81,7 +81,7 @@ def row_texts(row: Iterable[Any]) -> list[str]:
     return [as_text(value) for value in cleaned(list(row))]
 
 
-def gather(batches: Iterable[Batch], width: int) -> tuple[list[Cells], Ints]:
+def to_columns(batches: Iterable[Batch], width: int) -> tuple[list[Cells], Ints]:
     """Turn rows into columns."""
     builders = [CellsBuilder() for _ in range(width)]
     lines = [np.zeros(0, dtype=np.int64)]

@@ -15,8 +15,8 @@ from sojourn.files.logs.options import LogOptions, Moment
 from sojourn.files.tables.cells import cleaned, shown
 from sojourn.files.tables.dates import DAY, HOUR, SECOND, Dates, written
 from sojourn.files.tables.durations import converted, elapsed_seconds, read_durations
-from sojourn.files.tables.numbers import Numerals
-from sojourn.files.tables.table import Table
+from sojourn.files.tables.numbers import NumberTexts
+from sojourn.files.tables.table import InputTable
 from sojourn.files.tables.times import ORDER_WORDS, Times, as_instants, read_times
 from sojourn.files.tables.units import SECONDS, parse_unit, time_unit
 from sojourn.model.logs import by_unit_and_time, in_order
@@ -26,7 +26,7 @@ from sojourn.runtime.options import spell
 _RESOLUTIONS = (DAY, HOUR, 60 * SECOND, SECOND, SECOND / 1000, 1.0)
 
 
-class Timeline:
+class LogTimes:
     """The units of a log's rows, and their `times` by role, as the file gives them: ages or instants.
 
     `origin` is the time at which a unit with no start of its own has age 0, and `until` that at which
@@ -34,12 +34,7 @@ class Timeline:
     """
 
     def __init__(
-        self,
-        table: Table,
-        roles: Sequence[str],
-        *,
-        optional: Sequence[str] = (),
-        options: LogOptions,
+        self, table: InputTable, roles: Sequence[str], optional: Sequence[str], options: LogOptions
     ) -> None:
         self.table = table
         origin, until, unit_of_time = options.origin, options.until, options.time_unit
@@ -53,7 +48,7 @@ class Timeline:
         else:
             implied = [not _is_number(moment) for moment in (origin, until) if moment is not None]
             dated = True if any(implied) else False if unit_of_time or stated else None
-            self._read = read_times(table, roles, optional=optional, dated=dated)
+            self._read = read_times(table, roles, dated=dated)
         self.times, self.dated = self._read.values, self._read.dated
         if not elapsed and not self.dated:
             self.times = {role: converted(table, role, times, stated) for role, times in self.times.items()}
@@ -81,15 +76,10 @@ class Timeline:
         for role, times in self.times.items():
             early = times < origins[self.unit]
             if self.dated or self._origin_given:
-                self.table.refuse(
-                    early, role, f"is before the origin, {self.show(self.origin)}", f"Move {spell('origin')}."
-                )
-            self.table.refuse(
-                early,
-                role,
-                "is a negative age",
-                f"Correct it, or give the time of age 0 as {spell('origin')}.",
-            )
+                cause = f"is before the origin, {self.show(self.origin)}"
+                self.table.refuse(early, role, cause, f"Give an earlier {spell('origin')}.")
+            remedy = f"Correct it, or give the time of age 0 as {spell('origin')}."
+            self.table.refuse(early, role, "is a negative age", remedy)
         self._note_origins(int(has_own.sum()), what)
         return origins
 
@@ -97,9 +87,7 @@ class Timeline:
         ages = times - origins
         ages /= self._scale
         if ages.max(initial=0) > limits.MAGNITUDE:
-            raise self.table.fault(
-                None, None, f"an age is beyond {limits.MAGNITUDE:g}", "Choose other units."
-            )
+            raise self.table.error(f"an age is beyond {limits.MAGNITUDE:g}", "Choose other units.")
         return ages
 
     def observed(self, unit: Ints) -> tuple[list[str], Ints]:
@@ -108,8 +96,8 @@ class Timeline:
         if present.all():
             return self.units, np.arange(len(present))
         if not present.any():
-            raise self.table.fault(
-                None, None, f"nothing was observed by the time of {spell('until')}", "Give a later one."
+            raise self.table.error(
+                f"nothing was observed by the time of {spell('until')}", "Give a later one."
             )
         gone = [self.units[index] for index in np.flatnonzero(~present).tolist()]
         self.table.note_left_out(f"Left out, as not yet observed at {spell('until')}: {listing(gone)}.")
@@ -127,9 +115,9 @@ class Timeline:
         """`times` are those of the events of units that have no start of their own."""
         if self.dated and not self._origin_given and (times == self.origin).any():
             self._starts_at_event = True
-            self.table.warnings.append(
-                f"The log does not say when observation began, so its first {event} stands at age 0. "
-                "That overstates the early rate, most of all in a power law: "
+            self.table.warn(
+                f"The log does not say when observation began, so its first {event} is at age 0. "
+                "That overstates the early failure rate, most of all in a power-law (Crow-AMSAA) model: "
                 f"give the date with {spell('origin')}."
             )
 
@@ -138,10 +126,10 @@ class Timeline:
         if count and self.until is None:
             self._open_units = count
             if len(self.units) == 1:
-                self.table.note(f"{sentence} If it went on, give {spell('until')}.")
+                self.table.note(f"{sentence} If observation continued, give {spell('until')}.")
             else:
-                bias = f"If it went on, rates come out too high and seem to rise: give {spell('until')}."
-                self.table.warnings.append(f"{sentence} {bias}")
+                bias = f"If it continued, rates are too high and seem to rise: give {spell('until')}."
+                self.table.warn(f"{sentence} {bias}")
 
     def lengths(self, role: str) -> Floats:
         """A column of lengths of time, on the scale of `times`. A blank is NaN."""
@@ -157,7 +145,7 @@ class Timeline:
             return lengths
         if not ((own := parse_unit(unit or "")) and own.convertible):
             remedy = "Put it in the header, as in 'duration (h)'."
-            raise table.fault(None, role, "needs a unit of time, as the other times are dates", remedy)
+            raise table.error("needs a unit of time, as the other times are dates", remedy, column=role)
         seconds = lengths * own.multiple * SECONDS[own.name]
         table.refuse(seconds > 1000 * SECONDS["years"], role, "is over a thousand years", "Correct it.")
         return np.round(seconds * SECOND)
@@ -169,9 +157,9 @@ class Timeline:
         if self._file_unit and not own:
             table.note(f"Column {header} states no unit, and is taken to be in {self._file_unit}.")
         elif unit and not self._file_unit:
-            remedy = f"Give the unit of the ages, as in {table.option('time_unit', 'hours')}."
+            remedy = f"Give the unit of the ages, as in {spell('time_unit', 'hours')}."
             if unit.name in ("milliseconds", "seconds", "minutes", "m"):  # ages seldom are
-                raise table.fault(None, role, f"is in {own!r}, but the ages state no unit", remedy)
+                raise table.error(f"is in {own!r}, but the ages state no unit", remedy, column=role)
             table.warn(f"The ages state no unit, and are taken to be in {own} like column {header}. {remedy}")
             self.time_unit = self._file_unit = own
         return self._file_unit
@@ -220,7 +208,7 @@ class Timeline:
             return wanted or asked, 1.0
         if wanted is None or not (own and own.convertible):
             cause = f"the times are in {stated}, which cannot be turned into {asked}"
-            raise self.table.fault(None, None, cause, f"Leave out {spell('time_unit')}.")
+            raise self.table.error(cause, f"Leave out {spell('time_unit')}.")
         options = f"{spell('origin')} and {spell('until')}"
         self.table.note(f"Times are converted from {own} to {wanted}. Any {options} are in {own}.")
         return wanted, SECONDS[wanted] / (own.multiple * SECONDS[own.name])
@@ -229,7 +217,7 @@ class Timeline:
         text = cleaned([str(moment)])[0]
         in_numbers = self._read.order not in (None, *ORDER_WORDS)
         if _is_number(moment) and (in_numbers or not self.dated):
-            number = Numerals([text]).values(self.table.options.decimal or ".")
+            number = NumberTexts([text]).values(self.table.options.decimal or ".")
             if isinstance(moment, int | float) and abs(moment) <= limits.MAGNITUDE:
                 number[0] = moment
             if self.dated and abs(number[0]) < 1e15:
@@ -280,11 +268,11 @@ def lasts(unit: Ints) -> Bools:
 
 
 def _is_number(moment: Moment) -> bool:
-    valid = Numerals(cleaned([str(moment)])).valid
+    valid = NumberTexts(cleaned([str(moment)])).valid
     return bool(valid["."][0] or valid[","][0])
 
 
-def _holds_elapsed_times(table: Table, role: str) -> bool:
+def _holds_elapsed_times(table: InputTable, role: str) -> bool:
     """Whether a column holds ages as durations. Times of day and dates can look like them."""
     cells = table.cells[role]
     if cells.values.dtype.kind == "m":
@@ -302,17 +290,14 @@ def _holds_elapsed_times(table: Table, role: str) -> bool:
 
 
 def _read_elapsed(
-    table: Table, roles: Sequence[str], elapsed: Sequence[str], label: str | None
+    table: InputTable, roles: Sequence[str], elapsed: Sequence[str], label: str | None
 ) -> tuple[Times, str]:
     """Times of which some are durations, and the unit that they are turned into: by default days."""
     unit = time_unit(label or "days") or str(label)
     if ":" in unit:
         unit = str(parse_unit(unit) or unit)
-    if not label and (
-        plain := [role for role in roles if role not in elapsed and not table.blank(role).all()]
-    ):
-        remedy = (
-            f"Write all times alike, or give the unit of numbers with {table.option('time_unit', 'NAME')}."
-        )
-        raise table.fault(None, plain[0], "has no unit of time, but another column holds durations", remedy)
+    plain = [role for role in roles if role not in elapsed and not table.blank(role).all()]
+    if plain and not label:
+        remedy = f"Write all times alike, or give the unit of numbers with {spell('time_unit', 'NAME')}."
+        raise table.error("has no unit of time, but another column holds durations", remedy, column=plain[0])
     return Times({role: read_durations(table, role, unit, optional=True) for role in roles}), unit

@@ -10,8 +10,8 @@ import numpy as np
 
 from sojourn.errors import InputError
 from sojourn.files.tables.cells import SHEET_ERROR, Cells, shown
-from sojourn.files.tables.grid import Grid
 from sojourn.files.tables.header import key, starts_as_number
+from sojourn.files.tables.raw_table import RawTable
 from sojourn.files.tables.units import USAGE_UNITS, parse_unit
 from sojourn.runtime.arrays import Bools
 
@@ -28,40 +28,40 @@ _COMMENT = re.compile(r"#.*|```.*")
 _UNIT = re.compile(r"[(\[](.*)[)\]]|(-|%|1/[a-z]+|[kmg]wh?|[ymd]{2,4}[-/.][ymd]{2}.*)", re.IGNORECASE)
 
 
-def without_clutter(grid: Grid, wanted: Collection[int]) -> Grid:
+def data_rows_only(raw: RawTable, wanted: Collection[int]) -> RawTable:
     """Only the rows of data, with a note on all else but blank rows. `wanted` are the columns in use."""
-    blank = np.logical_and.reduce([cells.rows(cells.is_blank) for cells in grid.columns])
-    grid = _without(grid, blank, None)
-    grid = _without(grid, _comments(grid), "comments", like_data=True)
-    grid = _without(grid, _repeated_headers(grid, wanted), "repeats of the header")
-    grid = _without_units(grid)
-    grid = _without(grid, _totals(grid, wanted), "totals", like_data=True)
-    return _with_titles_noted(grid, wanted)
+    blank = np.logical_and.reduce([cells.rows(cells.is_blank) for cells in raw.columns])
+    raw = _without(raw, blank, None)
+    raw = _without(raw, _comments(raw), "comments", like_data=True)
+    raw = _without(raw, _repeated_headers(raw, wanted), "repeats of the header")
+    raw = _without_units(raw)
+    raw = _without(raw, _totals(raw, wanted), "totals", like_data=True)
+    return _with_titles_noted(raw, wanted)
 
 
-def _without(grid: Grid, rows: Bools, kind: str | None, *, like_data: bool = False) -> Grid:
+def _without(raw: RawTable, rows: Bools, kind: str | None, *, like_data: bool = False) -> RawTable:
     if not rows.any():
-        return grid
-    notes = [f"Skipped as {kind}: {grid.source.name_lines(grid.lines[rows])}."] if kind else []
-    columns = [cells.take(~rows) for cells in grid.columns]
-    left_out = [*grid.left_out, *notes] if like_data else grid.left_out
+        return raw
+    notes = [f"Skipped as {kind}: {raw.source.name_lines(raw.lines[rows])}."] if kind else []
+    columns = [cells.take(~rows) for cells in raw.columns]
+    left_out = [*raw.left_out, *notes] if like_data else raw.left_out
     return replace(
-        grid, columns=columns, lines=grid.lines[~rows], notes=[*grid.notes, *notes], left_out=left_out
+        raw, columns=columns, lines=raw.lines[~rows], notes=[*raw.notes, *notes], left_out=left_out
     )
 
 
-def _row(grid: Grid, row: int) -> list[str]:
-    return [cells.text_at(row) for cells in grid.columns]
+def _row(raw: RawTable, row: int) -> list[str]:
+    return [cells.text_at(row) for cells in raw.columns]
 
 
-def _comments(grid: Grid) -> Bools:
+def _comments(raw: RawTable) -> Bools:
     """Rows that begin with #, unless that is part of a name such as #1 or of an error such as #REF!."""
-    first = grid.columns[0]
-    if grid.source.file is None or not ("\n#" in first.words or "\n```" in first.words):
-        return np.zeros(len(grid.lines), dtype=bool)
+    first = raw.columns[0]
+    if raw.source.file is None or not ("\n#" in first.words or "\n```" in first.words):
+        return np.zeros(len(raw.lines), dtype=bool)
     marked = first.matching(_COMMENT) & ~first.matching(SHEET_ERROR)
     alone = np.ones(len(marked), dtype=bool)
-    for cells in grid.columns[1:]:
+    for cells in raw.columns[1:]:
         alone &= cells.rows(cells.is_blank)
     if marked.all():
         return alone & ~first.matching(re.compile(r"#\w+"))
@@ -70,22 +70,22 @@ def _comments(grid: Grid) -> Bools:
     return marked & (alone | ~first.rows(numbered))
 
 
-def _repeated_headers(grid: Grid, wanted: Collection[int]) -> Bools:
+def _repeated_headers(raw: RawTable, wanted: Collection[int]) -> Bools:
     """Headers in the middle, as files that were joined have them."""
-    repeated = np.full(len(grid.lines), bool(wanted))
+    repeated = np.full(len(raw.lines), bool(wanted))
     for at in wanted:
-        name = grid.header[at].lstrip("# ")
-        if f"\n{name.lower()}\n" not in grid.columns[at].words:
+        name = raw.header[at].lstrip("# ")
+        if f"\n{name.lower()}\n" not in raw.columns[at].words:
             return np.zeros_like(repeated)
-        repeated &= grid.columns[at].matching(re.compile(re.escape(name), re.IGNORECASE))
+        repeated &= raw.columns[at].matching(re.compile(re.escape(name), re.IGNORECASE))
     return repeated
 
 
-def _without_units(grid: Grid) -> Grid:
+def _without_units(raw: RawTable) -> RawTable:
     """Take a row of units, such as `, h, MW`, from below the header."""
-    if len(grid.lines) < 2:
-        return grid
-    first, second = _row(grid, 0), _row(grid, 1)
+    if len(raw.lines) < 2:
+        return raw
+    first, second = _row(raw, 0), _row(raw, 1)
     units: dict[int, str] = {}
     for at, (cell, below) in enumerate(zip(first, second, strict=True)):
         if marked := _UNIT.fullmatch(cell):
@@ -93,10 +93,10 @@ def _without_units(grid: Grid) -> Grid:
         elif not starts_as_number(cell) and _is_unit(cell) and starts_as_number(below):
             units[at] = cell
         elif cell:
-            return grid
+            return raw
     if not any(starts_as_number(second[at]) and not units[at].isdigit() for at in units):
-        return grid
-    return _without(replace(grid, units=units), np.arange(len(grid.lines)) == 0, "a row of units")
+        return raw
+    return _without(replace(raw, units=units), np.arange(len(raw.lines)) == 0, "a row of units")
 
 
 def _is_unit(text: str) -> bool:
@@ -104,31 +104,31 @@ def _is_unit(text: str) -> bool:
     return bool(unit and unit.convertible and unit.multiple == 1) or key(text) in USAGE_UNITS
 
 
-def _totals(grid: Grid, wanted: Collection[int]) -> Bools:
+def _totals(raw: RawTable, wanted: Collection[int]) -> Bools:
     """Totals at the foot of the table, and subtotals anywhere."""
-    totals, subtotals, statistics = np.zeros((3, len(grid.lines)), dtype=bool)
-    for cells, rows in _row_labels(grid, wanted):
+    totals, subtotals, statistics = np.zeros((3, len(raw.lines)), dtype=bool)
+    for cells, rows in _row_labels(raw, wanted):
         totals |= rows & cells.matching(_TOTAL)
         subtotals |= rows & _subtotals(cells)
         statistics |= rows & cells.matching(_STATISTIC)
     foot = np.logical_and.accumulate((totals | subtotals | statistics)[::-1])[::-1]
     doubtful = np.flatnonzero(totals | (statistics & foot))
-    labels = [next(filter(None, _row(grid, row))) for row in doubtful[:20].tolist()]
+    labels = [next(filter(None, _row(raw, row))) for row in doubtful[:20].tolist()]
     if not foot[doubtful].all() or len(set(labels)) < len(labels):
         error = InputError(
             f"{shown(labels[0])} could be a name or a row of totals",
             remedy="Rename it if it is a name, and delete the row if not.",
         )
-        raise grid.source.locate(error, int(grid.lines[doubtful[0]]))
+        raise raw.source.locate(error, int(raw.lines[doubtful[0]]))
     return np.logical_or(foot, subtotals)
 
 
-def _row_labels(grid: Grid, wanted: Collection[int]) -> Iterator[tuple[Cells, Bools]]:
+def _row_labels(raw: RawTable, wanted: Collection[int]) -> Iterator[tuple[Cells, Bools]]:
     """Columns with a word such as Total, and the rows that open there and otherwise have only numbers."""
-    leading = np.ones(len(grid.lines), dtype=bool)
-    for at, cells in enumerate(grid.columns):
+    leading = np.ones(len(raw.lines), dtype=bool)
+    for at, cells in enumerate(raw.columns):
         if any(word in cells.words for word in (*_TOTAL_WORDS, *_STATISTICS)):
-            others = [grid.columns[other] for other in wanted if other != at]
+            others = [raw.columns[other] for other in wanted if other != at]
             rows = leading & _only_numbers(others, len(leading))
             if at not in wanted:  # a remark such as "total" beside a full row of data is only a remark
                 gaps = np.logical_or.reduce([other.rows(other.is_blank) for other in others])
@@ -154,16 +154,16 @@ def _subtotals(cells: Cells) -> Bools:
     return cells.rows(np.array([bool(match and (match[1] or match[2]) in names) for match in matches]))
 
 
-def _with_titles_noted(grid: Grid, wanted: Collection[int]) -> Grid:
-    if not grid.above:
-        return grid
-    line, last = grid.above[-1]
-    if len(grid.lines) and line + 1 == grid.header_line and _is_like(last, _row(grid, 0), wanted):
+def _with_titles_noted(raw: RawTable, wanted: Collection[int]) -> RawTable:
+    if not raw.above:
+        return raw
+    line, last = raw.above[-1]
+    if len(raw.lines) and line + 1 == raw.header_line and _is_like(last, _row(raw, 0), wanted):
         error = InputError("looks like data, but lies above the header", remedy="Move the header to the top.")
-        raise grid.source.locate(error, line)
-    lines = grid.source.name_lines([line for line, _ in grid.above])
-    title = shown(" ".join(filter(None, grid.above[0][1])))
-    return replace(grid, notes=[f"Skipped above the header: {lines}, beginning {title}.", *grid.notes])
+        raise raw.source.locate(error, line)
+    lines = raw.source.name_lines([line for line, _ in raw.above])
+    title = shown(" ".join(filter(None, raw.above[0][1])))
+    return replace(raw, notes=[f"Skipped above the header: {lines}, beginning {title}.", *raw.notes])
 
 
 def _is_like(row: Collection[str], data: list[str], wanted: Collection[int]) -> bool:
