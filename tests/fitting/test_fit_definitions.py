@@ -11,6 +11,7 @@ from scipy import integrate, optimize, stats
 from support.simulated_logs import failure_log
 
 import sojourn as sj
+from sojourn.model.fit_models.catalogue import MODELS
 
 TIMES = np.array([3.1, 9.4, 14.2, 17.0, 21.9, 23.3, 26.8, 27.5, 30.1, 31.6, 33.9, 34.4])
 END = 36.0
@@ -135,19 +136,15 @@ def plain_log_likelihood(process, windows):
 
 def assert_proper_maxima(result, windows):
     """Each value is that of the definition, and SciPy finds the gradient zero and the same curvature."""
-    from sojourn.results.fit_components import fitted_laws
-
     for name, fit in result.models.items():
         assert plain_log_likelihood(result.process(name), windows) == pytest.approx(fit.log_likelihood), name
         if fit.boundary:
             continue
         centre, axes = np.array(list(fit.parameters.values())), np.linalg.cholesky(fit.covariance)
 
-        def height(x, fit=fit, centre=centre, axes=axes):
-            laws = fitted_laws(
-                fit.trend, fit.renewal, dict(zip(fit.parameters, centre + axes @ x, strict=True)), fit.period
-            )
-            return plain_log_likelihood(sj.Process(trend=laws.trend, renewal=laws.duration), windows)
+        def height(x, name=name, fit=fit, centre=centre, axes=axes):
+            parameters = dict(zip(fit.parameters, centre + axes @ x, strict=True))
+            return plain_log_likelihood(MODELS[name].process(parameters, fit.period), windows)
 
         for move in 2e-3 * np.eye(len(centre)):
             up, down = height(move) - fit.log_likelihood, height(-move) - fit.log_likelihood

@@ -119,7 +119,7 @@ def test_a_constant_rates_forecast_is_the_negative_binomial():
 
 @pytest.mark.parametrize("name", ["power_law", "trp_power_law_weibull"])
 def test_prediction_intervals_cover_the_future(name, monkeypatch):
-    monkeypatch.setattr("sojourn.fitting.forecasts._MOST_DRAWS", 200)
+    monkeypatch.setattr("sojourn.model.fit_models.forecasts._MOST_DRAWS", 200)
     process, hits = WEAR if "trp" in name else sj.Process(trend=WEAR.trend), []
     for seed in range(50):
         log = process.simulate(100, units=3, seed=seed)

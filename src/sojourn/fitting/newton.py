@@ -7,90 +7,71 @@ every direction; and that curvature is the observed information.
 
 from __future__ import annotations
 
-import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from sojourn.model.fit_models.base import Likelihood, NoFit, Range
 from sojourn.runtime.arrays import Floats, floats
-
-Objective = Callable[[Floats], float]
 
 _ITERATIONS = 80
 _STALLED = 8  # steps that gain nothing, along a level ridge
 _LONGEST_STEP = 2.0
-_PROBE = 3e-4  # of the distance over which one event's log-likelihood changes by about 1
+_PROBE = 1e-5  # of the distance over which one event's log-likelihood changes by about 1
 _LEAST_CURVATURE = 1e-4  # a standard error of 100, in parameters that are mostly logarithms
 _FLAT = "the data do not determine its parameters"
-
-
-class NoFit(Exception):
-    """The data cannot support a model. The message says why, as the end of a sentence."""
-
-
-class Runaway(NoFit):
-    """The likelihood still rises where the parameter at `index` leaves its range, at `value`."""
-
-    def __init__(self, index: int, value: float) -> None:
-        super().__init__("the likelihood has no maximum")
-        self.index, self.value = index, value
+UNDEFINED = "its likelihood is zero or infinite on this log"
 
 
 @dataclass(frozen=True)
 class Optimum:
+    """A proper maximum. `boundary` names the constraint that holds there, if one does."""
+
     point: Floats
     value: float
     information: Floats
+    boundary: str | None = None
 
 
-def maximise(objective: Objective, start: Floats, ranges: Floats, events: int) -> Optimum:
-    """Climb from `start` within `ranges`, a row (low, high) for each parameter. Raises `NoFit`."""
-    point, value = floats(start), objective(floats(start))
+def maximise(likelihood: Likelihood, point: Floats, ranges: Sequence[Range], events: int) -> Optimum:
+    """Climb from `point`, with each coordinate in its range. Raises `NoFit`."""
+    value, gradient = likelihood(point)
     if not math.isfinite(value):
-        raise NoFit("its likelihood is zero or infinite on this log")
+        raise NoFit(UNDEFINED)
     probes, heights = np.full(len(point), _PROBE), [value]
     for _ in range(_ITERATIONS):
-        gradient, information, used = _derivatives(objective, point, value, probes)
+        information, used = _information(likelihood, point, gradient, probes), probes
         if max(np.abs(information).max(), 100 * np.abs(gradient).max()) < _LEAST_CURVATURE:
             raise NoFit(_FLAT)
         curvature = np.maximum(np.abs(information.diagonal()), _LEAST_CURVATURE)
-        probes = np.minimum(_PROBE * np.sqrt(events / curvature), 10 * _PROBE)
+        probes = _PROBE * np.minimum(np.sqrt(events / curvature), 10)
         step, concave = _direction(gradient, information, np.sqrt(curvature))
-        if concave and (used < 4 * probes).all() and _has_vanished(step, gradient, probes):
+        size, gain = float(np.abs(step / probes).max()), float(gradient @ step) / 2
+        # The second case is a weakly determined parameter, whose step is rounding noise.
+        if concave and (used < 4 * probes).all() and (size < 1 or (size < 30 and gain < 5e-11)):
+            information = (information + _information(likelihood, point, gradient, -used)) / 2  # central
             if np.linalg.eigvalsh(information)[0] < max(_LEAST_CURVATURE, 1e-9 * abs(value)):
                 raise NoFit(_FLAT)
-            return Optimum(point + step, objective(point + step), information)
-        point, value = _climb(objective, point, value, step, events)
+            return Optimum(point + step, value + gain, information)
+        point, value, gradient = _climb(likelihood, point, value - 1e-14 * (abs(value) + events), step)
         heights.append(value)
         if len(heights) > _STALLED and value - heights[-_STALLED] < 1e-9:
             raise NoFit(_FLAT)
-        for index in np.flatnonzero((point < ranges[:, 0]) | (point > ranges[:, 1])):
-            raise Runaway(int(index), float(point[index]))
+        for coordinate, (low, high, below, above) in zip(point, ranges, strict=True):
+            if not low <= coordinate <= high:
+                raise NoFit(f"the likelihood has no maximum: {below if coordinate < low else above}")
     raise NoFit("the search for the maximum did not converge")
 
 
-def _has_vanished(step: Floats, gradient: Floats, probes: Floats) -> bool:
-    """The second case is a weakly determined parameter, whose step is rounding noise."""
-    size = float(np.abs(step / probes).max())
-    return size < 0.03 or (size < 1 and float(gradient @ step) < 1e-10)
-
-
-def _derivatives(objective: Objective, point: Floats, value: float, probes: Floats) -> tuple[Floats, ...]:
-    """The gradient and minus the Hessian by central differences, and the probes that gave them."""
-    for _ in range(4):
-        moves = np.diag(probes)
-        up = floats([objective(point + move) - value for move in moves])
-        down = floats([objective(point - move) - value for move in moves])
-        bends = np.diag(up + down)
-        for i, j in itertools.combinations(range(len(point)), 2):
-            both = objective(point + moves[i] + moves[j]) + objective(point - moves[i] - moves[j]) - 2 * value
-            bends[i, j] = bends[j, i] = (both - float(bends[i, i]) - float(bends[j, j])) / 2
-        if np.isfinite(bends).all():
-            return (up - down) / (2 * probes), -bends / np.outer(probes, probes), probes
-        probes = probes / 30
-    raise NoFit("its likelihood is zero or infinite on this log")
+def _information(likelihood: Likelihood, point: Floats, gradient: Floats, probes: Floats) -> Floats:
+    """Minus the Hessian, by differences of the gradient."""
+    for moves in probes, probes / -30, probes / 1000:
+        slopes = floats([gradient - likelihood(point + move)[1] for move in np.diag(moves)]) / moves[:, None]
+        if np.isfinite(slopes).all():
+            return floats(slopes + slopes.T) / 2
+    raise NoFit(UNDEFINED)
 
 
 def _direction(gradient: Floats, information: Floats, scale: Floats) -> tuple[Floats, bool]:
@@ -103,13 +84,10 @@ def _direction(gradient: Floats, information: Floats, scale: Floats) -> tuple[Fl
     return step * _LONGEST_STEP / max(np.abs(step).max(), _LONGEST_STEP), bool(sizes[0] > 0)
 
 
-def _climb(
-    objective: Objective, point: Floats, value: float, step: Floats, events: int
-) -> tuple[Floats, float]:
-    noise = 1e-14 * (abs(value) + events)
+def _climb(likelihood: Likelihood, point: Floats, least: float, step: Floats) -> tuple[Floats, float, Floats]:
     for _ in range(30):
-        reached = objective(point + step)
-        if reached >= value - noise:
-            return point + step, reached
+        value, gradient = likelihood(point + step)
+        if value >= least:
+            return point + step, value, gradient
         step = step / 3
     raise NoFit(_FLAT)

@@ -4,26 +4,16 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Annotated
 
-from sojourn.errors import InputError
 from sojourn.runtime import checks
 from sojourn.runtime.options import Option, Options, one_or_more
-
-
-def confidence_level(name: str, value: float) -> float:
-    if not 0.5 <= checks.number(name, value) <= 0.999999:
-        raise InputError(
-            f"must lie between 0.5 and 0.999999, but is {value:g}",
-            remedy="For 95%, give 0.95.",
-            place=(name,),
-        )
-    return float(value)
 
 
 @dataclass(frozen=True, kw_only=True)
 class FitOptions(Options):
     heading = "Fitting"
     models: Annotated[
-        str | Iterable[str] | None, Option("Fit only these models, such as power_law.", "NAME", one_or_more)
+        str | Iterable[str] | None,
+        Option("Fit only these models, such as crow_amsaa or hpp.", "NAME", one_or_more),
     ] = None
     period: Annotated[float | None, Option("Also fit seasons of this length.", "TIME", checks.positive)] = (
         None
@@ -42,7 +32,7 @@ class FitOptions(Options):
         float | None, Option("The step to which tied times are rounded.", "TIME", checks.positive)
     ] = None
     confidence: Annotated[
-        float, Option("The level of the confidence intervals and of the verdict.", "LEVEL", confidence_level)
+        float, Option("The level of the confidence intervals and of the verdict.", "LEVEL", checks.confidence)
     ] = 0.95
     profile: Annotated[bool, Option("Give profile-likelihood confidence intervals.")] = False
     criterion: Annotated[str, Option("What chooses the best model.", choices=("aic", "bic"))] = "aic"

@@ -7,22 +7,26 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
-from sojourn.fitting.likelihoods import Likelihood
-from sojourn.fitting.newton import Optimum
+from sojourn.fitting.estimation import Maximum
 from sojourn.runtime.arrays import Floats, floats
 
 Gain = Callable[[Floats], float]
 
 
-class Region:
+class LikelihoodRegion:
     """Where the log-likelihood is within radius² / 2 of its maximum: nearly a ball, in coordinates x."""
 
-    def __init__(self, likelihood: Likelihood, optimum: Optimum, radius: float) -> None:
-        self._likelihood, self._optimum, self._radius = likelihood, optimum, radius
-        self._axes = np.linalg.cholesky(np.linalg.inv(optimum.information))
+    def __init__(self, maximum: Maximum, radius: float) -> None:
+        self._optimum, self._radius = maximum.optimum, radius
+        self._axes = np.linalg.cholesky(np.linalg.inv(maximum.optimum.information))
+        self._ranges = floats([limits[:2] for limits in maximum.model.all_ranges(maximum.sample)])
+        likelihood = maximum.model.likelihood(maximum.sample)
+        # Each end of each interval tries the same points, and SciPy asks for value and gradient apart.
+        self._likelihood = lru_cache(maxsize=1024)(lambda *point: likelihood(floats(point)))
 
     def highest(self, gain: Gain, slope: Floats) -> float:
         """The highest gain in the region, which is 0 with this `slope` at the maximum.
@@ -53,11 +57,15 @@ class Region:
         return floats(self._optimum.point + self._axes @ x)
 
     def _slack(self, x: Floats) -> float:
-        return max(self._likelihood(self._point(x)) - self._optimum.value + self._radius**2 / 2, -1e6)
+        value: float = self._likelihood(*self._point(x))[0]
+        return max(value - self._optimum.value + self._radius**2 / 2, -1e6)
+
+    def _slack_gradient(self, x: Floats) -> Floats:
+        return self._likelihood(*self._point(x))[1] @ self._axes if self._slack(x) > -1e6 else 0 * x
 
     def _room(self, x: Floats, widening: float) -> Floats:
         """How far each coordinate is from each end of its range."""
-        low, high = widening * self._likelihood.ranges.T
+        low, high = widening * self._ranges.T
         return floats(np.minimum(np.append(self._point(x) - low, high - self._point(x)), 1e3))
 
     def _search(self, gain: Gain, start: Floats, widening: float) -> Floats | None:
@@ -65,10 +73,10 @@ class Region:
         from scipy.optimize import minimize
 
         constraints = [
-            {"type": "ineq", "fun": self._slack},
+            {"type": "ineq", "fun": self._slack, "jac": self._slack_gradient},
             {"type": "ineq", "fun": self._room, "args": (widening,)},
         ]
-        # A wider step than SciPy's own, since a large log's likelihood carries more rounding.
+        # A wider step than SciPy's own, since a large log's parameters carry more rounding.
         options = {"ftol": max(1e-8, 1e-12 * abs(self._optimum.value)), "maxiter": 40, "eps": 1e-6}
         point = start
         for attempt in range(3):

@@ -1,4 +1,4 @@
-"""A log of states: the built-in chain from the counts of moves, and a stream of exits for each state."""
+"""A log of states: the built-in chain from the counts of moves, and a fit of the exits from each state."""
 
 from __future__ import annotations
 
@@ -10,8 +10,8 @@ import numpy as np
 
 from sojourn import limits
 from sojourn.errors import InputError, LimitError
-from sojourn.fitting.spells import Spells, from_stays
-from sojourn.fitting.streams import Settings, Stream
+from sojourn.fitting.selection import ModelSelection
+from sojourn.model.fit_models.risk_intervals import RiskIntervals, from_states
 from sojourn.model.logs import StateLog
 from sojourn.results.fit_components import checked_values
 from sojourn.results.fit_parts import DETERIORATING, IMPROVING, LENGTHENING, SHORTENING, StateFit
@@ -33,15 +33,14 @@ def state_values(log: StateLog, given: Mapping[str, float] | None) -> dict[str, 
     stopped = [name for name in log.states if _STOPPED.match(name) or (outages and name != "up")]
     values |= {name: 0.0 for name in stopped if not _IN_PART.search(name) and not _MENDED.search(name)}
     others = [name for name, value in values.items() if value is None]
-    if len(others) == 1 and _WORKING.fullmatch(
-        others[0]
-    ):  # beside a state that works in part, it need not be 1
+    # Beside a state that works in part, the working one need not be 1.
+    if len(others) == 1 and _WORKING.fullmatch(others[0]):
         values[others[0]] = 1.0
     return values | checked_values(given, list(log.states))
 
 
 def _is_outage_log(log: StateLog) -> bool:
-    """Whether the other states are breaks between stays in `up`, and not stages on a way down."""
+    """Whether the other states are breaks between times in `up`, and not stages on a way down."""
     if "up" not in log.states or sum(bool(_WORKING.fullmatch(name)) for name in log.states) > 1:
         return False
     up = list(log.states).index("up")
@@ -51,7 +50,7 @@ def _is_outage_log(log: StateLog) -> bool:
 
 
 def fit_states(
-    log: StateLog, settings: Settings, values: Mapping[str, float | None], resolution: Callable[[], float]
+    log: StateLog, values: Mapping[str, float | None], select: Callable[[RiskIntervals], ModelSelection]
 ) -> dict[str, StateFit]:
     """The state in which most units start comes first."""
     if len(log.states) > limits.STATES:
@@ -67,18 +66,18 @@ def fit_states(
     rows = np.split(order, np.searchsorted(log.state[order], np.arange(1, len(log.states))))
     fits = {}
     for state in sorted(np.unique(log.state).tolist(), key=lambda state: state != usual):
-        name, spells = log.states[state], from_stays(log, rows[state])
-        targets = np.bincount(log.next_state[rows[state]][spells.ended], minlength=len(log.states))
+        name, intervals = log.states[state], from_states(log, rows[state])
+        targets = np.bincount(log.next_state[rows[state]][intervals.ended], minlength=len(log.states))
         moves = {log.states[target]: int(targets[target]) for target in np.flatnonzero(targets).tolist()}
-        shares = {target: count / spells.events for target, count in moves.items()}
+        shares = {target: count / intervals.events for target, count in moves.items()}
         fits[name] = StateFit(
-            **Stream(spells, settings, resolution).fields(_words(name, moves, values)),
+            **select(intervals).fields(_words(name, moves, values)),
             value=values[name],
-            censored=len(spells.unit) - spells.events,
+            censored=len(intervals.unit) - intervals.events,
             moves=moves,
             next=shares,
-            next_stderr={target: math.sqrt(p * (1 - p) / spells.events) for target, p in shares.items()},
-            fixed_stay=_fixed_stay(spells),
+            next_stderr={target: math.sqrt(p * (1 - p) / intervals.events) for target, p in shares.items()},
+            fixed_stay=_fixed_duration(intervals),
         )
     return fits
 
@@ -101,9 +100,9 @@ def _words(name: str, targets: Iterable[str], values: Mapping[str, float | None]
     return (DETERIORATING, IMPROVING) if directions == {1} else (LENGTHENING, SHORTENING)
 
 
-def _fixed_stay(spells: Spells) -> float | None:
-    lengths = spells.length[spells.ended]
+def _fixed_duration(intervals: RiskIntervals) -> float | None:
+    lengths = intervals.length[intervals.ended]
     if not len(lengths) or (lengths.any() and len(lengths) < _FEWEST_ALIKE):
         return None
-    alike = spells.length.max() - lengths.min() <= 1e-9 * lengths.min() + 1e-14 * spells.end.max()
+    alike = intervals.length.max() - lengths.min() <= 1e-9 * lengths.min() + 1e-14 * intervals.end.max()
     return float(np.median(lengths)) if alike else None

@@ -8,7 +8,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy import special
 
-from sojourn.fitting.spells import Spells
+from sojourn.model.fit_models.catalogue import MODELS
+from sojourn.model.fit_models.risk_intervals import RiskIntervals
 from sojourn.results.fit_parts import NO_TREND, LikelihoodRatio, ModelFit, TrendTest, Verdict
 from sojourn.runtime.arrays import Floats
 
@@ -18,16 +19,16 @@ _FEWEST_UNITS = 20  # with events, for a variance between units
 _FEWEST_EVENTS = 3
 
 
-def trend_tests(spells: Spells, earliest: float, *, fleet: bool) -> dict[str, TrendTest]:
+def trend_tests(intervals: RiskIntervals, earliest: float, *, fleet: bool) -> dict[str, TrendTest]:
     """All but `fleet` compare each unit with itself, over its observed time with the gaps closed up.
 
     `fleet` needs to know how long units ran without failing, and is left undefined if the log does not say.
     """
     tests = dict.fromkeys(("laplace", "mil_hdbk_189", "lewis_robinson"), _UNDEFINED)
     with np.errstate(all="ignore"):
-        local = spells.on_local_clock()
-        tests |= _for_counts(local) if spells.grouped else _for_times(local, earliest)
-        return tests | {"fleet": _fleet(spells) if fleet else _UNDEFINED}
+        local = intervals.on_local_clock()
+        tests |= _for_counts(local) if intervals.grouped else _for_times(local, earliest)
+        return tests | {"fleet": _fleet(intervals) if fleet else _UNDEFINED}
 
 
 def _normal(statistic: float) -> TrendTest:
@@ -36,27 +37,27 @@ def _normal(statistic: float) -> TrendTest:
     return TrendTest(float(statistic), float(2 * special.ndtr(-abs(statistic))))
 
 
-def _per_unit(spells: Spells, amounts: Floats) -> Floats:
-    return np.bincount(spells.unit, amounts, len(spells.names)).astype(float)
+def _per_unit(intervals: RiskIntervals, amounts: Floats) -> Floats:
+    return np.bincount(intervals.unit, amounts, len(intervals.names)).astype(float)
 
 
-def _for_times(spells: Spells, earliest: float) -> dict[str, TrendTest]:
+def _for_times(intervals: RiskIntervals, earliest: float) -> dict[str, TrendTest]:
     """Laplace: Σ (s − T/2) / √(Σ T²/12). MIL-HDBK-189: 2 Σ log(T/s), which is χ² on 2n degrees."""
-    span = _per_unit(spells, spells.length)[spells.unit]
+    span = _per_unit(intervals, intervals.length)[intervals.unit]
     # Where a record stops at an event, that event sets T and is no evidence itself.
-    events = np.flatnonzero(spells.ended)
-    last = events[np.append(np.diff(spells.unit[events]) > 0, True)[: len(events)]]
-    lasting = (spells.length > 0).astype(float)
-    later = _per_unit(spells, lasting)[spells.unit] - spells.before(lasting) - lasting
-    used = spells.ended & (span > 0)
+    events = np.flatnonzero(intervals.ended)
+    last = events[np.append(np.diff(intervals.unit[events]) > 0, True)[: len(events)]]
+    lasting = (intervals.length > 0).astype(float)
+    later = _per_unit(intervals, lasting)[intervals.unit] - intervals.before(lasting) - lasting
+    used = intervals.ended & (span > 0)
     used[last[later[last] == 0]] = False
     if not used.any():
         return {}
-    age, span = spells.end[used], span[used]
+    age, span = intervals.end[used], span[used]
     laplace = (age - span / 2).sum() / np.sqrt((span**2).sum() / 12)
     chi_square = 2 * float(np.log(span / np.where(age > 0, age, earliest)).sum())
     below, above = special.chdtr(2 * len(age), chi_square), special.chdtrc(2 * len(age), chi_square)
-    gaps = spells.length[spells.ended & spells.fresh]
+    gaps = intervals.length[intervals.ended & intervals.renewed]
     spread = gaps.std(ddof=1) / gaps.mean() if len(gaps) > 2 else math.nan
     return {
         "laplace": _normal(laplace),
@@ -67,68 +68,68 @@ def _for_times(spells: Spells, earliest: float) -> dict[str, TrendTest]:
     }
 
 
-def _for_counts(spells: Spells) -> dict[str, TrendTest]:
+def _for_counts(intervals: RiskIntervals) -> dict[str, TrendTest]:
     """Laplace's test with each event at the middle of its period, also over Pearson's dispersion."""
-    span, total = (_per_unit(spells, amounts)[spells.unit] for amounts in (spells.length, spells.count))
-    offset = spells.start + spells.length / 2 - span / 2
-    expected = total * spells.length / span
-    laplace = float((spells.count @ offset) / np.sqrt(expected @ offset**2))
+    span, total = (
+        _per_unit(intervals, amounts)[intervals.unit] for amounts in (intervals.length, intervals.count)
+    )
+    offset = intervals.start + intervals.length / 2 - span / 2
+    expected = total * intervals.length / span
+    laplace = float((intervals.count @ offset) / np.sqrt(expected @ offset**2))
     used = expected > 0
-    degrees = used.sum() - (used & spells.leads).sum() - 1
+    degrees = used.sum() - (used & intervals.first_of_unit).sum() - 1
     if degrees < _FEWEST_GAPS:
         return {"laplace": _normal(laplace)}
-    pearson = ((spells.count - expected)[used] ** 2 / expected[used]).sum()
+    pearson = ((intervals.count - expected)[used] ** 2 / expected[used]).sum()
     dispersion = max((pearson - laplace**2) / degrees, 1.0)  # the trend's own share is not dispersion
     return {"laplace": _normal(laplace), "dispersed_laplace": _normal(laplace / math.sqrt(dispersion))}
 
 
-def _fleet(spells: Spells) -> TrendTest:
+def _fleet(intervals: RiskIntervals) -> TrendTest:
     """The score for a slope in the rate of all units together, over its spread between units.
 
     It sees a trend between units observed at different ages, and assumes nothing of a unit's gaps.
     """
-    exposure = spells.length.sum()
-    if np.count_nonzero(_per_unit(spells, spells.count)) < _FEWEST_UNITS or not exposure:
+    exposure = intervals.length.sum()
+    if np.count_nonzero(_per_unit(intervals, intervals.count)) < _FEWEST_UNITS or not exposure:
         return _UNDEFINED
-    middle = spells.start + spells.length / 2
-    centre = middle @ spells.length / exposure
-    seen = spells.count * ((middle if spells.grouped else spells.end) - centre)
-    scores = _per_unit(spells, seen - spells.events / exposure * spells.length * (middle - centre))
+    middle = intervals.start + intervals.length / 2
+    centre = middle @ intervals.length / exposure
+    seen = intervals.count * ((middle if intervals.grouped else intervals.end) - centre)
+    scores = _per_unit(intervals, seen - intervals.events / exposure * intervals.length * (middle - centre))
     size = float(np.sqrt(scores @ scores))
-    return _normal(scores.sum() / size) if size > 1e-9 * spells.end.max() else _UNDEFINED
+    return _normal(scores.sum() / size) if size > 1e-9 * intervals.end.max() else _UNDEFINED
 
 
 def verdict(
-    spells: Spells,
+    intervals: RiskIntervals,
     tests: Mapping[str, TrendTest],
     models: Mapping[str, ModelFit],
     ratios: Sequence[LikelihoodRatio],
     level: float,
     words: tuple[str, str],
-    *,
-    stays: bool,
+    of_state: bool,
 ) -> Verdict:
     """`words` are the findings for a falling and for a rising rate, and `level` is the significance."""
-    test, p_value, rising = _evidence(spells, tests, level, stays) or _by_likelihood(models, ratios)
-    if not p_value < level or spells.events < _FEWEST_EVENTS:
-        enough = spells.events >= _FEWEST_EVENTS
-        return Verdict(
-            finding=NO_TREND, test=test if enough else None, p_value=p_value if enough else math.nan
-        )
+    test, p_value, rising = _evidence(intervals, tests, level, of_state) or _by_likelihood(models, ratios)
+    if intervals.events < _FEWEST_EVENTS:
+        return Verdict(finding=NO_TREND, test=None, p_value=math.nan)
+    if not p_value < level:
+        return Verdict(finding=NO_TREND, test=test, p_value=p_value)
     if renewal := _explained_by_renewal(models, level):
         return Verdict(finding=NO_TREND, test=test, p_value=p_value, explained_by=renewal)
     return Verdict(finding=words[rising], test=test, p_value=p_value)
 
 
 def _evidence(
-    spells: Spells, tests: Mapping[str, TrendTest], level: float, stays: bool
+    intervals: RiskIntervals, tests: Mapping[str, TrendTest], level: float, of_state: bool
 ) -> tuple[str, float, bool] | None:
-    gaps = np.count_nonzero(spells.ended & spells.fresh)
+    gaps = np.count_nonzero(intervals.ended & intervals.renewed)
     # Short records cut off the long gaps, so the spread comes out too small: trust it only to weaken.
-    long_records = gaps >= _FEWEST_GAPS * np.count_nonzero(_per_unit(spells, spells.count))
+    long_records = gaps >= _FEWEST_GAPS * np.count_nonzero(_per_unit(intervals, intervals.count))
     weakens = tests["lewis_robinson"].p_value > tests["laplace"].p_value
-    # Repair times are seldom exponential, so even a few stays are not taken to be.
-    trusted = (long_records or weakens) if gaps >= _FEWEST_GAPS else (stays and weakens)
+    # Repair times are seldom exponential, so even a few times in a state are not taken to be.
+    trusted = (long_records or weakens) if gaps >= _FEWEST_GAPS else (of_state and weakens)
     robust = ["lewis_robinson"] if trusted else []
     order = [*robust, "dispersed_laplace", "laplace", "fleet"]
     usable = [name for name in order if name in tests and math.isfinite(tests[name].p_value)]
@@ -144,8 +145,8 @@ def _by_likelihood(
     models: Mapping[str, ModelFit], ratios: Sequence[LikelihoodRatio]
 ) -> tuple[str | None, float, bool]:
     for ratio in ratios:
-        if (ratio.simple, ratio.full) == ("constant", "log_linear"):
-            return "likelihood_ratio", ratio.p_value, models["log_linear"].parameters["slope"] > 0
+        if (model := MODELS[ratio.full]).tests_trend:
+            return "likelihood_ratio", ratio.p_value, model.rises(models[ratio.full].parameters)
     return None, math.nan, False
 
 
@@ -156,14 +157,12 @@ def _explained_by_renewal(models: Mapping[str, ModelFit], level: float) -> str |
     is perfect. The tests take that for a trend where each unit has only a few events.
     """
     critical = float(special.chdtri(1, level))
-    steady = {name: fit for name, fit in models.items() if fit.trend is None and fit.renewal != "exponential"}
-    if not steady:
+    fits = {MODELS[name]: fit for name, fit in models.items()}
+    renewals = [model for model in fits if not model.poisson]
+    steady = min((m for m in renewals if m.trend is None), key=lambda m: fits[m].aic, default=None)
+    rivals = [model for model in renewals if model.monotone]
+    if steady is None or not any(model.contains(steady) for model in rivals):
         return None
-    name = min(steady, key=lambda key: steady[key].aic)
-    trended = [fit for fit in models.values() if fit.trend not in (None, "seasonal", "bathtub")]
-    if not any(fit.renewal == steady[name].renewal for fit in trended):
-        return None
-    rivals = [fit for fit in trended if fit.renewal != "exponential"]
-    no_gain = all(2 * (fit.log_likelihood - steady[name].log_likelihood) < critical for fit in rivals)
-    poisson = min((fit.aic for fit in models.values() if fit.renewal == "exponential"), default=math.inf)
-    return name if no_gain and steady[name].aic < poisson else None
+    gain = max(fits[model].log_likelihood for model in rivals) - fits[steady].log_likelihood
+    poisson = min((fit.aic for model, fit in fits.items() if model.poisson), default=math.inf)
+    return steady.name if 2 * gain < critical and fits[steady].aic < poisson else None

@@ -4,28 +4,77 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import partial
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from sojourn.errors import InputError, listing, unknown
+from sojourn.model.component import Component
+from sojourn.model.fit_models.forecasts import Forecaster, RecordEnds
+from sojourn.model.process import Process
 from sojourn.results import fit_components
 from sojourn.results.base import Result
-from sojourn.results.fit_parts import EventFit, Forecast, RecordEnds, StateFit
+from sojourn.results.fit_parts import EventFit, Forecast, StateFit, chosen
+from sojourn.runtime import checks
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from sojourn.model.component import Component
-    from sojourn.model.process import Process
-
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class FitResult(EventFit, Result):
-    """Whether the equipment is getting worse, and which model describes it.
+    """Whether the equipment in a log is getting worse, and which model describes it. `fit` returns one.
 
-    `log` is "failures", "counts" or "states". A log of states has its models under `states`, the usual
-    start first; its own `failures` counts the moves down to the lowest value, if values are known.
-    `best` is chosen by `criterion`, and `notes` say how the log was read. `left_out` repeats those about
-    rows that were not used, and `flags` are the options of `sojourn fit` that give this result.
+    Attributes
+    ----------
+    log : str
+        The kind of log: "failures", "counts" or "states".
+    units, failures, exposure
+        The number of units and of failures, and the time observed over all units. In a log of states,
+        `failures` counts the moves down to the lowest value, and is None if the values are not known.
+    verdict
+        Its `finding` is "deteriorating", "improving" or "no evidence of a trend". It has the `test` that
+        it rests on, and that test's `p_value`.
+    best : str or None
+        The key of the model that `criterion` chose.
+    models : mapping
+        Each fitted model by its key, or by another of its names, such as "crow_amsaa". Each has its
+        `parameters`, their `stderr`, confidence `interval` and `covariance`, its `log_likelihood`, `aic`
+        and `bic`, and a `check` of its fit.
+    skipped : mapping
+        Why each of the other models could not be fitted.
+    trend_tests, likelihood_ratios
+        The Laplace, MIL-HDBK-189 and Lewis-Robinson tests among others, and the tests of nested models.
+    mcf, mcf_clock
+        The mean cumulative function with its confidence limits, and the clock of its times.
+    states : mapping
+        For a log of states, the same findings for the exits from each state, with its `moves`.
+    forecast
+        What `predict` gives, if `fit` was asked for a forecast.
+    confidence, criterion
+        The level of every interval, and "aic" or "bic".
+    ties, resolution
+        The number of gaps of length 0, and the step to which times were then taken to be rounded.
+    timelines, record_ends
+        The events of up to 40 units; each unit's last age and last renewal.
+    notes, left_out, flags, warnings
+        How the log was read; the notes about rows that were not used; the options of `sojourn fit` that
+        give this result; and where the log may have been misread.
+    name, unit, version, model
+        The name of the log's file, its unit of time, and the version of Sojourn. `model` is None.
+
+    References
+    ----------
+    The manual's page "Fitting" defines the models, their likelihoods and the tests.
+
+    Examples
+    --------
+    >>> log = sj.Process(trend=sj.PowerLaw(2, scale=100)).simulate(500, units=8, seed=1)
+    >>> result = sj.fit(log, models=["hpp", "crow_amsaa"])
+    >>> result.verdict.finding, result.best
+    ('deteriorating', 'power_law')
+    >>> [round(limit, 1) for limit in result.models["crow_amsaa"].interval["shape"]]
+    [1.8, 2.4]
     """
 
     kind = "fit"
@@ -40,10 +89,11 @@ class FitResult(EventFit, Result):
     record_ends: RecordEnds | None = None
 
     @property
-    def streams(self) -> Mapping[str | None, EventFit]:
-        """Each state's fit by name; or the fit of the failures, under None."""
-        streams: dict[str | None, EventFit] = {name: fit for name, fit in self.states.items()}  # noqa: C416
-        return streams or {None: self}
+    def by_state(self) -> Mapping[str | None, EventFit]:
+        """Each state's fit by name; or, for a log of failures, this result under None."""
+        return dict[str | None, EventFit](self.states.items()) or {None: self}
+
+    streams = by_state  # its earlier name, which programs may use
 
     def component(
         self,
@@ -54,31 +104,116 @@ class FitResult(EventFit, Result):
         clock: str | None = None,
         age: float = 0.0,
     ) -> Component:
-        """The fitted component, with its covariance: the `best` model, unless `model` names another.
+        """The fitted component, with the covariance of its parameters, for use in a `System`.
 
-        A log of failures needs `mttr`, the mean time to repair, and takes the `clock` that its times
-        were read on: "global" (the default) or "local" (operating time). For a log of states, `model`
-        may map states to models, and `values` gives their physical values. `age` is the age at time 0.
+        Parameters
+        ----------
+        mttr : float
+            The mean time to repair, in the log's unit of time. A log of failures needs it, and a log of
+            states has its own repair times.
+        model : str or mapping, optional
+            The name of a fitted model; by default the best. For a log of states it may map states to models.
+        values : mapping, optional
+            What the component delivers in each state. A log of failures has "up" (1) and "down" (0).
+        clock : {"global", "local"}, optional
+            For a log of failures, whether its times are calendar age (the default) or operating time.
+        age : float
+            The component's age at time 0.
+
+        Examples
+        --------
+        >>> log = sj.Process(trend=sj.PowerLaw(2, scale=100)).simulate(500, units=8, seed=1)
+        >>> pump = sj.fit(log).component(mttr=6, model="crow_amsaa", age=200)
+        >>> round(pump.states["up"].trend.shape, 1), pump.age
+        (2.1, 200.0)
         """
         if self.states:
-            return fit_components.from_states(
-                self.states, mttr=mttr, model=model, values=values, clock=clock, age=age
-            )
-        return fit_components.from_failures(self, mttr=mttr, model=model, values=values, clock=clock, age=age)
+            fit_components.refuse_mttr(mttr)
+            if clock is not None:
+                cause = "is chosen when a log of states is fitted"
+                raise InputError(cause, remedy="Give it to fit.", place=("clock",))
+            fitted = fit_components.from_states(self.states, model, values)
+        elif isinstance(model, Mapping):
+            raise InputError("must be one name: a log of failures has no states", place=("model",))
+        else:
+            fitted = fit_components.from_failures(self, mttr, model, values)
+        uncertainty = fit_components.uncertainty(fitted) if any(own for _, own in fitted.values()) else None
+        states = {name: state for name, (state, _) in fitted.items()}
+        return Component(states, clock=clock or "global", age=age, uncertainty=uncertainty)
 
     def process(self, model: str | None = None, *, state: str | None = None) -> Process:
-        """A fitted model as a process that can be simulated. For a log of states, name the `state`."""
-        return fit_components.process(self.streams, model, state)
+        """A fitted model as a `Process`, from which logs can be simulated.
+
+        Parameters
+        ----------
+        model : str, optional
+            The name of a fitted model; by default the best.
+        state : str, optional
+            For a log of states, the state whose exits are meant.
+
+        Examples
+        --------
+        >>> log = sj.Process(renewal=sj.Exponential(mean=50)).simulate(1000, units=20, seed=1)
+        >>> round(sj.fit(log).process("hpp").renewal.mean())  # the MTBF
+        49
+        """
+        if state not in self.by_state:
+            if not self.states:
+                raise InputError("a log of failures has no states", remedy="Leave it out.", place=("state",))
+            if state is None:
+                raise InputError("needs a 'state'", remedy=f"Choose from {listing(self.states)}.")
+            raise unknown("state", state, self.states)
+        kind, fit = chosen(self.by_state[state], model)
+        return kind.process(fit.parameters, fit.period)
 
     def predict(
         self, horizon: float, *, model: str | None = None, confidence: float | None = None, seed: int = 0
     ) -> Forecast:
-        """The failures to come if every unit runs for `horizon` more, with a prediction interval."""
-        from sojourn.fitting.forecasts import forecast
+        """The number of failures to come in all units together, with a prediction interval.
 
-        return forecast(self, horizon, model=model, confidence=confidence, seed=seed)
+        For a Poisson process the expected number is Σ (Λ(a + horizon) − Λ(a)), over the ages a at which
+        the units' records end. The interval allows for chance and for the errors of the parameters.
+
+        Parameters
+        ----------
+        horizon : float
+            How much longer each unit runs, in the log's unit of time.
+        model : str, optional
+            The name of a fitted model; by default the best.
+        confidence : float, optional
+            The level of the interval; by default that of the fit.
+        seed : int
+            For the random draws of the parameters.
+
+        Returns
+        -------
+        Forecast
+            It has the `expected` number, and the `lower` and `upper` limits of the interval.
+
+        Examples
+        --------
+        >>> log = sj.Process(trend=sj.PowerLaw(2, scale=100)).simulate(500, units=8, seed=1)
+        >>> forecast = sj.fit(log).predict(100, model="crow_amsaa")
+        >>> round(forecast.expected), forecast.lower, forecast.upper
+        (90, 65, 120)
+        """
+        horizon, seed = checks.positive("horizon", horizon), checks.whole("seed", seed, least=0)
+        confidence = self.confidence if confidence is None else checks.confidence("confidence", confidence)
+        if (ends := self.record_ends) is None:
+            raise refuse_forecast()
+        kind, up = chosen(self, model)[0], fit_components.fitted_state(self, model, 1.0)
+        uncertainty, rng = fit_components.uncertainty({"up": up}), np.random.default_rng(seed)
+        found = kind.forecast(Forecaster(kind.name, up[0], uncertainty, ends, horizon, confidence, rng))
+        return Forecast(
+            kind.name, horizon, len(ends.age), confidence=confidence, seed=seed, **found._asdict()
+        )
 
     def _table_makers(self) -> Mapping[str, Callable[[], pd.DataFrame]]:
         from sojourn.results import fit_tables
 
-        return {name: partial(make, self) for name, make in fit_tables.makers(self).items()}
+        return fit_tables.makers(self.by_state, self.forecast)
+
+
+def refuse_forecast() -> InputError:
+    remedy = "For a log of states, save the component and analyse it with its 'age'."
+    return InputError("a forecast needs a log of failures or of counts", remedy=remedy)

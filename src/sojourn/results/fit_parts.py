@@ -1,11 +1,16 @@
-"""The parts of a fit's result: one model, one test, one curve, one stream of events."""
+"""The parts of a fit's result: one model, one test, one curve, one series of events."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from sojourn.errors import InputError, listing, unknown
+from sojourn.model.fields import settle
+from sojourn.model.fit_models.base import FitModel
+from sojourn.model.fit_models.catalogue import MODELS, ByModel, key_of, named
 from sojourn.results.deferred import Deferring
+from sojourn.runtime import checks
 from sojourn.runtime.arrays import Floats
 
 DETERIORATING = "deteriorating"
@@ -17,7 +22,7 @@ EVENTS_PER_PARAMETER = 5  # that a model needs, to be chosen as the best
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Timeline:
+class EventHistory:
     """One unit: observed from each of `starts` to the matching `ends`, with `counts[i]` events at `times[i]`.
 
     A very long record is thinned, and `counts` then holds the events since the time before.
@@ -112,7 +117,7 @@ class TrendTest:
     p_value: float
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class LikelihoodRatio:
     """The test of the model `simple` within the model `full`."""
 
@@ -136,7 +141,7 @@ class Verdict:
     explained_by: str | None = None
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Forecast:
     """The failures of all `units` together, each over `horizon` from the end of its own record.
 
@@ -156,7 +161,7 @@ class Forecast:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class EventFit(Deferring):
-    """All that was learnt from one stream of events: the failures of a log, or the exits from one state.
+    """All that was learnt from one series of events: the failures of a log, or the exits from one state.
 
     `exposure` is the time observed, over all units. `resolution` is what times were taken to be rounded
     to, where `ties` gaps of length zero made that matter. `mcf` and the models' curves are on
@@ -177,15 +182,19 @@ class EventFit(Deferring):
     resolution: float | None = None
     mcf_clock: str = "global"
     mcf: MeanCumulative | None = None
-    timelines: tuple[Timeline, ...] = ()
+    timelines: tuple[EventHistory, ...] = ()
+
+    def __post_init__(self) -> None:
+        models = ByModel({named(name).name: fit for name, fit in self.models.items()})
+        settle(self, models=models, skipped=ByModel(self.skipped))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class StateFit(EventFit):
-    """One state of a log of states. `failures` counts the stays that ended, and `censored` the others.
+    """One state of a log of states. `failures` counts the visits that ended, and `censored` the others.
 
     `moves` counts the moves to each state, and `next` is their share. `fixed_stay` is the length of
-    every stay, if they are all alike.
+    every visit, if they are all alike.
     """
 
     value: float | None
@@ -196,9 +205,20 @@ class StateFit(EventFit):
     fixed_stay: float | None = None
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class RecordEnds:
-    """Each unit's `age` when its record ends, and its age at its last known renewal (NaN if unseen)."""
-
-    age: Floats
-    renewed: Floats
+def chosen(events: EventFit, model: str | None) -> tuple[FitModel, ModelFit]:
+    """The model of that name, or else the best one, and its fit."""
+    name = events.best if model is None else key_of(checks.name(model, "model"))
+    if name is None:
+        reason = next(iter(events.skipped.values()), "there are no events")
+        remedy = "Add a simpler model, such as 'hpp'."
+        if any(named(key).size == 1 for key in events.skipped) or not events.failures:
+            remedy = "Fit a longer log. This one can be summarised, but gives no component and no forecast."
+        raise InputError(f"no model could be fitted: {reason}", remedy=remedy)
+    if name in events.skipped:
+        raise InputError(f"{name!r} was skipped: {events.skipped[name]}", remedy="Choose another model.")
+    if name in MODELS and name not in events.models:
+        remedy = f"Add it to the models when fitting, or choose from {listing(events.models)}."
+        raise InputError(f"the model {name!r} was not fitted", remedy=remedy)
+    if name not in events.models:
+        raise unknown("fitted model", name, events.models)
+    return MODELS[name], events.models[name]

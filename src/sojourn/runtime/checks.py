@@ -50,6 +50,13 @@ def fraction(key: str | int, value: object) -> float:
     return checked
 
 
+def confidence(key: str, value: object) -> float:
+    if not 0.5 <= (level := number(key, value)) <= 0.999999:
+        cause = f"must lie between 0.5 and 0.999999, but is {level:g}"
+        raise InputError(cause, remedy="For 95%, give 0.95.", place=(key,))
+    return level
+
+
 def whole(key: str | int, value: Any, *, least: int = 1, most: int | None = None) -> int:
     if number(key, value) != int(value):
         raise InputError(f"must be a whole number, not {value}", place=(key,))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from sojourn.errors import InputError, unknown
+from sojourn.model.fit_models.catalogue import MODELS
 from sojourn.report.charts import colours
 from sojourn.report.charts.axes import rate_label, sentences, time_label
 from sojourn.report.charts.shapes import Curve, Curves, Pen
@@ -12,16 +13,15 @@ from sojourn.report.findings.fit_words import ranked_models
 from sojourn.report.numbers import number, percent
 from sojourn.report.text import shorten, shorten_all
 from sojourn.results.fit import FitResult
-from sojourn.results.fit_components import chosen
-from sojourn.results.fit_parts import EventFit, FittedCurve, MeanCumulative
+from sojourn.results.fit_parts import EventFit, FittedCurve, MeanCumulative, chosen
 from sojourn.runtime import checks
 from sojourn.runtime.arrays import Floats, floats
 
 
 def events(result: FitResult, *, state: str | None = None, top: int = 45) -> Curves:
     """Each unit's windows of observation, and its events."""
-    state, stream = _stream(result, state)
-    shown = stream.timelines[: checks.whole("top", top)]
+    state, part = _part(result, state)
+    shown = part.timelines[: checks.whole("top", top)]
     if not shown:
         raise InputError("this result holds no events")
     ends = np.concatenate([np.column_stack([u.starts, u.ends, u.ends * np.nan]).ravel() for u in shown])
@@ -39,16 +39,16 @@ def events(result: FitResult, *, state: str | None = None, top: int = 45) -> Cur
         y_label="Unit",
         curves=curves,
         rows=shorten_all([unit.unit for unit in shown], 16),
-        note=f"{len(shown)} of the {stream.units:,} units." if len(shown) < stream.units else "",
+        note=f"{len(shown)} of the {part.units:,} units." if len(shown) < part.units else "",
     )
 
 
 def mean_cumulative(result: FitResult, *, state: str | None = None, top: int = 4) -> Curves:
     """Nelson's estimate with its bounds, and the best models."""
-    state, stream = _stream(result, state)
-    if (mcf := stream.mcf) is None:
+    state, part = _part(result, state)
+    if (mcf := part.mcf) is None:
         raise InputError("this result has no mean cumulative function")
-    fitted = _fitted(stream, top)
+    fitted = _fitted(part, top)
     start = min((curve.time[0] for *_, curve in fitted), default=0.0)
     end = max((curve.time[-1] for *_, curve in fitted), default=0.0)
     # The estimate is 0 before the first event, and stays level from the last to the end of observation.
@@ -66,26 +66,26 @@ def mean_cumulative(result: FitResult, *, state: str | None = None, top: int = 4
     )
     return Curves(
         title=_titled("Mean cumulative function", state),
-        x_label=_clock_label(result, stream),
+        x_label=_clock_label(result, part),
         y_label="Cumulative rate of leaving" if state else "Mean number of failures per unit",
         curves=[observed, *(Curve(label, curve.time, curve.mean, pen) for label, pen, curve in fitted)],
         note=sentences(
             f"The band is the {percent(result.confidence)} interval at each time.",
             f"A curve that bends upwards means ever {'shorter stays' if state else 'more failures'}.",
-            _others(stream, len(fitted)),
-            _given_stays(stream, state, len(fitted)),
+            _others(part, len(fitted)),
+            _given_stays(part, state, len(fitted)),
         ),
     )
 
 
 def rate(result: FitResult, *, state: str | None = None, top: int = 4) -> Curves:
     """The best models' rates, and the observed one in a few periods."""
-    state, stream = _stream(result, state)
-    if not (fitted := _fitted(stream, top)):
+    state, part = _part(result, state)
+    if not (fitted := _fitted(part, top)):
         raise InputError("no model was fitted, so there is no rate to draw")
     curves = [Curve(label, curve.time, curve.rate, pen) for label, pen, curve in fitted]
-    if stream.mcf is not None and len(stream.mcf.time) >= 12:
-        observed = _observed_rate(stream.mcf, fitted[0][2], result.log == "counts")
+    if part.mcf is not None and len(part.mcf.time) >= 12:
+        observed = _observed_rate(part.mcf, fitted[0][2], result.log == "counts")
         curves.insert(0, Curve("Observed", *observed, Pen(colours.GREY), form="steps"))
     # A rate that is infinite at age 0 must not flatten the rest.
     rates = [
@@ -94,34 +94,34 @@ def rate(result: FitResult, *, state: str | None = None, top: int = 4) -> Curves
     highest = max(float(values[np.isfinite(values)].max(initial=0.0)) for values in rates)
     return Curves(
         title=_titled("Fitted rate", state),
-        x_label=_clock_label(result, stream),
+        x_label=_clock_label(result, part),
         y_label=rate_label("Stays ended" if state else "Failures", result.unit),
         curves=curves,
         y_range=(0.0, 1.15 * highest) if highest > 0 else None,
         note=sentences(
             f"The rate is that of one unit{' while it is in this state' if state else ''}.",
-            _others(stream, len(fitted)),
-            _given_stays(stream, state, len(fitted)),
+            _others(part, len(fitted)),
+            _given_stays(part, state, len(fitted)),
         ),
     )
 
 
 def residuals(result: FitResult, *, state: str | None = None, model: str | None = None) -> Curves:
     """What was observed against what the model expects; by default for the best model."""
-    state, stream = _stream(result, state)
-    name, fit = chosen(stream, model)
+    state, part = _part(result, state)
+    kind, fit = chosen(part, model)
     if (check := fit.check) is None or not len(check.expected):
-        raise InputError(f"there are too few events to check {name!r}")
+        raise InputError(f"there are too few events to check {kind.name!r}")
     both = np.concatenate([check.expected, check.observed])
     diagonal = floats([0.0, both[np.isfinite(both)].max(initial=1.0)])
     counts = check.test == "pearson"
     return Curves(
-        title=_titled(f"Residuals of {name}", state),
+        title=_titled(f"Residuals of {kind.name}", state),
         x_label="Expected count" if counts else "Quantile of the unit exponential",
         y_label="Observed count" if counts else "Transformed time between events",
         curves=[
             Curve("", diagonal, diagonal, Pen(colours.GREY, "dashed")),
-            Curve("", check.expected, check.observed, _pen(stream, name), form="points"),
+            Curve("", check.expected, check.observed, _pen(part, kind.name), form="points"),
         ],
         note=sentences(
             "If the model is right, the points lie near the diagonal.",
@@ -130,9 +130,9 @@ def residuals(result: FitResult, *, state: str | None = None, model: str | None 
     )
 
 
-def _stream(result: FitResult, state: str | None) -> tuple[str | None, EventFit]:
+def _part(result: FitResult, state: str | None) -> tuple[str | None, EventFit]:
     if state is None:
-        return next(iter(result.streams.items()))
+        return next(iter(result.by_state.items()))
     if state not in result.states:
         raise unknown("state", state, result.states)
     return state, result.states[state]
@@ -142,13 +142,13 @@ def _titled(title: str, state: str | None) -> str:
     return title if state is None else f"{title}: {shorten(state)}"
 
 
-def _clock_label(result: FitResult, stream: EventFit) -> str:
-    return time_label(result.unit, "Time in the state" if stream.mcf_clock == "local" else "Age")
+def _clock_label(result: FitResult, part: EventFit) -> str:
+    return time_label(result.unit, "Time in the state" if part.mcf_clock == "local" else "Age")
 
 
-def _pen(stream: EventFit, name: str) -> Pen:
+def _pen(part: EventFit, name: str) -> Pen:
     """Models often all but coincide, so only the best has a solid line."""
-    ranked = ranked_models(stream)
+    ranked = ranked_models(part)
     place = ranked.index(name) if name in ranked else len(ranked)
     return Pen(
         colours.pen(place).colour,
@@ -156,22 +156,22 @@ def _pen(stream: EventFit, name: str) -> Pen:
     )
 
 
-def _fitted(stream: EventFit, top: int) -> list[tuple[str, Pen, FittedCurve]]:
+def _fitted(part: EventFit, top: int) -> list[tuple[str, Pen, FittedCurve]]:
     fitted: list[tuple[str, Pen, FittedCurve]] = []
-    for name in ranked_models(stream):
-        if len(fitted) < checks.whole("top", top) and (curve := stream.models[name].curve) is not None:
-            fitted.append((f"{name} (best)" if name == stream.best else name, _pen(stream, name), curve))
+    for name in ranked_models(part):
+        if len(fitted) < checks.whole("top", top) and (curve := part.models[name].curve) is not None:
+            fitted.append((f"{name} (best)" if name == part.best else name, _pen(part, name), curve))
     return fitted
 
 
-def _others(stream: EventFit, shown: int) -> str | None:
-    total = len(ranked_models(stream))
+def _others(part: EventFit, shown: int) -> str | None:
+    total = len(ranked_models(part))
     return f"The best {shown} of {total} models are drawn." if 0 < shown < total else None
 
 
-def _given_stays(stream: EventFit, state: str | None, shown: int) -> str | None:
-    drawn = [fit for name in ranked_models(stream) if (fit := stream.models[name]).curve][:shown]
-    if state is None or all(fit.renewal == "exponential" for fit in drawn):
+def _given_stays(part: EventFit, state: str | None, shown: int) -> str | None:
+    drawn = [MODELS[name] for name in ranked_models(part) if part.models[name].curve][:shown]
+    if state is None or all(model.poisson for model in drawn):
         return None
     return (
         "Where stays are not exponential, a model is drawn for the stays that were in progress, and follows "

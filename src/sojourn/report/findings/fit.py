@@ -6,19 +6,21 @@ import math
 from collections.abc import Iterator
 
 from sojourn.errors import counted
-from sojourn.report.findings.fit_words import (
-    check_fails,
-    describe,
-    evidence,
-    p_value,
-    parameters,
-    ranked_models,
-)
+from sojourn.model.fit_models.catalogue import MODELS
+from sojourn.report.findings.fit_words import check_fails, evidence, p_value, parameters, ranked_models
 from sojourn.report.numbers import duration, number, percent
 from sojourn.report.summary import SmallTable, Summary
 from sojourn.report.text import joined, shorten, shorten_all
 from sojourn.results.fit import FitResult
-from sojourn.results.fit_parts import EVENTS_PER_PARAMETER, NO_TREND, EventFit, Forecast, ModelFit, StateFit
+from sojourn.results.fit_parts import (
+    EVENTS_PER_PARAMETER,
+    NO_TREND,
+    EventFit,
+    Forecast,
+    ModelFit,
+    StateFit,
+    chosen,
+)
 from sojourn.runtime.options import spell
 
 _MOST_MODELS = 5
@@ -55,39 +57,31 @@ def _failure_findings(result: FitResult) -> Iterator[str]:
     if result.best is None:
         yield "No model could be fitted."
         return
-    best = result.models[result.best]
-    yield f"Best model: {result.best}, {describe(best)}. {parameters(best, result.confidence)}"
+    model, best = chosen(result, None)
+    yield f"Best model: {model.title} ({model.name}), with {model.describe(best.parameters)}."
+    yield parameters(best, result.confidence)
     if best.boundary:
         yield f"Its optimum is on a boundary: {best.boundary}."
-    yield from _doubts(result, best)
+    yield from _doubts(result, best, model.monotone)
     if result.forecast:
         yield _forecast(result.forecast, result.unit)
 
 
-def _doubts(result: FitResult, best: ModelFit) -> Iterator[str]:
+def _doubts(result: FitResult, best: ModelFit, monotone: bool) -> Iterator[str]:
     if check_fails(best):
         yield "Even this model fits the log badly, so treat its intervals and forecasts with care."
     if _trend_not_modelled(result):
-        yield (
-            "This model has no trend, so a forecast or a saved component has none: "
-            f"{spell('models')} chooses another."
-        )
-    if (
-        best.trend not in (None, "seasonal", "bathtub")
-        and result.verdict
-        and result.verdict.finding == NO_TREND
-    ):
-        steady = [
-            name for name in ranked_models(result, result.criterion) if result.models[name].trend is None
-        ]
+        yield f"This model has no trend, nor has its forecast or component. {spell('models')} picks another."
+    if monotone and result.verdict and result.verdict.finding == NO_TREND:
+        steady = [name for name in ranked_models(result, result.criterion) if MODELS[name].trend is None]
         instead = f": {steady[0]} is safer to extrapolate" if steady else ""
         cause = "chance or a difference between units" if result.units > 1 else "chance"
         yield f"The tests do not confirm its trend, which may be {cause}{instead}."
 
 
-def _trend_not_modelled(stream: EventFit) -> bool:
-    best = stream.models.get(stream.best or "")
-    return bool(best and best.trend is None and stream.verdict and stream.verdict.finding != NO_TREND)
+def _trend_not_modelled(part: EventFit) -> bool:
+    best = part.models.get(part.best or "")
+    return bool(best and best.trend is None and part.verdict and part.verdict.finding != NO_TREND)
 
 
 def _forecast(forecast: Forecast, unit: str | None) -> str:
@@ -137,7 +131,7 @@ def _state_findings(result: FitResult) -> Iterator[str]:
     if flat := [name for name in trending if _trend_not_modelled(states[name])]:
         yield f"The best model of {_names(flat)} has no trend, so a saved component has none there."
     if doubtful := [
-        name for name in steady if (best := _best(states[name])) and best.trend not in (None, "seasonal")
+        name for name in steady if (best := _best(states[name])) and best.trend and not best.period
     ]:
         yield f"The tests do not confirm the trend fitted to {_names(doubtful)}: extrapolate it with care."
 
@@ -183,17 +177,17 @@ def _state_table(result: FitResult) -> SmallTable:
     return SmallTable(title, ["State", "Value", "Exits", "Time/exit", "Best model", "Clock"], rows)
 
 
-def _passed_over(stream: EventFit, criterion: str) -> list[ModelFit]:
+def _passed_over(part: EventFit, criterion: str) -> list[ModelFit]:
     """The models that score better than the best one, but could not be chosen."""
-    scores = {name: round(getattr(fit, criterion), 3) for name, fit in stream.models.items()}
-    return [stream.models[name] for name, score in scores.items() if score < scores[stream.best or name]]
+    scores = {name: round(getattr(fit, criterion), 3) for name, fit in part.models.items()}
+    return [part.models[name] for name, score in scores.items() if score < scores[part.best or name]]
 
 
-def _among(streams: list[EventFit], criterion: str) -> str:
+def _among(parts: list[EventFit], criterion: str) -> str:
     few = {
-        len(fit.parameters) * EVENTS_PER_PARAMETER > (stream.failures or 0)
-        for stream in streams
-        for fit in _passed_over(stream, criterion)
+        len(fit.parameters) * EVENTS_PER_PARAMETER > (part.failures or 0)
+        for part in parts
+        for fit in _passed_over(part, criterion)
     }
     rules = {
         True: f"with {EVENTS_PER_PARAMETER} events for each parameter",
@@ -204,12 +198,12 @@ def _among(streams: list[EventFit], criterion: str) -> str:
 
 def _notes(result: FitResult) -> Iterator[str]:
     yield from (note for note in result.notes if note not in result.left_out)
-    streams = list(result.streams.values())
-    if any(stream.models for stream in streams):
-        among = _among(streams, result.criterion)
+    parts = list(result.by_state.values())
+    if any(part.models for part in parts):
+        among = _among(parts, result.criterion)
         yield f"Fitted by maximum likelihood, and chosen by {result.criterion.upper()}{among}."
-    if tied := [stream for stream in streams if stream.ties and stream.resolution]:
-        ties = counted(sum(stream.ties for stream in tied), "stay" if result.states else "gap")
+    if tied := [part for part in parts if part.ties and part.resolution]:
+        ties = counted(sum(part.ties for part in tied), "stay" if result.states else "gap")
         step = duration(tied[0].resolution or 0, result.unit)
         yield f"Times count as rounded to {step}, for {ties} of length 0."
     if bounded := [name for name, fit in result.models.items() if fit.boundary and name != result.best]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from sojourn.model.fit_models.catalogue import distinct
 from sojourn.report.numbers import UNDEFINED, number, percent
 from sojourn.results.fit_parts import NO_TREND, EventFit, ModelFit
 
@@ -24,21 +25,19 @@ def p_value(p: float) -> str:
     return "< 0.001" if p < 0.001 else f"{p:.2g}"
 
 
-def ranked_models(stream: EventFit, criterion: str = "aic") -> list[str]:
-    """Best first. `renewal_exponential` is the same model as `constant`."""
-    names = [
-        name for name in stream.models if name != "renewal_exponential" or "constant" not in stream.models
-    ]
-    return sorted(names, key=lambda name: (name != stream.best, getattr(stream.models[name], criterion)))
+def ranked_models(part: EventFit, criterion: str = "aic") -> list[str]:
+    """Best first, and each model once."""
+    names = distinct(part.models)
+    return sorted(names, key=lambda name: (name != part.best, getattr(part.models[name], criterion)))
 
 
 def check_fails(fit: ModelFit) -> bool:
     return fit.check is not None and fit.check.p_value < _BAD_FIT
 
 
-def evidence(stream: EventFit, confidence: float, events: str) -> str:
+def evidence(part: EventFit, confidence: float, events: str) -> str:
     """The end of the sentence that gives the verdict: the test that it rests on, and then the others."""
-    verdict = stream.verdict
+    verdict = part.verdict
     if verdict is None or verdict.test is None:
         return f": there are too few {events} to test for one."
     text = f" ({_TESTS[verdict.test]} test, {_stated(verdict.p_value)})."
@@ -46,7 +45,7 @@ def evidence(stream: EventFit, confidence: float, events: str) -> str:
         return f"{text} The rate changes, but {verdict.explained_by} explains that with perfect repair."
     others = {
         _TESTS[name]: test.p_value
-        for name, test in stream.trend_tests.items()
+        for name, test in part.trend_tests.items()
         if name != verdict.test and not math.isnan(test.p_value)
     }
     if not others or events != "failures":
@@ -58,24 +57,6 @@ def evidence(stream: EventFit, confidence: float, events: str) -> str:
 
 def _stated(p: float) -> str:
     return f"p {'' if p < 0.001 else '= '}{p_value(p)}"
-
-
-def describe(fit: ModelFit) -> str:
-    """What the model says about repair and about age."""
-    if fit.trend is None:
-        if fit.renewal == "exponential":
-            return "failures at random at a constant rate"
-        return "every repair as good as new"
-    if fit.trend in ("seasonal", "bathtub"):
-        change = (
-            "follows the seasons" if fit.trend == "seasonal" else "is the sum of an early and a late term"
-        )
-    else:
-        rising = fit.parameters["shape"] > 1 if fit.trend == "power_law" else fit.parameters["slope"] > 0
-        change = "rises with age" if rising else "falls with age"
-    if fit.renewal == "exponential":
-        return f"minimal repair and a rate that {change}"
-    return f"a rate that {change} and depends on the time since repair"
 
 
 def parameters(fit: ModelFit, confidence: float) -> str:

@@ -63,12 +63,12 @@ def _stays(fit: StateFit) -> str:
 
 
 def _figures(result: FitResult, state: str | None, prefix: str) -> list[Figure]:
-    stream = result.streams[state]
-    best = stream.models.get(stream.best or "")
+    part = result.by_state[state]
+    best = part.models.get(part.best or "")
     offered: dict[str, tuple[Callable[..., Chart], object]] = {
-        "mcf": (charts.mean_cumulative, stream.mcf is not None and len(stream.mcf.time)),
-        "rate": (charts.rate, any(fit.curve for fit in stream.models.values())),
-        "events": (charts.events, stream.timelines),
+        "mcf": (charts.mean_cumulative, part.mcf is not None and len(part.mcf.time)),
+        "rate": (charts.rate, any(fit.curve for fit in part.models.values())),
+        "events": (charts.events, part.timelines),
         "residuals": (charts.residuals, best and best.check and len(best.check.expected)),
     }
     return [
@@ -76,13 +76,11 @@ def _figures(result: FitResult, state: str | None, prefix: str) -> list[Figure]:
     ]
 
 
-def _tables(result: FitResult, stream: EventFit) -> list[Table]:
-    ranked = {
-        name: stream.models[name] for name in (*ranked_models(stream, result.criterion), *stream.models)
-    }
+def _tables(result: FitResult, part: EventFit) -> list[Table]:
+    ranked = {name: part.models[name] for name in (*ranked_models(part, result.criterion), *part.models)}
     models: list[Row] = [
         [
-            f"{name} (best)" if name == stream.best else name,
+            f"{name} (best)" if name == part.best else name,
             *(Cell(f"{value:,.2f}", value) for value in (fit.log_likelihood, fit.aic, fit.bic)),
             cell(fit.check.p_value if fit.check else math.nan, digits=2),
             *([fit.clock or ""] if result.states else []),
@@ -95,11 +93,11 @@ def _tables(result: FitResult, stream: EventFit) -> list[Table]:
         for key, value in fit.parameters.items()
     ]
     tests: list[Row] = [
-        [name, cell(t.statistic), cell(t.p_value, digits=2)] for name, t in stream.trend_tests.items()
+        [name, cell(t.statistic), cell(t.p_value, digits=2)] for name, t in part.trend_tests.items()
     ]
     tests += [
         [f"{r.full} against {r.simple}", cell(r.statistic), cell(r.p_value, digits=2)]
-        for r in stream.likelihood_ratios
+        for r in part.likelihood_ratios
     ]
     limits = " ".join(f"{name}: {fit.boundary.rstrip('.')}." for name, fit in ranked.items() if fit.boundary)
     tables = [
@@ -128,7 +126,7 @@ def _tables(result: FitResult, stream: EventFit) -> list[Table]:
             "skipped",
             "Models that were skipped",
             ["Model", "Reason"],
-            [list(entry) for entry in stream.skipped.items()],
+            [list(entry) for entry in part.skipped.items()],
         ),
     ]
     return [table for table in tables if table.rows]

@@ -1,4 +1,4 @@
-"""Every kind of log as one kind of data: stretches of observed time, each ending in events or in none."""
+"""Every kind of log as one kind of data: (start, stop] intervals at risk, each with events or with none."""
 
 from __future__ import annotations
 
@@ -8,19 +8,19 @@ from functools import cached_property
 
 import numpy as np
 
-from sojourn.model.logs import CountLog, FailureLog, StateLog
+from sojourn.model.logs import CountLog, FailureLog, Log, StateLog
 from sojourn.runtime.arrays import Bools, Floats, Ints, floats
 
 _NOISE = 8 * np.finfo(float).eps  # relative; times this close are the same time
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Spells:
-    """The gaps between a unit's failures, its stays in one state, or its counting periods, in order.
+class RiskIntervals:
+    """The gaps between a unit's failures, its visits to one state, or its counting periods, in order.
 
-    A spell runs from `start` to `end` and has `count` events: at its end, or anywhere within it if the
-    spells are `grouped`. It is `fresh` if it begins with a renewal. `length` is kept apart from the two
-    ages, so that a short spell keeps its digits on any clock.
+    An interval runs from `start` to `end` and has `count` events: at its end, or anywhere within it if the
+    intervals are `grouped`. It is `renewed` if it begins with a renewal. `length` is kept apart from the two
+    ages, so that a short interval keeps its digits on any clock.
     """
 
     names: Sequence[str]
@@ -29,7 +29,7 @@ class Spells:
     end: Floats
     length: Floats
     count: Floats
-    fresh: Bools
+    renewed: Bools
     grouped: bool = False
 
     @cached_property
@@ -38,48 +38,50 @@ class Spells:
 
     @cached_property
     def ended(self) -> Bools:
-        """Whether each spell has an event."""
+        """Whether each interval has an event."""
         return self.count > 0
 
     @cached_property
     def tied(self) -> Bools:
-        """Whether each spell is a whole gap of length zero."""
-        return (self.length <= _NOISE * self.end) & self.ended & self.fresh
+        """Whether each interval is a whole gap of length zero."""
+        return (self.length <= _NOISE * self.end) & self.ended & self.renewed
 
     @cached_property
-    def leads(self) -> Bools:
-        """Whether each spell is the first of its unit."""
+    def first_of_unit(self) -> Bools:
+        """Whether each interval is the first of its unit."""
         return np.append(True, self.unit[1:] != self.unit[:-1])
 
     @cached_property
-    def opens(self) -> Bools:
-        """Whether each spell is the first of an unbroken window of observation."""
-        return np.where(self.leads, True, np.append(True, self.start[1:] != self.end[:-1]))
+    def first_of_window(self) -> Bools:
+        """Whether each interval is the first of an unbroken window of observation."""
+        return np.where(self.first_of_unit, True, np.append(True, self.start[1:] != self.end[:-1]))
 
     @cached_property
     def windows(self) -> tuple[Floats, Floats]:
         """The start and the end of each unbroken window."""
-        first = np.flatnonzero(self.opens)
+        first = np.flatnonzero(self.first_of_window)
         return self.start[first], self.end[np.append(first[1:], len(self.end)) - 1]
 
     def before(self, amounts: Floats) -> Floats:
-        """For each spell, the sum of `amounts` over the earlier spells of its unit."""
+        """For each interval, the sum of `amounts` over the earlier intervals of its unit."""
         total = np.append(0.0, np.cumsum(amounts[:-1]))
-        return floats(total - total[np.flatnonzero(self.leads)][np.cumsum(self.leads) - 1])
+        return floats(total - total[np.flatnonzero(self.first_of_unit)][np.cumsum(self.first_of_unit) - 1])
 
-    def on_local_clock(self) -> Spells:
-        """The same spells end to end, on a clock that runs only during them."""
+    def on_local_clock(self) -> RiskIntervals:
+        """The same intervals end to end, on a clock that runs only during them."""
         start = self.before(self.length)
-        end = np.where(np.append(self.leads[1:], True), start + self.length, np.append(start[1:], 0.0))
+        end = np.where(
+            np.append(self.first_of_unit[1:], True), start + self.length, np.append(start[1:], 0.0)
+        )
         return replace(self, start=start, end=end)
 
-    def take(self, rows: Ints | Bools | slice) -> Spells:
-        arrays = ("unit", "start", "end", "length", "count", "fresh")
+    def take(self, rows: Ints | Bools | slice) -> RiskIntervals:
+        arrays = ("unit", "start", "end", "length", "count", "renewed")
         return replace(self, **{key: getattr(self, key)[rows] for key in arrays})
 
 
-def from_failures(log: FailureLog) -> Spells:
-    """A spell up to each failure, and one more up to the end of each window."""
+def from_failures(log: FailureLog) -> RiskIntervals:
+    """An interval up to each failure, and one more up to the end of each window."""
     unit, opening, closing = log.window_unit, log.window_start, log.window_end
     apart = np.append(True, (unit[1:] != unit[:-1]) | (opening[1:] != closing[:-1]))
     window = log.failure_window if apart.all() else (np.cumsum(apart) - 1)[log.failure_window]
@@ -90,57 +92,61 @@ def from_failures(log: FailureLog) -> Spells:
     first = last - sizes + 1
     failed = np.ones(last[-1] + 1, dtype=bool)
     failed[last] = False
-    start, end, fresh = np.empty(len(failed)), np.empty(len(failed)), np.ones(len(failed), dtype=bool)
+    start, end, renewed = np.empty(len(failed)), np.empty(len(failed)), np.ones(len(failed), dtype=bool)
     end[failed], end[last] = log.failure_time, closing
     start[1:], start[first] = end[:-1], opening
-    fresh[first] = opening == 0
-    return Spells(
+    renewed[first] = opening == 0
+    return RiskIntervals(
         names=log.units,
         unit=np.repeat(unit, sizes),
         start=start,
         end=end,
         length=end - start,
         count=floats(failed),
-        fresh=fresh,
+        renewed=renewed,
     )
 
 
-def from_counts(log: CountLog) -> Spells:
-    return Spells(
+def from_counts(log: CountLog) -> RiskIntervals:
+    return RiskIntervals(
         names=log.units,
         unit=log.unit,
         start=log.start,
         end=log.end,
         length=log.end - log.start,
         count=floats(log.count),
-        fresh=np.zeros(len(log.unit), dtype=bool),
+        renewed=np.zeros(len(log.unit), dtype=bool),
         grouped=True,
     )
 
 
-def from_stays(log: StateLog, rows: Ints) -> Spells:
-    """The stays in one state, on the global clock."""
+def from_states(log: StateLog, rows: Ints) -> RiskIntervals:
+    """The visits to one state, on the global clock."""
     start, end = log.start[rows], log.end[rows]
-    return Spells(
+    return RiskIntervals(
         names=log.units,
         unit=log.unit[rows],
         start=start,
         end=end,
         length=np.where(end - start <= _NOISE * end, 0.0, end - start),
         count=floats(log.next_state[rows] >= 0),
-        fresh=np.ones(len(rows), dtype=bool),
+        renewed=np.ones(len(rows), dtype=bool),
     )
 
 
-def resolution_of(events: Floats, edges: Floats) -> float:
+def resolution_of(log: Log) -> float:
     """The step to which times seem to be rounded: their greatest common divisor, in any unit of time.
 
-    Where they have none, it is the least difference between two. The `edges` of observation count
-    only if the `events` are too few to tell.
+    Where they have none, it is the least difference between two. The edges of observation count
+    only if the events are too few to tell.
     """
+    if isinstance(log, FailureLog):
+        events, edges = log.failure_time, (log.window_start, log.window_end)
+    else:
+        events, edges = log.end[~log.censored] if isinstance(log, StateLog) else log.end, (log.start, log.end)
     steps = _steps(events)
     if len(steps) < 3:
-        steps = _steps(np.concatenate([events, edges, [0.0]]))
+        steps = _steps(np.concatenate([events, *edges, [0.0]]))
     if not len(steps):
         return 0.0
     smallest = np.unique(steps)[:200]
