@@ -10,6 +10,7 @@ from support import reported
 from support.ci import unavailable
 
 import sojourn as sj
+from sojourn.report.findings.fit_words import model_label
 
 FLAGS = [
     "--disable-gpu",
@@ -140,7 +141,7 @@ def test_a_fits_report_shows_the_numbers_of_the_json(opened):
         rows = table(page, "models")
         assert len(rows) == len(result.models)
         for name, model in result.to_dict()["models"].items():
-            aic = rows[f"{name} (best)" if name == result.best else name][1]
+            aic = rows[model_label(result, name)][1]
             assert float(aic.replace(",", "")) == pytest.approx(model["aic"], abs=0.005)
 
 

@@ -15,7 +15,7 @@ from sojourn.errors import InputError
 from sojourn.model.fields import settle
 from sojourn.runtime.arrays import Bools, Floats, Ints, frozen
 
-CENSORED = -1  # the next state of a stay whose end was not seen
+CENSORED = -1  # the next state of a visit whose end was not seen
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -128,11 +128,11 @@ class CountLog(_Log):
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class StateLog(_Log):
-    """The stays of units in `states`, sorted by unit and time. Stays of no length are kept.
+    """The visits of units to `states`, sorted by unit and time. Visits of no length are kept.
 
-    `next_state` is the state entered at the end of a stay, or −1 where observation stopped first. A
-    stay that is not censored is followed at once by a stay in its next state, which is another
-    state; so each unit's last stay is censored. After a censored stay a record may resume later.
+    `next_state` is the state entered at the end of a visit, or −1 where observation stopped first. A
+    visit that is not censored is followed at once by a visit to its next state, which is another
+    state; so each unit's last visit is censored. After a censored visit a record may resume later.
     `merged` counts the rows that were joined to others: repeated states and overlapping outages.
     """
 
@@ -151,20 +151,20 @@ class StateLog(_Log):
         settle(self, state=_indices("state", self.state, len(self.states)))
         settle(self, next_state=_indices("next_state", self.next_state, len(self.states), least=CENSORED))
         settle(self, start=_ages("start", self.start), end=_ages("end", self.end))
-        self._check_intervals("stay", self.unit, self.start, self.end)
-        _same_length("stays", self.unit, self.state, self.next_state)
+        self._check_intervals("visit", self.unit, self.start, self.end)
+        _same_length("visits", self.unit, self.state, self.next_state)
         follows = (self.unit[1:] == self.unit[:-1]) & (self.start[1:] == self.end[:-1])
         follows = np.append(follows & (self.state[1:] == self.next_state[:-1]), False)
-        self._require(follows | self.censored, self.unit, "a stay is not followed by one in its next state")
-        self._require(self.state != self.next_state, self.unit, "a stay leads to its own state")
+        self._require(follows | self.censored, self.unit, "a visit is not followed by one to its next state")
+        self._require(self.state != self.next_state, self.unit, "a visit leads to its own state")
 
     @property
     def censored(self) -> Bools:
-        """For each stay, whether observation stopped before it ended."""
+        """For each visit, whether observation stopped before it ended."""
         return np.equal(self.next_state, CENSORED)
 
     def __repr__(self) -> str:
-        return f"<StateLog: {len(self.units):,} units, {len(self.states)} states, {len(self.unit):,} stays>"
+        return f"<StateLog: {len(self.units):,} units, {len(self.states)} states, {len(self.unit):,} visits>"
 
 
 Log: TypeAlias = FailureLog | CountLog | StateLog

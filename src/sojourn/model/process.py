@@ -1,4 +1,4 @@
-"""A stream of failures with instant repair: a Poisson, renewal or trend-renewal process."""
+"""A series of failures with instant repair: a Poisson, renewal or trend-renewal process."""
 
 from __future__ import annotations
 
@@ -25,10 +25,29 @@ _DRAWS_AT_ONCE = 2**20
 
 @dataclass(frozen=True, init=False)
 class Process:
-    """Failures at the times s_k for which the gaps Λ(s_k) − Λ(s_(k−1)) are draws from `renewal`.
+    """The failures of a repairable unit whose repairs take no time, for simulating logs.
 
-    With only a `trend` it is a Poisson process (minimal repair), and with only a `renewal` law a renewal
-    process (perfect repair).
+    Failures come at the times s₁, s₂, … for which the gaps Λ(sₖ) − Λ(sₖ₋₁) are independent draws from
+    `renewal`, where Λ is the integral of `trend`. This is a trend-renewal process. With only a `trend` it is
+    a non-homogeneous Poisson process (NHPP, minimal repair), and with only `renewal` it is a renewal process
+    (perfect repair).
+
+    Parameters
+    ----------
+    trend : Trend, optional
+        How the failure rate changes with age. Without one, Λ(t) = t.
+    renewal : Duration or frozen SciPy distribution, optional
+        The distribution of the gaps. By default it is exponential with mean 1.
+
+    References
+    ----------
+    The manual's page "Fitting", under "Models".
+
+    Examples
+    --------
+    >>> crow_amsaa = sj.Process(trend=sj.PowerLaw(2, scale=100))
+    >>> float(crow_amsaa.transformed(500))  # the failures that are expected by age 500
+    25.0
     """
 
     trend: Trend | None
@@ -36,7 +55,7 @@ class Process:
 
     def __init__(self, *, trend: Trend | None = None, renewal: Duration | Any | None = None) -> None:
         if trend is None and renewal is None:
-            raise InputError("needs a 'trend', a 'renewal' law or both")
+            raise InputError("needs a 'trend', a 'renewal' distribution or both")
         settle(
             self,
             trend=None if trend is None else instance_of(Trend, trend, "trend"),  # type: ignore[type-abstract]
@@ -46,7 +65,18 @@ class Process:
             raise InputError("must not always be 0", place=("renewal",))
 
     def transformed(self, age: Floats) -> Floats:
-        """Λ(age): the time on which the process is a renewal process."""
+        """Λ(age): the time on which the process is a renewal process.
+
+        Parameters
+        ----------
+        age : float or array
+            The ages to transform.
+
+        Examples
+        --------
+        >>> float(sj.Process(trend=sj.PowerLaw(2, scale=100)).transformed(300))
+        9.0
+        """
         return self.trend.cumulative(age) if self.trend else age
 
     def simulate(
@@ -59,7 +89,24 @@ class Process:
     ) -> pd.DataFrame:
         """A log of failures, with the columns `unit`, `time` and `event` that `fit` takes.
 
-        Each unit is new at age 0, and is observed from `start` to `end`: one age for all, or one for each.
+        Each unit is new at age 0.
+
+        Parameters
+        ----------
+        end : float or sequence of float
+            The age at which observation stops: one for all units, or one for each.
+        units : int, optional
+            The number of units. By default it is the number of ages given.
+        start : float or sequence of float
+            The age at which observation begins. Earlier failures happen, but are not recorded.
+        seed : int or numpy.random.Generator, optional
+            Fixes the random numbers.
+
+        Examples
+        --------
+        >>> log = sj.Process(renewal=sj.Fixed(40)).simulate(100)
+        >>> log["time"].tolist(), log["event"].tolist()
+        ([40.0, 80.0, 100.0], ['failure', 'failure', 'end'])
         """
         import pandas as pd
 
@@ -87,7 +134,7 @@ class Process:
 
 
 def renewals(
-    law: Duration, position: Floats, reach: Floats, rng: np.random.Generator
+    gap: Duration, position: Floats, reach: Floats, rng: np.random.Generator
 ) -> Iterator[tuple[Ints, Floats]]:
     """Blocks of the renewals that follow each `position`, until all have passed their `reach`.
 
@@ -95,17 +142,17 @@ def renewals(
     """
     position, rows, least = position.copy(), np.flatnonzero(position <= reach), 1.0
     while len(rows):
-        wanted = max(float(np.mean(reach[rows] - position[rows])) / law.mean(), least)
+        wanted = max(float(np.mean(reach[rows] - position[rows])) / gap.mean(), least)
         width = max(int(min(wanted, _DRAWS_AT_ONCE / len(rows))), 1)
-        sums = position[rows, None] + np.cumsum(_gaps(law, (len(rows), width), rng), axis=1)
+        sums = position[rows, None] + np.cumsum(_gaps(gap, (len(rows), width), rng), axis=1)
         yield rows, sums
         position[rows] = sums[:, -1]
         rows, least = rows[sums[:, -1] <= reach[rows]], min(least * 2, _DRAWS_AT_ONCE)
 
 
-def _gaps(law: Duration, size: tuple[int, int], rng: np.random.Generator) -> Floats:
-    # The gamma law's quantile function is some thirty times slower than NumPy's sampler.
-    return rng.gamma(law.shape, law.scale, size) if isinstance(law, Gamma) else law.rvs(size, rng)
+def _gaps(gap: Duration, size: tuple[int, int], rng: np.random.Generator) -> Floats:
+    # The gamma distribution's quantile function is some thirty times slower than NumPy's sampler.
+    return rng.gamma(gap.shape, gap.scale, size) if isinstance(gap, Gamma) else gap.rvs(size, rng)
 
 
 def _seed(seed: object) -> int:

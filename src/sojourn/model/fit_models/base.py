@@ -76,6 +76,11 @@ class FitModel(ABC):
     same_as: str | None = None
 
     @property
+    def label(self) -> str:
+        """For tables and legends: its key, after the field's term if that is another word."""
+        return f"{self.title} ({self.name})" if self.aliases else self.name
+
+    @property
     def size(self) -> int:
         """The number of its parameters."""
         return 1 + len(self.ranges)

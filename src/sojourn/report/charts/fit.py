@@ -9,7 +9,7 @@ from sojourn.model.fit_models.catalogue import MODELS
 from sojourn.report.charts import colours
 from sojourn.report.charts.axes import rate_label, sentences, time_label
 from sojourn.report.charts.shapes import Curve, Curves, Pen
-from sojourn.report.findings.fit_words import ranked_models
+from sojourn.report.findings.fit_words import model_label, ranked_models
 from sojourn.report.numbers import number, percent
 from sojourn.report.text import shorten, shorten_all
 from sojourn.results.fit import FitResult
@@ -29,7 +29,7 @@ def events(result: FitResult, *, state: str | None = None, top: int = 45) -> Cur
     curves = [Curve("Observed", ends, np.where(np.isnan(ends), np.nan, rows), Pen(colours.GREY))]
     times, counts = (np.concatenate([getattr(unit, key) for unit in shown]) for key in ("times", "counts"))
     rows = np.repeat(floats(range(len(shown))), [len(unit.times) for unit in shown])
-    one = "End of a stay" if state else "Failure"
+    one = "Exit" if state else "Failure"
     for label, picked, colour in (one, counts == 1, colours.BLUE), ("Several", counts > 1, colours.VERMILION):
         if picked.any():
             curves.append(Curve(label, times[picked], rows[picked], Pen(colour), form="points"))
@@ -70,10 +70,10 @@ def mean_cumulative(result: FitResult, *, state: str | None = None, top: int = 4
         y_label="Cumulative rate of leaving" if state else "Mean number of failures per unit",
         curves=[observed, *(Curve(label, curve.time, curve.mean, pen) for label, pen, curve in fitted)],
         note=sentences(
-            f"The band is the {percent(result.confidence)} interval at each time.",
-            f"A curve that bends upwards means ever {'shorter stays' if state else 'more failures'}.",
+            f"The band is the {percent(result.confidence)} confidence interval at each time.",
+            f"A curve that bends upwards means ever {'earlier exits' if state else 'more failures'}.",
             _others(part, len(fitted)),
-            _given_stays(part, state, len(fitted)),
+            _given_visits(part, state, len(fitted)),
         ),
     )
 
@@ -95,13 +95,13 @@ def rate(result: FitResult, *, state: str | None = None, top: int = 4) -> Curves
     return Curves(
         title=_titled("Fitted rate", state),
         x_label=_clock_label(result, part),
-        y_label=rate_label("Stays ended" if state else "Failures", result.unit),
+        y_label=rate_label("Exits" if state else "Failures", result.unit),
         curves=curves,
         y_range=(0.0, 1.15 * highest) if highest > 0 else None,
         note=sentences(
             f"The rate is that of one unit{' while it is in this state' if state else ''}.",
             _others(part, len(fitted)),
-            _given_stays(part, state, len(fitted)),
+            _given_visits(part, state, len(fitted)),
         ),
     )
 
@@ -116,7 +116,7 @@ def residuals(result: FitResult, *, state: str | None = None, model: str | None 
     diagonal = floats([0.0, both[np.isfinite(both)].max(initial=1.0)])
     counts = check.test == "pearson"
     return Curves(
-        title=_titled(f"Residuals of {kind.name}", state),
+        title=_titled(f"Residuals of {kind.label}", state),
         x_label="Expected count" if counts else "Quantile of the unit exponential",
         y_label="Observed count" if counts else "Transformed time between events",
         curves=[
@@ -160,7 +160,7 @@ def _fitted(part: EventFit, top: int) -> list[tuple[str, Pen, FittedCurve]]:
     fitted: list[tuple[str, Pen, FittedCurve]] = []
     for name in ranked_models(part):
         if len(fitted) < checks.whole("top", top) and (curve := part.models[name].curve) is not None:
-            fitted.append((f"{name} (best)" if name == part.best else name, _pen(part, name), curve))
+            fitted.append((model_label(part, name), _pen(part, name), curve))
     return fitted
 
 
@@ -169,14 +169,11 @@ def _others(part: EventFit, shown: int) -> str | None:
     return f"The best {shown} of {total} models are drawn." if 0 < shown < total else None
 
 
-def _given_stays(part: EventFit, state: str | None, shown: int) -> str | None:
+def _given_visits(part: EventFit, state: str | None, shown: int) -> str | None:
     drawn = [MODELS[name] for name in ranked_models(part) if part.models[name].curve][:shown]
     if state is None or all(model.poisson for model in drawn):
         return None
-    return (
-        "Where stays are not exponential, a model is drawn for the stays that were in progress, and follows "
-        "their ups and downs."
-    )
+    return "A renewal model is drawn for the visits that were in progress, and follows their ups and downs."
 
 
 def _observed_rate(mcf: MeanCumulative, curve: FittedCurve, counts: bool) -> tuple[Floats, Floats]:

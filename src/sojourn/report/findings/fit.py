@@ -7,7 +7,14 @@ from collections.abc import Iterator
 
 from sojourn.errors import counted
 from sojourn.model.fit_models.catalogue import MODELS
-from sojourn.report.findings.fit_words import check_fails, evidence, p_value, parameters, ranked_models
+from sojourn.report.findings.fit_words import (
+    FINDINGS,
+    check_fails,
+    evidence,
+    p_value,
+    parameters,
+    ranked_models,
+)
 from sojourn.report.numbers import duration, number, percent
 from sojourn.report.summary import SmallTable, Summary
 from sojourn.report.text import joined, shorten, shorten_all
@@ -47,13 +54,16 @@ def _title(result: FitResult) -> str:
 def _failure_findings(result: FitResult) -> Iterator[str]:
     if not result.failures:
         bound = -math.log1p(-result.confidence) / result.exposure
-        observed, rate = duration(result.exposure, result.unit), number(bound, digits=3)
+        observed, mtbf = duration(result.exposure, result.unit), _time(1 / bound, result.unit, 3)
         yield f"No failures in {observed} of observation, so there is {NO_TREND}."
-        yield f"With {percent(result.confidence)} confidence, a constant rate is below {rate}."
+        sure, rate = percent(result.confidence), number(bound, digits=3)
+        yield f"With {sure} confidence, the MTBF is above {mtbf}: a constant failure rate is below {rate}."
         return
     if result.verdict:
         subject = "The equipment is" if result.verdict.finding != NO_TREND else "There is"
         yield f"{subject} {result.verdict.finding}{evidence(result, result.confidence, 'failures')}"
+    mtbf = _time(result.exposure / result.failures, result.unit, 3)
+    yield f"The MTBF of one unit, averaged over the whole log, is {mtbf}."
     if result.best is None:
         yield "No model could be fitted."
         return
@@ -69,12 +79,12 @@ def _failure_findings(result: FitResult) -> Iterator[str]:
 
 def _doubts(result: FitResult, best: ModelFit, monotone: bool) -> Iterator[str]:
     if check_fails(best):
-        yield "Even this model fits the log badly, so treat its intervals and forecasts with care."
+        yield "Even this model fits the log badly, so treat its confidence intervals and forecasts with care."
     if _trend_not_modelled(result):
-        yield f"This model has no trend, nor has its forecast or component. {spell('models')} picks another."
+        yield f"This model has no trend, so its forecast has none. Choose another with {spell('models')}."
     if monotone and result.verdict and result.verdict.finding == NO_TREND:
         steady = [name for name in ranked_models(result, result.criterion) if MODELS[name].trend is None]
-        instead = f": {steady[0]} is safer to extrapolate" if steady else ""
+        instead = f": {MODELS[steady[0]].label} is safer to extrapolate" if steady else ""
         cause = "chance or a difference between units" if result.units > 1 else "chance"
         yield f"The tests do not confirm its trend, which may be {cause}{instead}."
 
@@ -84,9 +94,13 @@ def _trend_not_modelled(part: EventFit) -> bool:
     return bool(best and best.trend is None and part.verdict and part.verdict.finding != NO_TREND)
 
 
+def _time(length: float, unit: str | None, digits: int) -> str:
+    return duration(length, unit, digits=digits) + ("" if unit else " units of time")
+
+
 def _forecast(forecast: Forecast, unit: str | None) -> str:
     who = f" across the {forecast.units:,} units" if forecast.units > 1 else ""
-    span = duration(forecast.horizon, unit) + ("" if unit else " units of time")
+    span = _time(forecast.horizon, unit, 6)
     return (
         f"In the next {span}, expect {number(forecast.expected, digits=3)} failures{who} "
         f"({percent(forecast.confidence)} prediction interval {forecast.lower:,} to {forecast.upper:,})."
@@ -98,7 +112,7 @@ def _model_table(result: FitResult) -> SmallTable:
     scores = {name: getattr(result.models[name], result.criterion) for name in names}
     rows = [
         [
-            name + (" (boundary)" if fit.boundary else ""),
+            MODELS[name].label + (" (boundary)" if fit.boundary else ""),
             str(len(fit.parameters)),
             f"{fit.log_likelihood:,.2f}",
             f"{round(scores[name] - scores[names[0]], 1) + 0.0:,.1f}",
@@ -117,7 +131,8 @@ def _state_findings(result: FitResult) -> Iterator[str]:
     for name in trending[:_STATES_IN_WORDS]:
         state = states[name]
         assert state.verdict is not None
-        yield f"State {shorten(name)}: {state.verdict.finding}{evidence(state, result.confidence, 'stays')}"
+        finding = FINDINGS.get(state.verdict.finding, state.verdict.finding)
+        yield f"State {shorten(name)}: {finding}{evidence(state, result.confidence, 'exits')}"
     if more := trending[_STATES_IN_WORDS:]:
         yield f"There is also a trend in {_names(more)}."
     if steady := [name for name in states if name not in trending]:
@@ -145,7 +160,7 @@ def _best(state: StateFit) -> ModelFit | None:
 
 
 def _by_size(result: FitResult) -> dict[str, StateFit]:
-    """The start state, and then those with the most stays."""
+    """The start state, and then those with the most exits."""
     first, *others = result.states.items()
     return dict([first, *sorted(others, key=lambda entry: -(entry[1].failures or 0))])
 
@@ -203,7 +218,7 @@ def _notes(result: FitResult) -> Iterator[str]:
         among = _among(parts, result.criterion)
         yield f"Fitted by maximum likelihood, and chosen by {result.criterion.upper()}{among}."
     if tied := [part for part in parts if part.ties and part.resolution]:
-        ties = counted(sum(part.ties for part in tied), "stay" if result.states else "gap")
+        ties = counted(sum(part.ties for part in tied), "visit" if result.states else "gap")
         step = duration(tied[0].resolution or 0, result.unit)
         yield f"Times count as rounded to {step}, for {ties} of length 0."
     if bounded := [name for name, fit in result.models.items() if fit.boundary and name != result.best]:

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 
-from sojourn.model.fit_models.catalogue import distinct
+from sojourn.model.fit_models.catalogue import MODELS, distinct
 from sojourn.report.numbers import UNDEFINED, number, percent
-from sojourn.results.fit_parts import NO_TREND, EventFit, ModelFit
+from sojourn.results.fit_parts import LENGTHENING, NO_TREND, SHORTENING, EventFit, ModelFit
 
-_TESTS = {
+TESTS = {
     "laplace": "Laplace",
     "mil_hdbk_189": "MIL-HDBK-189",
     "lewis_robinson": "Lewis-Robinson",
@@ -16,6 +16,7 @@ _TESTS = {
     "fleet": "fleet score",
     "likelihood_ratio": "likelihood ratio",
 }
+FINDINGS = {SHORTENING: "the time in it is getting shorter", LENGTHENING: "the time in it is getting longer"}
 _BAD_FIT = 0.01
 
 
@@ -31,6 +32,10 @@ def ranked_models(part: EventFit, criterion: str = "aic") -> list[str]:
     return sorted(names, key=lambda name: (name != part.best, getattr(part.models[name], criterion)))
 
 
+def model_label(part: EventFit, name: str) -> str:
+    return MODELS[name].label + (", best" if name == part.best else "")
+
+
 def check_fails(fit: ModelFit) -> bool:
     return fit.check is not None and fit.check.p_value < _BAD_FIT
 
@@ -40,11 +45,11 @@ def evidence(part: EventFit, confidence: float, events: str) -> str:
     verdict = part.verdict
     if verdict is None or verdict.test is None:
         return f": there are too few {events} to test for one."
-    text = f" ({_TESTS[verdict.test]} test, {_stated(verdict.p_value)})."
+    text = f" ({TESTS[verdict.test]} test, {_stated(verdict.p_value)})."
     if verdict.explained_by:
-        return f"{text} The rate changes, but {verdict.explained_by} explains that with perfect repair."
+        return f"{text} The rate changes, but perfect repair ({verdict.explained_by}) explains that."
     others = {
-        _TESTS[name]: test.p_value
+        TESTS[name]: test.p_value
         for name, test in part.trend_tests.items()
         if name != verdict.test and not math.isnan(test.p_value)
     }
@@ -64,8 +69,8 @@ def parameters(fit: ModelFit, confidence: float) -> str:
         f"{key} {number(value, fit.stderr[key] / 10)} ({_span(*fit.interval[key], fit.stderr[key])})"
         for key, value in fit.parameters.items()
     ]
-    kind = " profile" if fit.interval_method == "profile" else ""
-    return f"With {percent(confidence)}{kind} intervals: {', '.join(parts)}."
+    kind = " profile-likelihood" if fit.interval_method == "profile" else ""
+    return f"Parameters, with {percent(confidence)}{kind} confidence intervals: {', '.join(parts)}."
 
 
 def _span(low: float, high: float, error: float) -> str:

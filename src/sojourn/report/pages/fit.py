@@ -10,7 +10,7 @@ from sojourn.errors import counted
 from sojourn.report.charts import fit as charts
 from sojourn.report.charts.shapes import Chart
 from sojourn.report.findings.fit import summarize
-from sojourn.report.findings.fit_words import ranked_models
+from sojourn.report.findings.fit_words import TESTS, model_label, ranked_models
 from sojourn.report.numbers import number, percent
 from sojourn.report.pages.parts import MOST_ROWS, Cell, Choice, Figure, Option, Page, Section, Table, cell
 from sojourn.report.text import shorten_all
@@ -27,14 +27,14 @@ def page(result: FitResult) -> Page:
     if result.states:
         states = list(result.states.items())[:_MOST_STATES]
         options = [
-            Option(label, _stays(fit), [*_figures(result, name, f"state_{place}_"), *_tables(result, fit)])
+            Option(label, _visits(fit), [*_figures(result, name, f"state_{place}_"), *_tables(result, fit)])
             for place, ((name, fit), label) in enumerate(
                 zip(states, shorten_all([n for n, _ in states]), strict=True), start=1
             )
         ]
         label = "State" if len(states) == len(result.states) else f"One of the first {len(states)} states"
         sections = [
-            Section("The stays in each state", [Choice("state", label, options)]),
+            Section("The time in each state", [Choice("state", label, options)]),
             Section("The moves between states", [_moves(result)]),
         ]
     else:
@@ -46,7 +46,7 @@ def page(result: FitResult) -> Page:
     facts = {
         "Log": f"{_LOGS[result.log]} of {counted(result.units, 'unit')}.",
         "Method": f"Maximum likelihood. The best model is chosen by {result.criterion.upper()}.",
-        "Accuracy": f"± is one standard error, and intervals are {percent(result.confidence)} intervals.",
+        "Accuracy": f"± is one standard error, and confidence intervals are at {percent(result.confidence)}.",
         "Notes": " ".join(summary.notes),
         "Command": shlex.join(["sojourn", "fit", result.name or "log.csv", *result.flags]),
     }
@@ -57,9 +57,9 @@ def page(result: FitResult) -> Page:
     )
 
 
-def _stays(fit: StateFit) -> str:
-    fixed = "" if fit.fixed_stay is None else f" Every stay lasted {number(fit.fixed_stay, digits=6)}."
-    return f"Stays that ended: {fit.failures or 0:,}. Still open at the end: {fit.censored:,}.{fixed}"
+def _visits(fit: StateFit) -> str:
+    fixed = "" if fit.fixed_stay is None else f" Every visit lasted {number(fit.fixed_stay, digits=6)}."
+    return f"Visits that ended: {fit.failures or 0:,}. Censored (still open): {fit.censored:,}.{fixed}"
 
 
 def _figures(result: FitResult, state: str | None, prefix: str) -> list[Figure]:
@@ -80,7 +80,7 @@ def _tables(result: FitResult, part: EventFit) -> list[Table]:
     ranked = {name: part.models[name] for name in (*ranked_models(part, result.criterion), *part.models)}
     models: list[Row] = [
         [
-            f"{name} (best)" if name == part.best else name,
+            model_label(part, name),
             *(Cell(f"{value:,.2f}", value) for value in (fit.log_likelihood, fit.aic, fit.bic)),
             cell(fit.check.p_value if fit.check else math.nan, digits=2),
             *([fit.clock or ""] if result.states else []),
@@ -93,7 +93,7 @@ def _tables(result: FitResult, part: EventFit) -> list[Table]:
         for key, value in fit.parameters.items()
     ]
     tests: list[Row] = [
-        [name, cell(t.statistic), cell(t.p_value, digits=2)] for name, t in part.trend_tests.items()
+        [TESTS[name], cell(t.statistic), cell(t.p_value, digits=2)] for name, t in part.trend_tests.items()
     ]
     tests += [
         [f"{r.full} against {r.simple}", cell(r.statistic), cell(r.p_value, digits=2)]
@@ -118,7 +118,7 @@ def _tables(result: FitResult, part: EventFit) -> list[Table]:
         Table(
             "parameters",
             "Parameters",
-            ["Model", "Parameter", "Estimate", "Lower", "Upper"],
+            ["Model", "Parameter", "Estimate", "Lower limit", "Upper limit"],
             parameters,
             note=limits,
         ),
