@@ -29,7 +29,8 @@ RETIRED = re.compile(
 )
 
 # Pages, and the docstrings, that are still being reworded. `pytest -rx` says what each one holds.
-PENDING = {page.name for page in PAGES} | {"docstrings"}
+PENDING = {"README.md", "docstrings", "fitting.md", "logs.md", "methods.md", "operations.md", "python.md"}
+PENDING |= {"solvers.md", "structures.md", "theory.md"}
 
 
 def assert_shows(shown, printed, source):
