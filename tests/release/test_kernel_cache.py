@@ -51,7 +51,8 @@ def test_a_cache_that_cannot_be_written_is_done_without(source):
 def test_a_disk_that_fills_up_leaves_no_half_written_file(source, tmp_path):
     pytest.importorskip("resource")
     full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000)); "
-    assert answer_and_hits(start(source, tmp_path / "cache", full), "cannot be saved") == (1, 0)
+    process = start(source, tmp_path / "cache", full, COVERAGE_PROCESS_CONFIG="")  # nor could coverage write
+    assert answer_and_hits(process, "cannot be saved") == (1, 0)
     assert not list((tmp_path / "cache").glob("*/*"))
 
 
