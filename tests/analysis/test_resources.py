@@ -75,20 +75,32 @@ def test_a_small_container_gets_few_threads_and_simulates_a_large_cascade(machin
     assert (sj.check(model).method, Threads().jobs) == ("simulation", 2)
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce these limits")
+def limited(limit, label, megabytes, *words):
+    """Run the command in a process that may take so much more memory than it has after some imports."""
+    if sys.platform != "linux":
+        pytest.skip("other systems do not enforce these limits")
+    program = (
+        "import resource, scipy.linalg, sojourn.cascade.engine; from sojourn.cli.app import main\n"
+        f"words = open('/proc/self/status').read().split(); used = int(words[words.index({label!r}) + 1])\n"
+        f"resource.setrlimit(resource.{limit}, (1024 * used + {megabytes} * 2**20,) * 2); main()"
+    )
+    return subprocess.run([sys.executable, "-c", program, *words], capture_output=True, text=True)
+
+
 @pytest.mark.parametrize(("limit", "label"), [("RLIMIT_AS", "VmSize:"), ("RLIMIT_DATA", "VmData:")])
 def test_auto_simulates_what_does_not_fit_under_a_resource_limit(limit, label, tmp_path):
     ring(22, repair=0.01, initiation_rate=1).save(tmp_path / "ring.yaml")
-    program = (
-        "import resource, sys, scipy.linalg; from sojourn.cli.app import main\n"
-        f"words = open('/proc/self/status').read().split(); used = int(words[words.index({label!r}) + 1])\n"
-        f"resource.setrlimit(resource.{limit}, (1024 * used + 800 * 2**20,) * 2); main()"
-    )
     words = ["cascade", tmp_path / "ring.yaml", "--only", "lifetime", "--runs", "100", "--json"]
-    done = subprocess.run([sys.executable, "-c", program, *words], capture_output=True, text=True, check=True)
-    result = json.loads(done.stdout)
+    result = json.loads(limited(limit, label, 800, *words).stdout)
     assert result["method"] == "simulation"
     assert "4,194,304 sets of objects can be affected, and at most" in result["reason"]
+
+
+def test_too_little_room_for_the_compiler_is_a_clear_error(tmp_path):
+    ring(4).save(tmp_path / "ring.yaml")
+    done = limited("RLIMIT_AS", "VmSize:", 120, "cascade", tmp_path / "ring.yaml", "--method", "simulation")
+    assert done.returncode == 4
+    assert done.stderr.startswith("Error: out of memory")
 
 
 def exhausted(*arguments, **options):

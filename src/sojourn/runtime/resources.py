@@ -13,6 +13,7 @@ _PROCESS = Path("/proc/self")
 _MB = 2**20
 _SHARE = 0.75  # of the memory, that one computation may plan to take
 _LIBRARIES = 400 * _MB  # kept free for Numba, LLVM and what else is loaded later
+_COMPILER = 280 * _MB
 _STEP = 16 * _MB  # keeps a choice from depending on the last few pages in use
 
 
@@ -20,6 +21,12 @@ def memory() -> int:
     """The bytes that a computation may plan to take."""
     size = min([_physical_memory(), *_cgroup_memory(), *_room_under_resource_limits()])
     return max(int(min(_SHARE * size, size - _LIBRARIES)) // _STEP, 1) * _STEP
+
+
+def require_room_to_compile() -> None:
+    """Short of address space, loading LLVM fails with a misleading error, and compiling aborts the process."""
+    if min(_room_under_resource_limits(), default=_COMPILER) < _COMPILER:
+        raise MemoryError(f"compiled code needs {_COMPILER // _MB} MB more than is in use: see `ulimit -a`")
 
 
 def core_count() -> int:
