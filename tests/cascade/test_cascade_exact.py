@@ -83,12 +83,12 @@ def dense_passage(initial, generator, stop, times):
 
 
 @pytest.mark.parametrize(("repair", "initiation"), KINDS)
-@pytest.mark.parametrize("cube", [False, True])
-def test_against_dense_algebra(repair, initiation, cube, monkeypatch):
-    monkeypatch.setattr(choice, "CUBE_FROM", 6 if cube else 99)
+@pytest.mark.parametrize("matrix_free", [False, True])
+def test_against_dense_algebra(repair, initiation, matrix_free, monkeypatch):
+    monkeypatch.setattr(choice, "MATRIX_FREE_FROM", 6 if matrix_free else 99)
     targets = {"three": Target(count=3), "both": Target(all_of=[2, 4]), "either": Target(any_of=[3, 5])}
     plant = {"structure": Sum("1", "2", "3"), "values": {1: 0.1, 2: 0.2, 3: 0.4}, "demand": 0.3}
-    model = random_cascade(7 + cube, 7, repair=repair, initiation=initiation, targets=targets, **plant)
+    model = random_cascade(7 + matrix_free, 7, repair=repair, initiation=initiation, targets=targets, **plant)
     states, initial, rates = plain_chain(model)
     generator, result = rates - np.diag(rates.sum(axis=1)), sojourn.analyze(model)
     found = result.to_dict()
@@ -124,9 +124,9 @@ def test_against_dense_algebra(repair, initiation, cube, monkeypatch):
         assert found["renewal_period"] is None
 
 
-@pytest.mark.parametrize("cube", [False, True])
-def test_the_generator_is_in_block_order(cube, monkeypatch):
-    monkeypatch.setattr(choice, "CUBE_FROM", 6 if cube else 99)
+@pytest.mark.parametrize("matrix_free", [False, True])
+def test_the_generator_is_in_block_order(matrix_free, monkeypatch):
+    monkeypatch.setattr(choice, "MATRIX_FREE_FROM", 6 if matrix_free else 99)
     model = random_cascade(3, 7)
     model = replace(model, spread=[Link("apart", 1, 1.0), *model.spread])
     chain, (states, initial, rates) = CascadeChain(model), plain_chain(model)
@@ -166,10 +166,10 @@ def test_sensitivities_against_differences(repair, initiation, decades):
 
 
 @pytest.mark.parametrize("initiation", [True, False])
-def test_the_cube_gives_the_same_sensitivities(initiation, monkeypatch):
+def test_a_matrix_free_chain_gives_the_same_sensitivities(initiation, monkeypatch):
     model, found = random_cascade(4, 7, decades=8, initiation=initiation), []
-    for cube_from in (99, 6):
-        monkeypatch.setattr(choice, "CUBE_FROM", cube_from)
+    for first in (99, 6):
+        monkeypatch.setattr(choice, "MATRIX_FREE_FROM", first)
         entries = sojourn.analyze(model, only="lifetime").prevention
         found.append({e.rate: [e.elasticity, e.probability_elasticity] for e in entries})
     assert_allclose([found[1][rate] for rate in found[0]], list(found[0].values()), atol=1e-6)

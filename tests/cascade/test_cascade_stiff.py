@@ -48,7 +48,7 @@ def test_the_methods_for_large_chains_agree_with_squaring(seed, decades, repair,
         (linear, "ELIMINATE_UP_TO"),
     ]:
         monkeypatch.setattr(module, name, 4)
-    monkeypatch.setattr(choice, "CUBE_FROM", 6)
+    monkeypatch.setattr(choice, "MATRIX_FREE_FROM", 6)
     large = sojourn.analyze(model)
     for table in ("passages", "course", "long_run"):
         ours, theirs = (result.table(table).select_dtypes("number") for result in (large, small))

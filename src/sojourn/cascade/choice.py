@@ -8,18 +8,18 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from sojourn import limits
-from sojourn.cascade.listed import list_space
+from sojourn.cascade.enumerated import enumerate_space
 from sojourn.cascade.rules import Rules
 from sojourn.cascade.space import Space
 from sojourn.runtime.resources import memory
 
-CUBE_FROM = 13  # objects
-_CUBE_BYTES = 340  # for each state, at the peak
-_LISTED_BYTES, _MOVE_BYTES = 400, 70
-_USUAL_MOVES = 20  # of a listed state, for judging its cost
-_LISTED_COST = 4  # against a state of the cube
+MATRIX_FREE_FROM = 13  # objects
+_MATRIX_FREE_BYTES = 340  # for each state, at the peak
+_ENUMERATED_BYTES, _MOVE_BYTES = 400, 70
+_USUAL_MOVES = 20  # of an enumerated state, for judging its cost
+_ENUMERATED_COST = 4  # against a matrix-free state
 _FUNCTION_STATES = 300_000  # each takes calls of Python functions
-_WORK = 2**24 + 2**23  # states of the cube times chains, that `auto` still solves
+_WORK = 2**24 + 2**23  # matrix-free states times chains, that `auto` still solves
 
 
 @dataclass(frozen=True)
@@ -35,21 +35,21 @@ def count_states(rules: Rules, chains: int | None = None) -> Count:
     """Given the number of `chains` to be solved, a space is also turned down if that would take too long."""
     affordable = _WORK // chains if chains else limits.CASCADE_STATES
     bits = _free_objects(rules)
-    if bits >= CUBE_FROM and _fills_cube(rules):
-        most = min(limits.CASCADE_STATES, int(memory() / _CUBE_BYTES))
+    if bits >= MATRIX_FREE_FROM and _every_set_occurs(rules):
+        most = min(limits.CASCADE_STATES, int(memory() / _MATRIX_FREE_BYTES))
         if 2**bits <= min(most, affordable):
-            from sojourn.cascade.cube import CubeSpace
+            from sojourn.cascade.matrix_free import MatrixFreeSpace
 
-            return Count(CubeSpace(rules))
-        return _refusal(_power(bits), 2**bits, most, _CUBE_BYTES)
-    each = _LISTED_BYTES + _USUAL_MOVES * _MOVE_BYTES + rules.size
+            return Count(MatrixFreeSpace(rules))
+        return _refusal(_power(bits), 2**bits, most, _MATRIX_FREE_BYTES)
+    each = _ENUMERATED_BYTES + _USUAL_MOVES * _MOVE_BYTES + rules.size
     most = min(limits.CASCADE_STATES, int(memory() / each))
     most = min(most, _FUNCTION_STATES) if rules.has_functions else most
-    cost = _LISTED_COST * max(1, rules.size // 50)  # with many objects, a chain is long and takes many steps
+    cost = _ENUMERATED_COST * max(1, rules.size // 50)  # with many objects, a chain takes many steps
     tried = min(most, affordable // cost) if chains else most
     if 2**bits > tried:
         return _refusal(f"at least {_power(bits)}", 2**bits, most, each)
-    space = list_space(rules, tried, min(int(memory() / _MOVE_BYTES), 2**31 - 1))
+    space = enumerate_space(rules, tried, min(int(memory() / _MOVE_BYTES), 2**31 - 1))
     return Count(space) if space else _refusal(f"more than {tried:,}", tried + 1, most, each)
 
 
@@ -78,7 +78,7 @@ def _only_adds(rules: Rules) -> bool:
     )
 
 
-def _fills_cube(rules: Rules) -> bool:
+def _every_set_occurs(rules: Rules) -> bool:
     everything = _free_objects(rules) == rules.reachable.sum()
     return bool(everything and rules.repair[rules.reachable].all() and not rules.has_functions)
 

@@ -24,7 +24,7 @@ def memory() -> int:
 
 
 def require_room_to_compile() -> None:
-    """Short of address space, loading LLVM fails with a misleading error, and compiling aborts the process."""
+    """Short of address space, LLVM fails to load with a misleading error, or aborts the process."""
     if min(_room_under_resource_limits(), default=_COMPILER) < _COMPILER:
         raise MemoryError(f"compiled code needs {_COMPILER // _MB} MB more than is in use: see `ulimit -a`")
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from sojourn.cascade.listed import list_space
+from sojourn.cascade.enumerated import enumerate_space
 from sojourn.cascade.rules import Rules
 from sojourn.laws.markov.chain import reached
 from sojourn.model.cascade import Target
@@ -31,7 +31,7 @@ class Prospects:
         self._first = np.unique(groups, return_index=True)[1][groups]
         self.at_start = self._allowed(rules.reachable[None])[0]
         # Only the states tell of a way that a rate of 0 blocks, or of what an odd structure never does.
-        if not rules.one_way and (space := list_space(rules, _FEW_STATES, 16 * _FEW_STATES)):
+        if not rules.one_way and (space := enumerate_space(rules, _FEW_STATES, 16 * _FEW_STATES)):
             occurs = [target is None or space.meeting(target).any() for target in self._targets]
             self.at_start = np.array(occurs, dtype=np.bool_)
 

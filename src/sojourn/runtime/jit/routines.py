@@ -11,9 +11,10 @@ import functools
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from numba.core import compiler, imputils, registry, types
+from numba.core import compiler, config, imputils, registry, types
 from numba.core.typing import templates
 
+from sojourn.runtime.jit.interpreted import use_ieee_math
 from sojourn.runtime.jit.kernels import kernel
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -34,20 +35,12 @@ def routine(function: F, *, inline: bool = False, fused: bool = False) -> F:
     def translated(arguments: tuple[Any, ...]) -> Any:
         return _translate(function, arguments, inline, fused)
 
-    class Template(templates.AbstractTemplate):  # type: ignore[misc]
-        key = function
-
-        def generic(self, arguments: Any, named: Any) -> Any:
-            return translated(tuple(map(types.unliteral, arguments))).signature
-
     def call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         result = translated(signature.args)
         context.add_linking_libs([result.library])
         return context.call_internal(builder, result.fndesc, signature, arguments)
 
-    templates.infer_global(function, types.Function(Template))
-    imputils.lower_builtin(function, types.VarArg(types.Any))(call)
-    return function
+    return _registered(function, lambda arguments: translated(arguments).signature, call)
 
 
 def inlined(function: F) -> F:
@@ -58,6 +51,42 @@ def inlined(function: F) -> F:
 def fused(function: F) -> F:
     """A `routine` for arithmetic on polynomials, in which products and sums are fused."""
     return routine(function, fused=True)
+
+
+def compiled_as(signature: Any, build: Callable[..., Any]) -> Callable[[F], F]:
+    """In a kernel, a call of the function becomes the instructions that `build(builder, *arguments)` emits.
+
+    `types.Any` in the signature stands for an array, which `build` gets as a pointer to its data.
+    """
+
+    def typed(arguments: tuple[Any, ...]) -> Any:
+        pairs = zip(signature.args, arguments, strict=True)
+        return signature.return_type(*(given if wanted is types.Any else wanted for wanted, given in pairs))
+
+    def call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        values = (
+            context.make_array(kind)(context, builder, value).data if isinstance(kind, types.Array) else value
+            for kind, value in zip(signature.args, arguments, strict=True)
+        )
+        return build(builder, *values)
+
+    return lambda function: _registered(function, typed, call)
+
+
+def _registered(function: F, typed: Callable[[tuple[Any, ...]], Any], call: Callable[..., Any]) -> F:
+    """Teach Numba the function, which stays as it is for Python."""
+
+    class Template(templates.AbstractTemplate):  # type: ignore[misc]
+        key = function
+
+        def generic(self, arguments: Any, named: Any) -> Any:
+            return typed(tuple(map(types.unliteral, arguments)))
+
+    templates.infer_global(function, types.Function(Template))
+    imputils.lower_builtin(function, types.VarArg(types.Any))(call)
+    if config.DISABLE_JIT:
+        use_ieee_math(function)
+    return function
 
 
 def _translate(function: Any, arguments: tuple[Any, ...], inline: bool, fused: bool) -> Any:

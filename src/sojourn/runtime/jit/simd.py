@@ -1,114 +1,106 @@
-"""A row of 64 numbers that a kernel holds in vector registers, with + and * lane by lane.
+"""SIMD vectors of 64 floats, which a kernel holds in registers, with elementwise + and *.
 
-Numba's own vectoriser keeps such a row in memory between loops, which makes the cube's pass several times
-slower. LLVM splits the row to fit the registers of any processor. Nothing here checks bounds.
+Numba's own vectoriser keeps such a vector in memory between loops, which makes a matrix-free product several
+times slower. LLVM splits the vector to fit the registers of any processor. Compiled, nothing checks bounds.
 """
-
-# mypy: disable-error-code="no-untyped-def, no-untyped-call, untyped-decorator, misc"
 
 from __future__ import annotations
 
 import operator
+from typing import Any
 
+import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba import extending, types
 
-LANE_BITS = 6
-LANES = 1 << LANE_BITS
-_ROW = ir.VectorType(ir.DoubleType(), LANES)
+from sojourn.runtime.arrays import Bools, Floats, floats
+from sojourn.runtime.jit.routines import compiled_as
+
+WIDTH_BITS = 6
+WIDTH = 1 << WIDTH_BITS
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _FUSED = ("contract",)
+_NEIGHBOURS = np.arange(WIDTH) ^ 1 << np.arange(WIDTH_BITS)[:, None]
 
 
-class _RowType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="SojournRow")
+class _VectorType(types.Type):  # type: ignore[misc]
+    pass
 
 
-@register_model(_RowType)
-class _RowModel(models.PrimitiveModel):
-    def __init__(self, manager, row_type) -> None:
-        super().__init__(manager, row_type, _ROW)
+_vector = _VectorType("sojourn.Vector")
+extending.register_model(_VectorType)(lambda *kind: extending.models.PrimitiveModel(*kind, _VECTOR))
 
 
-_row = _RowType()
+def _address(builder: Any, data: Any, at: Any, kind: Any = _VECTOR) -> Any:
+    return builder.bitcast(builder.gep(data, [at]), kind.as_pointer())
 
 
-def _address(context, builder, array_type, array, at, row=_ROW):
-    data = context.make_array(array_type)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [at]), row.as_pointer())
+def _load(builder: Any, data: Any, at: Any) -> Any:
+    return builder.load(_address(builder, data, at), align=8)
 
 
-def _shuffled(builder, first, second, lanes):
-    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(ir.IntType(32), LANES), lanes))
+def _shuffled(builder: Any, vector: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), order))
 
 
-@intrinsic
-def load(_, array, at):
-    """array.flat[at : at + LANES] of a contiguous array of floats."""
-
-    def build(context, builder, signature, arguments):
-        return builder.load(_address(context, builder, array, *arguments), align=8)
-
-    return _row(array, types.intp), build
+@compiled_as(_vector(types.Any, types.intp), _load)
+def load(array: Floats, at: int) -> Floats:
+    """array.flat[at : at + WIDTH] of a contiguous array."""
+    return array.take(at + np.arange(WIDTH))
 
 
-@intrinsic
-def store(_, array, at, row):
-    def build(context, builder, signature, arguments):
-        builder.store(arguments[2], _address(context, builder, array, *arguments[:2]), align=8)
-
-    return types.none(array, types.intp, row), build
+def _store(builder: Any, data: Any, at: Any, vector: Any) -> None:
+    builder.store(vector, _address(builder, data, at), align=8)
 
 
-@intrinsic
-def filled(_, value):
-    def build(context, builder, signature, arguments):
-        first = builder.insert_element(ir.Constant(_ROW, ir.Undefined), arguments[0], ir.IntType(32)(0))
-        return _shuffled(builder, first, first, [0] * LANES)
-
-    return _row(types.float64), build
+@compiled_as(types.void(types.Any, types.intp, _vector), _store)
+def store(array: Floats, at: int, vector: Floats) -> None:
+    array.put(at + np.arange(WIDTH), vector)
 
 
-@intrinsic
-def masked(_, row, flags, at):
-    """The row where flags[at : at + LANES] are true, and else 0."""
-
-    def build(context, builder, signature, arguments):
-        octets = ir.VectorType(ir.IntType(8), LANES)
-        pointer = _address(context, builder, flags, arguments[1], arguments[2], octets)
-        keep = builder.icmp_unsigned("!=", builder.load(pointer, align=1), ir.Constant(octets, None))
-        return builder.select(keep, arguments[0], ir.Constant(_ROW, None))
-
-    return _row(row, flags, types.intp), build
+def _broadcast(builder: Any, value: Any) -> Any:
+    first = builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), value, ir.IntType(32)(0))
+    return _shuffled(builder, first, [0] * WIDTH)
 
 
-@intrinsic
-def across(_, row, weights):
-    """Lane i is Σ_k weights[k, i] · row[i ^ 2^k], over the bits k of a lane's number."""
-
-    def build(context, builder, signature, arguments):
-        row, total = arguments[0], ir.Constant(_ROW, [-0.0] * LANES)
-        for bit in range(LANE_BITS):
-            at = context.get_constant(types.intp, bit * LANES)
-            weight = builder.load(_address(context, builder, weights, arguments[1], at), align=8)
-            partners = _shuffled(builder, row, row, [lane ^ 1 << bit for lane in range(LANES)])
-            total = builder.fadd(total, builder.fmul(weight, partners, flags=_FUSED), flags=_FUSED)
-        return total
-
-    return _row(row, weights), build
+@compiled_as(_vector(types.float64), _broadcast)
+def broadcast(value: float) -> Floats:
+    return np.full(WIDTH, value)
 
 
-def _define(operation, instruction: str) -> None:
-    @intrinsic
-    def apply(_, left, right):
-        return _row(left, right), lambda c, builder, s, rows: getattr(builder, instruction)(
-            *rows, flags=_FUSED
-        )
+def _masked(builder: Any, vector: Any, flags: Any, at: Any) -> Any:
+    octets = ir.VectorType(ir.IntType(8), WIDTH)
+    mask = builder.load(_address(builder, flags, at, octets), align=1)
+    keep = builder.icmp_unsigned("!=", mask, ir.Constant(octets, None))
+    return builder.select(keep, vector, ir.Constant(_VECTOR, None))
 
-    @overload(operation)
-    def on_rows(left, right):
-        return (lambda left, right: apply(left, right)) if left == right == _row else None
+
+@compiled_as(_vector(_vector, types.Any, types.intp), _masked)
+def masked(vector: Floats, flags: Bools, at: int) -> Floats:
+    """The vector where flags[at : at + WIDTH] are true, and else 0."""
+    return np.where(flags[at : at + WIDTH], vector, 0.0)
+
+
+def _neighbour_sum(builder: Any, vector: Any, weights: Any) -> Any:
+    total = ir.Constant(_VECTOR, [-0.0] * WIDTH)
+    for bit, order in enumerate(_NEIGHBOURS.tolist()):
+        weight = _load(builder, weights, ir.IntType(64)(bit * WIDTH))
+        term = builder.fmul(weight, _shuffled(builder, vector, order), flags=_FUSED)
+        total = builder.fadd(total, term, flags=_FUSED)
+    return total
+
+
+@compiled_as(_vector(_vector, types.Any), _neighbour_sum)
+def neighbour_sum(vector: Floats, weights: Floats) -> Floats:
+    """Element i is Σ_k weights[k · WIDTH + i] · vector[i ^ 2^k], over the bits k of an index."""
+    return floats((weights[: _NEIGHBOURS.size].reshape(-1, WIDTH) * vector[_NEIGHBOURS]).sum(axis=0))
+
+
+def _define(operation: Any, instruction: str) -> None:
+    extending.type_callable(operation)(lambda _: lambda a, b: _vector if a == b == _vector else None)
+    extending.lower_builtin(operation, _vector, _vector)(
+        lambda context, builder, signature, pair: getattr(builder, instruction)(*pair, flags=_FUSED)
+    )
 
 
 _define(operator.add, "fadd")

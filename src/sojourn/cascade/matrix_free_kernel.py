@@ -1,4 +1,4 @@
-"""One pass over the corners of the cube, a block of neighbouring states at a time."""
+"""The product of a vector with rates that are not stored, a block of neighbouring states at a time."""
 
 from __future__ import annotations
 
@@ -8,10 +8,10 @@ import numpy as np
 
 from sojourn.runtime.arrays import Bools, Floats, Ints
 from sojourn.runtime.jit.kernels import kernel
-from sojourn.runtime.jit.simd import LANE_BITS, LANES, across, filled, load, masked, store
+from sojourn.runtime.jit.simd import WIDTH, WIDTH_BITS, broadcast, load, masked, neighbour_sum, store
 
 
-class CubeRates(NamedTuple):
+class SplitRates(NamedTuple):
     """In state (block, i), the object of bit k is affected at the rate low[k, i] + high[block, k]."""
 
     low: Floats
@@ -28,8 +28,8 @@ class IrregularRows(NamedTuple):
 
 
 @kernel
-def cube_pass(
-    rates: CubeRates,
+def apply_rates(
+    rates: SplitRates,
     irregular: IrregularRows,
     live: Bools,
     x: Floats,
@@ -48,23 +48,23 @@ def cube_pass(
     """
     low, high, repair = rates
     blocks, bits = high.shape
-    spreads, fixed = _lane_tables(low, repair, forward)
-    weights, spare = _table(), np.empty(LANES)
+    spreads, fixed = _block_tables(low, repair, forward)
+    weights, spare = _table(), np.empty(WIDTH)
     for turn in range(blocks):
         block = turn if rising else blocks - 1 - turn
-        base = block * LANES
-        outer = load(source, base) if len(source) else filled(0.0)
-        for bit in range(LANE_BITS, bits):
+        base = block * WIDTH
+        outer = load(source, base) if len(source) else broadcast(0.0)
+        for bit in range(WIDTH_BITS, bits):
             other = base ^ (1 << bit)
             if (other < base) == forward:
-                outer = outer + (load(low, bit * LANES) + filled(high[block, bit])) * load(x, other)
+                outer = outer + (load(low, bit * WIDTH) + broadcast(high[block, bit])) * load(x, other)
             else:
-                outer = outer + filled(repair[bit]) * load(x, other)
-        for bit in range(LANE_BITS):
-            at = bit * LANES
-            store(weights, at, load(fixed, at) + load(spreads, at) * filled(high[block, bit]))
+                outer = outer + broadcast(repair[bit]) * load(x, other)
+        for bit in range(WIDTH_BITS):
+            at = bit * WIDTH
+            store(weights, at, load(fixed, at) + load(spreads, at) * broadcast(high[block, bit]))
         for _ in range(rounds):
-            total = outer + across(load(x, base), weights)
+            total = outer + neighbour_sum(load(x, base), weights)
             for row in range(irregular.first[block], irregular.first[block + 1]):
                 state = irregular.states[row]
                 store(spare, 0, total)
@@ -74,24 +74,24 @@ def cube_pass(
                 total = load(spare, 0)
             if len(stay):
                 total = total + load(stay, base) * load(x, base)
-            total = total * (load(scale, base) if len(scale) > 1 else filled(scale[0]))
+            total = total * (load(scale, base) if len(scale) > 1 else broadcast(scale[0]))
             store(out, base, masked(total, live, base))
 
 
 @kernel
-def _lane_tables(low: Floats, repair: Floats, forward: bool) -> tuple[Floats, Floats]:
+def _block_tables(low: Floats, repair: Floats, forward: bool) -> tuple[Floats, Floats]:
     """For the bits within a block: 1 where the move is a spread, and its rate apart from `high`."""
     spreads, fixed = _table(), _table()
-    for bit in range(LANE_BITS):
-        for lane in range(LANES):
-            spreading = (lane >> bit & 1 == 1) == forward
-            spreads[bit * LANES + lane] = spreading
-            fixed[bit * LANES + lane] = low[bit, lane] if spreading else repair[bit]
+    for bit in range(WIDTH_BITS):
+        for offset in range(WIDTH):
+            spreading = (offset >> bit & 1 == 1) == forward
+            spreads[bit * WIDTH + offset] = spreading
+            fixed[bit * WIDTH + offset] = low[bit, offset] if spreading else repair[bit]
     return spreads, fixed
 
 
 @kernel
 def _table() -> Floats:
     """Room for a row to each bit within a block, starting on a cache line."""
-    room = np.empty(LANE_BITS * LANES + 8)
+    room = np.empty(WIDTH_BITS * WIDTH + 8)
     return room[8 - np.int64(room.ctypes.data) % 64 // 8 :]

@@ -18,7 +18,7 @@ from sojourn.runtime.arrays import Bools, Floats, Ints, floats
 _BITS = floats(np.arange(256)[:, None] >> np.arange(8) & 1)
 
 
-class ListedSpace(Space):
+class EnumeratedSpace(Space):
     """The states are in block order: by the number affected."""
 
     def __init__(self, rules: Rules, keys: sets.Keys, moves: tuple[Ints, sets.Keys, Floats]) -> None:
@@ -77,7 +77,7 @@ class ListedSpace(Space):
         return limit_of(self.rates, self.initial())
 
 
-def list_space(rules: Rules, most_states: int, most_moves: int) -> ListedSpace | None:
+def enumerate_space(rules: Rules, most_states: int, most_moves: int) -> EnumeratedSpace | None:
     """A search in breadth from the start, which gives up past either limit."""
     starts: Any = [[]] if rules.initiation else np.flatnonzero(rules.start)[:, None]
     seen = frontier = np.sort(sets.keys_of(starts, rules.size))
@@ -106,4 +106,4 @@ def list_space(rules: Rules, most_states: int, most_moves: int) -> ListedSpace |
             seen = np.sort(np.concatenate([seen, frontier]))
     found = np.concatenate(degrees), np.concatenate(ends), np.concatenate(rates)
     del ends, rates
-    return ListedSpace(rules, np.concatenate(keys), found)
+    return EnumeratedSpace(rules, np.concatenate(keys), found)

@@ -1,4 +1,4 @@
-"""Where every set can occur, the states are the corners of a cube and the rates need not be stored."""
+"""Where every set can occur, a state's index is its set as bits, and the rates need not be stored."""
 
 from __future__ import annotations
 
@@ -10,13 +10,13 @@ import numpy as np
 from scipy import sparse
 
 from sojourn.cascade import sets
-from sojourn.cascade.cube_kernel import CubeRates, IrregularRows, cube_pass
+from sojourn.cascade.matrix_free_kernel import IrregularRows, SplitRates, apply_rates
 from sojourn.cascade.rules import Rules
 from sojourn.cascade.space import Space, chunks
 from sojourn.laws.markov.chain import Chain, SparseChain, aligned
 from sojourn.laws.markov.linear import solver_for
 from sojourn.runtime.arrays import Bools, Floats, Ints, floats
-from sojourn.runtime.jit.simd import LANE_BITS
+from sojourn.runtime.jit.simd import WIDTH_BITS
 
 _NONE, _ONE = np.empty(0), np.ones(1)
 _ROUNDS = 4  # of a sweep within each block, while it is at hand
@@ -37,7 +37,7 @@ def _half(x: Any, bit: int, value: int) -> Any:
     return x.reshape(-1, 2, 1 << bit)[:, value]
 
 
-class CubeChain(Chain):
+class MatrixFreeChain(Chain):
     """Bit k of a state says whether the object axes[k] is affected. No other object is.
 
     The states in `stop` are never entered: `exit` has the rates into them. Without `returns`, neither is
@@ -49,9 +49,9 @@ class CubeChain(Chain):
     def __init__(self, rules: Rules, axes: Ints, *, returns: bool = True) -> None:
         self._rules, self._axes, self._returns = rules, axes, returns
         spread, width = rules.spread[axes][:, axes].toarray(), len(axes)
-        low = _bits(np.arange(1 << LANE_BITS), LANE_BITS) @ spread[:LANE_BITS]
-        high = _bits(np.arange(1 << (width - LANE_BITS)), width - LANE_BITS) @ spread[LANE_BITS:]
-        self._rates = CubeRates(aligned(low.size).reshape(width, -1), high, rules.repair[axes])
+        low = _bits(np.arange(1 << WIDTH_BITS), WIDTH_BITS) @ spread[:WIDTH_BITS]
+        high = _bits(np.arange(1 << (width - WIDTH_BITS)), width - WIDTH_BITS) @ spread[WIDTH_BITS:]
+        self._rates = SplitRates(aligned(low.size).reshape(width, -1), high, rules.repair[axes])
         self._rates.low[:] = low.T
         self._irregular = {forward: self._irregular_rows(forward) for forward in (True, False)}
         self.entered = np.ones(1 << width, dtype=np.bool_)
@@ -61,7 +61,7 @@ class CubeChain(Chain):
     def outflow(self) -> Floats:  # type: ignore[override]
         return self.flows(floats(self.entered), forward=False) + self.exit + self.loss
 
-    def without(self, stop: Bools, exit: Floats, loss: Floats | None = None) -> CubeChain:
+    def without(self, stop: Bools, exit: Floats, loss: Floats | None = None) -> MatrixFreeChain:
         chain = copy.copy(self)
         vars(chain).pop("outflow", None)
         chain.entered = self.entered & ~stop
@@ -98,14 +98,14 @@ class CubeChain(Chain):
             rates = np.column_stack([self._table(states ^ flip)[:, bit] for bit, flip in enumerate(flips)])
         else:
             rates = self._table(states)
-        first = np.searchsorted(states >> LANE_BITS, np.arange(len(self._rates.high) + 1))
+        first = np.searchsorted(states >> WIDTH_BITS, np.arange(len(self._rates.high) + 1))
         return IrregularRows(first, states, np.ascontiguousarray(rates))
 
     def _pass(
         self, x: Floats, out: Floats, forward: bool, terms: tuple[Floats, Floats, Floats], rising: bool = True
     ) -> Floats:
         rounds = _ROUNDS if out is x else 1
-        cube_pass(
+        apply_rates(
             self._rates, self._irregular[forward], self.entered, x, out, *terms, forward, rising, rounds
         )
         return out
@@ -132,7 +132,7 @@ class CubeChain(Chain):
         return sparse.vstack(parts, format="csr")
 
 
-class CubeSpace(Space):
+class MatrixFreeSpace(Space):
     """Bit k of a state says whether the k-th reachable object is affected."""
 
     def __init__(self, rules: Rules) -> None:
@@ -171,25 +171,28 @@ class CubeSpace(Space):
         found[self._axes] = np.concatenate(sums)
         return found
 
-    def whole(self) -> CubeChain:
-        return CubeChain(self.rules, self._axes)
+    def whole(self) -> MatrixFreeChain:
+        return MatrixFreeChain(self.rules, self._axes)
 
     def stopped(self, stop: Bools) -> tuple[Chain, Ints | slice]:
         exit = self.whole().flows(floats(stop), forward=False)
         # An object that stops the chain whenever it is affected needs no bit, which halves the states.
         spare = [bit for bit in range(len(self._axes)) if _half(stop, bit, 1).all()]
-        spare = spare[: len(self._axes) - LANE_BITS]
+        spare = spare[: len(self._axes) - WIDTH_BITS]
         states: Ints | slice = slice(None)
         if spare:
             states = np.flatnonzero(np.arange(self.size) & sum(1 << bit for bit in spare) == 0)
-        return CubeChain(self.rules, np.delete(self._axes, spare)).without(stop[states], exit[states]), states
+        chain = MatrixFreeChain(self.rules, np.delete(self._axes, spare))
+        return chain.without(stop[states], exit[states]), states
 
     def _clear(self) -> Floats:
         return floats(np.arange(self.size) == 0)
 
     def cycle(self) -> Chain:
         exit = self.whole().flows(self._clear(), forward=False)
-        return CubeChain(self.rules, self._axes, returns=False).without(np.zeros(self.size, np.bool_), exit)
+        return MatrixFreeChain(self.rules, self._axes, returns=False).without(
+            np.zeros(self.size, np.bool_), exit
+        )
 
     def limit(self) -> tuple[Floats, float]:
         if not self.rules.initiation:
