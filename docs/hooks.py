@@ -45,7 +45,8 @@ class AsAtThePrompt(griffe.Extension):
 def public_function(obj):
     """The running function, if this is the source of a public one or of a method of a result."""
     owner = obj.parent
-    if owner.path.startswith("sojourn.results") and owner.name in sojourn.__all__ and obj.name[0] != "_":
+    in_result = owner.is_class and owner.path.startswith("sojourn.results") and owner.name in sojourn.__all__
+    if in_result and not obj.name.startswith("_"):
         return getattr(getattr(sojourn, owner.name), obj.name)
     if obj.name in sojourn.__all__ and getattr(sojourn, obj.name).__module__ == owner.path:
         return getattr(sojourn, obj.name)
