@@ -62,16 +62,16 @@ class PhaseType(Duration):
 
         start, atom = checked_initial(initial)
         chain, self._diagonal = checked_chain(generator, len(start))
-        self._adopt(chain, start, atom)
+        self._set_chain(chain, start, atom)
 
-    def _adopt(self, chain: Chain, initial: Floats, atom: float) -> None:
+    def _set_chain(self, chain: Chain, initial: Floats, atom: float) -> None:
         self._chain, self._initial, self._atom = chain, initial, atom
 
     @classmethod
     def _of_chain(cls, chain: Chain, initial: Floats, atom: float) -> Self:
         """From a chain whose exit rates are known apart, and whose matrix may not be stored."""
         law = cls.__new__(cls)
-        law._adopt(chain, initial, atom)
+        law._set_chain(chain, initial, atom)
         return law
 
     @cached_property

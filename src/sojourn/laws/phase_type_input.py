@@ -14,14 +14,14 @@ from sojourn.laws.markov.chain import EPSILON, SparseChain
 from sojourn.runtime import checks
 from sojourn.runtime.arrays import Floats, floats
 
-_TYPED = 1e-6  # a sum may pass its bound by this share, as three times 0.3333334 does
+_SUM_TOLERANCE = 1e-6  # a sum may pass its bound by this share, as three times 0.3333334 does
 
 
 def checked_initial(initial: Any) -> tuple[Floats, float]:
     """The probabilities of the phases, and what they leave for the atom at zero."""
     start = floats(checks.numbers("initial", initial))
     total = math.fsum(start)
-    if total > 1 + _TYPED:
+    if total > 1 + _SUM_TOLERANCE:
         raise InputError(
             f"the probabilities sum to {total:.9g}, above 1",
             remedy="Make them sum to 1, or to less if the time can be 0.",
@@ -43,7 +43,7 @@ def checked_chain(generator: Any, size: int) -> tuple[SparseChain, Floats]:
     moves = sparse.csr_array((entries[between], (rows[between], columns[between])), shape=matrix.shape)
     diagonal = floats(matrix.diagonal())
     exits = -diagonal - moves @ np.ones(size)
-    for row in np.flatnonzero(exits < _TYPED * diagonal)[:1]:
+    for row in np.flatnonzero(exits < _SUM_TOLERANCE * diagonal)[:1]:
         raise InputError(
             f"the row sums to {-exits[row]:g}, above 0",
             remedy="The diagonal entry is minus the total rate of leaving the phase.",

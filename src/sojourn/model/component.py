@@ -241,7 +241,7 @@ class Component(Presentable):
             elapsed=checks.non_negative("elapsed", elapsed),
             uncertainty=None if uncertainty is None else instance_of(Uncertainty, uncertainty, "uncertainty"),
         )
-        _check_motion(self)
+        _check_chain(self)
         if uncertainty is not None:
             with within("uncertainty"):
                 uncertainty.estimates(named)
@@ -365,7 +365,7 @@ def _checked_start(start: object, states: Mapping[str, State]) -> Mapping[str, f
     return Names(probabilities)
 
 
-def _check_motion(component: Component) -> None:
+def _check_chain(component: Component) -> None:
     chain, names = component.chain, list(component.states)
     if (loop := chain.instant_loop()) is not None:
         raise InputError(

@@ -119,9 +119,10 @@ def _pivoted_scale(law: PowerLaw, shift: _Shift, shape: float) -> float:
     The data fix the expected count near the end of observation, and the scale only through it: shape
     and scale lie along a curved ridge, which normal draws of their logarithms would leave.
     """
-    reach = shift.covariance("shape", "scale") / shift.covariance("shape", "shape") * law.shape / law.scale
-    log_count = law.shape * (reach - shift.of("scale") / law.scale) + reach * shift.of("shape")
-    return law.scale * math.exp(reach - log_count / shape)
+    slope = shift.covariance("shape", "scale") / shift.covariance("shape", "shape")
+    log_pivot = slope * law.shape / law.scale  # log(pivot / scale)
+    log_count = law.shape * (log_pivot - shift.of("scale") / law.scale) + log_pivot * shift.of("shape")
+    return law.scale * math.exp(log_pivot - log_count / shape)
 
 
 def _shifted_season(law: Seasonal, shift: _Shift) -> dict[str, float]:

@@ -151,29 +151,29 @@ class Network(Form):
 
     def flow(self, capacities: Sequence[float]) -> float:
         """The maximum flow by shortest augmenting paths: the plain reference for the engines' own."""
-        spare: dict[int, dict[int, float]] = {}
+        residual: dict[int, dict[int, float]] = {}
         for (tail, head, both_ways), capacity in zip(self.arcs, capacities, strict=True):
-            forward, backward = spare.setdefault(tail, {}), spare.setdefault(head, {})
+            forward, backward = residual.setdefault(tail, {}), residual.setdefault(head, {})
             forward[head] = forward.get(head, 0.0) + max(capacity, 0.0)
             backward[tail] = backward.get(tail, 0.0) + (max(capacity, 0.0) if both_ways else 0.0)
         pushed = []
-        while paths := _shortest_paths(spare):
+        while paths := _shortest_paths(residual):
             for path in paths:
-                pushed.append(min(spare[tail][head] for tail, head in path))
+                pushed.append(min(residual[tail][head] for tail, head in path))
                 for tail, head in path:
-                    spare[tail][head] -= pushed[-1]
-                    spare[head][tail] += pushed[-1]
+                    residual[tail][head] -= pushed[-1]
+                    residual[head][tail] += pushed[-1]
         return math.fsum(pushed)
 
 
-def _shortest_paths(spare: dict[int, dict[int, float]]) -> list[list[tuple[int, int]]]:
+def _shortest_paths(residual: dict[int, dict[int, float]]) -> list[list[tuple[int, int]]]:
     """One shortest path through each node from which the sink is nearest, so that one search serves many."""
     before, layer = {SOURCE: SOURCE}, [SOURCE]
-    while layer and not any(spare[tail].get(SINK, 0.0) > 0 for tail in layer):
-        reached = {h: t for t in layer for h, room in spare[t].items() if room > 0 and h not in before}
+    while layer and not any(residual[tail].get(SINK, 0.0) > 0 for tail in layer):
+        reached = {h: t for t in layer for h, left in residual[t].items() if left > 0 and h not in before}
         before |= reached
         layer = list(reached)
-    paths = [[(tail, SINK)] for tail in layer if spare[tail].get(SINK, 0.0) > 0]
+    paths = [[(tail, SINK)] for tail in layer if residual[tail].get(SINK, 0.0) > 0]
     for path in paths:
         while (node := path[-1][0]) != SOURCE:
             path.append((before[node], node))

@@ -45,7 +45,7 @@ def as_operands(given: Any, *place: str) -> tuple[Operand, ...]:
     return tuple(as_operand(entry, *place, index) for index, entry in enumerate(entries))
 
 
-def _spread(operands: tuple[Any, ...]) -> Any:
+def _unpacked(operands: tuple[Any, ...]) -> Any:
     """Series(a, b) and Series([a, b]) are the same."""
     listed = len(operands) == 1 and isinstance(operands[0], Iterable) and not isinstance(operands[0], str)
     return operands[0] if listed else operands
@@ -87,7 +87,7 @@ class Fold(Form):
     combine: ClassVar[np.ufunc]
 
     def __init__(self, *of: Operand | Iterable[Operand]) -> None:
-        settle(self, of=as_operands(_spread(of), self.key))
+        settle(self, of=as_operands(_unpacked(of), self.key))
 
     @property
     def operands(self) -> tuple[Operand, ...]:

@@ -97,7 +97,7 @@ class Uncertainty:
         values = []
         for index, path in enumerate(self.parameters):
             with within("parameters", index):
-                values.append(_follow(states, path))
+                values.append(_value_at(states, path))
         return floats(values)
 
 
@@ -128,7 +128,7 @@ def _checked_rows(covariance: object, size: int) -> tuple[tuple[float, ...], ...
     return tuple(tuple(float(entry) for entry in row) for row in rows)
 
 
-def _follow(states: Mapping[str, object], path: Sequence[str]) -> float:
+def _value_at(states: Mapping[str, object], path: Sequence[str]) -> float:
     node: Any = states
     for key in path:
         branches = _branches(node)
