@@ -62,7 +62,7 @@ def test_the_methods_agree_and_their_results_are_kept(name, tmp_path):
     hybrid = sj.analyze(simulating(model, "a"), method="hybrid", runs=3_200, seed=2)
     for result in (sj.analyze(model, method="exact"), hybrid):
         assert_agree(result, simulated)
-        assert not any("seldom" in warning for warning in result.warnings)
+        assert not any("Too few drops" in warning for warning in result.warnings)
         if result.cost:
             own, other = result.cost.total.mean, simulated.cost.total.mean
             assert abs(own.value - other.value) <= 5 * np.hypot(own.error, other.error) + 1e-9
@@ -183,7 +183,7 @@ def test_hybrid_warns_if_an_output_that_it_never_saw_would_matter(mttf, warned):
     model = system(sj.Series(sj.Parallel("a"), "b"), a=pumps, b=rest, crews={"fitter": 1}, time=500)
     result = sj.analyze(model, runs=1_600, seed=1)
     assert result.method == "hybrid"
-    assert any("seldom" in warning for warning in result.warnings) == warned
+    assert any("Too few drops" in warning for warning in result.warnings) == warned
 
 
 def test_hybrid_says_that_two_runs_give_no_reliable_error():

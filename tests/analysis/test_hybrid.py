@@ -106,4 +106,4 @@ def test_runs_to_a_precision_or_says_that_it_did_not():
     assert reached.runs > 10_000
     capped = sj.analyze(pump_station(), precision=1e-5, runs=320, seed=1)
     assert capped.runs == 320
-    assert any("precision is missed" in warning for warning in capped.warnings)
+    assert any("was not reached" in warning for warning in capped.warnings)

@@ -131,7 +131,7 @@ def test_runs_cut_off_by_events_bound_the_mean():
     assert result.lifetime.censored == 50
     assert 150 < result.lifetime.mean_at_least < 250
     assert not result.renewal_period.censored
-    assert "cut off" in result.summary()
+    assert "censored" in result.summary()
 
 
 def test_an_object_out_of_reach_does_not_keep_runs_going():
@@ -184,3 +184,14 @@ def test_the_118_bus_network(shared_data):
     # Bus 10 hangs on bus 9 by one line, and so is hit one mean stay after it.
     assert_near(result.first_affect["10"].mean - result.first_affect["9"].mean, 4000**-0.5, 1, 0)
     assert len(result.summary().splitlines()) <= 30
+
+
+def test_a_spread_that_no_run_had_is_not_known_to_be_impossible():
+    links = [sojourn.Link("a", "b", 1e-6), sojourn.Link("c", "a", 1.0)]
+    found = sojourn.analyze(
+        sojourn.Cascade(start="a", spread=links, repair=1.0, time=10), method="simulation", runs=1000, seed=1
+    )
+    rare, impossible = found.first_affect["b"], found.first_affect["c"]
+    assert rare.probability == impossible.probability == impossible.error.probability == 0
+    assert rare.error.probability == pytest.approx(math.sqrt(2) / 1000)
+    assert min(rare.error.cdf.min(), found.error.curves.affected["b"].min()) > 1e-3

@@ -53,7 +53,7 @@ def test_a_tiny_unavailability_keeps_its_digits():
 def test_a_failure_that_simulation_never_saw_is_not_called_impossible():
     model = sj.System({"unit": sj.Component(mttf=1e12, mttr=1)}, "unit", time=10)
     text = prose(sj.analyze(model, method="simulation", runs=100, seed=1))
-    assert "no run fell below demand" in text
+    assert "No time below demand was seen" in text
     assert "100%" not in text
 
 

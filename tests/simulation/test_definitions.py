@@ -9,6 +9,7 @@ from support import random_models
 from support.replay import EFFECTS, assert_near, by_definition, simulate
 
 import sojourn as sj
+from sojourn.montecarlo import statistics
 from sojourn.simulation import engine, pilot
 from sojourn.simulation.encoding import modules
 from sojourn.simulation.encoding import tally as encoding
@@ -50,6 +51,12 @@ def check(system, previous="actual", *, sampled=False):
         )
 
 
+@pytest.fixture(autouse=True)
+def plain_standard_errors(monkeypatch):
+    """The allowance for what was never seen is no function of the paths, and has tests of its own."""
+    monkeypatch.setattr(statistics, "UNSEEN", 0)
+
+
 @pytest.fixture
 def gate_by_gate(monkeypatch):
     """Small systems then take the way that large ones do."""
@@ -59,7 +66,7 @@ def gate_by_gate(monkeypatch):
 
 @pytest.fixture
 def sampled(monkeypatch, gate_by_gate):
-    monkeypatch.setattr(engine, "plan_of", lambda job: replace(pilot.plan_of(job), strata=3))
+    monkeypatch.setattr(engine, "run_pilot", lambda job: replace(pilot.run_pilot(job), strata=3))
 
 
 @pytest.mark.parametrize("seed", range(20))

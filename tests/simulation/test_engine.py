@@ -13,11 +13,11 @@ from support.replay import assert_near, simulate
 
 import sojourn as sj
 from sojourn import limits
+from sojourn.montecarlo.percentiles import Percentiles
 from sojourn.runtime.progress import silent
 from sojourn.runtime.settings import Settings
 from sojourn.runtime.workers import Threads
 from sojourn.simulation import engine, pilot
-from sojourn.simulation.percentiles import Percentiles
 
 PAIR = sj.System(
     {"a": sj.Component(value=2, mttf=6, mttr=2), "b": sj.Component(mttf=4, mttr=3)},
@@ -59,7 +59,8 @@ def test_intervals_cover_the_truth_95_times_in_100():
             numbers(result.curve_errors, result.average_errors),
         )
         for key, hits in covered.items():
-            hits.extend((abs(values[key] - truth[key]) <= 1.96 * errors[key])[errors[key] > 1e-9].ravel())
+            gap = abs(values[key] - truth[key])
+            hits.extend((gap <= 1.96 * errors[key])[gap > 1e-6].ravel())  # some are the same in every run
     shares = {key: np.mean(hits) for key, hits in covered.items() if hits}
     assert {"diagnosis", "failure_share", "mean_up_time", "mean_down_time", "curve diagnosis"} <= set(shares)
     assert shares == pytest.approx(dict.fromkeys(shares, 0.95), abs=3.5 * np.sqrt(0.95 * 0.05 / trials))
@@ -138,7 +139,7 @@ def test_a_precision_is_reached_or_missed_aloud(small_blocks):
     assert "was not reached" in capped.warnings[0]
 
 
-@pytest.mark.parametrize(("mttf", "words"), [(1e9, "No run fell below"), (1e3, "Only")])
+@pytest.mark.parametrize(("mttf", "words"), [(1e9, "No time below the demand"), (1e3, "Too few drops")])
 def test_drops_too_rare_to_be_seen_are_warned_of(mttf, words):
     result = simulate(sj.System({"a": sj.Component(mttf=mttf, mttr=1)}, "a", time=10), 1000)
     assert result.warnings[0].startswith(words)

@@ -13,6 +13,7 @@ from sojourn.analysis.run import run
 from sojourn.errors import InputError, MethodError, listing
 from sojourn.model.cascade import Cascade
 from sojourn.model.system import System
+from sojourn.montecarlo.statistics import batch_error, with_unseen
 from sojourn.results.base import Estimate
 from sojourn.results.cascade import CascadeResult
 from sojourn.results.comparison import Comparison, Variant
@@ -157,17 +158,17 @@ def _difference(outcome: _Outcome, base: _Outcome, key: str) -> Estimate:
         return Estimate(0.0, 0.0)
     own, other = outcome.batches, base.batches
     if own and other and outcome.method == base.method and np.array_equal(own.runs, other.runs):
-        gaps, runs = _batch_means(outcome, key) - _batch_means(base, key), other.runs
-        if (count := np.count_nonzero(runs)) > 1:
-            spread = np.average((gaps - np.average(gaps, weights=runs)) ** 2, weights=runs)
-            return Estimate(first.value - second.value, math.sqrt(spread / (count - 1)))
+        (means, size), (base_means, base_size) = _batches(outcome, key), _batches(base, key)
+        error = batch_error((means - base_means) * own.runs, own.runs)
+        return Estimate(first.value - second.value, float(with_unseen(error, max(size, base_size))))
     return Estimate(first.value - second.value, math.hypot(first.error, second.error))
 
 
-def _batch_means(outcome: _Outcome, key: str) -> Floats:
+def _batches(outcome: _Outcome, key: str) -> tuple[Floats, float]:
+    """The mean of each batch, and how far one rare event would move the mean of all."""
     assert outcome.batches is not None
-    means = outcome.batches.means
-    return np.nan_to_num(means["mean"] * outcome.time[-1] if key == "delivered" else means[key])
+    key, scale = ("mean", float(outcome.time[-1])) if key == "delivered" else (key, 1.0)
+    return np.nan_to_num(outcome.batches.means[key] * scale), outcome.batches.event_sizes[key] * scale
 
 
 def _within_error(variant: Variant, criterion: str) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -23,14 +23,17 @@ from sojourn.runtime.settings import DEFAULT_TOLERANCE, Settings
 from sojourn.runtime.workers import Workers
 
 if TYPE_CHECKING:
-    from sojourn.analysis.hybrid.sampled import Tally
+    from sojourn.analysis.hybrid.sampled import SampledModule
 
 FOLDS = 32
 """The independent groups of runs from which the hybrid method gets its standard errors."""
 
+HYBRID_PASSES = FOLDS + 24
+"""About how often the hybrid method applies the structure at each time, for its values and their errors."""
+
 _PATIENCE = 300.0  # estimated seconds of structure, past which `auto` simulates
-_EXACT_COLUMNS, _HYBRID_COLUMNS = 500, 1_200  # that the averages take, beside the reported times
-_MOST_TALLIED_VALUES = 200_000_000
+_AVERAGING_COLUMNS = 500  # that the averages take at the least
+_MOST_COUNTED_VALUES = 200_000_000
 _CHAINS_PER_TASK = 8
 
 _Problem = tuple[Chain, tuple[Maintenance, ...]]
@@ -38,13 +41,13 @@ _Problem = tuple[Chain, tuple[Maintenance, ...]]
 
 @dataclass(frozen=True, eq=False)
 class Route:
-    """A method and the reason for it. Unless it is simulation, each leaf is solved or is to be tallied."""
+    """A method and the reason for it. Unless it is simulation, each leaf is solved or is to be simulated."""
 
     method: str
     reason: str
     assembly: Assembly | None = None
     solved: Mapping[int, SolvedLeaf] = field(default_factory=dict)
-    tallies: Mapping[int, Tally] = field(default_factory=dict)
+    sampled: Mapping[int, SampledModule] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
 
 
@@ -66,6 +69,12 @@ def find_route(layout: Layout, settings: Settings, workers: Workers, progress: P
         ) from None
 
 
+def most_hybrid_columns(sampled: Iterable[SampledModule]) -> int:
+    """The reported times, or the cells of time, for which the counts of all folds fit in memory."""
+    rows = sum(own.shape.size + 2 * len(own.units) * len(own.shape.pairs) for own in sampled)
+    return _MOST_COUNTED_VALUES // (FOLDS * rows)
+
+
 def _solvable_route(layout: Layout, settings: Settings, workers: Workers, progress: Progress) -> Route:
     tied = dependent_groups(layout)
     in_groups = {unit for group in tied for unit in group.units}
@@ -76,7 +85,7 @@ def _solvable_route(layout: Layout, settings: Settings, workers: Workers, progre
             problems.setdefault((unit.chain, plans), []).append(index)
     blocked = {key: why for key in problems if (why := obstacle(key[0], layout.time.end, key[1]))}
 
-    def frame() -> tuple[list[Group], Assembly, dict[int, Tally]]:
+    def frame() -> tuple[list[Group], Assembly, dict[int, SampledModule]]:
         names = layout.graph.names
         alone = [
             Group(frozenset([unit]), f"{names[unit]!r} cannot be solved, as {why}")
@@ -88,51 +97,48 @@ def _solvable_route(layout: Layout, settings: Settings, workers: Workers, progre
             raise MethodError(groups[0].reason)
         return groups, *_assemble(layout, groups, settings)
 
-    groups, assembly, tallies = frame()
-    sampled = {unit for tally in tallies.values() for unit in tally.module.units}
-    wanted = [key for key, units in problems.items() if not sampled.issuperset(units)]
+    groups, assembly, sampled = frame()
+    simulated = {unit for own in sampled.values() for unit in own.module.units}
+    wanted = [key for key, units in problems.items() if not simulated.issuperset(units)]
     laws = _solve_all(wanted, layout.time.end, settings.tolerance or DEFAULT_TOLERANCE, workers, progress)
     if failed := {key: law for key, law in laws.items() if isinstance(law, str)}:
         blocked |= failed
-        groups, assembly, tallies = frame()
+        groups, assembly, sampled = frame()
     law_of = {unit: law for key, law in laws.items() if not isinstance(law, str) for unit in problems[key]}
-    solved = _solved_leaves(assembly, law_of, tallies, settings.previous)
+    solved = _solved_leaves(assembly, law_of, sampled, settings.previous)
     if settings.method == "auto":
-        _check_effort(assembly, [leaf.law for leaf in solved.values()], hybrid=bool(tallies))
-    method = "hybrid" if tallies or settings.method == "hybrid" else "exact"
+        _check_effort(assembly, [leaf.law for leaf in solved.values()], sampled)
+    method = "hybrid" if sampled or settings.method == "hybrid" else "exact"
     warnings = _missed_tolerance(assembly, solved, settings.tolerance or DEFAULT_TOLERANCE)
-    return Route(method, _reason(assembly, groups, tallies), assembly, solved, tallies, warnings)
+    return Route(method, _reason(assembly, groups, sampled), assembly, solved, sampled, warnings)
 
 
 def _assemble(
     layout: Layout, groups: Sequence[Group], settings: Settings
-) -> tuple[Assembly, dict[int, Tally]]:
+) -> tuple[Assembly, dict[int, SampledModule]]:
     units, maintained = list(layout.units.values()), layout.roster.plans_of
     graph, sources = reduced_graph(layout.graph, find_modules(layout, groups) if groups else [])
-    shapes, tallies, known = [], {}, {}
+    shapes, sampled, known = [], {}, {}
     for leaf, source in enumerate(sources):
         if isinstance(source, Module):
-            from sojourn.analysis.hybrid.sampled import Tally
+            from sojourn.analysis.hybrid.sampled import SampledModule
 
             own, kept = zip(*((units[unit], unit in maintained) for unit in source.units), strict=True)
-            tallies[leaf] = Tally(source, own, kept, settings.importance, settings.previous)
-            shapes.append(tallies[leaf].shape)
+            sampled[leaf] = SampledModule(source, own, kept, settings.importance, settings.previous)
+            shapes.append(sampled[leaf].shape)
             continue
         key = (id(units[source]), source in maintained)
         if key not in known:
             known[key] = unit_shape(units[source], maintained=key[1], importance=settings.importance)
         shapes.append(known[key])
-    if settings.method == "auto" and graph.root in tallies:
+    if settings.method == "auto" and graph.root in sampled:
         raise MethodError(f"{groups[0].reason}, and no part of the structure is independent of that")
-    if (
-        sum(tally.shape.size for tally in tallies.values()) * len(layout.time.grid) * FOLDS
-        > _MOST_TALLIED_VALUES
-    ):
-        raise MethodError(f"{groups[0].reason}, and too much is simulated to be tallied at so many times")
+    if sampled and len(layout.time.grid) > most_hybrid_columns(sampled.values()):
+        raise MethodError(f"{groups[0].reason}, and too much is simulated to be counted at so many times")
     needs_pairs = settings.importance or layout.demand is not None
     solver = StructureSolver(graph, [shape.pairs for shape in shapes] if needs_pairs else None)
     members = tuple((source,) if isinstance(source, int) else source.units for source in sources)
-    return Assembly(layout, graph, members, tuple(shapes), solver, settings.importance), tallies
+    return Assembly(layout, graph, members, tuple(shapes), solver, settings.importance), sampled
 
 
 def _solve_all(
@@ -163,12 +169,15 @@ def _solve_some(shared: tuple[float, float], problems: Sequence[_Problem]) -> li
 
 
 def _solved_leaves(
-    assembly: Assembly, law_of: Mapping[int, ComponentLaw], tallies: Mapping[int, Tally], previous: str
+    assembly: Assembly,
+    law_of: Mapping[int, ComponentLaw],
+    sampled: Mapping[int, SampledModule],
+    previous: str,
 ) -> dict[int, SolvedLeaf]:
     units = list(assembly.layout.units.values())
     leaves, known = {}, {}
     for leaf, (unit, *_) in enumerate(assembly.members):
-        if leaf not in tallies:
+        if leaf not in sampled:
             key = (id(law_of[unit]), tuple((s.value, s.cost) for s in units[unit].states.values()))
             if key not in known:
                 known[key] = SolvedLeaf(units[unit], assembly.shapes[leaf], law_of[unit], previous)
@@ -176,24 +185,33 @@ def _solved_leaves(
     return leaves
 
 
-def _check_effort(assembly: Assembly, laws: Sequence[ComponentLaw], *, hybrid: bool) -> None:
+def _check_effort(
+    assembly: Assembly, laws: Sequence[ComponentLaw], sampled: Mapping[int, SampledModule]
+) -> None:
     layout, times = assembly.layout, len(assembly.layout.time.grid)
-    if hybrid:
-        columns = FOLDS * (times + _HYBRID_COLUMNS + sum(len(law.jumps) for law in laws))
+    if sampled:
+        from sojourn.analysis.hybrid.cells import foreseen_edges
+
+        cells = 2 * foreseen_edges(layout, (unit for own in sampled.values() for unit in own.module.units))
+        if cells > most_hybrid_columns(sampled.values()):
+            raise MethodError("the simulated components change at too many set times to be counted apart")
+        columns = HYBRID_PASSES * (
+            times + _AVERAGING_COLUMNS + cells + sum(len(law.jumps) for law in set(laws))
+        )
     elif all(law.stationary for law in laws):
         columns = 1 + (min(times + len(few_steps(layout)), len(layout.demand.values)) if layout.demand else 1)
     else:
-        columns = times + max(_EXACT_COLUMNS, ORDER * len(first_edges(set(laws), layout, 0)))
+        columns = times + max(_AVERAGING_COLUMNS, ORDER * len(first_edges(set(laws), layout, 0)))
     if (seconds := assembly.work * columns) > _PATIENCE:
         raise MethodError(f"solving it would take about {seconds / 60:.0f} minutes")
 
 
-def _reason(assembly: Assembly, groups: Sequence[Group], tallies: Mapping[int, Tally]) -> str:
+def _reason(assembly: Assembly, groups: Sequence[Group], sampled: Mapping[int, SampledModule]) -> str:
     structure = assembly.solver.description
-    if not tallies:
+    if not sampled:
         return f"Every component is solved, and so is the structure ({structure})."
     names = assembly.layout.graph.names
-    simulated = [names[unit] for tally in tallies.values() for unit in tally.module.units]
+    simulated = [names[unit] for own in sampled.values() for unit in own.module.units]
     if len(simulated) == 1:
         return f"{groups[0].reason}, so it is simulated on its own. The structure is exact ({structure})."
     return (

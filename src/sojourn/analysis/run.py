@@ -49,7 +49,7 @@ def run_system(system: System, settings: Settings, workers: Workers, progress: P
         from sojourn.simulation.engine import simulate
 
         result = simulate(system.layout, settings, workers, progress)
-    elif route.tallies:
+    elif route.sampled:
         from sojourn.analysis.hybrid.engine import solve_hybrid
 
         result = solve_hybrid(route, settings, workers, progress)
@@ -82,10 +82,10 @@ def check_model(model: System | Cascade, settings: Settings) -> ModelCheck:
     from sojourn.analysis.route import find_route
 
     route = find_route(model.layout, settings, Threads(), silent)
-    if route.assembly is None or route.tallies:
+    if route.assembly is None or route.sampled:
         from sojourn.simulation.encoding.operations import encode_fleet
 
-        modules = [tally.module.units for tally in route.tallies.values()]
+        modules = [own.module.units for own in route.sampled.values()]
         for units in modules or [tuple(range(len(model.layout.units)))]:
             encode_fleet(model.layout, units)  # refuses runs that are sure to have too many events
     contents = f"a system of {counted(len(model.layout.units), 'component')}"

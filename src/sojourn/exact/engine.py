@@ -71,7 +71,7 @@ def steady_state(assembly: Assembly, leaves: Sequence[SolvedLeaf]) -> Quantities
     if layout.roster.plans or any(leaf.unit.chain.equilibrium is None for leaf in leaves):
         return None
     snapshots, flows = zip(*once_each(leaves, SolvedLeaf.steady), strict=True)
-    rates = [Rates(flow, np.zeros(1)) for flow in flows]
+    rates = [Rates(flow) for flow in flows]
     demand = None
     if steps := layout.demand:
         rises = Rises.until(steps, steps.period * (1 + 4 * SAME_INSTANT) if steps.period else layout.time.end)
@@ -253,7 +253,7 @@ class _Run:
             return totals
         moves = once_each(self.leaves, lambda leaf: leaf.jumps(self.layout.time.end))
         if len(assembly.move_moments(moves)[0]) * assembly.work < _JUMP_SECONDS:
-            return assembly.failures(self.leaves, moves)
+            return assembly.failures(self.leaves, moves, np.array([0.0, self.layout.time.end]))[:, 0]
         self.warnings.append(
             "Too many components move at fixed times for the failure rate to be solved: simulation gives it."
         )

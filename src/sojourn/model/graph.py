@@ -67,6 +67,12 @@ class Graph:
     def leaf_count(self) -> int:
         return len(self.names)
 
+    @property
+    def monotone(self) -> bool:
+        """Whether it is sure that no leaf's rise lowers the output."""
+        doubtful = (Function, Table, *([Product] if min(low for low, _ in self.bounds) < 0 else []))
+        return not any(isinstance(gate.form, doubtful) for gate in self.gates)
+
     def gate(self, node: int) -> Gate:
         return self.gates[node - self.leaf_count]
 

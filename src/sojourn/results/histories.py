@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from sojourn.results.base import Estimate
 from sojourn.runtime.arrays import Floats
@@ -109,7 +109,9 @@ class Batches:
 
     `means[key]` has an entry for each batch; the keys are those of the system's averages that are not
     ratios, and "cost". The same seed and number of runs give the same batches in any model.
+    `event_sizes[key]` is how far one rare event that no run had would move the mean of all runs.
     """
 
     runs: Floats
     means: Mapping[str, Floats]
+    event_sizes: Mapping[str, float] = field(default_factory=dict)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sojourn.results.quantities import Quantities
-from sojourn.runtime.arrays import Floats, floats
+from sojourn.runtime.arrays import Floats
 
 NOISE = 4.0
 """Standard errors by which one value must exceed another. It is high because many pairs are compared."""
@@ -78,17 +78,6 @@ def _first_of_the_highest(values: Floats) -> int:
     return int((values >= values.max() - _ROUNDING * abs(values.max())).argmax())
 
 
-def _errors_if_leading(values: Floats, errors: Floats) -> Floats:
-    """The errors that the units would have at the leading value.
-
-    A rare, large effect that no run shows at some time is 0 ± 0 there, yet not clearly behind. As for
-    a count, its variance grows with its mean, in the proportion that the unit's whole curve has.
-    """
-    size = np.nansum(np.abs(values), axis=1, keepdims=True)
-    dispersion = np.nansum(errors**2, axis=1, keepdims=True) / np.where(size > 0, size, 1.0)
-    return floats(np.sqrt(errors**2 + dispersion * (values.max(axis=0) - values)))
-
-
 def sampled_lead_changes(
     time: Floats, names: Sequence[str], curves: Quantities, errors: Quantities
 ) -> tuple[LeadChange, ...]:
@@ -100,7 +89,7 @@ def sampled_lead_changes(
     """
     changes = []
     for measure, values in curves.importance.items():
-        error = _errors_if_leading(values, errors.importance[measure])
+        error = errors.importance[measure]
         for change in overtakings(values, NOISE * error):
             gap = values[change.after] - values[change.before]
             clear = np.abs(gap) > 2 * np.hypot(error[change.after], error[change.before])

@@ -23,6 +23,17 @@ MEASURES = (
 AGAINST_DEMAND = ("availability", "unavailability", "shortfall")
 RATES = ("failure_rate", "planned_rate", "outage_rate")
 OF_FAILURES = (*RATES, "mean_up_time", "mean_down_time")
+IN_OUTPUT_UNITS = ("mean", "shortfall", "next_impact", "previous_impact", "improvement")
+
+RATIOS = {
+    "diagnosis": "unavailability",
+    "failure_share": "failure_rate",
+    "mean_up_time": "outage_rate",
+    "mean_down_time": "outage_rate",
+}
+"""The denominator of each ratio."""
+
+NUMERATORS = {"mean_up_time": "availability", "mean_down_time": "unavailability"}
 
 StateNames = Mapping[str, tuple[str, ...]]
 """The names of each unit's states, in the order of the arrays' rows."""

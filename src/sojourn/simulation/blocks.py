@@ -15,6 +15,7 @@ import numpy as np
 from sojourn.errors import within
 from sojourn.model.graph import Gate
 from sojourn.model.structures import Function
+from sojourn.montecarlo.statistics import RunningMoments
 from sojourn.runtime.arrays import Floats, floats
 from sojourn.runtime.jit.intrinsics import Callback
 from sojourn.runtime.jit.structs import Words
@@ -25,7 +26,7 @@ from sojourn.simulation.kernels import tally as columns
 from sojourn.simulation.kernels.replay import replay
 from sojourn.simulation.kernels.tally import Level, Tally
 from sojourn.simulation.paths import logs_of
-from sojourn.simulation.sums import BATCHES, Levels, Moments, Sums
+from sojourn.simulation.sums import BATCHES, Levels, RunSums
 
 _QUESTIONS_PER_CALL = 200_000  # so that Ctrl-C is heard
 _LARGEST_SQUARE = 1e280
@@ -104,7 +105,7 @@ class Block:
         return float(output)
 
 
-def run_block(job: Job, runs: range) -> Sums:
+def run_block(job: Job, runs: range) -> RunSums:
     block, events = Block(job, len(runs)), 0
     for fleet in logs_of(job.fleet.fleet, job.seed, runs.start, len(runs)):
         events += fleet.logged
@@ -151,7 +152,7 @@ def _room(tally: Tally, runs: int) -> dict[str, Any]:
     }
 
 
-def _sums(tally: Tally, runs: range, events: int) -> Sums:
+def _sums(tally: Tally, runs: range, events: int) -> RunSums:
     count, partners = len(runs), tally.partners.astype(np.int64)
     if not (tally.squares.max() < _LARGEST_SQUARE and np.abs(tally.shifts).max() < _LARGEST_SQUARE**0.5):
         raise out_of_range("large")
@@ -163,8 +164,8 @@ def _sums(tally: Tally, runs: range, events: int) -> Sums:
     }
     if tally.joint_count:
         curves["effect"] = _effects_by_joint_state(tally)
-    return Sums(
-        totals=Moments(count, tally.shifts + excess, squares, products, partners),
+    return RunSums(
+        totals=RunningMoments(count, tally.shifts + excess, squares, products, partners),
         curves=curves,
         levels=_levels(tally, count),
         batches=_batches(outcomes[:, : columns.FIRST_DROP], runs),
@@ -192,9 +193,9 @@ def _levels(tally: Tally, runs: int) -> Levels | None:
     excess = rows["sum"] / np.maximum(met, 1)
     mean = rows["shift"] + excess  # over the runs that met the level; the others have 0
     squares = rows["squares"] - rows["sum"] * excess + mean**2 * met * (1 - met / runs)
-    times = Moments(runs, mean * (met / runs), squares, squares, np.arange(count))
+    times = RunningMoments(runs, mean * (met / runs), squares, squares, np.arange(count))
     differences = tally.level_curves.reshape(-1, width)[order]
-    return Levels(tally.sorted_outputs[:count].copy(), times, differences, tally.slack)
+    return Levels(tally.sorted_outputs[:count].copy(), times, differences, tally.slack, tally.most_levels)
 
 
 def _batches(outcomes: Floats, runs: range) -> Floats:

@@ -2,29 +2,25 @@
 
 from __future__ import annotations
 
-import math
-from contextlib import closing
 from dataclasses import replace
 
 from sojourn.model.system import Layout
-from sojourn.results.leads import sampled_lead_changes
+from sojourn.montecarlo.driver import StoppingRule, most_runs, run_blocks
+from sojourn.montecarlo.event_sizes import EventSizes
+from sojourn.montecarlo.system_errors import allow_for_unseen, largest_error, output_span, sampling_warnings
 from sojourn.results.system import SystemResult
 from sojourn.runtime.progress import Progress
 from sojourn.runtime.settings import Settings
 from sojourn.runtime.workers import Threads, Workers
-from sojourn.simulation import cautions
+from sojourn.simulation import unseen
 from sojourn.simulation.blocks import Job, run_block
 from sojourn.simulation.encoding.operations import encode_fleet
 from sojourn.simulation.encoding.tally import encode_tally
 from sojourn.simulation.histories import Histories
-from sojourn.simulation.pilot import Plan, plan_of
-from sojourn.simulation.precision import Goal
+from sojourn.simulation.pilot import run_pilot
 from sojourn.simulation.quantities import averages_of, curves_of
-from sojourn.simulation.sums import Sums
-
-DEFAULT_RUNS = 10_000
-_MOST_WORK = 2e10  # events, for a precision with no cap on the runs: some minutes
-_MOST_RUNS = 100_000_000
+from sojourn.simulation.sums import RunSums
+from sojourn.simulation.warnings import operation_warnings, unseen_state_warnings
 
 
 def simulate(layout: Layout, settings: Settings, workers: Workers, progress: Progress) -> SystemResult:
@@ -32,26 +28,30 @@ def simulate(layout: Layout, settings: Settings, workers: Workers, progress: Pro
 
     The result depends on the seed, and not on the workers.
     """
-    runs, precision, previous = settings.runs, settings.precision, settings.previous
     encoded = encode_fleet(layout)
-    tally, sources = encode_tally(layout, encoded, importance=settings.importance, previous=previous)
-    job = Job(
-        encoded, tally, {index: layout.graph.gate(node) for index, node in sources.items()}, settings.seed
-    )
-    plan = plan_of(job)
-    tally.strata = plan.strata
-    goal = None if precision is None else Goal(precision, layout, tally)
-    if runs is None:
-        runs = int(min(max(_MOST_WORK / plan.work, DEFAULT_RUNS), _MOST_RUNS)) if goal else DEFAULT_RUNS
+    tally, sources = encode_tally(layout, encoded, importance=settings.importance, previous=settings.previous)
+    gates = {index: layout.graph.gate(node) for index, node in sources.items()}
+    job, histories = Job(encoded, tally, gates, settings.seed), Histories(layout, encoded)
+    pilot = run_pilot(job)
+    tally.strata, runs = pilot.strata, most_runs(settings, pilot.work)
     if isinstance(workers, Threads):
-        workers = Threads(min(workers.jobs, plan.most_threads))
-    histories = Histories(layout, encoded)
-    sums = _run(job, plan, runs, goal, histories, workers, progress)
-    result = _result(layout, job, sums, histories, previous)
+        workers = Threads(min(workers.jobs, pilot.most_threads))
+
+    def error(sums: RunSums) -> float:
+        return largest_error(_result(layout, job, sums, histories, settings), layout)
+
+    rule = StoppingRule(settings.precision, error) if settings.precision else None
+    abandoned, blocks = job.abandoned, pilot.blocks(runs)
+    try:
+        sums = run_blocks(run_block, job, blocks, runs, workers, progress, rule=rule, observe=histories.add)
+    finally:
+        abandoned.set()
+    result = _result(layout, job, sums, histories, settings)
     warnings = [
-        *cautions.of_operations(layout),
-        *cautions.of_rare_events(layout, result, histories.runs_with_drop),
-        *(goal.misses(sums) if goal else ()),
+        *operation_warnings(layout),
+        *sampling_warnings(result),
+        *unseen_state_warnings(layout, result),
+        *(rule.warnings(sums) if rule else ()),
     ]
     if sums.levels is None:
         warnings.append(
@@ -60,44 +60,18 @@ def simulate(layout: Layout, settings: Settings, workers: Workers, progress: Pro
     return replace(result, warnings=tuple(warnings))
 
 
-def _run(
-    job: Job,
-    plan: Plan,
-    runs: int,
-    goal: Goal | None,
-    histories: Histories,
-    workers: Workers,
-    progress: Progress,
-) -> Sums:
-    sums: Sums | None = None
-    abandoned = job.abandoned
-    try:
-        with closing(workers.map(run_block, job, plan.blocks(runs))) as blocks:
-            for block in blocks:
-                assert block.outcomes is not None
-                histories.add(block.outcomes)
-                sums = sums.absorb(block, most_levels=job.tally.most_levels) if sums else block.owned()
-                done = sums.totals.runs
-                if goal and goal.is_reached(sums):
-                    progress(done, done)
-                    break
-                progress(done, math.ceil(min(max(goal.expected_runs, done + 1), runs)) if goal else runs)
-    finally:
-        abandoned.set()
-    assert sums is not None
-    return sums
-
-
-def _result(layout: Layout, job: Job, sums: Sums, histories: Histories, previous: str) -> SystemResult:
+def _result(
+    layout: Layout, job: Job, sums: RunSums, histories: Histories, settings: Settings
+) -> SystemResult:
     time, demand = layout.time.grid, layout.demand
     curves, curve_errors = curves_of(sums, job.tally, demand=demand is not None)
     average, average_errors = averages_of(sums, job.tally, demand=demand is not None)
-    return SystemResult(
+    result = SystemResult(
         method="simulation",
         unit=layout.time.unit,
-        runs=sums.totals.runs,
+        runs=sums.runs,
         seed=job.seed,
-        previous=previous,
+        previous=settings.previous,
         time=time,
         demand=None if demand is None else demand.at(time),
         state_names={name: tuple(unit.states) for name, unit in layout.units.items()},
@@ -105,7 +79,6 @@ def _result(layout: Layout, job: Job, sums: Sums, histories: Histories, previous
         average=average,
         curve_errors=curve_errors,
         average_errors=average_errors,
-        lead_changes=sampled_lead_changes(time, list(layout.units), curves, curve_errors),
         delivered=histories.delivered(sums),
         first_drop=histories.first_drop(),
         cost=histories.cost(sums),
@@ -113,3 +86,6 @@ def _result(layout: Layout, job: Job, sums: Sums, histories: Histories, previous
         events=sums.events,
         batches=histories.batches(sums),
     )
+    sizes = EventSizes(layout, output_span(layout, curves))
+    moves = unseen.in_curves(sizes, sums.runs), unseen.in_averages(sizes, result, job.tally.strata)
+    return allow_for_unseen(result, sizes, range(len(layout.units)), *moves)

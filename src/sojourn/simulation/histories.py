@@ -5,15 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from sojourn.model.system import Layout
+from sojourn.montecarlo.percentiles import Percentiles
+from sojourn.montecarlo.statistics import share_error, standard_error
 from sojourn.results.base import Estimate
 from sojourn.results.histories import Batches, CostItem, CrewUse, FirstDrop, LifeCycleCost, Total
-from sojourn.runtime.arrays import Floats
 from sojourn.simulation.encoding.operations import EncodedFleet, discounted_horizon
 from sojourn.simulation.encoding.tally import point_edges
 from sojourn.simulation.kernels import fleet
 from sojourn.simulation.kernels import tally as columns
-from sojourn.simulation.percentiles import Percentiles
-from sojourn.simulation.sums import Sums, standard_error
+from sojourn.simulation.sums import RunSums
 
 
 class Histories:
@@ -27,19 +27,16 @@ class Histories:
         self._fixed_cost = layout.cost.per_time * discounted_horizon(layout)
         self._priced = layout.has_costs
 
-    def add(self, outcomes: Floats) -> None:
-        delivered, cost, first_drop = outcomes
+    def add(self, block: RunSums) -> None:
+        assert block.outcomes is not None
+        delivered, cost, first_drop = block.outcomes
         self._delivered.add(delivered)
         if self._priced:
             self._cost.add(cost)
         self._first_drop.add(first_drop)
         self._drops += np.searchsorted(np.sort(first_drop), self._edges, side="right")
 
-    @property
-    def runs_with_drop(self) -> int:
-        return int(self._drops[-1])
-
-    def delivered(self, sums: Sums) -> Total:
+    def delivered(self, sums: RunSums) -> Total:
         offset = sums.reference * self._layout.time.end
         return Total(_estimate(sums, columns.OUTPUT, offset=offset), self._delivered.estimates(offset=offset))
 
@@ -48,9 +45,9 @@ class Histories:
             return None
         runs = self._first_drop.count
         cdf = self._drops / runs
-        return FirstDrop(cdf, standard_error(cdf * (runs - self._drops), runs), self._first_drop.estimates())
+        return FirstDrop(cdf, share_error(cdf, runs), self._first_drop.estimates())
 
-    def cost(self, sums: Sums) -> LifeCycleCost | None:
+    def cost(self, sums: RunSums) -> LifeCycleCost | None:
         if not self._priced:
             return None
         indices = {item: columns.SYSTEM_TOTALS + at for at, item in enumerate(self._encoded.items)}
@@ -63,7 +60,7 @@ class Histories:
         mean = _estimate(sums, columns.COST, offset=self._fixed_cost)
         return LifeCycleCost(Total(mean, self._cost.estimates(offset=self._fixed_cost)), tuple(items))
 
-    def crews(self, sums: Sums) -> dict[str, CrewUse]:
+    def crews(self, sums: RunSums) -> dict[str, CrewUse]:
         horizon, uses = self._layout.time.end, {}
         for at, name in enumerate(self._encoded.crews):
             first = columns.SYSTEM_TOTALS + len(self._encoded.items) + fleet.CREW_TALLIES * at
@@ -76,7 +73,7 @@ class Histories:
             )
         return uses
 
-    def batches(self, sums: Sums) -> Batches:
+    def batches(self, sums: RunSums) -> Batches:
         filled = sums.batches[:, sums.batches[-1] > 0]
         runs = filled[-1]
         averages = filled / (runs * self._layout.time.end)
@@ -91,6 +88,6 @@ class Histories:
         return Batches(runs, means)
 
 
-def _estimate(sums: Sums, index: int, *, offset: float = 0.0, per: float = 1.0) -> Estimate:
+def _estimate(sums: RunSums, index: int, *, offset: float = 0.0, per: float = 1.0) -> Estimate:
     error = standard_error(sums.totals.squares[index], sums.totals.runs)
     return Estimate(offset + float(sums.totals.means[index]) / per, float(error) / per)

@@ -31,7 +31,7 @@ _CELLS_AT_ONCE = 250_000_000
 
 
 @dataclass(frozen=True)
-class Plan:
+class Pilot:
     """`work` is that of a run, in events, and `cells` the numbers in the curves of a block."""
 
     strata: int
@@ -53,14 +53,14 @@ class Plan:
         return max(1, min(max(2, _CELLS_AT_ONCE // (2 * self.cells)), memory() // (16 * self.cells)))
 
 
-def plan_of(job: Job) -> Plan:
+def run_pilot(job: Job) -> Pilot:
     tally = job.tally
     runs, events = _trial_events(job)
     strata, questions = (
         _way_of_asking(job, runs, events) if tally.importance and not tally.joint_count else (0, 0.0)
     )
     cells = sum(math.prod(shape) for shape in curve_shapes(tally).values())
-    return Plan(strata, events + questions + 2 * tally.part_count + 5, cells)
+    return Pilot(strata, events + questions + 2 * tally.part_count + 5, cells)
 
 
 def _way_of_asking(job: Job, runs: int, events: float) -> tuple[int, float]:

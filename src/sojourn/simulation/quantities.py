@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sojourn.montecarlo.statistics import RunningMoments, share_error, standard_error
 from sojourn.results.quantities import MEASURES, Quantities
 from sojourn.runtime.arrays import Floats, floats
 from sojourn.simulation.kernels import tally as columns
 from sojourn.simulation.kernels.tally import Tally
-from sojourn.simulation.sums import Moments, Sums, standard_error
+from sojourn.simulation.sums import RunSums
 
 Pair = tuple[Floats, Floats]
 """Values, and their standard errors."""
@@ -20,7 +21,7 @@ Pair = tuple[Floats, Floats]
 _RESIDUE = 1e-12  # of the largest value of a curve: what adding up its differences can leave of 0
 
 
-def curves_of(sums: Sums, tally: Tally, *, demand: bool) -> tuple[Quantities, Quantities]:
+def curves_of(sums: RunSums, tally: Tally, *, demand: bool) -> tuple[Quantities, Quantities]:
     runs, output = sums.totals.runs, sums.curves["output"]
     excess, error = _mean(output[:, 0], output[:, 1], runs)
     system = {"mean": (_without_residue(sums.reference + excess, abs(sums.reference)), error)}
@@ -43,7 +44,7 @@ def curves_of(sums: Sums, tally: Tally, *, demand: bool) -> tuple[Quantities, Qu
     )
 
 
-def averages_of(sums: Sums, tally: Tally, *, demand: bool) -> tuple[Quantities, Quantities]:
+def averages_of(sums: RunSums, tally: Tally, *, demand: bool) -> tuple[Quantities, Quantities]:
     totals, horizon = sums.totals, tally.calendar.horizon
     values, errors = totals.means / horizon, totals.errors / horizon
 
@@ -57,8 +58,8 @@ def averages_of(sums: Sums, tally: Tally, *, demand: bool) -> tuple[Quantities, 
         system["availability"], system["unavailability"] = (floats(1 - down), error), (down, error)
         system["shortfall"], system["failure_rate"] = average(columns.SHORTFALL), average(columns.FAILURES)
         system["planned_rate"], system["outage_rate"] = average(columns.PLANNED), average(columns.OUTAGES)
-        system["mean_up_time"] = _pair(_up_time(totals, horizon).ratio(columns.DOWN_TIME))
-        system["mean_down_time"] = _pair(totals.ratio(columns.DOWN_TIME))
+        system["mean_up_time"] = _up_time(totals, horizon).ratio(columns.DOWN_TIME)
+        system["mean_down_time"] = totals.ratio(columns.DOWN_TIME)
     importance = {}
     for at, measure in enumerate(MEASURES if tally.importance else ()):
         index = slice(tally.importance_at + at, None, columns.UNIT_TOTALS)
@@ -77,7 +78,7 @@ def averages_of(sums: Sums, tally: Tally, *, demand: bool) -> tuple[Quantities, 
 
 
 def _split(
-    sums: Sums,
+    sums: RunSums,
     system: Mapping[str, Pair],
     levels: Pair,
     means: Pair,
@@ -103,21 +104,17 @@ def _split(
     return values, errors
 
 
-def _pair(pair: Pair) -> Pair:
-    return floats(pair[0]), floats(pair[1])
-
-
 def _clipped(pair: Pair) -> Pair:
     """A probability, which rounding may have taken just past its range."""
     return floats(np.clip(pair[0], 0, 1)), pair[1]
 
 
-def _up_time(totals: Moments, horizon: float) -> Moments:
+def _up_time(totals: RunningMoments, horizon: float) -> RunningMoments:
     """The system's totals with the time at or above demand in the place of that below it."""
     means, products = totals.means.copy(), totals.products.copy()
     means[columns.DOWN_TIME] = max(horizon - means[columns.DOWN_TIME], 0.0)
     products[columns.DOWN_TIME] *= -1
-    return Moments(totals.runs, means, totals.squares, products, totals.partners)
+    return RunningMoments(totals.runs, means, totals.squares, products, totals.partners)
 
 
 def _running(differences: NDArray[Any]) -> Floats:
@@ -139,15 +136,13 @@ def _mean(differences: Floats, of_squares: Floats, runs: int) -> Pair:
 
 
 def _share(counts: Floats, runs: int) -> Pair:
-    shares = counts / runs
-    return shares, standard_error(shares * (runs - counts), runs)
+    return counts / runs, share_error(counts / runs, runs)
 
 
 @np.errstate(divide="ignore", invalid="ignore")
 def _conditional_share(counts: Floats, among: Floats) -> Pair:
-    """A share of a few runs is uncertain even if it is 0 or 1: the error adds one run of each kind."""
-    shrunk = (counts + 1) / (among + 2)
-    return counts / among, np.where(among > 0, np.sqrt(shrunk * (1 - shrunk) / among), np.nan)
+    shares = counts / among
+    return shares, np.sqrt(shares * (1 - shares) / among)
 
 
 def _unit_means(tally: Tally, shares: Floats, runs: int) -> Pair:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.model import rounding
+from sojourn.montecarlo.statistics import RunningMoments
 from sojourn.runtime.arrays import Floats, Ints, floats
 
 BATCHES = 100
@@ -16,74 +17,42 @@ BATCHES = 100
 
 
 @dataclass(frozen=True)
-class Moments:
-    """Means over some runs, with the sums of squared deviations and of products with each partner's."""
-
-    runs: int
-    means: Floats
-    squares: Floats
-    products: Floats
-    partners: Ints
-
-    def merged(self, other: Moments) -> Moments:
-        """Chan, Golub and LeVeque's update, which subtracts nothing large."""
-        runs, gap = self.runs + other.runs, other.means - self.means
-        weight = self.runs * other.runs / runs
-        return Moments(
-            runs,
-            self.means + gap * (other.runs / runs),
-            self.squares + other.squares + weight * gap**2,
-            self.products + other.products + weight * gap * gap[self.partners],
-            self.partners,
-        )
-
-    @property
-    def errors(self) -> Floats:
-        return standard_error(self.squares, self.runs)
-
-    @np.errstate(divide="ignore", invalid="ignore")
-    def ratio(self, index: Any) -> tuple[Floats, Floats]:
-        """R = mean / partner's mean, and its error: that of the mean of X − R Y, over the mean of Y."""
-        partner = self.partners[index]
-        below = np.where(self.means[partner] > 0, self.means[partner], np.nan)
-        value = self.means[index] / below
-        spread = self.squares[index] - 2 * value * self.products[index] + value**2 * self.squares[partner]
-        return value, standard_error(spread, self.runs) / below
-
-
-@dataclass(frozen=True)
 class Levels:
     """The outputs that occurred, a run's time at each, and differences[level, time] of the runs at it."""
 
     values: Floats
-    times: Moments
+    times: RunningMoments
     differences: NDArray[np.integer[Any]]
     slack: float
+    most: int
 
-    def merged(self, other: Levels) -> Levels:
+    def merged(self, other: Levels) -> Levels | None:
+        """None if that makes more than `most`."""
         values, index = rounding.distinct(np.concatenate([self.values, other.values]), self.slack)
+        if len(values) > self.most:
+            return None
         own, theirs = index[: len(self.values)], index[len(self.values) :]
         differences = np.zeros((len(values), self.differences.shape[1]), np.int64)
         np.add.at(differences, own, self.differences)
         np.add.at(differences, theirs, other.differences)
-        times = _placed(self.times, own, values).merged(_placed(other.times, theirs, values))
-        return Levels(values, times, differences, self.slack)
+        times = _placed(self.times, own, values) + _placed(other.times, theirs, values)
+        return Levels(values, times, differences, self.slack, self.most)
 
 
-def _placed(times: Moments, index: Ints, values: Floats) -> Moments:
+def _placed(times: RunningMoments, index: Ints, values: Floats) -> RunningMoments:
     means, squares = (floats(np.bincount(index, part, len(values))) for part in (times.means, times.squares))
-    return Moments(times.runs, means, squares, squares, np.arange(len(values)))
+    return RunningMoments(times.runs, means, squares, squares, np.arange(len(values)))
 
 
 @dataclass(frozen=True)
-class Sums:
+class RunSums:
     """Sums over runs. `curves` are differences along their first axis, as the tally keeps them.
 
     `levels` is None where there were too many. `outcomes` are the output, the cost and the first drop
     of each run of one block, for their percentiles; they are dropped on merging.
     """
 
-    totals: Moments
+    totals: RunningMoments
     curves: dict[str, NDArray[Any]]
     levels: Levels | None
     batches: Floats
@@ -91,29 +60,22 @@ class Sums:
     events: int
     outcomes: Floats | None
 
-    def owned(self) -> Sums:
-        """These sums with curves that can be written to, which those from another process may not be."""
-        return replace(
-            self, curves={name: np.require(part, requirements="W") for name, part in self.curves.items()}
-        )
+    @property
+    def runs(self) -> int:
+        return self.totals.runs
 
-    def absorb(self, other: Sums, *, most_levels: int) -> Sums:
-        """The sums of both. This one's curves are added to in place, since they can be large."""
+    def __add__(self, other: RunSums) -> RunSums:
+        """This one's curves are added to in place, since they can be large."""
         for name, differences in other.curves.items():
-            if self.curves[name].dtype == np.int32 and self.totals.runs + other.totals.runs >= 2**31:
-                self.curves[name] = self.curves[name].astype(np.int64)
+            wide = self.curves[name].dtype == np.int32 and self.runs + other.runs >= 2**31
+            # Those that come from another process may not be writable.
+            self.curves[name] = np.require(self.curves[name], np.int64 if wide else None, "W")
             self.curves[name] += differences
-        levels = self.levels and other.levels and self.levels.merged(other.levels)
         return replace(
             self,
-            totals=self.totals.merged(other.totals),
-            levels=levels if levels and len(levels.values) <= most_levels else None,
+            totals=self.totals + other.totals,
+            levels=self.levels and other.levels and self.levels.merged(other.levels),
             batches=self.batches + other.batches,
             events=self.events + other.events,
             outcomes=None,
         )
-
-
-def standard_error(squares: Floats, runs: int) -> Floats:
-    """Of a mean, from the sum of squared deviations. One run has none."""
-    return floats(np.sqrt(np.maximum(squares, 0) / (runs * (runs - 1.0))) if runs > 1 else squares * np.nan)

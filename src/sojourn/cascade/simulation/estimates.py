@@ -6,7 +6,11 @@ import math
 
 import numpy as np
 
-from sojourn.cascade.simulation.sums import PassageSums, Sums, bin_edges
+from sojourn.cascade.rules import Rules
+from sojourn.cascade.simulation.outputs import Outputs
+from sojourn.cascade.simulation.sums import CascadeSums, PassageSums, bin_edges
+from sojourn.montecarlo.percentiles import quantile
+from sojourn.montecarlo.statistics import share_error, standard_error, with_unseen
 from sojourn.results.cascade import QUANTILE_LEVELS, Passage, PassageErrors
 from sojourn.runtime.arrays import Floats, floats
 
@@ -26,30 +30,30 @@ class _Histogram:
     def count(self, times: Floats) -> Floats:
         return floats(np.interp(times, self._times, self._counts))
 
-    def quantiles(self, among: float, known_until: float) -> tuple[dict[str, float], ...]:
-        """The times and their errors: half the span between the ranks one deviation to each side."""
-        levels = floats(QUANTILE_LEVELS)
-        ranks, width = levels * among, np.sqrt(among * levels * (1 - levels))
-        low, times, high = (np.interp(ranks + side * width, self._counts, self._times) for side in (-1, 0, 1))
-        times[ranks > self._counts[-1]] = np.inf
-        times[~(times <= known_until) | (among == 0)] = np.nan
-        errors = np.where(np.isfinite(times) & (ranks + width <= self._counts[-1]), (high - low) / 2, np.nan)
-        return tuple(
-            dict(zip(map(str, QUANTILE_LEVELS), row.tolist(), strict=True)) for row in (times, errors)
-        )
+    def quantiles(self, among: float, known_until: float) -> tuple[dict[str, float], dict[str, float]]:
+        """The times and their errors. A time is ∞ if too few runs pass, and NaN if censoring hides it."""
 
+        def time_at(rank: float) -> float:
+            time = float(np.interp(rank, self._counts, self._times, right=math.inf))
+            return time if among and time <= known_until else math.nan
 
-def _share_error(share: Floats | float, runs: int) -> Floats:
-    return floats(np.sqrt(floats(share) * (1 - floats(share)) / np.float64(runs - 1)))
+        times = {str(level): time_at(level * among) for level in QUANTILE_LEVELS}
+        return times, {str(level): quantile(time_at, among, level)[1] for level in QUANTILE_LEVELS}
 
 
 @np.errstate(all="ignore")
-def estimate_passage(sums: PassageSums, row: int, runs: int, grid: Floats, *, certain: bool) -> Passage:
+def estimate_passage(
+    sums: PassageSums, row: int, runs: int, grid: Floats, *, possible: bool, certain: bool
+) -> Passage:
     """Censoring depends on how a run went, so nothing is estimated that a censored run could change."""
+
+    def error_of(share: Floats | float) -> Floats:
+        return with_unseen(share_error(share, runs), possible / runs)
+
     hits, censored, known_until = sums.powers[row, 0], int(sums.censored[row]), float(sums.known_until[row])
     m1, m2, m3, m4 = sums.powers[row, 1:] / hits
     spread = np.maximum(m2 - m1**2, 0.0)
-    fourth = m4 - 4 * m3 * m1 + 6 * m2 * m1**2 - 3 * m1**4
+    tails = m4 - 4 * m3 * m1 + 6 * m2 * m1**2 - 3 * m1**4 - spread**2
     horizon, blank = grid[-1], math.nan if censored else 1.0
     histogram = _Histogram(sums, row)
     half = _SMOOTHING * np.fmin(grid, horizon * np.sqrt(spread) or np.inf)
@@ -68,11 +72,13 @@ def estimate_passage(sums: PassageSums, row: int, runs: int, grid: Floats, *, ce
         quantiles=plain[0],
         conditional_quantiles=conditional[0],
         error=PassageErrors(
-            probability=float(blank * _share_error(hits / runs, runs)),
-            mean=float(blank * horizon * np.sqrt(spread / (hits - 1))),
-            variance=float(blank * horizon**2 * np.sqrt(np.maximum(fourth - spread**2, 0.0) / (hits - 1))),
-            cdf=_share_error(cdf, runs),
-            pdf=_share_error(near / runs, runs) / (2 * half),
+            probability=float(blank * error_of(hits / runs) * (not certain)),
+            mean=float(blank * horizon * with_unseen(standard_error(spread * hits, hits), m1 / hits)),
+            variance=float(
+                blank * horizon**2 * with_unseen(standard_error(tails * hits, hits), 4 * m2 / hits)
+            ),
+            cdf=error_of(cdf),
+            pdf=error_of(near / runs) / (2 * half),
             quantiles=plain[1],
             conditional_quantiles=conditional[1],
         ),
@@ -87,16 +93,31 @@ def estimate_passage(sums: PassageSums, row: int, runs: int, grid: Floats, *, ce
 
 
 @np.errstate(all="ignore")
-def estimate_course(sums: Sums, runs: int, grid: Floats, clear: Floats) -> tuple[Floats, Floats]:
-    """values[quantity, time] and their errors. `clear` holds the quantities' values at all clear."""
-    mean, square = np.where(grid <= sums.known_until, sums.changes.cumsum(axis=2)[:, :, :-1] / runs, np.nan)
-    return mean + clear[:, None], np.sqrt(np.maximum(square - mean**2, 0.0) / (runs - 1))
+def estimate_course(sums: CascadeSums, rules: Rules) -> tuple[Floats, Floats]:
+    """values[quantity, time] and their errors."""
+    clear, sizes = _clear_values_and_ranges(rules)
+    known = rules.layout.time.grid <= sums.known_until
+    mean, square = np.where(known, sums.changes.cumsum(axis=2)[:, :, :-1] / sums.runs, np.nan)
+    error = standard_error(sums.runs * (square - mean**2), sums.runs)
+    return mean + clear[:, None], with_unseen(error, sizes[:, None] / sums.runs)
 
 
 @np.errstate(all="ignore")
-def estimate_long_run(sums: Sums, runs: int, clear: Floats) -> tuple[Floats, Floats] | None:
-    """E A / E L, with the error by the delta method; None if it is not known."""
-    amount, amount_square, product, length, length_square = sums.long_run
-    ratio = amount / length
-    scatter = np.maximum(amount_square - 2 * ratio * product + ratio**2 * length_square, 0.0)
-    return None if np.isnan(ratio).any() else (ratio + clear, np.sqrt(scatter * runs / (runs - 1)) / length)
+def estimate_long_run(sums: CascadeSums, rules: Rules) -> tuple[Floats, Floats] | None:
+    """The mean integral over a cycle by its mean length, and the error; None if it is not known."""
+    clear, sizes = _clear_values_and_ranges(rules)
+    ratio, error = sums.long_run.ratio(slice(-1))
+    length = 1 / rules.repair[rules.reachable].min() if rules.recurrent else float(rules.one_way)
+    unseen = sizes * length / (sums.runs * sums.long_run.means[-1])
+    return None if np.isnan(ratio).any() else (ratio + clear, with_unseen(error, unseen))
+
+
+def _clear_values_and_ranges(rules: Rules) -> tuple[Floats, Floats]:
+    """Each quantity at all clear, and how far it is from that with all in reach affected."""
+    clear, ranges = np.zeros(rules.size + 1), np.append(rules.reachable, rules.reachable.sum())
+    if not rules.layout.graph:
+        return clear, floats(ranges)
+    own = Outputs(rules, (), 0).clear
+    low, high = rules.layout.graph.bounds[rules.layout.graph.root]
+    span = high - low if high - low < math.inf else abs(own[0])
+    return np.append(clear, own), np.append(ranges, [span, 1.0])

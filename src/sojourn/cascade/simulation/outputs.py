@@ -17,8 +17,8 @@ from sojourn.runtime.arrays import Bools, Floats, Ints, floats
 class Outputs:
     """Follows two quantities, as differences from their values at all clear: the output, and its shortage.
 
-    `met[run, k]` is when the output first fell below levels[k]. `changes[power, quantity, slot]` is like
-    the ledger's, `cycle` holds the integrals over each run's first cycle and `last` the latest values.
+    `met[run, k]` is when the output first fell below levels[k]. `changes[power, quantity, slot]` is as
+    in `RunRecords`, `cycle` holds the integrals over each run's first cycle and `last` the latest values.
     """
 
     def __init__(self, rules: Rules, levels: Sequence[float], runs: int) -> None:

@@ -3,23 +3,18 @@
 from __future__ import annotations
 
 import math
-from contextlib import closing
 from typing import Any
-
-import numpy as np
 
 from sojourn.cascade.request import Request, course_fields, describe, passage_fields
 from sojourn.cascade.rules import Rules
-from sojourn.cascade.simulation.block import plan_for, run_block
+from sojourn.cascade.simulation.block import job_for, run_block
 from sojourn.cascade.simulation.estimates import estimate_course, estimate_long_run, estimate_passage
-from sojourn.cascade.simulation.outputs import Outputs
-from sojourn.cascade.simulation.sums import Sums
+from sojourn.montecarlo.driver import DEFAULT_RUNS, run_blocks
 from sojourn.runtime.options import spell
 from sojourn.runtime.progress import Progress
 from sojourn.runtime.settings import Settings
 from sojourn.runtime.workers import Workers
 
-RUNS = 10_000
 EVENTS = 50_000  # of one run, and 10 more for each object
 _BLOCK_RUNS = 500
 
@@ -28,33 +23,22 @@ def simulate(
     rules: Rules, request: Request, settings: Settings, workers: Workers, progress: Progress
 ) -> tuple[dict[str, Any], list[str]]:
     """The result's fields, and warnings."""
-    runs = settings.runs or RUNS
-    seed, max_time = settings.seed, settings.max_time
-    events = settings.max_events or EVENTS + 10 * rules.size
-    plan = plan_for(rules, request, seed, events, max_time or math.inf)
+    runs, seed, max_time = settings.runs or DEFAULT_RUNS, settings.seed, settings.max_time
+    events, grid = settings.max_events or EVENTS + 10 * rules.size, rules.layout.time.grid
+    job = job_for(rules, request, seed, events, max_time or math.inf)
     # Blocks of one-way runs are over so soon that larger ones spare work in adding them up.
     width = _BLOCK_RUNS * (4 if rules.one_way and rules.size < 500 else 1)
     blocks = ((first // width, min(width, runs - first)) for first in range(0, runs, width))
-    total: Sums | None = None
     progress(0, runs)
-    with closing(workers.map(run_block, plan, blocks)) as outcomes:
-        for done, sums in enumerate(outcomes, start=1):
-            total = total + sums if total else sums
-            progress(min(done * width, runs), runs)
-    assert total
-    grid = rules.layout.time.grid
+    total = run_blocks(run_block, job, blocks, runs, workers, progress)
     passages = {
-        key: estimate_passage(total.passages, row, runs, grid, certain=rules.recurrent)
-        for row, key in enumerate(request.passages)
+        key: estimate_passage(total.passages, row, runs, grid, possible=possible, certain=rules.recurrent)
+        for row, (key, possible) in enumerate(zip(request.passages, job.reachability.at_start, strict=True))
     }
     fields = {"runs": runs, "seed": seed, **passage_fields(passages)}
     cut = [f"{describe(key)} in {found.censored:,}" for key, found in passages.items() if found.censored]
     if request.course:
-        clear = np.concatenate(
-            [np.zeros(rules.size + 1), Outputs(rules, (), 0).clear if rules.layout.graph else []]
-        )
-        curves, long_run = estimate_course(total, runs, grid, clear), estimate_long_run(total, runs, clear)
-        fields |= course_fields(rules, curves, long_run)
+        fields |= course_fields(rules, estimate_course(total, rules), estimate_long_run(total, rules))
         if total.known_until < grid[-1]:
             cut.insert(0, f"the course after time {total.known_until:.4g}")
     return fields, [_censoring(cut, runs, events, max_time)] if cut else []

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from sojourn.montecarlo.statistics import RunningMoments
 from sojourn.runtime.arrays import Bools, Floats, Ints, floats
 
 _DROPPED_BITS = 46  # of a time's 64, which leaves 64 bins to each doubling
@@ -39,16 +40,23 @@ class PassageSums:
 
 
 @dataclass(frozen=True, eq=False)
-class Sums:
-    """`changes[power, quantity, slot]` gives the course up to `known_until`. `long_run` is `ratio_sums`."""
+class CascadeSums:
+    """`changes[power, quantity, slot]` gives the course up to `known_until`.
+
+    `long_run` is over each quantity's integral in a run's cycle, and last over that cycle's length.
+    """
 
     passages: PassageSums
     changes: Floats
     known_until: float
-    long_run: Floats
+    long_run: RunningMoments
 
-    def __add__(self, other: Sums) -> Sums:
-        return Sums(
+    @property
+    def runs(self) -> int:
+        return self.long_run.runs
+
+    def __add__(self, other: CascadeSums) -> CascadeSums:
+        return CascadeSums(
             self.passages + other.passages,
             self.changes + other.changes,
             min(self.known_until, other.known_until),
@@ -76,12 +84,4 @@ def sum_passages(times: Floats, open_: Bools, cut: Floats, grid: Floats) -> Pass
         censored=open_.sum(axis=0),
         exposure=np.where(open_, cut[:, None], 0.0).sum(axis=0),
         known_until=np.where(open_, cut[:, None], np.inf).min(axis=0),
-    )
-
-
-def ratio_sums(amounts: Floats, lengths: Floats) -> Floats:
-    """ΣA, ΣA², ΣAL, ΣL and ΣL² for each column of amounts[run, quantity], to estimate E A / E L."""
-    lengths = np.broadcast_to(lengths[:, None], amounts.shape)
-    return floats(
-        [part.sum(axis=0) for part in (amounts, amounts**2, amounts * lengths, lengths, lengths**2)]
     )

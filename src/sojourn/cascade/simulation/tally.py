@@ -11,7 +11,7 @@ from sojourn.runtime.arrays import Bools, Floats, Ints
 from sojourn.runtime.jit.kernels import kernel
 
 
-class Watch(NamedTuple):
+class Conditions(NamedTuple):
     """Condition c holds once needed[c] of the objects with counted[object, c] are affected."""
 
     grid: Floats
@@ -20,7 +20,7 @@ class Watch(NamedTuple):
     max_time: float
 
 
-class Ledger(NamedTuple):
+class RunRecords(NamedTuple):
     """What is known of each run so far. A time that has not come is ∞.
 
     `busy` is the time since the first event, kept apart from `clock` because a wait of years would round
@@ -41,10 +41,12 @@ class Ledger(NamedTuple):
 
 
 @kernel
-def tally(watch: Watch, ledger: Ledger, runs: Ints, events: Events, times: Floats, in_cycle: Bools) -> None:
+def tally(
+    conditions: Conditions, records: RunRecords, runs: Ints, events: Events, times: Floats, in_cycle: Bools
+) -> None:
     """Also fills in each event's time (∞ past `max_time`), and whether it belongs to the first cycle."""
-    grid, counted, needed, max_time = watch
-    clocks, busy, numbers, first, counts, met, renewal, held, changes = ledger
+    grid, counted, needed, max_time = conditions
+    clocks, busy, numbers, first, counts, met, renewal, held, changes = records
     gaps, flips, lengths = events
     size = first.shape[1]
     for row in range(len(runs)):

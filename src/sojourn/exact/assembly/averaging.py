@@ -11,10 +11,10 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from sojourn.exact.assembly.demand import DemandMix, Rises
-from sojourn.exact.assembly.ledger import IN_OUTPUT_UNITS, Ledger
+from sojourn.exact.assembly.ledger import Ledger
 from sojourn.laws.steps import SAME_INSTANT, Steps
 from sojourn.model.system import Layout
-from sojourn.results.quantities import RATES
+from sojourn.results.quantities import IN_OUTPUT_UNITS, RATES
 from sojourn.runtime.arrays import Bools, Floats, Ints, floats
 
 if TYPE_CHECKING:
@@ -39,24 +39,20 @@ def _rule(order: int) -> tuple[Floats, Floats, Floats]:
 
 @dataclass(frozen=True)
 class Panels:
-    """Intervals in order, each with `order` nodes: Gauss's, or one at each of the `chosen` times."""
+    """Intervals in order, each with `order` Gauss nodes."""
 
     low: Floats
     high: Floats
     order: int = ORDER
-    chosen: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.low)
 
     def __getitem__(self, part: slice | Bools) -> Panels:
-        chosen = None if self.chosen is None else self.chosen[part]
-        return Panels(self.low[part], self.high[part], self.order, chosen)
+        return Panels(self.low[part], self.high[part], self.order)
 
     @functools.cached_property
     def nodes(self) -> Floats:
-        if self.chosen is not None:
-            return self.chosen
         return floats(
             self.low[:, None] + np.outer(self.high - self.low, (_rule(self.order)[0] + 1) / 2)
         ).ravel()
@@ -69,13 +65,6 @@ class Panels:
     def halves(self) -> Panels:
         middle = (self.low + self.high) / 2
         return Panels(np.stack([self.low, middle], 1).ravel(), np.stack([middle, self.high], 1).ravel())
-
-    def narrowed(self, width: float) -> Panels:
-        """Cut each panel of one node into equal parts of at most `width`, and keep the node's part."""
-        counts = np.ceil((self.high - self.low) / width)
-        step = (self.high - self.low) / counts
-        low = self.low + step * np.minimum((self.nodes - self.low) // step, counts - 1)
-        return Panels(low, low + step, 1, self.nodes)
 
     def demand(
         self, demand: Steps, rises: Rises | None = None, *, evenly: bool = False

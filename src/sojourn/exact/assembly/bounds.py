@@ -15,8 +15,8 @@ import numpy as np
 from sojourn.exact.assembly.combine import Assembly
 from sojourn.exact.assembly.demand import DemandMix
 from sojourn.exact.assembly.leaves import Doubt, Rates
-from sojourn.exact.assembly.ledger import IN_OUTPUT_UNITS
 from sojourn.model.structures import Function, Table
+from sojourn.results.quantities import IN_OUTPUT_UNITS
 from sojourn.runtime.arrays import Floats, floats
 
 _ROUNDING = 4 * np.finfo(float).eps

@@ -13,6 +13,7 @@ from sojourn.exact.assembly.demand import DemandMix, Rises
 from sojourn.exact.assembly.leaves import BEST, NEXT, PREVIOUS, Leaf, Moments, Moves, Rates, Shape
 from sojourn.exact.assembly.ledger import Ledger
 from sojourn.exact.structure.solver import Effects, StructureSolver
+from sojourn.laws.steps import SAME_INSTANT
 from sojourn.model.graph import Graph
 from sojourn.model.system import Layout
 from sojourn.runtime.arrays import Floats, Ints, floats
@@ -80,7 +81,7 @@ class Assembly:
         self,
         snapshots: Sequence[Floats],
         demand: DemandMix | None,
-        rates: Sequence[Rates | None] | None = None,
+        rates: Sequence[Rates] | None = None,
         discount: Floats | None = None,
         *,
         measures: bool = True,
@@ -115,9 +116,9 @@ class Assembly:
         snapshots = [leaf.snapshot(moments, units) for leaf, units in zip(leaves, self.members, strict=True)]
         return self.combine(snapshots, rises.one_by_one(), measures=False)
 
-    def failures(self, leaves: Sequence[Leaf], moves: Sequence[Moves]) -> Floats:
-        """ledger[row] for the drops below demand that each leaf's `moves` cause, in all."""
-        totals = np.zeros(self.ledger.size)
+    def failures(self, leaves: Sequence[Leaf], moves: Sequence[Moves], edges: Floats) -> Floats:
+        """ledger[row, period]: the drops below demand that each leaf's `moves` cause between the `edges`."""
+        totals = np.zeros((self.ledger.size, len(edges) - 1))
         owner = np.repeat(np.arange(len(moves)), [len(own.time) for own in moves])
         if self.layout.demand is None or not len(owner):
             return totals
@@ -133,24 +134,20 @@ class Assembly:
             drops = self.solver.solve(laws, below, measures=False, drops=True).drop
             for move in np.flatnonzero((column >= part.start) & (column < part.stop)):
                 caused[move] = mass[move] * drops[owner[move]][pair[move], column[move] - part.start]
-        self.ledger.rows(totals, "failure_rate")[:] = self.ledger.rows(totals, "outage_rate")[:] = (
-            caused.sum()
-        )
-        self.ledger.rows(totals, "planned_rate")[:] = caused @ np.concatenate([own.planned for own in moves])
+        period = np.searchsorted(edges[1:-1], moments.time[column] * (1 + SAME_INSTANT))
+        planned = caused * np.concatenate([own.planned for own in moves])
+        for key, drops_of in {"failure_rate": caused, "outage_rate": caused, "planned_rate": planned}.items():
+            self.ledger.rows(totals, key)[:] = np.bincount(period, drops_of, len(edges) - 1)
         if self.importance:
-            np.add.at(self.ledger.rows(totals, "failure_share"), moments.unit[column], caused)
+            np.add.at(self.ledger.rows(totals, "failure_share"), (moments.unit[column], period), caused)
         return totals
 
     def move_moments(self, moves: Sequence[Moves]) -> tuple[Moments, Ints]:
         """The moments just before the leaves' moves, and the one that each move, in turn, belongs to."""
-        keys = [
-            np.stack([own.time, own.phase, np.array(units)[own.member]])
-            for own, units in zip(moves, self.members, strict=True)
-        ]
-        distinct, column = np.unique(np.concatenate(keys, axis=1), axis=1, return_inverse=True)
-        return Moments(
-            distinct[0], distinct[1].astype(np.int64), distinct[2].astype(np.int64)
-        ), column.ravel()
+        each = zip(moves, self.members, strict=True)
+        return Moments.joined(
+            [Moments(m.time, m.phase, np.array(units)[m.member]) for m, units in each]
+        ).distinct()
 
     def _add_states(self, values: Floats, snapshots: Sequence[Floats]) -> None:
         states = self.ledger.rows(values, "states")
@@ -191,23 +188,24 @@ class Assembly:
         return [(leaves, np.array([self.members[leaf] for leaf in leaves]).T) for leaves in forms.values()]
 
     def _add_rates(
-        self, values: Floats, rates: Sequence[Rates | None], effects: Effects, discount: Floats | None
+        self, values: Floats, rates: Sequence[Rates], effects: Effects, discount: Floats | None
     ) -> None:
         ledger = self.ledger
         discount = discount if "cost" in ledger.blocks else None
         for leaf, own in enumerate(rates):
-            if own is None:
+            units = list(self.members[leaf])
+            if discount is not None and own.cost is not None:
+                ledger.rows(values, "cost")[units] = own.cost * discount
+            if self.layout.demand is None:
                 continue
-            unit = self.members[leaf][0]
-            if discount is not None:
-                ledger.rows(values, "cost")[unit] = own.cost * discount
-            if self.layout.demand is not None:
-                caused = np.einsum("kt,kt->t", own.flow, effects.drop[leaf])
-                ledger.rows(values, "failure_rate")[0] += caused
-                if self.importance:
-                    ledger.rows(values, "failure_share")[unit] = caused
-        if self.layout.demand is not None:
-            ledger.rows(values, "outage_rate")[:] += ledger.rows(values, "failure_rate")
+            drop = effects.drop[leaf]
+            caused = np.einsum("mkt,kt->mt", own.flow.reshape(len(units), *drop.shape), drop)
+            for key in "failure_rate", "outage_rate":
+                ledger.rows(values, key)[:] += caused.sum(axis=0)
+            if own.planned is not None:
+                ledger.rows(values, "planned_rate")[:] += np.einsum("kt,kt->t", own.planned, drop)
+            if self.importance:
+                ledger.rows(values, "failure_share")[units] = caused
         if discount is not None and self.layout.demand is not None:
             price = self.layout.cost.per_shortfall
             ledger.rows(values, "shortfall_cost")[:] = price * ledger.rows(values, "shortfall") * discount

@@ -13,6 +13,7 @@ from typing import Protocol, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from sojourn.laws.steps import SAME_INSTANT
 from sojourn.model.component import Component
 from sojourn.runtime.arrays import Bools, Floats, Ints
 
@@ -45,6 +46,17 @@ class Moments:
         """The demand steps after maintenances end, so one that ends just in time causes no outage."""
         return cls(time, np.full(len(time), MOVING), np.zeros(len(time), dtype=np.int64))
 
+    @classmethod
+    def joined(cls, parts: Sequence[Moments]) -> Moments:
+        return cls(
+            *map(np.concatenate, zip(*((own.time, own.phase, own.unit) for own in parts), strict=True))
+        )
+
+    def distinct(self) -> tuple[Moments, Ints]:
+        """The different ones in order, and the index of each among them."""
+        keys, index = np.unique(np.stack([self.time, self.phase, self.unit]), axis=1, return_inverse=True)
+        return Moments(keys[0], keys[1].astype(np.int64), keys[2].astype(np.int64)), index.ravel()
+
     def __len__(self) -> int:
         return len(self.time)
 
@@ -66,10 +78,9 @@ class Moves:
     mass: Floats
     planned: Bools
 
-    @classmethod
-    def none(cls) -> Moves:
-        nothing = np.empty(0, dtype=np.int64)
-        return cls(np.empty(0), nothing, nothing, nothing, np.empty(0), np.empty(0, dtype=bool))
+    def between(self, start: float, end: float) -> Moves:
+        kept = (self.time >= start * (1 - SAME_INSTANT)) & (self.time < end * (1 - SAME_INSTANT))
+        return Moves(*(column[kept] for column in vars(self).values()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,10 +124,15 @@ class Shape:
 
 @dataclass(frozen=True, eq=False)
 class Rates:
-    """A solved unit at some times: its moves along each of the leaf's pairs, and its cost, per unit time."""
+    """A leaf at some times: its moves, and its cost, per unit time.
+
+    `flow` has a row for each of the leaf's pairs, for each member in turn. `planned`, by pair, is the part
+    that the starts of maintenance make, where they fall at random times.
+    """
 
     flow: Floats
-    cost: Floats
+    cost: Floats | None = None
+    planned: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)

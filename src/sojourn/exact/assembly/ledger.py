@@ -13,20 +13,18 @@ from functools import cached_property
 import numpy as np
 
 from sojourn.model.system import Layout
-from sojourn.results.quantities import AGAINST_DEMAND, MEASURES, OF_FAILURES, RATES, Quantities
+from sojourn.results.quantities import (
+    AGAINST_DEMAND,
+    MEASURES,
+    NUMERATORS,
+    OF_FAILURES,
+    RATES,
+    RATIOS,
+    Quantities,
+)
 from sojourn.runtime.arrays import Floats, floats
 
-RATIOS = {
-    "diagnosis": "unavailability",
-    "failure_share": "failure_rate",
-    "mean_up_time": "outage_rate",
-    "mean_down_time": "outage_rate",
-}
-"""The denominator of each ratio."""
-
-_NUMERATORS = {"mean_up_time": "availability", "mean_down_time": "unavailability"}
 _OVER_A_SPAN = (*OF_FAILURES, "failure_share")
-IN_OUTPUT_UNITS = ("mean", "shortfall", "next_impact", "previous_impact", "improvement")
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +62,7 @@ class Ledger:
         return values[self.blocks[key]]
 
     def ratio_parts(self, values: Floats, key: str) -> tuple[Floats, Floats]:
-        return self.rows(values, _NUMERATORS.get(key, key)), self.rows(values, RATIOS[key])
+        return self.rows(values, NUMERATORS.get(key, key)), self.rows(values, RATIOS[key])
 
     @np.errstate(divide="ignore", invalid="ignore", over="ignore")
     def ratio(self, values: Floats, key: str) -> Floats:
@@ -104,7 +102,7 @@ class Ledger:
             return ratio(key) if key in RATIOS else self.rows(values, key)
 
         def wanted(key: str) -> bool:
-            present = _NUMERATORS.get(key, key) in self.blocks
+            present = NUMERATORS.get(key, key) in self.blocks
             return present and not (values.ndim > 1 and key in _OVER_A_SPAN)
 
         system = ("mean", *AGAINST_DEMAND, *OF_FAILURES)

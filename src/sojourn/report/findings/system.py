@@ -106,8 +106,8 @@ def _delivery(result: SystemResult) -> str:
         return f"{mean}."
     unavailability, error = _average(result, "unavailability")
     available = _average(result, "availability")[0]
-    if unavailability == 0 and result.runs:
-        return f"{mean}, and no run fell below demand: a rare shortfall can go unseen in so few."
+    if unavailability == 0 and error and result.runs:
+        return f"{mean}. No time below demand was seen, but the unavailability may reach {2 * error:.2g}."
     share = percent(available, error, rest=unavailability).replace("1 - ", "all but ")
     if is_binary(result):
         lost = estimate(unavailability, error, digits=3)

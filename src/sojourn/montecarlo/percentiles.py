@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -13,6 +14,16 @@ from sojourn.runtime.arrays import Floats
 _MOST_KEPT = 65_536
 _EDGES = 2_048
 _REACH = 1.96  # standard errors of the rank, either way, over which the slope is taken
+
+
+def quantile(value_at: Callable[[float], float], count: float, share: float) -> tuple[float, float]:
+    """From the value at each rank among `count`, with the error that the spread of its rank gives it."""
+    rank, reach = share * count, _REACH * math.sqrt(count * share * (1 - share))
+    low, value, high = (value_at(rank + shift) for shift in (-reach, 0.0, reach))
+    if not value < math.inf:
+        return math.nan, math.nan
+    error = (high - low if high < math.inf else 2 * (value - low)) / (2 * _REACH)
+    return value, error if count > 1 else math.nan
 
 
 class Percentiles:
@@ -37,16 +48,12 @@ class Percentiles:
             self._up_to[1] += np.searchsorted(ordered, self._edges, side="right")
 
     def estimates(self, *, offset: float = 0.0) -> dict[str, Estimate]:
-        """Each percentile with the error that the spread of its rank gives it. An infinite one is NaN."""
+        """P10, P50 and P90. An infinite one is NaN."""
         ordered = np.sort(np.concatenate([np.empty(0), *self._kept]))
         estimates = {}
         for name, share in PERCENTILES.items():
-            rank, reach = share * self.count, _REACH * math.sqrt(self.count * share * (1 - share))
-            low, value, high = (self._at(rank + shift, ordered) for shift in (-reach, 0.0, reach))
-            error = (high - low if high < math.inf else 2 * (value - low)) / (2 * _REACH)
-            if value == math.inf:
-                value = error = math.nan
-            estimates[name] = Estimate(offset + value, error if self.count > 1 else math.nan)
+            value, error = quantile(lambda rank: self._at(rank, ordered), self.count, share)
+            estimates[name] = Estimate(offset + value, error)
         return estimates
 
     def _at(self, rank: float, ordered: Floats) -> float:

@@ -13,42 +13,12 @@ from sojourn.model.chain import Stay
 from sojourn.model.system import Layout
 from sojourn.results.system import SystemResult
 
-_FEW_RUNS = 30  # below it, a standard error is itself too uncertain for a 95% interval
-_FEW_AT_A_TIME = 5
 
-
-def of_rare_events(layout: Layout, result: SystemResult, runs_with_drop: int) -> Iterator[str]:
-    runs = result.runs or 0
-    if runs < _FEW_RUNS:
-        yield f"With only {counted(runs, 'run')}, the standard errors are unreliable."
-    elif layout.demand is not None:
-        yield from _of_drops(layout, result, runs, runs_with_drop)
+def unseen_state_warnings(layout: Layout, result: SystemResult) -> Iterator[str]:
     if unseen := _states_never_seen(layout, result):
         yield (
-            f"These states were never seen in {counted(runs, 'run')}, so their effect is missing "
-            f"from the values and from the errors: {listing(unseen)}."
-        )
-
-
-def _of_drops(layout: Layout, result: SystemResult, runs: int, runs_with_drop: int) -> Iterator[str]:
-    remedy = "Use more runs, or the exact or hybrid method."
-    assert layout.demand is not None
-    if runs_with_drop == 0:
-        if layout.graph.bounds[layout.graph.root][0] < max(layout.demand.values):
-            yield (
-                f"No run fell below the demand. The unavailability is not known to be 0: the chance of a "
-                f"drop within the horizon is only known to be below about {3 / runs:.1g}. {remedy}"
-            )
-    elif runs_with_drop < _FEW_RUNS:
-        yield (
-            f"Only {runs_with_drop} of {runs:,} runs fell below the demand, so all that depends on it is "
-            f"rough, its standard errors included. {remedy}"
-        )
-    elif result.average.system["unavailability"] * runs < _FEW_AT_A_TIME:
-        yield (
-            "At most times few runs or none were below the demand, so the curves of unavailability, "
-            f"shortfall and diagnosis are rough, and a 0 in them means less than about {3 / runs:.1g}. "
-            "The averages do not suffer from this."
+            f"These states were never seen in {counted(result.runs or 0, 'run')}, so the values leave out "
+            f"their effect, and only the errors allow for it: {listing(unseen)}."
         )
 
 
@@ -79,7 +49,7 @@ def _may_end_within(stay: Stay, time: float) -> bool:
     return bool(stay.duration.cdf(stay.speed * time) > 0)
 
 
-def of_operations(layout: Layout) -> Iterator[str]:
+def operation_warnings(layout: Layout) -> Iterator[str]:
     names, units = list(layout.units), list(layout.units.values())
     callers = {unit for _, units_of_crew in layout.roster.crews.values() for unit in units_of_crew}
     holding = [

@@ -12,21 +12,22 @@ from sojourn.cascade.enumerated import enumerate_space
 from sojourn.cascade.rules import Rules
 from sojourn.laws.markov.chain import reached
 from sojourn.model.cascade import Target
-from sojourn.model.structures import Function, Product, Table
-from sojourn.runtime.arrays import Bools, floats
+from sojourn.runtime.arrays import Bools
 
 _FEW_STATES = 1_024
 
 
-class Prospects:
+class Reachability:
     """Judges `targets` by the objects within reach. A target of None, the renewal, is never ruled out."""
 
     def __init__(self, rules: Rules, targets: Iterable[Target | None]) -> None:
         self._rules, self._targets = rules, tuple(targets)
+        graph = rules.layout.graph
+        self._damage_only_harms = bool(graph and graph.monotone and min(rules.layout.values) >= 0)
         ways = [*rules.plain, *(way for group in rules.overrides.values() for way in group)]
         ends = np.array([(way.source, way.target) for way in ways if way.rate], np.int32).reshape(-1, 2)
         self._links = sparse.csr_array((np.ones(len(ends)), tuple(ends.T)), shape=(rules.size, rules.size))
-        # Objects that reach each other have the same prospects, so the first of them stands for all.
+        # Objects that reach each other can affect the same ones, so the first of them stands for all.
         _, groups = csgraph.connected_components(self._links, connection="strong")
         self._first = np.unique(groups, return_index=True)[1][groups]
         self.at_start = self._allowed(rules.reachable[None])[0]
@@ -57,15 +58,6 @@ class Prospects:
             elif names := target.all_of or target.any_of:
                 chosen = reach[:, [self._rules.index[name] for name in names]]
                 column[:] = chosen.all(axis=1) if target.all_of else chosen.any(axis=1)
-            elif target.output_below is not None and _damage_only_harms(self._rules):
+            elif target.output_below is not None and self._damage_only_harms:
                 column[:] = self._rules.below(self._rules.output(reach), target.output_below)
         return allowed
-
-
-def _damage_only_harms(rules: Rules) -> bool:
-    """Whether the output is surely least with everything in reach affected."""
-    graph = rules.layout.graph
-    assert graph
-    forms = [gate.form for gate in graph.gates]
-    doubtful = (Function, Table, *([Product] if floats(graph.bounds).min() < 0 else []))
-    return min(rules.layout.values) >= 0 and not any(isinstance(form, doubtful) for form in forms)

@@ -1,0 +1,86 @@
+"""Blocks of hybrid runs: simulate each module on its own, and count its paths."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import astuple, dataclass
+
+from sojourn.analysis.hybrid.counted import Counter, Counts, combined
+from sojourn.analysis.hybrid.segments import Segments
+from sojourn.analysis.route import FOLDS
+from sojourn.exact.assembly.costs import Costs, add_costs
+from sojourn.runtime.arrays import Floats, floats
+from sojourn.simulation.paths import PathSampler
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """What all blocks share, by leaf."""
+
+    samplers: Mapping[int, PathSampler]
+    counters: Mapping[int, Counter]
+    seed: int
+
+
+@dataclass(frozen=True, eq=False)
+class Fold:
+    """Sums over one of the independent groups of runs."""
+
+    runs: int
+    events: int
+    counts: Mapping[int, Counts]
+    costs: Costs
+    crews: Mapping[str, Floats]
+
+    def __add__(self, other: Fold) -> Fold:
+        return Fold(
+            self.runs + other.runs,
+            self.events + other.events,
+            {
+                leaf: combined(lambda a, b: a + b, own, other.counts[leaf])
+                for leaf, own in self.counts.items()
+            },
+            add_costs(self.costs, other.costs),
+            {name: sums + other.crews[name] for name, sums in self.crews.items()},
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Folds:
+    by_index: Mapping[int, Fold]
+
+    @property
+    def runs(self) -> int:
+        return sum(fold.runs for fold in self.by_index.values())
+
+    def __add__(self, other: Folds) -> Folds:
+        added = {
+            at: self.by_index[at] + own if at in self.by_index else own for at, own in other.by_index.items()
+        }
+        return Folds({**self.by_index, **added})
+
+
+def blocks_of(runs: int, first_round: int, largest: int) -> Iterator[tuple[int, range]]:
+    """Each block's fold and runs. A round adds evenly to all the folds, and a quarter to the runs so far."""
+    done = 0
+    while done < runs:
+        count = min(max(first_round, done // 4), runs - done)
+        each = math.ceil(count / (FOLDS * largest))
+        limits = (done + count * at // (FOLDS * each) for at in range(FOLDS * each + 1))
+        for at, (start, stop) in enumerate(itertools.pairwise(limits)):
+            if stop > start:
+                yield at // each, range(start, stop)
+        done += count
+
+
+def run_block(job: Job, block: tuple[int, range]) -> Folds:
+    index, runs = block
+    counts, costs, crews, events = {}, Costs(), dict[str, Floats](), 0
+    for leaf, counter in job.counters.items():
+        paths = job.samplers[leaf].sample(job.seed, runs.start, len(runs))
+        counts[leaf] = counter.count(Segments(counter.sampled, paths))
+        costs, events = add_costs(costs, dict(paths.costs)), events + len(paths.time)
+        crews |= {name: floats(astuple(sums)) for name, sums in paths.crews.items()}
+    return Folds({index: Fold(len(runs), events, counts, costs, crews)})

@@ -1,0 +1,132 @@
+"""The system's quantities for given counted leaves, a few columns at a time.
+
+The solved leaves are evaluated once for each part, since the errors take many variants of the counted ones.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from sojourn.analysis.hybrid.counted import CountedLeaf
+from sojourn.exact.assembly.averaging import Panels
+from sojourn.exact.assembly.bounds import error_bounds
+from sojourn.exact.assembly.combine import Assembly, once_each
+from sojourn.exact.assembly.demand import Rises
+from sojourn.exact.assembly.leaves import Doubt, Leaf, Moments, Moves, Rates
+from sojourn.exact.assembly.solved import SolvedLeaf
+from sojourn.laws.steps import SAME_INSTANT
+from sojourn.runtime.arrays import Floats, floats
+
+T = TypeVar("T")
+Counted = Mapping[int, CountedLeaf]
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """All but the counted leaves. `edges` bound the panels of the averages.
+
+    `rises` are the steps up of the demand: those within the panels, and those that coincide with a jump.
+    """
+
+    assembly: Assembly
+    solved: Mapping[int, SolvedLeaf]
+    jumps: Mapping[int, Moves]
+    edges: Floats
+    rises: tuple[Rises, Rises]
+
+    def at_times(self) -> Iterator[AtTimes]:
+        return (AtTimes(self, part) for part in self.assembly.parts(len(self.assembly.layout.time.grid)))
+
+    def in_panels(self, order: int) -> Iterator[InPanels]:
+        panels = Panels(self.edges[:-1], self.edges[1:], order)
+        return (InPanels(self, panels[part]) for part in self.assembly.parts(len(panels), order))
+
+    def snapshots(self, time: Floats) -> dict[int, Floats]:
+        found = self.assembly.snapshots(list(self.solved.values()), Moments.settled(time))
+        return dict(zip(self.solved, found, strict=True))
+
+    def doubts(self, time: Floats) -> list[Doubt]:
+        """For each unit. A simulated one has no numerical error."""
+        found = once_each(list(self.solved.values()), lambda leaf: leaf.with_doubt(time)[1])
+        known = {self.assembly.members[at][0]: doubt for at, doubt in zip(self.solved, found, strict=True)}
+        return [
+            known.get(at) or Doubt(np.zeros((len(unit.states), len(time))), 0 * time, 0 * time, 0.0)
+            for at, unit in enumerate(self.assembly.layout.units.values())
+        ]
+
+
+class AtTimes:
+    """ledger[row, time] at some of the reported times."""
+
+    def __init__(self, setting: Setting, part: slice) -> None:
+        self.setting, self.part, self.time = setting, part, setting.assembly.layout.time.grid[part]
+        self._solved, self._demand = setting.snapshots(self.time), setting.assembly.demand_at(self.time)
+
+    def __call__(self, counted: Counted) -> Floats:
+        own = {leaf: counted[leaf].counts.at_times[:, self.part] for leaf in counted}
+        return self.setting.assembly.combine(_in_order(self._solved, own), self._demand)
+
+    def numerical_errors(self, values: Floats) -> Floats:
+        return error_bounds(self.setting.assembly, values, self.setting.doubts(self.time), self._demand)
+
+
+class InPanels:
+    """ledger[row, panel]: what each of some panels adds to the averages."""
+
+    def __init__(self, setting: Setting, panels: Panels) -> None:
+        self.setting, self.panels, layout = setting, panels, setting.assembly.layout
+        self.edges, self._horizon = np.append(panels.low, panels.high[-1]), layout.time.end
+        self._solved = setting.snapshots(panels.nodes)
+        rates = once_each(list(setting.solved.values()), partial(SolvedLeaf.rates, panels=panels))
+        self._rates = dict(zip(setting.solved, rates, strict=True))
+        self._demand = panels.demand(layout.demand, setting.rises[0])[0] if layout.demand else None
+        self._discount = np.exp(-layout.cost.discount_rate * panels.nodes)
+
+    def __call__(self, counted: Counted) -> Floats:
+        values = self.panels.integrate(self._at_nodes(counted)[0])
+        assembly, start, end = self.setting.assembly, self.edges[0], self.edges[-1]
+        if self._demand is not None:
+            leaves = _in_order(dict[int, Leaf](self.setting.solved), counted)
+            jumps = _in_order(self.setting.jumps, {leaf: own.jumps() for leaf, own in counted.items()})
+            values += assembly.failures(leaves, [own.between(start, end) for own in jumps], self.edges)
+            panel = np.searchsorted(self.edges, self.setting.rises[1].time * (1 + SAME_INSTANT)) - 1
+            if (inside := (panel >= 0) & (panel < len(self.panels))).any():
+                at_rises = assembly.at_rises(leaves, self.setting.rises[1][inside])
+                outages = assembly.ledger.rows(at_rises, "outage_rate")[0]
+                np.add.at(assembly.ledger.rows(values, "outage_rate")[0], panel[inside], outages)
+        return values / self._horizon
+
+    def numerical_errors(self, counted: Counted) -> Floats:
+        """[row], over all the panels."""
+        values, rates = self._at_nodes(counted)
+        doubts = self.setting.doubts(self.panels.nodes)
+        errors = error_bounds(self.setting.assembly, values, doubts, self._demand, rates)
+        return floats(self.panels.integrate(errors).sum(axis=1) / self._horizon)
+
+    def drops(self, counted: Counted) -> Sequence[Floats]:
+        """[leaf][pair, node]: the probability that such a move is a failure."""
+        assembly, snapshots = self.setting.assembly, self._snapshots(counted)
+        assert self._demand is not None
+        laws = [shape.law(snapshot) for shape, snapshot in zip(assembly.shapes, snapshots, strict=True)]
+        below = self._demand.below(assembly.solver.levels, assembly.slack)
+        return assembly.solver.solve(laws, below, measures=False, drops=True).drop
+
+    def _snapshots(self, counted: Counted) -> list[Floats]:
+        return _in_order(
+            self._solved, {leaf: own.in_cells(self.panels.nodes) for leaf, own in counted.items()}
+        )
+
+    def _at_nodes(self, counted: Counted) -> tuple[Floats, list[Rates]]:
+        rates = _in_order(self._rates, {leaf: own.rates(self.panels) for leaf, own in counted.items()})
+        return self.setting.assembly.combine(
+            self._snapshots(counted), self._demand, rates, self._discount
+        ), rates
+
+
+def _in_order(solved: Mapping[int, T], counted: Mapping[int, T]) -> list[T]:
+    return [solved[leaf] if leaf in solved else counted[leaf] for leaf in range(len(solved) + len(counted))]

@@ -1,0 +1,130 @@
+"""How far one more rare event in a simulated module would move each estimate of the hybrid method.
+
+The structure is asked: each module in turn is seen once more in each band of its levels. So a module behind
+enough redundancy adds little to the errors, however seldom it was seen to fail.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from sojourn.analysis.hybrid.counted import CountedLeaf
+from sojourn.analysis.hybrid.evaluation import AtTimes, Counted, InPanels
+from sojourn.analysis.hybrid.sampled import SampledModule
+from sojourn.exact.assembly.combine import Assembly
+from sojourn.montecarlo.event_sizes import EventSizes
+from sojourn.montecarlo.statistics import UNSEEN
+from sojourn.runtime.arrays import Floats, floats
+
+_MOST_SETS = 4  # more modules than this are moved several at a time, which errs on the safe side
+
+
+class Sightings:
+    def __init__(self, assembly: Assembly, counted: Counted, runs: int, sizes: EventSizes) -> None:
+        self._assembly, self._runs, self._sizes = assembly, runs, sizes
+        self._lengths = {
+            leaf: own.counter.sampled.band_lengths(sizes.lengths) for leaf, own in counted.items()
+        }
+        self._base = {leaf: self._with_prior(own, self._lengths[leaf]) for leaf, own in counted.items()}
+
+    def in_curves(self, part: AtTimes) -> Floats:
+        """ledger[row, time]."""
+        base = part(self._base)
+        moves = np.zeros_like(base)
+        for variant, _ in self._variants():
+            np.maximum(moves, np.abs(part(variant) - base), out=moves)
+        self._add_own_states(moves.T, self._sizes.of_states_in_curves, 1 / self._runs)
+        return moves
+
+    def in_averages(self, part: InPanels) -> Floats:
+        """ledger[row], for an event at the worst time within these panels."""
+        assembly, horizon, edges = self._assembly, self._assembly.layout.time.end, part.edges
+        base, moves = part(self._base), np.zeros(assembly.ledger.size)
+        for variant, length in self._variants():
+            so_far = np.cumsum(np.column_stack([0 * moves, np.abs(part(variant) - base)]), axis=1)
+            place = np.interp(edges[:-1] + length, edges, np.arange(len(edges)) * (1 - 1e-15))
+            until = so_far[:, place.astype(int)] * (1 - place % 1) + so_far[:, place.astype(int) + 1] * (
+                place % 1
+            )
+            beyond = max(min(length, horizon) / (edges[-1] - edges[0]), 1.0)
+            np.maximum(moves, (until - so_far[:, :-1]).max(axis=1) * beyond, out=moves)
+        self._add_own_states(moves, self._sizes.of_states_in_integrals, 1 / (self._runs * horizon))
+        if assembly.layout.demand is not None:
+            moves += self._own_failures(part) / (self._runs * horizon)
+        return moves
+
+    def _own_failures(self, part: InPanels) -> Floats:
+        """ledger[row]: the greatest chance that one more move of a simulated unit is a failure."""
+        ledger, drops = self._assembly.ledger, part.drops(self._base)
+        chances, planned = np.zeros((2, len(self._assembly.layout.units)))
+        for leaf, own in self._base.items():
+            sampled, units = own.counter.sampled, list(self._assembly.members[leaf])
+            chances[units] = (sampled.possible_moves * drops[leaf].max(axis=1)).max(axis=1, initial=0.0)
+            planned[units] = chances[units] * sampled.maintained
+        rows = {"failure_rate": chances.max(), "outage_rate": chances.max(), "planned_rate": planned.max()}
+        moves = np.zeros(ledger.size)
+        for key, size in {**rows, "failure_share": chances}.items():
+            if key in ledger.blocks:
+                ledger.rows(moves, key)[:] = size
+        return moves
+
+    def _add_own_states(self, moves: Floats, sizes: tuple[Floats, Floats], weight: float) -> None:
+        """Into [..., row]: the `sizes` of the states and of the means, for the simulated units."""
+        assembly = self._assembly
+        simulated = np.zeros(len(assembly.layout.units))
+        simulated[[unit for leaf in self._base for unit in assembly.members[leaf]]] = weight
+        counts = np.diff(assembly.first_states, append=len(sizes[0]))
+        moves[..., assembly.ledger.blocks["states"]] = sizes[0] * np.repeat(simulated, counts)
+        moves[..., assembly.ledger.blocks["means"]] = sizes[1] * simulated
+
+    def _with_prior(self, leaf: CountedLeaf, lengths: Floats) -> CountedLeaf:
+        """No level has probability 0: else a module that was never seen down would hide its partners'."""
+        sampled, counts, edges = leaf.counter.sampled, leaf.counts, leaf.counter.cells.edges
+        mean = sampled.shape.law(counts.in_cells) @ np.diff(edges) / edges[-1]
+        unseen = (lengths / np.bincount(sampled.band_of))[sampled.band_of] * UNSEEN / (self._runs * edges[-1])
+        prior = np.zeros(sampled.shape.size)
+        sampled.shape.law(prior)[:] = np.minimum(mean + unseen, UNSEEN / self._runs)
+        return _shifted(leaf, prior / max(prior.sum(), 1.0))
+
+    def _variants(self) -> Iterator[tuple[Counted, float]]:
+        """The leaves with one more run in some band at all times, and how long that band can last."""
+        leaves = list(self._base)
+        for first in range(min(len(leaves), _MOST_SETS)):
+            chosen = leaves[first::_MOST_SETS]
+            for band in range(max(len(self._lengths[leaf]) for leaf in chosen)):
+                having = [leaf for leaf in chosen if band < len(self._lengths[leaf])]
+                moved = {
+                    leaf: _shifted(
+                        self._base[leaf], _sighting(self._base[leaf].counter.sampled, band) / self._runs
+                    )
+                    for leaf in having
+                }
+                yield {**self._base, **moved}, max(float(self._lengths[leaf][band]) for leaf in having)
+
+
+def _sighting(sampled: SampledModule, band: int) -> Floats:
+    """A snapshot that is spread evenly over all that can be seen in a band of levels."""
+    shape, inside = sampled.shape, sampled.band_of == band
+    rows = floats(sampled.possible)[:, None]
+    shape.states(rows)[:] = 0.0
+    shape.law(rows)[:, 0] = inside / inside.sum()
+    if shape.importance:
+        for part, kept in (shape.degraded(rows), inside), (shape.switches(rows), inside[shape.pairs[:, 0]]):
+            part *= kept[:, None]
+            part /= np.maximum(part.sum(axis=-2, keepdims=True), 1.0)
+    return rows[:, 0]
+
+
+def _shifted(leaf: CountedLeaf, added: Floats) -> CountedLeaf:
+    """With these rows added to every snapshot, and the levels' probabilities still summing to 1."""
+    levels, kept = len(leaf.shape.values), np.ones(len(added))
+    kept[:levels] -= added[:levels].sum()
+    counts = leaf.counts._replace(
+        at_times=leaf.counts.at_times * kept[:, None] + added[:, None],
+        in_cells=leaf.counts.in_cells * kept[:, None] + added[:, None],
+        before=leaf.counts.before * kept[:levels, None] + added[:levels, None],
+    )
+    return replace(leaf, counts=counts)

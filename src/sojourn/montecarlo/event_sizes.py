@@ -1,0 +1,184 @@
+"""How much one rare event can weigh in a run: how long it lasts, and how far it moves the output.
+
+The runs say nothing of an event that none of them had, so these sizes come from the model.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sojourn.laws.durations import Duration
+from sojourn.laws.steps import Steps
+from sojourn.model.chain import Stay
+from sojourn.model.component import Component
+from sojourn.model.network import Network
+from sojourn.model.structures import KOfN, Parallel, Series, Sum
+from sojourn.model.system import Layout
+from sojourn.runtime.arrays import Bools, Floats, floats
+
+_NEVER_AMPLIFYING = (Series, Parallel, Sum, KOfN, Network)
+
+
+@dataclass(frozen=True, eq=False)
+class EventSizes:
+    """`span` is the range of the system's output."""
+
+    layout: Layout
+    span: float
+
+    @cached_property
+    def lengths(self) -> list[Floats]:
+        """[unit][state]: how long one visit lasts, as a root mean square. It is 0 for the usual state."""
+        layout, horizon = self.layout, self.layout.time.end
+        units = list(layout.units.values())
+        known = {key: _lengths(unit, horizon) for key, unit in {id(unit): unit for unit in units}.items()}
+        lengths = [known[id(unit)].copy() for unit in units]
+        for unit, plans in layout.roster.plans_of.items():
+            renewal = min(plan.maintenance.every or math.inf for plan in plans)
+            lengths[unit][(lengths[unit] >= horizon) & (renewal < horizon)] = renewal
+            lengths[unit][-1] = max(_root_mean_square(plan.duration) for plan in plans)
+        for name, (crew, callers) in layout.roster.crews.items():
+            served = {at: [state.crew == name for state in units[at].states.values()] for at in callers}
+            wait = _root_mean_square(crew.mobilisation) if isinstance(crew.mobilisation, Duration) else 0.0
+            if len(callers) > crew.size:
+                wait += max(lengths[at][states].max() for at, states in served.items())
+            for at, states in served.items():
+                lengths[at][states] += wait * (lengths[at][states] > 0)
+        return [np.minimum(own, horizon) for own in lengths]
+
+    @cached_property
+    def longest(self) -> Floats:
+        """[unit]: its longest absence from its usual state."""
+        return floats([own.max() for own in self.lengths])
+
+    @cached_property
+    def jumps(self) -> Floats:
+        """[unit]: the most by which its move can change the output."""
+        graph = self.layout.graph
+        slope, most = [0.0] * len(graph.bounds), [0.0] * len(graph.bounds)
+        slope[graph.root], most[graph.root] = 1.0, self.span
+        for node in reversed(range(len(graph.bounds))):
+            width = graph.bounds[node][1] - graph.bounds[node][0]
+            most[node] = min(most[node], self.span, slope[node] * width) if width and slope[node] else 0.0
+            if node >= graph.leaf_count:
+                gate = graph.gate(node)
+                for operand in gate.operands:
+                    slope[operand] += slope[node] if isinstance(gate.form, _NEVER_AMPLIFYING) else math.inf
+                    most[operand] += most[node]
+        return floats(most[: graph.leaf_count])
+
+    @cached_property
+    def jump(self) -> float:
+        """The most by which one event can change the output. A common cause moves many units at once."""
+        struck = (sum(self.jumps[unit] for unit, _ in cause.targets) for cause in self.layout.roster.strikes)
+        return float(min(max([self.jumps.max(), *struck]), self.span))
+
+    @cached_property
+    def in_curves(self) -> Mapping[str, float]:
+        """The most by which one event changes each of the system's quantities at one time."""
+        lack = self._lack(self._lowest_outputs[1][-1:]).item()
+        below = float(lack > 0)
+        return {"mean": self.jump, "availability": below, "unavailability": below, "shortfall": lack}
+
+    @cached_property
+    def in_integrals(self) -> Mapping[str, float]:
+        """The same for their integrals over time. A long event counts only for what long events can do."""
+        lengths, outputs = self._lowest_outputs
+        lack, best = self._lack(outputs), self.layout.graph.bounds[self.layout.graph.root][1]
+        short = floats(
+            [self._time_short(length, output) for length, output in zip(lengths, outputs, strict=True)]
+        )
+        below = float((short * (lack > 0)).max())
+        loss = float((lengths * np.minimum(best - outputs, self.jump)).max())
+        shortfall = float((short * lack).max())
+        return {"mean": loss, "availability": below, "unavailability": below, "shortfall": shortfall}
+
+    @cached_property
+    def of_states_in_curves(self) -> tuple[Floats, Floats]:
+        """The same for the probability of each state of each unit in turn, and for each unit's mean."""
+        units = self.layout.units.values()
+        counts = np.array([len(unit.states) for unit in units])
+        return floats(np.repeat(counts > 1, counts)), floats([np.ptp(unit.values) for unit in units])
+
+    @cached_property
+    def of_states_in_integrals(self) -> tuple[Floats, Floats]:
+        states = np.concatenate([np.where(own > 0, own, own.max()) for own in self.lengths])
+        return states, self.of_states_in_curves[1] * self.longest
+
+    @cached_property
+    def rises(self) -> float:
+        """The most steps up of the demand that one event can turn into outages."""
+        lengths, outputs = self._lowest_outputs
+        starts, demands = self._demand
+        times = starts[1:][np.diff(demands) > 0]
+        longest = (lengths * (self._lack(outputs) > 0)).max()
+        return float((np.searchsorted(times, times + longest) - np.arange(len(times))).max(initial=0))
+
+    @cached_property
+    def _demand(self) -> tuple[Floats, Floats]:
+        """When each step of the demand begins, and its level."""
+        demand = self.layout.demand or Steps((0.0,), (0.0,))
+        starts = np.append(0.0, demand.changes(0.0, self.layout.time.end))
+        return starts, demand.at(starts)
+
+    def _time_short(self, length: float, output: float) -> float:
+        """The most time for which the demand is above an output, within any span of this length."""
+        edges = np.append(self._demand[0], self.layout.time.end)
+        so_far = np.append(0.0, np.cumsum(np.diff(edges) * (self._demand[1] > output)))
+        return float((np.interp(edges + length, edges, so_far) - so_far).max())
+
+    def _lack(self, outputs: Floats) -> Floats:
+        graph = self.layout.graph
+        lack = self._demand[1].max() - outputs if self.layout.demand else np.zeros(len(outputs))
+        return np.where(lack > graph.slack[graph.root], np.minimum(lack, self.jump), 0.0)
+
+    @cached_property
+    def _lowest_outputs(self) -> tuple[Floats, Floats]:
+        """Some lengths, falling, and the lowest output of states that last about as long as each."""
+        graph, every = self.layout.graph, np.concatenate(self.lengths)
+        if not graph.monotone:
+            return floats([every.max()]), floats([graph.bounds[graph.root][0]])
+        lengths = [every.max()]
+        while lengths[-1]:
+            lengths.append(every[every <= lengths[-1] / 2].max(initial=0.0))
+        shortest = np.append(lengths[1:], -1.0)[:, None]
+        lowest = {
+            unit: np.where((own > shortest) | (own == 0) & usual, values, np.inf).min(axis=1)
+            for unit, (own, values, usual) in enumerate(
+                zip(self.lengths, graph.leaf_values, map(_usual, self.layout.units.values()), strict=True)
+            )
+        }
+        return floats(lengths), graph.evaluate(lowest, [graph.root])[0]
+
+
+def _usual(unit: Component) -> Bools:
+    """Marks the first state of the highest value."""
+    return np.asarray(np.arange(len(unit.values)) == unit.values.argmax())
+
+
+def _lengths(unit: Component, horizon: float) -> Floats:
+    chain, usual = unit.chain, _usual(unit)
+    return floats(
+        [0 if usual[at] else _length(stay, chain.age, horizon) for at, stay in enumerate(chain.stays)]
+    )
+
+
+def _length(stay: Stay, age: float, horizon: float) -> float:
+    if stay.duration is None or stay.endless:
+        return horizon
+    draw = _root_mean_square(stay.duration)
+    if stay.speed is not None or stay.trend is None:
+        return min(draw / (stay.speed or 1.0), horizon)
+    clock = age + np.linspace(0, horizon, 12)
+    with np.errstate(all="ignore"):
+        lengths = stay.trend.inverse(stay.trend.cumulative(clock) + draw) - clock
+    return float(np.fmin(np.fmax.reduce(lengths), horizon))
+
+
+def _root_mean_square(duration: Duration) -> float:
+    return float(np.fmin(math.hypot(duration.mean(), math.sqrt(duration.var())), math.inf))

@@ -1,0 +1,52 @@
+"""Stated errors cover the truth on plants of realistic size, by every method and for every quantity."""
+
+import functools
+from collections import defaultdict
+
+import numpy as np
+import pytest
+from support.agreement import arrays
+from support.joint_chain import JointChain, Plant
+
+import sojourn as sj
+
+SEEDS = range(60)
+_REFERENCE_ERROR = 1e-9  # of the dense chain's own values, relative
+
+
+@functools.cache
+def truth(seed):
+    plant = Plant.drawn(seed)
+    return JointChain(plant).solve(plant.system().layout.time.grid)
+
+
+def coverage(method, seeds, runs=2000):
+    """For each quantity, whether each of its values lies within four stated errors of the truth."""
+    covered = defaultdict(list)
+    for seed in seeds:
+        plant = Plant.drawn(seed)
+        if method == "exact" and plant.crews:
+            continue
+        result = sj.analyze(plant.system(), method=method, runs=runs, seed=seed, jobs=1)
+        parts = {
+            "curve": (result.curves, result.curve_errors),
+            "average": (result.average, result.average_errors),
+        }
+        for (part, (values, errors)), right in zip(parts.items(), truth(seed), strict=True):
+            errors = arrays(errors)
+            for key, found in arrays(values).items():
+                wanted = right.get(key, 0.0) if key.startswith("level") else right[key]
+                allowed = 4 * errors[key] + _REFERENCE_ERROR * np.abs(wanted) + 1e-22
+                defined = np.isfinite(found) & np.isfinite(wanted)
+                covered[f"{part} {key.split()[0]}"] += [
+                    (seed, ok) for ok in (np.abs(found - wanted) <= allowed)[defined]
+                ]
+    return covered
+
+
+@pytest.mark.parametrize("method", ["exact", "hybrid", "simulation", "auto"])
+def test_99_values_in_100_lie_within_four_errors(method):
+    covered = coverage(method, SEEDS if method != "auto" else range(60, 75))
+    shares = {key: np.mean([ok for _, ok in own]) for key, own in covered.items()}
+    assert len(shares) == 32
+    assert {key: share for key, share in shares.items() if share < 0.99} == {}
