@@ -3,6 +3,8 @@
 import inspect
 import pickle
 import pydoc
+import re
+from pathlib import Path
 
 import pytest
 import typer.main
@@ -63,3 +65,13 @@ def test_load_refuses_another_kind_than_was_asked_for(tmp_path):
         sj.load(path, sj.Cascade)
     with pytest.raises(sj.InputError, match="kind: must be a class"):
         sj.load(path, "system")
+
+
+def test_only_the_command_knows_its_flags():
+    flags = {
+        word for each in typer.main.get_command(app).commands.values() for p in each.params for word in p.opts
+    }
+    package = Path(sj.__file__).parent
+    below = [path for path in package.rglob("*.py") if path.parent != package / "cli"]
+    found = {str(path): flags & set(re.findall(r"--[\w-]+", path.read_text("utf-8"))) for path in below}
+    assert {path: words for path, words in found.items() if words} == {}, "Name an option with spell()."

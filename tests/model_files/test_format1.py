@@ -9,7 +9,7 @@ import yaml
 from support.model_files import FIXTURES
 
 import sojourn as sj
-from sojourn.files.models.schema import json_schema
+from sojourn.files.models.json_schema import json_schema
 from sojourn.model.cascade import Target
 from sojourn.model.uncertainty import Uncertainty
 

@@ -30,6 +30,6 @@ def example(name: Annotated[str | None, Argument(help="Leave it out to list them
 
 def schema() -> None:
     """Print the JSON Schema of model files, for editors."""
-    from sojourn.files.models.schema import json_schema
+    from sojourn.files.models.json_schema import json_schema
 
     print(json.dumps(json_schema(), indent=2))

@@ -15,9 +15,9 @@ from sojourn.fitting.selection import ModelSelection
 from sojourn.model.fit_models.forecasts import RecordEnds
 from sojourn.model.fit_models.risk_intervals import RiskIntervals, from_counts, from_failures, resolution_of
 from sojourn.model.logs import CountLog, Log, StateLog
-from sojourn.results.deferred import later
 from sojourn.results.fit import FitResult, refuse_forecast
 from sojourn.results.fit_parts import DETERIORATING, IMPROVING, StateFit
+from sojourn.results.lazy_fields import lazy
 from sojourn.runtime.options import spell
 
 
@@ -48,7 +48,7 @@ def fit_log(
             "the log covers no time", remedy="Give each unit an 'end' row, at its last observed age."
         )
     fields |= select(gaps).fields((IMPROVING, DETERIORATING))
-    fields |= {"log": "counts" if gaps.grouped else "failures", "record_ends": later(_record_ends, gaps)}
+    fields |= {"log": "counts" if gaps.grouped else "failures", "record_ends": lazy(_record_ends, gaps)}
     fields["warnings"] = (*log.warnings, *_late_start(gaps), *_shifted_seasons(log, options))
     if options.forecast is not None:
         fields["forecast"] = FitResult(**fields).predict(options.forecast, seed=options.seed)

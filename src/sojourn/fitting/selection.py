@@ -24,7 +24,6 @@ from sojourn.model.fit_models.risk_intervals import RiskIntervals
 from sojourn.model.fit_models.sample import Sample, TimeAxis
 from sojourn.model.logs import Log, StateLog
 from sojourn.model.process import Process
-from sojourn.results.deferred import later
 from sojourn.results.fit_parts import (
     EVENTS_PER_PARAMETER,
     FittedCurve,
@@ -33,6 +32,7 @@ from sojourn.results.fit_parts import (
     TrendTest,
     Verdict,
 )
+from sojourn.results.lazy_fields import lazy
 
 _SAME = 1e-6  # log-likelihoods this close are a draw, which the simpler choice wins
 _DECISIVE = 6.0  # in AIC or BIC; chance gives one more parameter that much about once in 200 logs
@@ -72,16 +72,16 @@ class ModelSelection:
             "failures": self.intervals.events,
             "exposure": float(self.intervals.length.sum()),
             "best": self.best,
-            "verdict": later(self._verdict, words),
+            "verdict": lazy(self._verdict, words),
             "models": self.models,
             "skipped": self.skipped,
-            "trend_tests": later(getattr, self, "_trend_tests"),
+            "trend_tests": lazy(getattr, self, "_trend_tests"),
             "likelihood_ratios": self._ratios,
             "ties": self.ties,
             "resolution": self.resolution or None,
             "mcf_clock": self._plot_clock,
-            "mcf": later(curves.mean_cumulative, self._plotted, self.options.confidence),
-            "timelines": later(curves.event_histories, self.intervals),
+            "mcf": lazy(curves.mean_cumulative, self._plotted, self.options.confidence),
+            "timelines": lazy(curves.event_histories, self.intervals),
         }
 
     def _estimator(self, clock: str) -> Estimator:
@@ -121,7 +121,7 @@ class ModelSelection:
             renewal=model.renewal,
             parameters=inference.parameters,
             stderr=inference.stderr,
-            interval=later(inference.intervals, options.confidence, profiled),
+            interval=lazy(inference.intervals, options.confidence, profiled),
             interval_method="profile" if profiled else "wald",
             covariance=inference.covariance,
             log_likelihood=maximum.log_likelihood,
@@ -131,8 +131,8 @@ class ModelSelection:
             period=period,
             clock=clock,
             clocks=clocks,
-            check=later(residuals.check, maximum),
-            curve=later(self._curve, model, process, clock),
+            check=lazy(residuals.check, maximum),
+            curve=lazy(self._curve, model, process, clock),
         )
 
     @cached_property

@@ -13,7 +13,7 @@ from markupsafe import Markup
 
 from sojourn.errors import InputError
 from sojourn.files.atomic import FilePath, require_writable, write_whole
-from sojourn.report.charts import colours, shapes
+from sojourn.report.charts import colours, specs
 from sojourn.report.charts.drawing import arrowhead
 from sojourn.report.interactive import plotly_figure
 from sojourn.report.kinds import kind_of, page_of, summarize
@@ -89,7 +89,7 @@ def _templates() -> jinja2.Environment:
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.globals.update(
-        shapes=shapes, parts=parts, colours=colours, plotly_figure=plotly_figure, arrowhead=arrowhead
+        specs=specs, parts=parts, colours=colours, plotly_figure=plotly_figure, arrowhead=arrowhead
     )
     environment.tests.update(a=isinstance, finite=math.isfinite)
     environment.filters["points"] = lambda points: " ".join(f"{x:.1f},{y:.1f}" for x, y in points)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sojourn.report.charts import colours
-from sojourn.report.charts.shapes import Bars, Curve, Curves
+from sojourn.report.charts.specs import Bars, Curve, Curves
 from sojourn.report.text import printable, shorten
 from sojourn.runtime.arrays import Floats, Ints, floats
 

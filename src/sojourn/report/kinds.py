@@ -14,7 +14,7 @@ from sojourn.report.summary import Summary
 from sojourn.results.base import Result
 
 if TYPE_CHECKING:
-    from sojourn.report.charts.shapes import Chart
+    from sojourn.report.charts.specs import Chart
     from sojourn.report.pages.parts import Page
 
 

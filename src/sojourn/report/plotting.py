@@ -21,7 +21,7 @@ from sojourn.errors import InputError
 from sojourn.report.charts import colours
 from sojourn.report.charts.catalogue import describe
 from sojourn.report.charts.drawing import arrowhead
-from sojourn.report.charts.shapes import FONT_SIZE, Bars, Box, Chart, Curve, Curves, Diagram
+from sojourn.report.charts.specs import FONT_SIZE, Bars, Box, Chart, Curve, Curves, Diagram
 from sojourn.report.numbers import number
 from sojourn.report.text import printable
 

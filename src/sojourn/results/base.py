@@ -13,7 +13,7 @@ import numpy as np
 from sojourn._version import __version__
 from sojourn.errors import unknown
 from sojourn.model.presentable import Presentable
-from sojourn.results.plain import NOT_STORED, fields_from_plain, to_plain
+from sojourn.results.serialization import NOT_STORED, fields_from_data, to_data
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -74,11 +74,11 @@ class Result(Presentable, ABC):
         >>> round(sj.analyze(station).to_dict()["steady_state"]["system"]["availability"], 3)
         0.9
         """
-        return {"format": FORMAT, "kind": self.kind, **to_plain(self)}
+        return {"format": FORMAT, "kind": self.kind, **to_data(self)}
 
     @classmethod
     def _from_dict(cls, data: Mapping[str, Any]) -> Self:
-        return cls(**fields_from_plain(cls, data))
+        return cls(**fields_from_data(cls, data))
 
     def _check_whole(self, data: Mapping[str, Any], model: object) -> None:
         """Refuse stored `data` whose parts do not fit together. They would fail later, in a figure."""

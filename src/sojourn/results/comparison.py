@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from sojourn.results.base import Estimate, Result, stacked
-from sojourn.results.plain import NOT_STORED
+from sojourn.results.serialization import NOT_STORED
 from sojourn.runtime.arrays import Floats
 
 if TYPE_CHECKING:

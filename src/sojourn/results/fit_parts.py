@@ -9,7 +9,7 @@ from sojourn.errors import InputError, listing, unknown
 from sojourn.model.fields import settle
 from sojourn.model.fit_models.base import FitModel
 from sojourn.model.fit_models.catalogue import MODELS, ByModel, key_of, named
-from sojourn.results.deferred import Deferring
+from sojourn.results.lazy_fields import LazyFields
 from sojourn.runtime import checks
 from sojourn.runtime.arrays import Floats
 
@@ -82,7 +82,7 @@ class FitCheck:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class ModelFit(Deferring):
+class ModelFit(LazyFields):
     """One model at its maximum likelihood. `covariance` is in the order of `parameters`.
 
     `trend` (None: no trend) and `renewal` name its two halves. `boundary` says which constraint holds at
@@ -160,7 +160,7 @@ class Forecast:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class EventFit(Deferring):
+class EventFit(LazyFields):
     """All that was learnt from one series of events: the failures of a log, or the exits from one state.
 
     `exposure` is the time observed, over all units. `resolution` is what times were taken to be rounded

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sojourn.results.plain import to_plain
+from sojourn.results.serialization import to_data
 from sojourn.runtime.arrays import Floats, floats
 
 MEASURES = (
@@ -84,16 +84,16 @@ def level_labels(values: Floats) -> list[str]:
     return [f"{value + 0.0:.13g}" for value in values.tolist()]
 
 
-def quantities_to_plain(quantities: Quantities, names: StateNames, *, curves: bool) -> dict[str, Any]:
+def quantities_to_data(quantities: Quantities, names: StateNames, *, curves: bool) -> dict[str, Any]:
     keys = ("mean", *AGAINST_DEMAND, *(() if curves else OF_FAILURES))
     absent = () if "availability" in quantities.system else keys  # an older result stays without later keys
-    system = dict.fromkeys(absent) | to_plain(quantities.system)
+    system = dict.fromkeys(absent) | to_data(quantities.system)
     system["levels"] = dict(
-        zip(level_labels(quantities.level_values), to_plain(quantities.levels), strict=True)
+        zip(level_labels(quantities.level_values), to_data(quantities.levels), strict=True)
     )
-    means, states = to_plain(quantities.means), iter(to_plain(quantities.states))
+    means, states = to_data(quantities.means), iter(to_data(quantities.states))
     measures = [m for m in MEASURES if quantities.importance and not (curves and m == "failure_share")]
-    importance = to_plain(quantities.importance)
+    importance = to_data(quantities.importance)
     components = {
         name: {
             "mean": means[index],
@@ -105,7 +105,7 @@ def quantities_to_plain(quantities: Quantities, names: StateNames, *, curves: bo
     return {"system": system, "components": components}
 
 
-def quantities_from_plain(data: Mapping[str, Any]) -> Quantities:
+def quantities_from_data(data: Mapping[str, Any]) -> Quantities:
     system, units = dict(data["system"]), list(data["components"].values())
     levels = system.pop("levels")
     # In an average, null is an undefined value where there is a demand, and an absent one where not.

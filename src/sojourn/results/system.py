@@ -12,16 +12,16 @@ from sojourn.model.system import System
 from sojourn.results.base import Result
 from sojourn.results.histories import Batches, CostItem, CrewUse, FirstDrop, LifeCycleCost, Total
 from sojourn.results.leads import LeadChange
-from sojourn.results.plain import NOT_STORED, fields_from_plain
 from sojourn.results.quantities import (
     MEASURES,
     Estimates,
     Quantities,
     StateNames,
-    quantities_from_plain,
-    quantities_to_plain,
+    quantities_from_data,
+    quantities_to_data,
 )
 from sojourn.results.ranking import order
+from sojourn.results.serialization import NOT_STORED, fields_from_data
 from sojourn.results.uncertainty import ParameterUncertainty
 from sojourn.runtime.arrays import Floats
 
@@ -189,15 +189,18 @@ class SystemResult(Result):
         return makers | (tables.of_uncertainty(self.uncertainty, self.time) if self.uncertainty else {})
 
     def to_dict(self) -> dict[str, Any]:
-        def plain(quantities: Quantities | None, *, curves: bool = False) -> dict[str, Any] | None:
-            return quantities_to_plain(quantities, self.state_names, curves=curves) if quantities else None
+        def data_of(quantities: Quantities | None, *, curves: bool = False) -> dict[str, Any] | None:
+            return quantities_to_data(quantities, self.state_names, curves=curves) if quantities else None
 
         names = list(self.state_names)
         return super().to_dict() | {
-            "curves": plain(self.curves, curves=True),
-            "average": plain(self.average),
-            "steady_state": plain(self.steady_state),
-            "error": {"curves": plain(self.curve_errors, curves=True), "average": plain(self.average_errors)},
+            "curves": data_of(self.curves, curves=True),
+            "average": data_of(self.average),
+            "steady_state": data_of(self.steady_state),
+            "error": {
+                "curves": data_of(self.curve_errors, curves=True),
+                "average": data_of(self.average_errors),
+            },
             "ranking": {
                 measure: [names[unit] for unit in order(values)]
                 for measure, values in self.average.importance.items()
@@ -207,13 +210,13 @@ class SystemResult(Result):
     @classmethod
     def _from_dict(cls, data: Mapping[str, Any]) -> Self:
         return cls(
-            **fields_from_plain(cls, data),
+            **fields_from_data(cls, data),
             state_names={name: tuple(unit["states"]) for name, unit in data["average"]["components"].items()},
-            curves=quantities_from_plain(data["curves"]),
-            average=quantities_from_plain(data["average"]),
-            steady_state=data["steady_state"] and quantities_from_plain(data["steady_state"]),
-            curve_errors=quantities_from_plain(data["error"]["curves"]),
-            average_errors=quantities_from_plain(data["error"]["average"]),
+            curves=quantities_from_data(data["curves"]),
+            average=quantities_from_data(data["average"]),
+            steady_state=data["steady_state"] and quantities_from_data(data["steady_state"]),
+            curve_errors=quantities_from_data(data["error"]["curves"]),
+            average_errors=quantities_from_data(data["error"]["average"]),
         )
 
     def _check_whole(self, data: Mapping[str, Any], model: object) -> None:

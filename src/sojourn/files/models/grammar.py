@@ -16,9 +16,19 @@ from pydantic_core import CoreSchema, SchemaValidator
 from pydantic_core import core_schema as core
 
 from sojourn.errors import InputError
-from sojourn.files.models import shapes
-from sojourn.files.models.shapes import FLAG, NAME, NUMBER, built, choice, either, list_of, mapping_of, record
+from sojourn.files.models import validation
 from sojourn.files.models.signatures import about, arguments, construct, kinds
+from sojourn.files.models.validation import (
+    FLAG,
+    NAME,
+    NUMBER,
+    built,
+    choice,
+    either,
+    list_of,
+    mapping_of,
+    record,
+)
 from sojourn.laws.durations import Duration
 from sojourn.laws.trends import Additive, Trend
 from sojourn.model.cascade import Cascade
@@ -37,39 +47,39 @@ _SHARED = {Duration: "duration", Trend: "trend", State: "state", Cost: "cost", C
 _STRUCTURE = core.definition_reference_schema("structure")
 _UNIONS = (types.UnionType, typing.Union)
 
-Shapes = dict[type, CoreSchema]
+Schemas = dict[type, CoreSchema]
 
 
-def shape_of(hint: Any) -> CoreSchema:
+def schema_of(hint: Any) -> CoreSchema:
     members = typing.get_args(hint) if typing.get_origin(hint) in _UNIONS else (hint,)
     if Structure in members:
         return _STRUCTURE
-    return either({kind: shape for member in members for kind, shape in _shapes(member).items()})
+    return either({kind: schema for member in members for kind, schema in _schemas(member).items()})
 
 
-def _shapes(hint: Any) -> Shapes:
-    """The shape of one type, under the kind of node that holds it. What only Python can give has none."""
+def _schemas(hint: Any) -> Schemas:
+    """The schema of one type, under the kind of node that holds it. What only Python can give has none."""
     origin, inner = typing.get_origin(hint), typing.get_args(hint)
     if hint in (Any, type(None)) or origin is abc.Callable:
         return {}
     if hint in (float, int, str, bool):
         return {str: NAME if hint is str else FLAG if hint is bool else NUMBER}
     if origin is abc.Mapping:
-        return {dict: mapping_of(shape_of(inner[1]))}
+        return {dict: mapping_of(schema_of(inner[1]))}
     if origin is not None:
         if inner[0] is str:
             return {list: list_of(NAME), str: built(lambda name: [name], NAME)}
         if inner[0] is float:
-            return {list: shapes.list_of_numbers()}
+            return {list: validation.list_of_numbers()}
         # The length of a row gives a decimal comma away, so rows may be spaced as people like.
-        return {list: list_of(list_of(NUMBER) if inner[0] == abc.Sequence[float] else shape_of(inner[0]))}
+        return {list: list_of(list_of(NUMBER) if inner[0] == abc.Sequence[float] else schema_of(inner[0]))}
     return {dict: core.definition_reference_schema(_SHARED[hint]) if hint in _SHARED else _instance(hint)}
 
 
 def _keys(kind: type, **more: CoreSchema) -> CoreSchema:
     """The arguments of a constructor, with `more` added or in their place."""
     known = arguments(kind)
-    fields = {key: more.get(key) or shape_of(argument.hint) for key, argument in known.items()}
+    fields = {key: more.get(key) or schema_of(argument.hint) for key, argument in known.items()}
     return record(fields | more, [key for key, argument in known.items() if argument.required], about(kind))
 
 
@@ -92,10 +102,10 @@ def table(kind: str) -> CoreSchema:
     return record(keys, ["file"], "A table: a CSV or TSV file, or a workbook.")
 
 
-def _or_table(kind: str, shape: CoreSchema) -> CoreSchema:
+def _or_table(kind: str, schema: CoreSchema) -> CoreSchema:
     """The reader puts a table's rows in place of its path, so only the JSON Schema ever meets one."""
     path = either({str: core.str_schema(), dict: table(kind)})
-    return core.chain_schema([shape], metadata={shapes.OR_ELSE: path})
+    return core.chain_schema([schema], metadata={validation.OR_ELSE: path})
 
 
 def _additive(terms: list[tuple[float, Trend]]) -> Additive:
@@ -132,9 +142,9 @@ def _form(kind: type) -> CoreSchema:
     if issubclass(kind, Fold):
         return list_of(_STRUCTURE)
     if is_bare(kind):
-        return shape_of(next(iter(known.values())).hint)
+        return schema_of(next(iter(known.values())).hint)
     if edges := known.get("edges"):
-        return _keys(kind, edges=_or_table("edges", shape_of(edges.hint)))
+        return _keys(kind, edges=_or_table("edges", schema_of(edges.hint)))
     return _keys(kind)
 
 
@@ -145,14 +155,14 @@ def _structure() -> CoreSchema:
         return kind(given) if is_bare(kind) else construct(kind, given)
 
     forms = choice("structure", {k: _form(kind) for k, kind in kinds(Structure).items()}, "{series: [a, b]}")
-    shape = either({str: NAME, dict: built(build, forms)}, "a name, or a form such as {series: [a, b]}")
-    return typing.cast(CoreSchema, {**shape, "ref": "structure"})
+    schema = either({str: NAME, dict: built(build, forms)}, "a name, or a form such as {series: [a, b]}")
+    return typing.cast(CoreSchema, {**schema, "ref": "structure"})
 
 
 @functools.cache
 def definitions() -> list[CoreSchema]:
     return [
-        *shapes.SCALARS,
+        *validation.SCALARS,
         _law(Duration, "{exponential: {mean: 10}} or {fixed: {value: 10}}"),
         _law(Trend, "{power_law: {shape: 1.5, scale: 100}}"),
         _term(),
@@ -164,15 +174,15 @@ def definitions() -> list[CoreSchema]:
 
 
 def system_file() -> CoreSchema:
-    components = shape_of(arguments(System)["components"].hint)
-    demand = _or_table("demand", shape_of(Demand | float))
+    components = schema_of(arguments(System)["components"].hint)
+    demand = _or_table("demand", schema_of(Demand | float))
     return _keys(
         System, **HEADER, types=components, components=_or_table("components", components), demand=demand
     )
 
 
 def cascade_file() -> CoreSchema:
-    fields = {key: shape_of(argument.hint) for key, argument in arguments(Cascade).items()}
+    fields = {key: schema_of(argument.hint) for key, argument in arguments(Cascade).items()}
     inner = {key: fields.pop(key) for key in UNDER_CASCADE} | {"values": fields["values"]}
     inner["spread"] = _or_table("spread", inner["spread"])
     section = record(inner, ["start", "spread"], about(Cascade))
@@ -184,5 +194,5 @@ def component_file() -> CoreSchema:
 
 
 @functools.cache
-def validator(shape: abc.Callable[[], CoreSchema]) -> SchemaValidator:
-    return SchemaValidator(core.definitions_schema(shape(), definitions()))
+def validator(schema: abc.Callable[[], CoreSchema]) -> SchemaValidator:
+    return SchemaValidator(core.definitions_schema(schema(), definitions()))

@@ -12,7 +12,7 @@ from typing import Any
 from sojourn import limits
 from sojourn.errors import InputError, listing
 from sojourn.files.atomic import FilePath
-from sojourn.files.models import grammar, shapes
+from sojourn.files.models import grammar, validation
 from sojourn.files.models.document import parse
 from sojourn.files.models.nodes import Blank, Entries, describe, locate
 from sojourn.files.models.signatures import arguments, construct
@@ -64,7 +64,7 @@ def read_nodes(text: str, file: str) -> Entries:
 
 
 def check_format(given: object) -> None:
-    number = float(str(given)) if shapes.is_number(str(given)) else 0.0
+    number = float(str(given)) if validation.is_number(str(given)) else 0.0
     if number > grammar.FORMAT:
         raise InputError(
             f"is {number:g}, and this version of Sojourn reads format {grammar.FORMAT}",
@@ -128,8 +128,8 @@ def _cascade(root: Entries) -> Cascade:
     return cascade
 
 
-def _validated(shape: Any, root: Entries) -> dict[str, Any]:
-    keys = shapes.validate(grammar.validator(shape), root)
+def _validated(schema: Any, root: Entries) -> dict[str, Any]:
+    keys = validation.validate(grammar.validator(schema), root)
     return {key: value for key, value in keys.items() if key not in grammar.HEADER}
 
 

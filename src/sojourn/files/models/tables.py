@@ -10,7 +10,7 @@ from typing import Any
 
 from sojourn import limits
 from sojourn.errors import InputError, LimitError, Place, unknown
-from sojourn.files.models import grammar, rows, shapes
+from sojourn.files.models import grammar, rows, validation
 from sojourn.files.models.nodes import Blank, Entries, Items, Null, locate
 from sojourn.files.models.time_columns import TimeColumns
 from sojourn.files.tables.options import ModelTableOptions
@@ -77,12 +77,12 @@ def _reference(owner: Entries, kind: str) -> Entries | None:
 
 
 @functools.cache
-def _shape(kind: str) -> Any:
+def _schema(kind: str) -> Any:
     return functools.partial(grammar.table, kind)
 
 
 def _read(kind: str, given: Entries, folder: Path, encoding: str | None) -> InputTable:
-    keys = shapes.validate(grammar.validator(_shape(kind)), given)
+    keys = validation.validate(grammar.validator(_schema(kind)), given)
     options = ModelTableOptions(
         **{name: keys.get(name) for name in grammar.TABLE_OPTIONS}, fallback_encoding=encoding
     )

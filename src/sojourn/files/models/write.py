@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from sojourn.errors import InputError
+from sojourn.files.models.formatting import to_json, to_yaml
 from sojourn.files.models.grammar import FORMAT, UNDER_CASCADE, is_bare
-from sojourn.files.models.layout import to_json, to_yaml
-from sojourn.files.models.parts import parts_to_name
+from sojourn.files.models.nested_structures import parts_to_name
 from sojourn.files.models.signatures import arguments, kinds
 from sojourn.laws.base import Law
 from sojourn.laws.durations import Duration, Exponential, Fixed
@@ -67,7 +67,7 @@ def model_to_json(model: System | Cascade | Component) -> str:
     return to_json(model_to_data(model))
 
 
-def _plain(value: Any, blocks: Blocks) -> Any:
+def _data(value: Any, blocks: Blocks) -> Any:
     if isinstance(value, str):
         return str(value)
     if isinstance(value, bool):
@@ -83,21 +83,21 @@ def _plain(value: Any, blocks: Blocks) -> Any:
         return blocks[id(value)]
     for kind, spell in _SPELLINGS.items():
         if isinstance(value, kind):
-            return _plain(spell(value), blocks)
+            return _data(spell(value), blocks)
     if not dataclasses.is_dataclass(value) or callable(value):
         raise _python_only("a Python function")
     return _each(_given(value), blocks)
 
 
 def _each(entries: Mapping[Any, Any], blocks: Blocks) -> dict[Any, Any]:
-    plain = {}
+    written = {}
     for key, value in entries.items():
         try:
-            plain[key] = _plain(value, blocks)
+            written[key] = _data(value, blocks)
         except InputError as error:
             error.place = (key, *error.place)
             raise
-    return plain
+    return written
 
 
 def _given(instance: Any) -> dict[str, Any]:
@@ -185,10 +185,10 @@ def _short_form(states: Mapping[str, State]) -> dict[str, Any]:
         return {} if law is None else {full: law}
 
     value = up.pop("value")
-    laws = duration(up.pop("duration"), "life", "mttf") | duration(
+    durations = duration(up.pop("duration"), "life", "mttf") | duration(
         down.pop("duration", None), "repair", "mttr"
     )
-    return ({} if value == 1 else {"value": value}) | laws | up | down
+    return ({} if value == 1 else {"value": value}) | durations | up | down
 
 
 def _operation(operation: Crew | Maintenance | CommonCause) -> Any:

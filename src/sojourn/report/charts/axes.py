@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sojourn.report.charts.colours import GREY
-from sojourn.report.charts.shapes import Curve, Pen
+from sojourn.report.charts.specs import Curve, Pen
 from sojourn.report.numbers import plural, singular
 from sojourn.report.text import shorten
 from sojourn.runtime.arrays import Floats, floats

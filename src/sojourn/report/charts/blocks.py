@@ -9,7 +9,7 @@ from itertools import pairwise
 from sojourn.model.network import SINK, SOURCE
 from sojourn.report.charts import drawing
 from sojourn.report.charts.drawing import Canvas
-from sojourn.report.charts.shapes import Box
+from sojourn.report.charts.specs import Box
 
 _GAP = 14.0
 _STACK_GAP = 7.0

@@ -12,7 +12,7 @@ from sojourn.errors import InputError
 from sojourn.model.cascade import Cascade
 from sojourn.report.charts import colours, drawing
 from sojourn.report.charts.axes import Z95, band, band_note, range_of, sentences, time_label
-from sojourn.report.charts.shapes import Bar, Bars, Curve, Curves, Diagram, Pen
+from sojourn.report.charts.specs import Bar, Bars, Curve, Curves, Diagram, Pen
 from sojourn.report.charts.spread import spread_diagram
 from sojourn.report.numbers import number, signed
 from sojourn.report.text import printable, shorten_all

@@ -11,7 +11,7 @@ from sojourn.model.cascade import Cascade
 from sojourn.model.component import Component
 from sojourn.model.system import System
 from sojourn.report.charts import cascade, component_model, structure
-from sojourn.report.charts.shapes import Chart
+from sojourn.report.charts.specs import Chart
 from sojourn.report.kinds import kind_of
 from sojourn.results.base import Result
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sojourn.report.charts.shapes import Dash, Pen
+from sojourn.report.charts.specs import Dash, Pen
 
 # Okabe and Ito's palette, with their yellow darkened to show on white, and Tol's indigo
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#332288", "#8c7a00")

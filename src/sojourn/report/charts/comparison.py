@@ -8,7 +8,7 @@ from itertools import pairwise
 from sojourn.errors import unknown
 from sojourn.report.charts import colours
 from sojourn.report.charts.axes import Z95, band, band_note, sentences, time_label
-from sojourn.report.charts.shapes import Bar, Bars, Curve, Curves, Mark, Pen
+from sojourn.report.charts.specs import Bar, Bars, Curve, Curves, Mark, Pen
 from sojourn.report.findings.compare import baseline_then_best, best_index, short_labels, varied_number
 from sojourn.report.measures import quantity_label
 from sojourn.report.numbers import estimate, number, signed

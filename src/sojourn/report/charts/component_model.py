@@ -13,7 +13,7 @@ from sojourn.model.system import System
 from sojourn.report.charts import colours, drawing
 from sojourn.report.charts.axes import sentences, time_label
 from sojourn.report.charts.selection import ComponentSelection
-from sojourn.report.charts.shapes import Box, Curve, Curves, Diagram, Point
+from sojourn.report.charts.specs import Box, Curve, Curves, Diagram, Point
 from sojourn.report.numbers import duration, number
 from sojourn.report.text import printable, shorten, shorten_all
 from sojourn.results.system import SystemResult

@@ -9,7 +9,7 @@ import numpy as np
 from sojourn.report.charts import colours
 from sojourn.report.charts.axes import Z95, band, band_note, range_of, sentences, time_label
 from sojourn.report.charts.selection import ComponentSelection
-from sojourn.report.charts.shapes import Bar, Bars, Curve, Curves, Mark, Pen
+from sojourn.report.charts.specs import Bar, Bars, Curve, Curves, Mark, Pen
 from sojourn.report.charts.stacks import stacked
 from sojourn.report.measures import MEASURES
 from sojourn.report.numbers import duration, number

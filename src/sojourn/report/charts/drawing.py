@@ -13,7 +13,7 @@ from statistics import fmean
 import numpy as np
 
 from sojourn.report.charts import colours
-from sojourn.report.charts.shapes import FONT_SIZE, LINE_HEIGHT, Box, Diagram, Point, Wire
+from sojourn.report.charts.specs import FONT_SIZE, LINE_HEIGHT, Box, Diagram, Point, Wire
 from sojourn.report.numbers import number
 
 _MARGIN = 6.0

@@ -8,7 +8,7 @@ from sojourn.errors import InputError, unknown
 from sojourn.model.fit_models.catalogue import MODELS
 from sojourn.report.charts import colours
 from sojourn.report.charts.axes import rate_label, sentences, time_label
-from sojourn.report.charts.shapes import Curve, Curves, Pen
+from sojourn.report.charts.specs import Curve, Curves, Pen
 from sojourn.report.findings.fit_words import model_label, ranked_models
 from sojourn.report.numbers import number, percent
 from sojourn.report.text import shorten, shorten_all

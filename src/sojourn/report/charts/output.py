@@ -10,7 +10,7 @@ from sojourn.errors import InputError
 from sojourn.report.charts import colours
 from sojourn.report.charts.axes import Z95, band, band_note, sentences, time_label
 from sojourn.report.charts.selection import ComponentSelection
-from sojourn.report.charts.shapes import Bar, Bars, Curve, Curves, Pen
+from sojourn.report.charts.specs import Bar, Bars, Curve, Curves, Pen
 from sojourn.report.charts.stacks import stacked
 from sojourn.report.findings.system import cost_label, is_binary, steady_demand
 from sojourn.report.measures import quantity_label

@@ -10,7 +10,7 @@ import numpy as np
 
 from sojourn.errors import InputError, unknown
 from sojourn.report.charts import colours
-from sojourn.report.charts.shapes import Pen
+from sojourn.report.charts.specs import Pen
 from sojourn.report.measures import measures_of
 from sojourn.report.text import joined, shorten_all
 from sojourn.results.ranking import order

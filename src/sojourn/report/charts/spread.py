@@ -9,7 +9,7 @@ from dataclasses import replace
 from sojourn.report.charts import drawing
 from sojourn.report.charts.axes import sentences
 from sojourn.report.charts.drawing import Canvas
-from sojourn.report.charts.shapes import Box, Point
+from sojourn.report.charts.specs import Box, Point
 from sojourn.report.numbers import number
 from sojourn.results.cascade import Arc
 
@@ -33,10 +33,10 @@ def spread_diagram(
     columns |= dict.fromkeys(sorted(set(index.values()) - set(columns)), max(columns.values()) + 1)
     columns = dict(list(columns.items())[:_MOST_OBJECTS])
     rates = {pair: rate for pair, rate in rates.items() if pair[0] in columns and pair[1] in columns}
-    shapes = {
+    by_vertex = {
         at: replace(boxes[names[at]], radius=6, outline="bold" if at in starts else "solid") for at in columns
     }
-    placed = _placed(drawing.fewest_crossings(columns, rates), shapes)
+    placed = _placed(drawing.fewest_crossings(columns, rates), by_vertex)
     strongest = dict(sorted(rates.items(), key=lambda entry: -entry[1])[:_MOST_LINKS])
     drawn = Canvas(list(placed.values()))
     labelled = _draw_links(drawn, placed, strongest)
@@ -70,10 +70,10 @@ def _rates(links: Sequence[Arc], index: Mapping[str, int]) -> Rates:
     return special | plain
 
 
-def _placed(stacks: Sequence[Sequence[int]], shapes: Mapping[int, Box]) -> dict[int, Box]:
+def _placed(stacks: Sequence[Sequence[int]], by_vertex: Mapping[int, Box]) -> dict[int, Box]:
     """Columns from left to right. A long network turns and goes on below, from right to left."""
-    across = max(box.width for box in shapes.values()) + 62
-    down = max(box.height for box in shapes.values()) + 26
+    across = max(box.width for box in by_vertex.values()) + 62
+    down = max(box.height for box in by_vertex.values()) + 26
     per_band = max(int(_WIDTH // across), 2)
     placed, top = {}, 0.0
     for turn, first in enumerate(range(0, len(stacks), per_band)):
@@ -83,7 +83,7 @@ def _placed(stacks: Sequence[Sequence[int]], shapes: Mapping[int, Box]) -> dict[
             x = across * (per_band - 1 - step if turn % 2 else step)
             for row, vertex in enumerate(stack):
                 placed[vertex] = drawing.centred(
-                    shapes[vertex], x, top + down * (row + (tallest - len(stack)) / 2)
+                    by_vertex[vertex], x, top + down * (row + (tallest - len(stack)) / 2)
                 )
         top += down * tallest + 16
     return placed

@@ -8,7 +8,7 @@ import numpy as np
 
 from sojourn.report.charts import colours
 from sojourn.report.charts.axes import time_label
-from sojourn.report.charts.shapes import Curve, Curves, Pen
+from sojourn.report.charts.specs import Curve, Curves, Pen
 from sojourn.results.system import SystemResult
 from sojourn.runtime.arrays import Floats
 

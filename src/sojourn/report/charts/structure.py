@@ -15,7 +15,7 @@ from sojourn.model.system import System
 from sojourn.report.charts import blocks, colours, drawing
 from sojourn.report.charts.axes import sentences
 from sojourn.report.charts.blocks import Piece
-from sojourn.report.charts.shapes import Diagram
+from sojourn.report.charts.specs import Diagram
 from sojourn.report.measures import MEASURES
 from sojourn.report.numbers import number
 from sojourn.report.text import printable, shorten, shorten_all

@@ -6,7 +6,7 @@ from sojourn.errors import InputError, counted, unknown
 from sojourn.report.charts import colours
 from sojourn.report.charts.axes import time_label
 from sojourn.report.charts.selection import ComponentSelection
-from sojourn.report.charts.shapes import Bar, Bars, Curve, Curves, Pen
+from sojourn.report.charts.specs import Bar, Bars, Curve, Curves, Pen
 from sojourn.report.measures import MEASURES, quantity_label
 from sojourn.report.numbers import number, percent
 from sojourn.results.system import SystemResult, require_measure

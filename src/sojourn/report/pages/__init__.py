@@ -1,1 +1,1 @@
-"""What the report of each kind of result holds. `--out` writes the same figures as files."""
+"""What the report of each kind of result holds. A folder of results has the same figures."""

@@ -10,7 +10,7 @@ from sojourn.report.charts.axes import sentences
 from sojourn.report.findings.cascade import summarize
 from sojourn.report.numbers import number, plural
 from sojourn.report.pages import parts
-from sojourn.report.pages.parts import MOST_ROWS, Cell, Figure, Page, Panel, Row, Section, Table, cell
+from sojourn.report.pages.parts import MOST_ROWS, Cell, Figure, Page, PageTable, Panel, Row, Section, cell
 from sojourn.results.cascade import CascadeResult, Passage
 
 _LEVELS = ("0.1", "0.5", "0.9")
@@ -54,7 +54,7 @@ def _objects(result: CascadeResult) -> list[Panel]:
 
 def _times(
     result: CascadeResult, key: str, title: str, head: str, passages: Sequence[tuple[str, Passage]]
-) -> Table:
+) -> PageTable:
     rows: list[Row] = [
         [
             name,
@@ -71,7 +71,9 @@ def _times(
         f"Times are in {plural(result.unit)}." if result.unit else None,
         "The mean and the percentiles are of the cases in which it happens at all.",
     )
-    return Table(key, title, [head, "Probability", "Mean", "P10", "P50", "P90"], rows, len(passages), note)
+    return PageTable(
+        key, title, [head, "Probability", "Mean", "P10", "P50", "P90"], rows, len(passages), note
+    )
 
 
 def _or_bound(value: float, error: float, bound: float | None) -> Cell:
@@ -93,7 +95,7 @@ def _prevention(result: CascadeResult) -> list[Panel]:
     note = (
         "Elasticities: the change, in percent, of the time until all are affected when the rate rises by 1%."
     )
-    table = Table(
+    table = PageTable(
         "prevention",
         "Effect of each rate",
         ["Rate", "Value", "On the mean", "On the probability"],
@@ -124,6 +126,6 @@ def _course(result: CascadeResult) -> list[Panel]:
             [f"P({name} is affected)", cell(p, errors.affected[name])] for name, p in limits.affected.items()
         ]
         panels.append(
-            Table("long_run", "In the long run", ["Quantity", "Value"], rows[:MOST_ROWS], len(rows))
+            PageTable("long_run", "In the long run", ["Quantity", "Value"], rows[:MOST_ROWS], len(rows))
         )
     return panels

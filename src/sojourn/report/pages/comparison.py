@@ -14,14 +14,14 @@ from sojourn.report.measures import quantity_label
 from sojourn.report.numbers import signed
 from sojourn.report.pages.parts import (
     MOST_ROWS,
+    Alternative,
     Cell,
     Choice,
     Figure,
-    Option,
     Page,
+    PageTable,
     Row,
     Section,
-    Table,
     cell,
     model_files,
 )
@@ -34,7 +34,7 @@ def page(result: Comparison) -> Page:
     first, summary = result.variants[0], summarize(result)
     keys = list(dict.fromkeys([result.criterion, *first.values]))
     options = [
-        Option(
+        Alternative(
             quantity_label(key),
             "The best design is chosen by this." if key == result.criterion else "",
             [
@@ -100,7 +100,7 @@ def _curves(result: Comparison) -> list[str]:
     return keys
 
 
-def _tables(result: Comparison, keys: list[str]) -> list[Table]:
+def _tables(result: Comparison, keys: list[str]) -> list[PageTable]:
     variants = result.variants[:MOST_ROWS]
     header = ["Design", *(quantity_label(key, result.unit) for key in keys)]
     marks = dict.fromkeys(result.tied, " (tied)") | {result.best: " (best)"}
@@ -123,8 +123,8 @@ def _tables(result: Comparison, keys: list[str]) -> list[Table]:
     ]
     note = "A difference of less than twice its error may be chance." if result.runs else ""
     return [
-        Table("values", "Values", header, values, len(result.variants)),
-        Table(
+        PageTable("values", "Values", header, values, len(result.variants)),
+        PageTable(
             "differences",
             f"Differences from {variants[0].label}",
             header,

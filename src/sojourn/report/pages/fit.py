@@ -8,11 +8,21 @@ from collections.abc import Callable
 
 from sojourn.errors import counted
 from sojourn.report.charts import fit as charts
-from sojourn.report.charts.shapes import Chart
+from sojourn.report.charts.specs import Chart
 from sojourn.report.findings.fit import summarize
 from sojourn.report.findings.fit_words import TESTS, model_label, ranked_models
 from sojourn.report.numbers import number, percent
-from sojourn.report.pages.parts import MOST_ROWS, Cell, Choice, Figure, Option, Page, Section, Table, cell
+from sojourn.report.pages.parts import (
+    MOST_ROWS,
+    Alternative,
+    Cell,
+    Choice,
+    Figure,
+    Page,
+    PageTable,
+    Section,
+    cell,
+)
 from sojourn.report.text import shorten_all
 from sojourn.results.fit import FitResult
 from sojourn.results.fit_parts import EventFit, StateFit
@@ -27,7 +37,9 @@ def page(result: FitResult) -> Page:
     if result.states:
         states = list(result.states.items())[:_MOST_STATES]
         options = [
-            Option(label, _visits(fit), [*_figures(result, name, f"state_{place}_"), *_tables(result, fit)])
+            Alternative(
+                label, _visits(fit), [*_figures(result, name, f"state_{place}_"), *_tables(result, fit)]
+            )
             for place, ((name, fit), label) in enumerate(
                 zip(states, shorten_all([n for n, _ in states]), strict=True), start=1
             )
@@ -76,7 +88,7 @@ def _figures(result: FitResult, state: str | None, prefix: str) -> list[Figure]:
     ]
 
 
-def _tables(result: FitResult, part: EventFit) -> list[Table]:
+def _tables(result: FitResult, part: EventFit) -> list[PageTable]:
     ranked = {name: part.models[name] for name in (*ranked_models(part, result.criterion), *part.models)}
     models: list[Row] = [
         [
@@ -101,28 +113,28 @@ def _tables(result: FitResult, part: EventFit) -> list[Table]:
     ]
     limits = " ".join(f"{name}: {fit.boundary.rstrip('.')}." for name, fit in ranked.items() if fit.boundary)
     tables = [
-        Table(
+        PageTable(
             "models",
             "Models",
             ["Model", "Log-likelihood", "AIC", "BIC", "p of fit", *(["Clock"] if result.states else [])],
             models,
             note="A lower AIC or BIC is better. A small p says that the model does not describe the data.",
         ),
-        Table(
+        PageTable(
             "tests",
             "Tests",
             ["Test", "Statistic", "p"],
             tests,
             note="A small p is evidence of a trend, or for the fuller of two models.",
         ),
-        Table(
+        PageTable(
             "parameters",
             "Parameters",
             ["Model", "Parameter", "Estimate", "Lower limit", "Upper limit"],
             parameters,
             note=limits,
         ),
-        Table(
+        PageTable(
             "skipped",
             "Models that were skipped",
             ["Model", "Reason"],
@@ -132,10 +144,10 @@ def _tables(result: FitResult, part: EventFit) -> list[Table]:
     return [table for table in tables if table.rows]
 
 
-def _moves(result: FitResult) -> Table:
+def _moves(result: FitResult) -> PageTable:
     rows: list[Row] = [
         [name, target, cell(count, digits=15), cell(state.next[target], state.next_stderr[target])]
         for name, state in result.states.items()
         for target, count in state.moves.items()
     ]
-    return Table("moves", "Moves", ["From", "To", "Count", "Probability"], rows[:MOST_ROWS], len(rows))
+    return PageTable("moves", "Moves", ["From", "To", "Count", "Probability"], rows[:MOST_ROWS], len(rows))

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from sojourn.report.charts.shapes import Chart
+from sojourn.report.charts.specs import Chart
 from sojourn.report.command import flags
 from sojourn.report.numbers import estimate, number
 from sojourn.report.summary import Summary
@@ -37,7 +37,7 @@ Row = list[Cell | str]
 
 
 @dataclass(frozen=True)
-class Table:
+class PageTable:
     """`key` tells it from the page's other tables. If `rows` are only the first, `total` counts them all."""
 
     key: str
@@ -60,10 +60,10 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Option:
+class Alternative:
     label: str
     text: str
-    panels: Sequence[Figure | Table]
+    panels: Sequence[Figure | PageTable]
 
 
 @dataclass(frozen=True)
@@ -72,10 +72,10 @@ class Choice:
 
     key: str
     label: str
-    options: Sequence[Option]
+    options: Sequence[Alternative]
 
 
-Panel = Figure | Table | Choice
+Panel = Figure | PageTable | Choice
 
 
 @dataclass(frozen=True)

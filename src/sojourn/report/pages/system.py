@@ -6,12 +6,12 @@ from collections.abc import Callable
 
 from sojourn.report.charts import component_model, components, output, structure, uncertainty
 from sojourn.report.charts.selection import ComponentSelection
-from sojourn.report.charts.shapes import Chart
+from sojourn.report.charts.specs import Chart
 from sojourn.report.findings.system import is_binary, summarize_in_full
 from sojourn.report.measures import MEASURES, measures_of
 from sojourn.report.numbers import number
 from sojourn.report.pages import parts, system_tables
-from sojourn.report.pages.parts import Choice, Figure, Option, Page, Panel, Section, Table
+from sojourn.report.pages.parts import Alternative, Choice, Figure, Page, PageTable, Panel, Section
 from sojourn.results.system import SystemResult
 
 _MOST_COMPONENTS = 24  # to choose from
@@ -50,7 +50,7 @@ def _output(result: SystemResult) -> list[Panel]:
 
 
 def _importance(result: SystemResult) -> list[Panel]:
-    options: list[Option] = []
+    options: list[Alternative] = []
     for measure in measures_of(result):
         figures = [Figure(components.ranking(result, measure=measure), f"ranking_{measure}")]
         if measure in result.curves.importance:
@@ -61,7 +61,7 @@ def _importance(result: SystemResult) -> list[Panel]:
             )
         changes = system_tables.lead_changes(result, measure)
         options.append(
-            Option(measure, MEASURES[measure].purpose, [*figures, changes] if changes.rows else figures)
+            Alternative(measure, MEASURES[measure].purpose, [*figures, changes] if changes.rows else figures)
         )
     if not options:
         return []
@@ -87,7 +87,7 @@ def _uncertainty(result: SystemResult) -> list[Panel]:
         if key in drawn.curves
     ]
     panels.append(system_tables.uncertainty(result, drawn))
-    options: list[Option] = []
+    options: list[Alternative] = []
     for measure in filter(drawn.first.get, measures_of(result)):
         figures = [
             Figure(uncertainty.ranks_first(result, measure=measure), None if options else "ranks_first")
@@ -98,7 +98,7 @@ def _uncertainty(result: SystemResult) -> list[Panel]:
                     uncertainty.bands(result, quantity=measure), None if options else "uncertainty_importance"
                 )
             )
-        options.append(Option(measure, MEASURES[measure].purpose, figures))
+        options.append(Alternative(measure, MEASURES[measure].purpose, figures))
     return [*panels, Choice("uncertain-measure", "Measure of importance", options)] if options else panels
 
 
@@ -115,14 +115,14 @@ def _components(result: SystemResult) -> list[Panel]:
                 else {}
             )
             kinds["graph"] = component_model.graph_in_system
-        figures: list[Figure | Table] = [
+        figures: list[Figure | PageTable] = [
             Figure(
                 make(result, component=names[unit]),
                 f"component_{place}_{kind}" if place <= _FILED_COMPONENTS else None,
             )
             for kind, make in kinds.items()
         ]
-        options.append(Option(selection.family_label(unit), "", figures))
+        options.append(Alternative(selection.family_label(unit), "", figures))
     label = (
         "Component"
         if len(selection.leading) <= _MOST_COMPONENTS

@@ -11,7 +11,7 @@ from sojourn.report.charts.axes import time_label
 from sojourn.report.charts.selection import ComponentSelection
 from sojourn.report.measures import measures_of, quantity_label
 from sojourn.report.numbers import percent
-from sojourn.report.pages.parts import MOST_ROWS, Cell, Row, Table, cell
+from sojourn.report.pages.parts import MOST_ROWS, Cell, PageTable, Row, cell
 from sojourn.report.text import shorten
 from sojourn.results.base import Estimate
 from sojourn.results.histories import PERCENTILES, LifeCycleCost
@@ -20,7 +20,7 @@ from sojourn.results.system import SystemResult
 from sojourn.results.uncertainty import ParameterUncertainty
 
 
-def averages(result: SystemResult) -> Table:
+def averages(result: SystemResult) -> PageTable:
     rows = []
     for key, value in result.average.system.items():
         row: Row = [
@@ -31,10 +31,10 @@ def averages(result: SystemResult) -> Table:
             row.append(cell(float(result.steady_state.system.get(key, math.nan))))
         rows.append(row)
     header = ["Quantity", "Average", *(["Steady state"] if result.steady_state else [])]
-    return Table("averages", "Averages over the horizon", header, rows)
+    return PageTable("averages", "Averages over the horizon", header, rows)
 
 
-def totals(result: SystemResult) -> Table:
+def totals(result: SystemResult) -> PageTable:
     amounts = {"Total delivered": result.delivered} | (
         {"Life-cycle cost": result.cost.total} if result.cost else {}
     )
@@ -50,12 +50,12 @@ def totals(result: SystemResult) -> Table:
 
     rows: list[Row] = [[name, *(shown(line.get(key)) for key in keys)] for name, line in lines.items()]
     note = "P10 is the value that 10% of the Monte Carlo runs lie below." if len(keys) > 1 else ""
-    return Table(
+    return PageTable(
         "totals", "Over the whole horizon", ["Quantity", *(key.capitalize() for key in keys)], rows, note=note
     )
 
 
-def importance(result: SystemResult) -> Table:
+def importance(result: SystemResult) -> PageTable:
     names, measures = list(result.state_names), measures_of(result)
     values, errors = result.average.importance, result.average_errors.importance
     rank = ranks(values["improvement"], errors["improvement"])
@@ -64,7 +64,7 @@ def importance(result: SystemResult) -> Table:
         for unit in order(values["improvement"])[:MOST_ROWS]
     ]
     note = "The rank is by improvement. Components that differ by less than two errors share a rank."
-    return Table(
+    return PageTable(
         "importance",
         "Importance, averaged over time",
         ["Component", "Rank", *measures],
@@ -74,14 +74,14 @@ def importance(result: SystemResult) -> Table:
     )
 
 
-def lead_changes(result: SystemResult, measure: str) -> Table:
+def lead_changes(result: SystemResult, measure: str) -> PageTable:
     changes = [change for change in result.lead_changes if change.measure == measure]
     rows: list[Row] = [[c.before, c.after, cell(c.time, c.error)] for c in changes[: MOST_ROWS // 5]]
     header = ["From", "To", time_label(result.unit)]
-    return Table(f"lead_changes_{measure}", f"Changes of lead by {measure}", header, rows, len(changes))
+    return PageTable(f"lead_changes_{measure}", f"Changes of lead by {measure}", header, rows, len(changes))
 
 
-def components(result: SystemResult) -> Table:
+def components(result: SystemResult) -> PageTable:
     names, states, selection = (
         list(result.state_names),
         list(result.state_names.values()),
@@ -100,7 +100,7 @@ def components(result: SystemResult) -> Table:
         )
         mean = cell(result.average.means[unit], result.average_errors.means[unit])
         rows.append([names[unit], mean, text + (" · …" if len(shares) > len(likely) else "")])
-    return Table(
+    return PageTable(
         "components",
         "Averages of the components",
         ["Component", "Mean value", "Share of the time in each state"],
@@ -109,7 +109,7 @@ def components(result: SystemResult) -> Table:
     )
 
 
-def cost(costs: LifeCycleCost) -> Table:
+def cost(costs: LifeCycleCost) -> PageTable:
     items, total = sorted(costs.breakdown, key=lambda item: -item.value), costs.total.mean.value
     rows: list[Row] = [
         [
@@ -120,10 +120,10 @@ def cost(costs: LifeCycleCost) -> Table:
         ]
         for item in items[:MOST_ROWS]
     ]
-    return Table("cost", "Cost breakdown", ["Item", "Kind", "Cost", "Share"], rows, len(items))
+    return PageTable("cost", "Cost breakdown", ["Item", "Kind", "Cost", "Share"], rows, len(items))
 
 
-def crews(result: SystemResult) -> Table:
+def crews(result: SystemResult) -> PageTable:
     rows: list[Row] = [
         [
             name,
@@ -136,10 +136,10 @@ def crews(result: SystemResult) -> Table:
     ]
     header = ["Crew", "Utilisation", "Calls", time_label(result.unit, "Mean wait"), "Mean queue"]
     note = "The wait runs from a call until the work starts. The queue is of calls with no crew free."
-    return Table("crews", "Crews", header, rows, len(result.crews), note)
+    return PageTable("crews", "Crews", header, rows, len(result.crews), note)
 
 
-def uncertainty(result: SystemResult, drawn: ParameterUncertainty) -> Table:
+def uncertainty(result: SystemResult, drawn: ParameterUncertainty) -> PageTable:
     rows: list[Row] = [
         [
             quantity_label(key, result.unit),
@@ -148,7 +148,7 @@ def uncertainty(result: SystemResult, drawn: ParameterUncertainty) -> Table:
         for key, band in drawn.average.items()
     ]
     note = f"{percent(drawn.confidence)} of the {drawn.draws:,} draws lie between low and high."
-    return Table(
+    return PageTable(
         "uncertainty",
         "Averages with uncertain parameters",
         ["Quantity", "Low", "Median", "High"],

@@ -1,4 +1,4 @@
-"""The shapes that values take in a model file, as pydantic schemas that validate and describe them."""
+"""Pydantic schemas for the values in a model file, which validate them and describe them for editors."""
 
 from __future__ import annotations
 
@@ -79,9 +79,9 @@ SCALARS = [
 ]
 
 
-def built(build: Callable[[Any], Any], shape: CoreSchema, *, ref: str | None = None) -> CoreSchema:
+def built(build: Callable[[Any], Any], schema: CoreSchema, *, ref: str | None = None) -> CoreSchema:
     """What `build` makes of a valid value."""
-    return core.no_info_after_validator_function(build, shape, ref=ref)
+    return core.no_info_after_validator_function(build, schema, ref=ref)
 
 
 def list_of(item: CoreSchema) -> CoreSchema:
@@ -104,20 +104,20 @@ def mapping_of(value: CoreSchema) -> CoreSchema:
     return cast(CoreSchema, {**core.dict_schema(values_schema=value), "fail_fast": True})
 
 
-def either(shapes: Mapping[type, CoreSchema], expected: str | None = None) -> CoreSchema:
-    """One shape for a scalar (`str`), one for a `list` and one for a mapping (`dict`), or some of these."""
-    if len(shapes) == 1:
-        return next(iter(shapes.values()))
+def either(schemas: Mapping[type, CoreSchema], expected: str | None = None) -> CoreSchema:
+    """One schema for a scalar (`str`), one for a `list` and one for a mapping (`dict`), or some of these."""
+    if len(schemas) == 1:
+        return next(iter(schemas.values()))
     words: dict[type, str] = {
-        str: "a number" if shapes.get(str) is NUMBER else "a name",
+        str: "a number" if schemas.get(str) is NUMBER else "a name",
         list: "a list",
         dict: "a mapping",
     }
     return core.tagged_union_schema(
-        {_KINDS[kind]: shape for kind, shape in shapes.items()},
+        {_KINDS[kind]: schema for kind, schema in schemas.items()},
         lambda node: _KINDS[dict if isinstance(node, dict) else list if isinstance(node, list) else str],
-        custom_error_type="shape",
-        custom_error_message=expected or " or ".join(words[kind] for kind in shapes),
+        custom_error_type="schema",
+        custom_error_message=expected or " or ".join(words[kind] for kind in schemas),
     )
 
 
@@ -135,8 +135,10 @@ def record(fields: Mapping[str, CoreSchema], required: Collection[str], about: s
                 raise InputError(f"needs {key!r}")
         return {k: None if type(v) is Null and k not in required else v for k, v in node.items()}
 
-    shapes = {key: shape if key in required else core.nullable_schema(shape) for key, shape in fields.items()}
-    return _keyed(check, shapes, required, {"description": about} if about else {})
+    schemas = {
+        key: schema if key in required else core.nullable_schema(schema) for key, schema in fields.items()
+    }
+    return _keyed(check, schemas, required, {"description": about} if about else {})
 
 
 def choice(
@@ -168,9 +170,9 @@ def choice(
 def _keyed(
     check: Callable[[Any], Any], fields: Mapping[str, CoreSchema], required: Collection[str], json: Any
 ) -> CoreSchema:
-    entries = {key: core.typed_dict_field(shape, required=key in required) for key, shape in fields.items()}
-    shape = core.typed_dict_schema(entries, extra_behavior="forbid", metadata={JSON_KEYWORDS: json})
-    return core.no_info_before_validator_function(check, shape)
+    entries = {key: core.typed_dict_field(schema, required=key in required) for key, schema in fields.items()}
+    schema = core.typed_dict_schema(entries, extra_behavior="forbid", metadata={JSON_KEYWORDS: json})
+    return core.no_info_before_validator_function(check, schema)
 
 
 def _check_keys(kind: str, node: dict[str, Any], known: Collection[str], *, blank: bool = False) -> None:
@@ -193,7 +195,7 @@ def validate(validator: SchemaValidator, root: Entries) -> Any:
         first = invalid.errors(include_url=False)[0]
     error = first.get("ctx", {}).get("error")
     if not isinstance(error, InputError):
-        expected = {"list_type": "a list", "dict_type": "a mapping", "shape": first["msg"]}
+        expected = {"list_type": "a list", "dict_type": "a mapping", "schema": first["msg"]}
         if first["type"] not in expected:
             raise error if isinstance(error, Exception) else AssertionError(first)
         error = InputError(f"must be {expected[first['type']]}, not {describe(first['input'])}")

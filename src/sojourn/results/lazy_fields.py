@@ -14,12 +14,12 @@ class _Pending(partial[Any]):
     """A call that has not been made yet. Unlike a closure it can be pickled."""
 
 
-def later(function: Callable[P, T], *arguments: P.args, **options: P.kwargs) -> T:
-    """Stands for the function's value in a field of a `Deferring` dataclass, and nowhere else."""
+def lazy(function: Callable[P, T], *arguments: P.args, **options: P.kwargs) -> T:
+    """Stands for the function's value in a field of a `LazyFields` dataclass, and nowhere else."""
     return cast(T, _Pending(function, *arguments, **options))
 
 
-class Deferring:
+class LazyFields:
     """Lets a caller who wants only estimates, in a loop perhaps, not pay for curves and checks."""
 
     if not TYPE_CHECKING:  # a type checker would take any attribute name as valid

@@ -7,20 +7,20 @@ from typing import Any
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 from pydantic_core import core_schema as core
 
-from sojourn.files.models import grammar, shapes
+from sojourn.files.models import grammar, validation
 
 
 class _Generator(GenerateJsonSchema):
     def tagged_union_schema(self, schema: core.TaggedUnionSchema) -> JsonSchemaValue:
-        return {"anyOf": [self.generate_inner(shape) for shape in schema["choices"].values()]}
+        return {"anyOf": [self.generate_inner(inner) for inner in schema["choices"].values()]}
 
     def typed_dict_schema(self, schema: core.TypedDictSchema) -> JsonSchemaValue:
-        keywords: JsonSchemaValue = schema["metadata"][shapes.JSON_KEYWORDS]
+        keywords: JsonSchemaValue = schema["metadata"][validation.JSON_KEYWORDS]
         return super().typed_dict_schema(schema) | {"additionalProperties": False} | keywords
 
     def chain_schema(self, schema: core.ChainSchema) -> JsonSchemaValue:
-        options = (*schema["steps"], schema["metadata"][shapes.OR_ELSE])
-        return {"anyOf": [self.generate_inner(shape) for shape in options]}
+        options = (*schema["steps"], schema["metadata"][validation.OR_ELSE])
+        return {"anyOf": [self.generate_inner(inner) for inner in options]}
 
     def field_title_should_be_set(self, schema: Any) -> bool:
         return False
