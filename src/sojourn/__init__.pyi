@@ -40,10 +40,10 @@ from .model.component import State as State
 from .model.cost import Cost as Cost
 from .model.network import Edge as Edge
 from .model.network import Network as Network
-from .model.operations import CommonCause as CommonCause
-from .model.operations import Crew as Crew
-from .model.operations import Maintenance as Maintenance
-from .model.operations import Standby as Standby
+from .model.operations.common_cause import CommonCause as CommonCause
+from .model.operations.crew import Crew as Crew
+from .model.operations.maintenance import Maintenance as Maintenance
+from .model.operations.standby import Standby as Standby
 from .model.process import Process as Process
 from .model.structures import AtLeast as AtLeast
 from .model.structures import Constant as Constant

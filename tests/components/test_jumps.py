@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import integrate
-from support.chains import all_moves, assert_state, square
+from support.chains import all_moves, assert_state, plan_of, square
 
 import sojourn as sj
 from sojourn.errors import MethodError
@@ -14,7 +14,7 @@ TIMES = np.linspace(0, 130, 521)
 
 
 def maintained(component, *plans, horizon=130):
-    plans = [sj.Maintenance("unit", **plan) for plan in plans]
+    plans = [plan_of(**plan) for plan in plans]
     return solve(with_maintenance_state(component).chain, horizon, 1e-7, plans)
 
 
@@ -119,7 +119,7 @@ def test_flow_is_the_density_of_moves_across_maintenances():
 )
 def test_maintenance_that_needs_simulation_is_named(plan, phrase):
     component = sj.Component(mttf=3, mttr=1, trend=sj.PowerLaw(2, scale=1), clock="local")
-    chain, plans = with_maintenance_state(component).chain, [sj.Maintenance("unit", **plan)]
+    chain, plans = with_maintenance_state(component).chain, [plan_of(**plan)]
     assert phrase in obstacle(chain, 20, plans)
     with pytest.raises(MethodError, match=phrase):
         solve(chain, 20, 1e-7, plans)

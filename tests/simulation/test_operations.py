@@ -81,7 +81,7 @@ def test_the_machine_repair_queue_and_its_costs(crews):
         assert_estimate(item, costs[item.kind, item.name])
     assert_estimate(result.cost.total.mean, sum(costs.values()))
     paths = PathSampler(system.layout, range(4)).sample(1, 0, 20_000)
-    assert paths.crews["fitters"].calls / 20_000 == pytest.approx(use.calls.value)
+    assert paths.tallies["crew", "fitters", "calls"] / 20_000 == pytest.approx(use.calls.value)
     assert paths.costs["crew", "fitters"] / 20_000 == pytest.approx(result.cost.breakdown[4].value)
 
 

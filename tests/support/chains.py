@@ -5,6 +5,7 @@ from scipy import stats
 
 import sojourn as sj
 from sojourn.model.component import with_maintenance_state
+from sojourn.model.operations.maintenance import MaintenancePlan
 
 HORIZON = 20.0
 NUDGE = 1 + 1e-11  # times that differ by rounding are one instant
@@ -74,8 +75,7 @@ def _draw_case(rng, local, spread):
         elapsed=rng.choice([0, 0, 0.7]),
     )
     plans = [
-        sj.Maintenance(
-            "unit",
+        plan_of(
             every=rng.choice([4, 5, 7.3]),
             first=rng.choice([None, None, 0, 2.5]),
             duration=rng.choice([0, 0.3, 1]),
@@ -86,13 +86,17 @@ def _draw_case(rng, local, spread):
     return (with_maintenance_state(component) if plans else component).chain, plans
 
 
+def plan_of(**keys):
+    return MaintenancePlan(sj.Maintenance("unit", **keys), "plan", (0,))
+
+
 def simulate(chain, plans, times, runs, seed):
     """Shares of runs at [previous state, state, time], and each run's moves in all up to the last time."""
     rng = np.random.default_rng(seed)
     paths = _Paths(chain, runs, rng)
     dates = [
         ((plan.every if plan.first is None else plan.first) + turn * plan.every, index)
-        for index, plan in enumerate(plans)
+        for index, plan in enumerate(own.spec for own in plans)
         for turn in range(int(times[-1] / plan.every) + 1)
     ]
     events, free = [(time, 1, 0, "look", at) for at, time in enumerate(times)], 0.0
@@ -110,7 +114,7 @@ def simulate(chain, plans, times, runs, seed):
         elif action == "stop":
             paths.stop()
         else:
-            paths.resume(time, plans[at].reset_age)
+            paths.resume(time, plans[at].spec.reset_age)
     return joint, paths.moves
 
 

@@ -16,7 +16,7 @@ from sojourn.exact.components.law import ComponentLaw
 from sojourn.exact.components.solve import obstacle, solve
 from sojourn.exact.structure.solver import StructureSolver
 from sojourn.model.chain import Chain
-from sojourn.model.operations import Maintenance
+from sojourn.model.operations.maintenance import MaintenancePlan
 from sojourn.model.system import Layout
 from sojourn.runtime.progress import Progress
 from sojourn.runtime.settings import DEFAULT_TOLERANCE, Settings
@@ -36,7 +36,7 @@ _AVERAGING_COLUMNS = 500  # that the averages take at the least
 _MOST_COUNTED_VALUES = 200_000_000
 _CHAINS_PER_TASK = 8
 
-_Problem = tuple[Chain, tuple[Maintenance, ...]]
+_Problem = tuple[Chain, tuple[MaintenancePlan, ...]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +81,7 @@ def _solvable_route(layout: Layout, settings: Settings, workers: Workers, progre
     problems: dict[_Problem, list[int]] = {}
     for index, unit in enumerate(layout.units.values()):
         if index not in in_groups:
-            plans = tuple(plan.maintenance for plan in layout.roster.plans_of.get(index, ()))
+            plans = layout.plans_of.get(index, ())
             problems.setdefault((unit.chain, plans), []).append(index)
     blocked = {key: why for key in problems if (why := obstacle(key[0], layout.time.end, key[1]))}
 
@@ -116,7 +116,7 @@ def _solvable_route(layout: Layout, settings: Settings, workers: Workers, progre
 def _assemble(
     layout: Layout, groups: Sequence[Group], settings: Settings
 ) -> tuple[Assembly, dict[int, SampledModule]]:
-    units, maintained = list(layout.units.values()), layout.roster.plans_of
+    units, maintained = list(layout.units.values()), layout.plans_of
     graph, sources = reduced_graph(layout.graph, find_modules(layout, groups) if groups else [])
     shapes, sampled, known = [], {}, {}
     for leaf, source in enumerate(sources):

@@ -68,7 +68,7 @@ def solve_system(
 def steady_state(assembly: Assembly, leaves: Sequence[SolvedLeaf]) -> Quantities | None:
     """The long run, in closed form. A demand in steps counts as it does over its period, or the horizon."""
     layout = assembly.layout
-    if layout.roster.plans or any(leaf.unit.chain.equilibrium is None for leaf in leaves):
+    if layout.acting_on or any(leaf.unit.chain.equilibrium is None for leaf in leaves):
         return None
     snapshots, flows = zip(*once_each(leaves, SolvedLeaf.steady), strict=True)
     rates = [Rates(flow) for flow in flows]
@@ -139,7 +139,7 @@ class _Run:
         """Whether the average is the steady state too."""
         periodic = self.layout.demand is not None and self.layout.demand.period is not None
         settled = all(leaf.unit.chain.equilibrium is not None for leaf in self.leaves)
-        return self.still and settled and not periodic and not self.layout.roster.plans
+        return self.still and settled and not periodic and not self.layout.acting_on
 
     @cached_property
     def rises(self) -> tuple[Rises, Rises]:
@@ -209,15 +209,12 @@ class _Run:
         known = np.union1d(jumps, few_steps(self.layout))
         return locate_lead_changes(time, merged(values), merged(errors), evaluate, names, known, most)
 
-    def _discount(self, time: Floats) -> Floats:
-        return np.exp(-self.layout.cost.discount_rate * time)
-
     def _evaluate(
         self, time: Floats, demand: DemandMix | None, rates: Sequence[Rates] | None = None
     ) -> tuple[Floats, Floats]:
         assembly = self.assembly
         snapshots, doubts = zip(*once_each(self.leaves, lambda leaf: leaf.with_doubt(time)), strict=True)
-        values = assembly.combine(snapshots, demand, rates, self._discount(time))
+        values = assembly.combine(snapshots, demand, rates, self.layout.discount(time))
         self.columns += len(time)
         self.progress(self.columns, max(self.columns, self.expected, len(self.layout.time.grid)) + 30 * ORDER)
         return values, error_bounds(assembly, values, doubts, demand, rates)
@@ -232,7 +229,7 @@ class _Run:
             if steps and own.order > 1 and varies.any():
                 snapshots = self.assembly.snapshots(self.leaves, Moments.settled(own.nodes))
                 evenly = own.demand(steps, self.rises[0], evenly=True)[0]
-                smooth = self.assembly.combine(snapshots, evenly, rates, self._discount(own.nodes))
+                smooth = self.assembly.combine(snapshots, evenly, rates, self.layout.discount(own.nodes))
             self._scan(own.nodes, values, errors, np.repeat(varies, own.order))
             yield Sampled(own, values, smooth, errors, varies)
 

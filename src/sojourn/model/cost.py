@@ -11,11 +11,33 @@ from sojourn.runtime import checks
 
 @dataclass(frozen=True, kw_only=True)
 class Cost:
-    """Prices. What is paid at time t counts exp(−discount_rate · t) of its amount.
+    """Prices for the life-cycle cost (LCC), on a state, an operation or the whole system.
 
-    `per_entry` and `per_time` go on a state, a maintenance plan (for each component) or a crew (for
-    each call, and for keeping each crew); `per_entry` on a common cause; `per_time`, `per_shortfall`
-    (for each unit of output short, for each unit of time) and `discount_rate` on the system.
+    What is paid at time t counts exp(−`discount_rate` · t) of its amount.
+
+    Parameters
+    ----------
+    per_entry : float
+        For each entry into a state, each component that a plan maintains, each call on a crew, or each
+        event of a common cause.
+    per_time : float
+        For each unit of time in a state or in maintenance, for keeping each crew, or as the system's
+        fixed cost.
+    per_shortfall : float
+        On the system only: for one unit of output below the demand, for one unit of time.
+    discount_rate : float
+        On the system only, per unit of its time. 6% a year is ln(1.06) / 8760 per hour.
+
+    References
+    ----------
+    The manual: "Operations", section "Costs".
+
+    Examples
+    --------
+    >>> pump = sj.Component(mttf=900, mttr=100, start="steady_state", cost=sj.Cost(per_entry=500))
+    >>> plant = sj.System({"pump": pump}, "pump", time=10_000, cost=sj.Cost(per_shortfall=20))
+    >>> round(sj.analyze(plant).cost.total.mean.value)  # 10 repairs, and 1,000 hours down
+    25000
     """
 
     per_entry: float = 0.0

@@ -2,24 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from sojourn import limits
-from sojourn.errors import InputError, LimitError, listing, within
+from sojourn.errors import InputError, LimitError, within
 from sojourn.laws.steps import Steps
-from sojourn.model import roster
-from sojourn.model.component import STEADY_STATE, Component, with_maintenance_state
+from sojourn.model.component import STEADY_STATE, Component
 from sojourn.model.cost import Cost, check_cost
 from sojourn.model.fields import Names, instance_of, settle
 from sojourn.model.graph import Graph, build_graph
 from sojourn.model.levels import check_tables, is_binary
-from sojourn.model.operations import CommonCause, Crew, Maintenance, Standby
+from sojourn.model.operations.base import Context, Operation, warning
+from sojourn.model.operations.common_cause import CommonCause, CommonCauseGroup
+from sojourn.model.operations.crew import Crew, CrewPool
+from sojourn.model.operations.maintenance import Maintenance, MaintenancePlan, plans_by_unit
+from sojourn.model.operations.standby import Standby, StandbyGroup
 from sojourn.model.presentable import Presentable
 from sojourn.model.structures import Function, Operand, as_operand
 from sojourn.model.time import Demand, Time, as_time
 from sojourn.runtime import checks
+from sojourn.runtime.arrays import Floats, floats
+from sojourn.runtime.formulas import discounted_time
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,28 +42,86 @@ class Layout:
     graph: Graph
     time: Time
     demand: Steps | None
-    roster: roster.Roster
+    operations: tuple[Operation, ...]
     cost: Cost
 
     @property
     def has_costs(self) -> bool:
-        prices = [
-            *(state.cost for unit in self.units.values() for state in unit.states.values()),
-            *(crew.cost for crew, _ in self.roster.crews.values()),
-            *(plan.maintenance.cost for plan in self.roster.plans),
-            *(strike.cause.cost for strike in self.roster.strikes),
-        ]
-        return self.cost != Cost() or any(prices)
+        prices = (state.cost for unit in self.units.values() for state in unit.states.values())
+        return self.cost != Cost() or any(prices) or any(operation.cost for operation in self.operations)
+
+    @cached_property
+    def acting_on(self) -> Mapping[int, Sequence[int]]:
+        """The indices of the operations of each unit that has any."""
+        found: dict[int, list[int]] = {}
+        for index, operation in enumerate(self.operations):
+            for unit in operation.units:
+                found.setdefault(unit, []).append(index)
+        return found
+
+    @cached_property
+    def plans_of(self) -> Mapping[int, tuple[MaintenancePlan, ...]]:
+        return plans_by_unit(plan for plan in self.operations if isinstance(plan, MaintenancePlan))
+
+    def discount(self, time: Floats | float) -> Floats:
+        """What 1 is worth if it is paid at this time."""
+        return floats(np.exp(-self.cost.discount_rate * time))
+
+    def discounted_time(self, start: float = 0.0, end: float = np.inf) -> float:
+        """What 1 per unit time is worth, if it is paid between these times and within the horizon."""
+        return discounted_time(self.cost.discount_rate, start, min(end, self.time.end))
 
 
 @dataclass(frozen=True, repr=False)
 class System(Presentable):
-    """Components (name → `Component`) and the `structure` that turns their values into an output.
+    """A RAM model: components, the structure that joins them, the demand, and how it is run.
 
-    `structure` is a form such as `Series`, a name, or any function of a mapping from the components'
-    names to their values. `time` is a `Time`, or just the horizon. `demand` is a number or a `Demand`,
-    and is 1 by default where the output is only 0 or 1. `start="steady_state"` starts every component
-    in its equilibrium. `warnings` lists what is valid but probably not meant.
+    The structure plays the part of a reliability block diagram (RBD), with any number of output levels.
+    A system cannot be changed; ``dataclasses.replace`` makes a changed copy.
+
+    Parameters
+    ----------
+    components : mapping of str to Component
+        The components, by name.
+    structure : str, Structure or callable
+        What turns the components' values into the output: a form such as `Series`, a name, or a function
+        of a mapping from the components' names to their values.
+    time : Time or float
+        The times to report, or just the horizon.
+    demand : float or Demand, optional
+        The output that is required. The default is 1 where the output is only 0 or 1.
+    blocks : mapping of str to Structure
+        Named parts of the structure, which can be used like components.
+    start : {"steady_state"}, optional
+        Start every component in its equilibrium, and not in its own `start`.
+    crews : mapping of str to Crew or int
+        The repair crews that states call, or just their number.
+    standby : sequence of Standby
+        The standby groups.
+    maintenance : sequence of Maintenance
+        The plans of preventive maintenance.
+    common_causes : sequence of CommonCause
+        The common-cause failures.
+    cost : Cost, optional
+        The fixed cost `per_time`, the price `per_shortfall`, and the `discount_rate`.
+    name : str, optional
+        The title of summaries and reports.
+
+    Attributes
+    ----------
+    warnings : tuple of str
+        What is valid, but probably not meant.
+
+    References
+    ----------
+    The manual: "Model files" and "Operations".
+
+    Examples
+    --------
+    >>> pump = sj.Component(mttf=900, mttr=100, count=2)
+    >>> station = sj.System({"pump": pump}, sj.Parallel("pump"), time=8760)
+    >>> round(float(sj.analyze(station).steady_state.system["availability"]), 3)
+    0.99
     """
 
     components: Mapping[str, Component]
@@ -65,17 +131,17 @@ class System(Presentable):
     demand: Demand | float | None = None
     blocks: Mapping[str, Operand] = field(default_factory=dict)
     start: str | None = None
-    crews: Mapping[str, Crew | int] = field(default_factory=dict)
-    standby: Sequence[Standby] = ()
-    maintenance: Sequence[Maintenance] = ()
-    common_causes: Sequence[CommonCause] = ()
+    crews: Mapping[str, Crew | int] = field(default_factory=dict, metadata={"operation": CrewPool})
+    standby: Sequence[Standby] = field(default=(), metadata={"operation": StandbyGroup})
+    maintenance: Sequence[Maintenance] = field(default=(), metadata={"operation": MaintenancePlan})
+    common_causes: Sequence[CommonCause] = field(default=(), metadata={"operation": CommonCauseGroup})
     cost: Cost | None = None
     name: str | None = None
     layout: Layout = field(init=False, compare=False)
     warnings: tuple[str, ...] = field(init=False, compare=False)
 
     def __post_init__(self) -> None:
-        time, crews = as_time(self.time), _checked_crews(self.crews)
+        time, kinds = as_time(self.time), operation_kinds(type(self))
         blocks = checks.named("blocks", self.blocks)
         settle(
             self,
@@ -84,20 +150,22 @@ class System(Presentable):
             time=time,
             blocks=Names((name, as_operand(block, "blocks", name)) for name, block in blocks.items()),
             start=None if self.start is None else checks.choice("start", self.start, [STEADY_STATE]),
-            crews=crews,
-            **{
-                key: _as_tuple(key, getattr(self, key)) for key in ("standby", "maintenance", "common_causes")
-            },
+            **{key: kind.checked(key, getattr(self, key)) for key, kind in kinds.items()},
         )
         if self.demand is not None and not isinstance(self.demand, Demand):
             settle(self, demand=checks.non_negative("demand", self.demand))
         check_cost(self.cost, "the whole system", ("per_time", "per_shortfall", "discount_rate"))
-        layout, unused_blocks = _lay_out(self, time, crews)
-        settle(self, layout=layout, warnings=tuple(_warnings(self, layout, unused_blocks)))
+        layout, warnings = _lay_out(self, time)
+        settle(self, layout=layout, warnings=tuple(warnings))
 
     def __repr__(self) -> str:
         title = f" {self.name!r}" if self.name else ""
         return f"<System{title} of {len(self.layout.units):,} components, horizon {self.layout.time.end:g}>"
+
+
+def operation_kinds(system: type[System] = System) -> dict[str, type[Operation]]:
+    """The kind of operation under each key of a system."""
+    return {own.name: own.metadata["operation"] for own in fields(system) if "operation" in own.metadata}
 
 
 @dataclass(frozen=True)
@@ -118,10 +186,6 @@ def as_structure(
     return Function(_ByName(structure, tuple(names)), names) if callable(structure) else structure
 
 
-def _as_tuple(key: str, entries: object) -> tuple[object, ...]:
-    return checks.items(key, entries) if entries else ()
-
-
 def _checked_components(components: Mapping[str, Component]) -> Names[Component]:
     named = checks.named("components", components)
     checks.items("components", list(named))
@@ -133,28 +197,21 @@ def _checked_components(components: Mapping[str, Component]) -> Names[Component]
     return Names(named)
 
 
-def _checked_crews(crews: Mapping[str, Crew | int]) -> Names[Crew]:
-    named = checks.named("crews", crews)
-    with within("crews"):
-        return Names((n, c if isinstance(c, Crew) else Crew(checks.whole(n, c))) for n, c in named.items())
-
-
-def _lay_out(system: System, time: Time, crews: Mapping[str, Crew]) -> tuple[Layout, list[str]]:
+def _lay_out(system: System, time: Time) -> tuple[Layout, list[str]]:
+    """The layout, and the warnings."""
     units, members = _copies(system)
-    names = list(units)
+    names, kinds = list(units), operation_kinds(type(system))
     for name in system.blocks:
         if name in members:
             raise InputError("a block cannot have the name of a component", place=("blocks", name))
-    operations = roster.Roster(
-        crews=roster.resolve_crews(crews, system.components, members),
-        standby=roster.resolve_standby(system.standby, members, units),
-        plans=roster.resolve_plans(system.maintenance, members, names),
-        strikes=roster.resolve_strikes(system.common_causes, members, units),
-    )
-    for unit, index in {unit: at for at, plan in enumerate(operations.plans) for unit in plan.units}.items():
-        with within("maintenance", index, "components"):
-            units[names[unit]] = with_maintenance_state(units[names[unit]])
-    _check_steady_starts(system, units, operations)
+    context = Context(system.components, names, list(units.values()), members, time.end)
+    resolved = {key: kind.resolve_all(key, getattr(system, key), context) for key, kind in kinds.items()}
+    operations = tuple(operation for own in resolved.values() for operation in own)
+    for key, own in resolved.items():
+        for unit, index in {unit: at for at, operation in enumerate(own) for unit in operation.units}.items():
+            with within(key, index, "components"):
+                units[names[unit]] = own[index].adapt(units[names[unit]])
+    _check_steady_starts(system, context, operations)
     _check_result_size(units, time)
     leaves = {name: unit.values for name, unit in units.items()}
     graph, unused_blocks = build_graph(leaves, members, as_structure(system.structure, names), system.blocks)
@@ -162,7 +219,11 @@ def _lay_out(system: System, time: Time, crews: Mapping[str, Crew]) -> tuple[Lay
     demand = _demand(system.demand, graph, time)
     if system.cost and system.cost.per_shortfall and demand is None:
         raise InputError("a shortfall needs a 'demand'", place=("cost", "per_shortfall"))
-    return Layout(Names(units), graph, time, demand, operations, system.cost or Cost()), unused_blocks
+    used = frozenset(graph.below([graph.root]))
+    context = replace(context, units=list(units.values()), operations=operations, used=used)
+    warnings = list(_warnings(system, context, unused_blocks))
+    warnings += [text for key, own in resolved.items() for text in kinds[key].warnings(own, context)]
+    return Layout(Names(units), graph, time, demand, operations, system.cost or Cost()), warnings
 
 
 def _copies(system: System) -> tuple[dict[str, Component], dict[str, tuple[int, ...]]]:
@@ -201,25 +262,15 @@ def _check_result_size(units: Mapping[str, Component], time: Time) -> None:
         )
 
 
-def _check_steady_starts(system: System, units: Mapping[str, Component], operations: roster.Roster) -> None:
-    """A unit's own equilibrium is not its equilibrium once it waits, idles or is struck."""
-    tied = {
-        *(
-            u
-            for crew, callers in operations.crews.values()
-            if crew.size < len(callers) or crew.mobilisation
-            for u in callers
-        ),
-        *(unit for _, group in operations.standby for unit in group),
-        *(unit for strike in operations.strikes for unit, _ in strike.targets),
-    }
-    for index, (name, unit) in enumerate(units.items()):
-        if index in tied and unit.chain.in_equilibrium:
-            raise InputError(
-                f"{name!r} cannot start in a steady state: a crew, standby or a common cause acts on it",
-                remedy="Leave that start out, and choose a horizon long enough for the start not to matter.",
-                place=("start",) if system.start else ("components", name),
-            )
+def _check_steady_starts(system: System, context: Context, operations: Sequence[Operation]) -> None:
+    for operation in operations:
+        for unit in () if operation.allows_steady_start else operation.units:
+            if context.units[unit].chain.in_equilibrium:
+                raise InputError(
+                    f"{context.names[unit]!r} cannot start in a steady state, as it {operation.reason}",
+                    remedy="Leave that start out, and use a horizon so long that the start does not matter.",
+                    place=("start",) if system.start else ("components", context.names[unit]),
+                )
 
 
 def _demand(demand: Demand | float | None, graph: Graph, time: Time) -> Steps | None:
@@ -232,41 +283,25 @@ def _demand(demand: Demand | float | None, graph: Graph, time: Time) -> Steps | 
     return Steps((0.0,), (demand,))
 
 
-def _warnings(system: System, layout: Layout, unused_blocks: Sequence[str]) -> list[str]:
-    graph, units = layout.graph, list(layout.units.values())
-    used = set(graph.below([graph.root]))
-    doubts = {
-        "The structure never uses these components": [
-            n for at, n in enumerate(graph.names) if at not in used
-        ],
-        "The structure never uses these blocks": list(unused_blocks),
-        "No state calls on these crews": [
-            name for name, (_, callers) in layout.roster.crews.items() if not callers
-        ],
-        "'start: steady_state' overrides the 'start' or 'elapsed' of": [
-            name
-            for name, component in system.components.items()
-            if system.start and (isinstance(component.start, Mapping) or component.elapsed)
-        ],
-        "These components are in a state that is never left once in their steady state, and so start there": [
-            name
-            for name, unit in layout.units.items()
-            if unit.chain.in_equilibrium
-            and any(stay.duration for stay in unit.chain.stays)
-            and unit.chain.equilibrium is not None
-            and not unit.chain.equilibrium.flow.any()
-        ],
-        "These plans skip dates that fall within another maintenance; move them with 'first'": (
-            layout.roster.crowded_out(layout.time.end)
-        ),
-        "'reset_age' also moves the season of": [
-            graph.names[unit]
-            for plan in layout.roster.plans
-            for unit in plan.units
-            if plan.maintenance.reset_age and any(s.trend and s.trend.cycle for s in units[unit].chain.stays)
-        ],
-    }
-    return [
-        *(f"{text}: {listing(names)}." for text, names in doubts.items() if names),
-        *roster.misleading_rules(layout.roster, layout.units, used, layout.time.end),
+def _warnings(system: System, context: Context, unused_blocks: Sequence[str]) -> Iterator[str]:
+    unused = [name for at, name in enumerate(context.names) if at not in context.used]
+    yield from warning("The structure never uses these components", unused)
+    yield from warning("The structure never uses these blocks", unused_blocks)
+    overridden = [
+        name
+        for name, component in system.components.items()
+        if system.start and (isinstance(component.start, Mapping) or component.elapsed)
     ]
+    yield from warning("'start: steady_state' overrides the 'start' or 'elapsed' of", overridden)
+    absorbed = [
+        name
+        for name, unit in zip(context.names, context.units, strict=True)
+        if unit.chain.in_equilibrium
+        and any(stay.duration for stay in unit.chain.stays)
+        and unit.chain.equilibrium is not None
+        and not unit.chain.equilibrium.flow.any()
+    ]
+    yield from warning(
+        "These components are in a state that is never left once in their steady state, and so start there",
+        absorbed,
+    )

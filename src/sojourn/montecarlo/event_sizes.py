@@ -12,11 +12,11 @@ from functools import cached_property
 
 import numpy as np
 
-from sojourn.laws.durations import Duration
 from sojourn.laws.steps import Steps
 from sojourn.model.chain import Stay
 from sojourn.model.component import Component
 from sojourn.model.network import Network
+from sojourn.model.operations.base import root_mean_square
 from sojourn.model.structures import KOfN, Parallel, Series, Sum
 from sojourn.model.system import Layout
 from sojourn.runtime.arrays import Bools, Floats, floats
@@ -38,17 +38,12 @@ class EventSizes:
         units = list(layout.units.values())
         known = {key: _lengths(unit, horizon) for key, unit in {id(unit): unit for unit in units}.items()}
         lengths = [known[id(unit)].copy() for unit in units]
-        for unit, plans in layout.roster.plans_of.items():
-            renewal = min(plan.maintenance.every or math.inf for plan in plans)
+        for unit, plans in layout.plans_of.items():
+            renewal = min(plan.interval if plan.renews and not plan.by_age else math.inf for plan in plans)
             lengths[unit][(lengths[unit] >= horizon) & (renewal < horizon)] = renewal
-            lengths[unit][-1] = max(_root_mean_square(plan.duration) for plan in plans)
-        for name, (crew, callers) in layout.roster.crews.items():
-            served = {at: [state.crew == name for state in units[at].states.values()] for at in callers}
-            wait = _root_mean_square(crew.mobilisation) if isinstance(crew.mobilisation, Duration) else 0.0
-            if len(callers) > crew.size:
-                wait += max(lengths[at][states].max() for at, states in served.items())
-            for at, states in served.items():
-                lengths[at][states] += wait * (lengths[at][states] > 0)
+            lengths[unit][-1] = max(root_mean_square(plan.duration) for plan in plans)
+        for operation in layout.operations:
+            operation.add_waits(units, lengths)
         return [np.minimum(own, horizon) for own in lengths]
 
     @cached_property
@@ -75,8 +70,8 @@ class EventSizes:
     @cached_property
     def jump(self) -> float:
         """The most by which one event can change the output. A common cause moves many units at once."""
-        struck = (sum(self.jumps[unit] for unit, _ in cause.targets) for cause in self.layout.roster.strikes)
-        return float(min(max([self.jumps.max(), *struck]), self.span))
+        at_once = (self.jumps[list(op.units)].sum() for op in self.layout.operations if op.moves_together)
+        return float(min(max([self.jumps.max(), *at_once]), self.span))
 
     @cached_property
     def in_curves(self) -> Mapping[str, float]:
@@ -171,14 +166,10 @@ def _lengths(unit: Component, horizon: float) -> Floats:
 def _length(stay: Stay, age: float, horizon: float) -> float:
     if stay.duration is None or stay.endless:
         return horizon
-    draw = _root_mean_square(stay.duration)
+    draw = root_mean_square(stay.duration)
     if stay.speed is not None or stay.trend is None:
         return min(draw / (stay.speed or 1.0), horizon)
     clock = age + np.linspace(0, horizon, 12)
     with np.errstate(all="ignore"):
         lengths = stay.trend.inverse(stay.trend.cumulative(clock) + draw) - clock
     return float(np.fmin(np.fmax.reduce(lengths), horizon))
-
-
-def _root_mean_square(duration: Duration) -> float:
-    return float(np.fmin(math.hypot(duration.mean(), math.sqrt(duration.var())), math.inf))

@@ -11,9 +11,10 @@ import numpy as np
 from sojourn.errors import counted
 from sojourn.model.system import Layout
 from sojourn.montecarlo.event_sizes import EventSizes
+from sojourn.montecarlo.resources import TallyMean, resource_uses
 from sojourn.montecarlo.statistics import with_unseen
 from sojourn.results.base import Estimate
-from sojourn.results.histories import CrewUse, LifeCycleCost
+from sojourn.results.histories import LifeCycleCost
 from sojourn.results.leads import sampled_lead_changes
 from sojourn.results.quantities import IN_OUTPUT_UNITS, NUMERATORS, RATES, RATIOS, Quantities, combine
 from sojourn.results.system import SystemResult
@@ -49,11 +50,12 @@ def allow_for_unseen(
     units: Sequence[int],
     in_curves: Quantities,
     in_averages: Quantities,
+    tally: TallyMean,
 ) -> SystemResult:
     """Widen all the errors of a result in which `units` were simulated, and find its changes of lead.
 
     `in_curves` and `in_averages` hold how far one more rare event would move each estimate; for an
-    importance measure that is a ratio, its numerator.
+    importance measure that is a ratio, its numerator. The resources' figures are added, from `tally`.
     """
     assert result.runs and result.batches
     curve_errors = _widened(result.curves, result.curve_errors, in_curves)
@@ -72,8 +74,8 @@ def allow_for_unseen(
         delivered=replace(result.delivered, mean=delivered),
         first_drop=first_drop,
         cost=cost,
-        crews={name: _crew(name, use, sizes, result.runs) for name, use in result.crews.items()},
         batches=replace(result.batches, event_sizes=moves),
+        **resource_uses(sizes, result.runs, tally),
     )
 
 
@@ -122,34 +124,13 @@ def _cost(
 
 def _prices(sizes: EventSizes, simulated: set[int]) -> Mapping[tuple[str, str], float]:
     """The most that one event adds to each line of the cost."""
-    layout, roster, prices = sizes.layout, sizes.layout.roster, {}
+    layout, prices = sizes.layout, {}
     for at, (name, unit) in enumerate(layout.units.items()):
         costs = [(s.cost.per_entry, s.cost.per_time) if s.cost else (0, 0) for s in unit.states.values()]
         if at in simulated:
             per_entry, per_time = floats(costs).T
             prices["component", name] = float(per_entry.sum() + np.ptp(per_time) * sizes.longest[at])
-    for name, (crew, callers) in roster.crews.items():
-        prices["crew", name] = crew.cost.per_entry if crew.cost and callers else 0.0
-    for plan in roster.plans:
-        if (cost := plan.maintenance.cost) and simulated.intersection(plan.units):
-            prices["maintenance", plan.label] = cost.per_entry + cost.per_time * plan.duration.mean()
-    return prices | {
-        ("common_cause", s.label): s.cause.cost.per_entry for s in roster.strikes if s.cause.cost
-    }
-
-
-def _crew(name: str, use: CrewUse, sizes: EventSizes, runs: int) -> CrewUse:
-    crew, callers = sizes.layout.roster.crews[name]
-    units = list(sizes.layout.units.values())
-    served = (sizes.lengths[at][[s.crew == name for s in units[at].states.values()]] for at in callers)
-    length, horizon = max((own.max() for own in served), default=0.0) / runs, sizes.layout.time.end
-    wait = length * (len(callers) > crew.size)
-    return CrewUse(
-        utilisation=_more(use.utilisation, length / (crew.size * horizon)),
-        calls=_more(use.calls, bool(callers) / runs),
-        mean_wait=_more(use.mean_wait, wait / use.calls.value if use.calls.value else math.nan),
-        mean_queue=_more(use.mean_queue, wait / horizon),
-    )
+    return prices | {op.item: op.event_cost for op in layout.operations if simulated.intersection(op.units)}
 
 
 def sampling_warnings(result: SystemResult) -> Iterator[str]:

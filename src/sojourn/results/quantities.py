@@ -41,12 +41,37 @@ StateNames = Mapping[str, tuple[str, ...]]
 
 @dataclass(frozen=True, eq=False)
 class Quantities:
-    """Arrays whose last axis is time for curves, and which lack that axis otherwise. NaN is undefined.
+    """The figures of a system and its components: over time, averaged, or in the steady state.
 
-    `system` holds `mean`; with a demand also `AGAINST_DEMAND`, and except in curves `OF_FAILURES`.
-    `importance[measure]` and `means` have a row for each unit, `states` for each state of each unit in
-    turn, and `levels` for each of the outputs `level_values`. `diagnosis` needs a demand, and
-    `failure_share` a demand and an average or the steady state.
+    In curves the last axis of each array is time; elsewhere that axis is absent. NaN is undefined.
+
+    Attributes
+    ----------
+    system : mapping of str to array
+        The `mean` output. With a demand also `availability`, `unavailability` and `shortfall`, and except
+        in curves `failure_rate`, `planned_rate`, `outage_rate`, `mean_up_time` and `mean_down_time`.
+    level_values : array
+        The outputs that the system can have, increasing.
+    levels : array
+        The probability of each of them.
+    means : array
+        The mean value of each component, in the order of the result's `state_names`.
+    states : array
+        The probability of each state of each component in turn.
+    importance : mapping of str to array
+        For each measure, a row for each component. `diagnosis` needs a demand, and `failure_share` a
+        demand and an average or the steady state.
+
+    References
+    ----------
+    The manual: "Theory", sections "Systems" and "Importance".
+
+    Examples
+    --------
+    >>> pump = sj.Component(mttf=900, mttr=100, count=2)
+    >>> steady = sj.analyze(sj.System({"pump": pump}, sj.Parallel("pump"), time=8760)).steady_state
+    >>> round(float(steady.system["mean_down_time"]), 3), steady.levels.round(3).tolist()
+    (50.0, [0.01, 0.99])
     """
 
     system: Mapping[str, Floats]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 from sojourn.model.system import Layout
 from sojourn.montecarlo.driver import StoppingRule, most_runs, run_blocks
@@ -20,7 +21,7 @@ from sojourn.simulation.histories import Histories
 from sojourn.simulation.pilot import run_pilot
 from sojourn.simulation.quantities import averages_of, curves_of
 from sojourn.simulation.sums import RunSums
-from sojourn.simulation.warnings import operation_warnings, unseen_state_warnings
+from sojourn.simulation.warnings import unseen_state_warnings
 
 
 def simulate(layout: Layout, settings: Settings, workers: Workers, progress: Progress) -> SystemResult:
@@ -48,7 +49,6 @@ def simulate(layout: Layout, settings: Settings, workers: Workers, progress: Pro
         abandoned.set()
     result = _result(layout, job, sums, histories, settings)
     warnings = [
-        *operation_warnings(layout),
         *sampling_warnings(result),
         *unseen_state_warnings(layout, result),
         *(rule.warnings(sums) if rule else ()),
@@ -82,10 +82,9 @@ def _result(
         delivered=histories.delivered(sums),
         first_drop=histories.first_drop(),
         cost=histories.cost(sums),
-        crews=histories.crews(sums),
         events=sums.events,
         batches=histories.batches(sums),
     )
     sizes = EventSizes(layout, output_span(layout, curves))
     moves = unseen.in_curves(sizes, sums.runs), unseen.in_averages(sizes, result, job.tally.strata)
-    return allow_for_unseen(result, sizes, range(len(layout.units)), *moves)
+    return allow_for_unseen(result, sizes, range(len(layout.units)), *moves, partial(histories.tally, sums))

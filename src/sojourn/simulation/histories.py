@@ -1,17 +1,17 @@
-"""What concerns whole runs: the output delivered, the first drop, the costs, the crews and the batches."""
+"""What concerns whole runs: the output delivered, the first drop, costs, tallies and batches."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from sojourn.model.operations.base import TallyKey
 from sojourn.model.system import Layout
 from sojourn.montecarlo.percentiles import Percentiles
 from sojourn.montecarlo.statistics import share_error, standard_error
 from sojourn.results.base import Estimate
-from sojourn.results.histories import Batches, CostItem, CrewUse, FirstDrop, LifeCycleCost, Total
-from sojourn.simulation.encoding.operations import EncodedFleet, discounted_horizon
+from sojourn.results.histories import Batches, CostItem, FirstDrop, LifeCycleCost, Total
+from sojourn.simulation.encoding.operations import EncodedFleet
 from sojourn.simulation.encoding.tally import point_edges
-from sojourn.simulation.kernels import fleet
 from sojourn.simulation.kernels import tally as columns
 from sojourn.simulation.sums import RunSums
 
@@ -24,8 +24,10 @@ class Histories:
         self._delivered, self._cost, self._first_drop = Percentiles(), Percentiles(), Percentiles()
         self._edges = point_edges(layout)
         self._drops = np.zeros(len(self._edges), np.int64)
-        self._fixed_cost = layout.cost.per_time * discounted_horizon(layout)
+        self._fixed_cost = layout.cost.per_time * layout.discounted_time()
         self._priced = layout.has_costs
+        first = columns.SYSTEM_TOTALS + len(encoded.items)
+        self._tallies = {key: at for at, key in enumerate(encoded.tallies, first)}
 
     def add(self, block: RunSums) -> None:
         assert block.outcomes is not None
@@ -60,18 +62,10 @@ class Histories:
         mean = _estimate(sums, columns.COST, offset=self._fixed_cost)
         return LifeCycleCost(Total(mean, self._cost.estimates(offset=self._fixed_cost)), tuple(items))
 
-    def crews(self, sums: RunSums) -> dict[str, CrewUse]:
-        horizon, uses = self._layout.time.end, {}
-        for at, name in enumerate(self._encoded.crews):
-            first = columns.SYSTEM_TOTALS + len(self._encoded.items) + fleet.CREW_TALLIES * at
-            size = self._layout.roster.crews[name][0].size
-            uses[name] = CrewUse(
-                utilisation=_estimate(sums, first + fleet.BUSY, per=size * horizon),
-                calls=_estimate(sums, first + fleet.CALLS),
-                mean_wait=Estimate(*map(float, sums.totals.ratio(first + fleet.WAITING))),
-                mean_queue=_estimate(sums, first + fleet.QUEUEING, per=horizon),
-            )
-        return uses
+    def tally(self, sums: RunSums, key: TallyKey, per: TallyKey | None) -> Estimate:
+        """A tally's mean in a run, over that of `per`, which is its partner."""
+        index = self._tallies[key]
+        return Estimate(*map(float, sums.totals.ratio(index))) if per else _estimate(sums, index)
 
     def batches(self, sums: RunSums) -> Batches:
         filled = sums.batches[:, sums.batches[-1] > 0]
@@ -88,6 +82,6 @@ class Histories:
         return Batches(runs, means)
 
 
-def _estimate(sums: RunSums, index: int, *, offset: float = 0.0, per: float = 1.0) -> Estimate:
+def _estimate(sums: RunSums, index: int, *, offset: float = 0.0) -> Estimate:
     error = standard_error(sums.totals.squares[index], sums.totals.runs)
-    return Estimate(offset + float(sums.totals.means[index]) / per, float(error) / per)
+    return Estimate(offset + float(sums.totals.means[index]), float(error))

@@ -9,12 +9,12 @@ import numpy as np
 
 from sojourn import limits
 from sojourn.errors import LimitError
+from sojourn.model.operations.base import TallyKey
 from sojourn.model.system import Layout
 from sojourn.runtime.arrays import Bools, Floats, Ints
 from sojourn.simulation.encoding.operations import Item, encode_fleet, too_many_events
 from sojourn.simulation.kernels import sampling
 from sojourn.simulation.kernels.fleet import (
-    CREW_TALLIES,
     INTO_MAINTENANCE,
     STATE_BITS,
     STATE_MASK,
@@ -31,26 +31,12 @@ _MOST_STAGED = 2**24
 _OPENING_SHARE = 2.0**-14  # of the horizon, for the first window, while the pace of events is unknown
 
 
-@dataclass(frozen=True)
-class CrewTallies:
-    """Sums over runs for the crews of one name: ∫ busy crews, calls, ∫ units waiting, ∫ units queued.
-
-    Over n runs, `CrewUse` has utilisation = busy / (n · size · horizon), calls = calls / n,
-    mean_wait = waiting / calls and mean_queue = queueing / (n · horizon).
-    """
-
-    busy: float
-    calls: float
-    waiting: float
-    queueing: float
-
-
 @dataclass(frozen=True, eq=False)
 class Paths:
     """Some runs of some units. Runs count from the first of the sample, and members as the units were given.
 
     `run`, `time`, `member` and `state` log the moves, by run and then as they were applied, up to and
-    including the horizon. `costs` are discounted, and like `crews` are sums over the runs.
+    including the horizon. `costs` are discounted, and like the operations' `tallies` are sums over the runs.
 
     `planned` marks the moves that the start of a maintenance makes. Of those, `instant` marks a maintenance
     of length zero: its one move leads straight to the state that follows (which may be the state that the
@@ -66,7 +52,7 @@ class Paths:
     planned: Bools
     instant: Bools
     costs: Mapping[Item, float]
-    crews: Mapping[str, CrewTallies]
+    tallies: Mapping[TallyKey, float]
 
 
 class PathSampler:
@@ -95,7 +81,6 @@ class PathSampler:
         previous, state = np.divmod(
             np.concatenate(initials).reshape(-1, template.unit_count), template.units["size"]
         )
-        tallies = ledger[len(encoded.items) :].reshape(-1, CREW_TALLIES).tolist()
         return Paths(
             initial_state=state,
             initial_previous=previous,
@@ -106,7 +91,7 @@ class PathSampler:
             planned=log["state"] >> STATE_BITS >= INTO_MAINTENANCE,
             instant=log["state"] >> STATE_BITS == THROUGH_MAINTENANCE,
             costs=dict(zip(encoded.items, ledger.tolist(), strict=False)),
-            crews={name: CrewTallies(*sums) for name, sums in zip(encoded.crews, tallies, strict=True)},
+            tallies=dict(zip(encoded.tallies, ledger[len(encoded.items) :].tolist(), strict=True)),
         )
 
 

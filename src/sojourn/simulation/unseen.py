@@ -29,7 +29,7 @@ def in_averages(sizes: EventSizes, result: SystemResult, strata: int) -> Quantit
     system = dict(sizes.in_integrals)
     down, failures = system["unavailability"], sizes.in_curves["unavailability"] * _burst(sizes, result)
     system |= {"failure_rate": failures, "outage_rate": max(failures, sizes.rises)}
-    system["planned_rate"] = failures * bool(sizes.layout.roster.plans)
+    system["planned_rate"] = failures * bool(sizes.layout.plans_of)
     importance = _importance(sizes, max(longest, sample), np.maximum(own, sample), np.minimum(own, down))
     importance["failure_share"] = floats(failures * (sizes.jumps > 0))
     moves = _quantities(system, longest, *sizes.of_states_in_integrals, importance)

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from sojourn.errors import counted, listing
-from sojourn.laws.phase_type import PhaseType
 from sojourn.model.chain import Stay
 from sojourn.model.system import Layout
 from sojourn.results.system import SystemResult
@@ -47,36 +45,3 @@ def _may_end_within(stay: Stay, time: float) -> bool:
     if stay.duration is None or stay.speed is None:
         return stay.duration is not None
     return bool(stay.duration.cdf(stay.speed * time) > 0)
-
-
-def operation_warnings(layout: Layout) -> Iterator[str]:
-    names, units = list(layout.units), list(layout.units.values())
-    callers = {unit for _, units_of_crew in layout.roster.crews.values() for unit in units_of_crew}
-    holding = [
-        names[unit]
-        for unit in sorted(callers)
-        if any(
-            state.crew and _may_never_end(stay)
-            for state, stay in zip(units[unit].states.values(), units[unit].chain.stays, strict=True)
-        )
-    ]
-    if holding:
-        yield f"The work on these may never end, and then keeps its crew for ever: {listing(holding)}."
-    idle = [
-        f"{strike.label}: {names[unit]}"
-        for strike in layout.roster.strikes
-        for unit, state in strike.targets
-        if (np.delete(units[unit].values, state) < units[unit].values[state]).all()
-    ]
-    if idle:
-        yield f"A common cause never raises a component's value, so these have no effect: {listing(idle)}."
-
-
-def _may_never_end(stay: Stay) -> bool:
-    if isinstance(stay.duration, PhaseType) and stay.duration.mean() == math.inf:
-        return True
-    if stay.trend is None or stay.speed is not None:
-        return stay.endless
-    with np.errstate(all="ignore"):
-        near, far = stay.trend.cumulative([1e50, 1e100])
-    return bool(near == far < math.inf)

@@ -5,13 +5,13 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 
 from sojourn.analysis.hybrid.counted import Counter, Counts, combined
 from sojourn.analysis.hybrid.segments import Segments
 from sojourn.analysis.route import FOLDS
 from sojourn.exact.assembly.costs import Costs, add_costs
-from sojourn.runtime.arrays import Floats, floats
+from sojourn.model.operations.base import TallyKey
 from sojourn.simulation.paths import PathSampler
 
 
@@ -32,7 +32,7 @@ class Fold:
     events: int
     counts: Mapping[int, Counts]
     costs: Costs
-    crews: Mapping[str, Floats]
+    tallies: Mapping[TallyKey, float]
 
     def __add__(self, other: Fold) -> Fold:
         return Fold(
@@ -43,7 +43,7 @@ class Fold:
                 for leaf, own in self.counts.items()
             },
             add_costs(self.costs, other.costs),
-            {name: sums + other.crews[name] for name, sums in self.crews.items()},
+            {key: sums + other.tallies[key] for key, sums in self.tallies.items()},
         )
 
 
@@ -77,10 +77,10 @@ def blocks_of(runs: int, first_round: int, largest: int) -> Iterator[tuple[int, 
 
 def run_block(job: Job, block: tuple[int, range]) -> Folds:
     index, runs = block
-    counts, costs, crews, events = {}, Costs(), dict[str, Floats](), 0
+    counts, costs, tallies, events = {}, Costs(), dict[TallyKey, float](), 0
     for leaf, counter in job.counters.items():
         paths = job.samplers[leaf].sample(job.seed, runs.start, len(runs))
         counts[leaf] = counter.count(Segments(counter.sampled, paths))
         costs, events = add_costs(costs, dict(paths.costs)), events + len(paths.time)
-        crews |= {name: floats(astuple(sums)) for name, sums in paths.crews.items()}
-    return Folds({index: Fold(len(runs), events, counts, costs, crews)})
+        tallies |= paths.tallies
+    return Folds({index: Fold(len(runs), events, counts, costs, tallies)})

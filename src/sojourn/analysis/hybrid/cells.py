@@ -50,8 +50,8 @@ def instant_of(instants: Floats, time: Floats) -> Ints:
 def foreseen_edges(layout: Layout, units: Iterable[int]) -> float:
     """About how many edges these units' maintenance and periodic trends will need."""
     chosen, horizon = set(units), layout.time.end
-    plans = (plan.maintenance for plan in layout.roster.plans if chosen.intersection(plan.units))
-    dates = sum(horizon / (plan.every or plan.every_age or horizon) for plan in plans)
+    plans = dict.fromkeys(plan for unit in sorted(chosen) for plan in layout.plans_of.get(unit, ()))
+    dates = sum(horizon / plan.interval for plan in plans)
     return 2 * dates + sum(_CELLS_PER_CYCLE * horizon / cycle for cycle in _cycles(layout, chosen))
 
 

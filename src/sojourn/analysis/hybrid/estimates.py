@@ -14,11 +14,12 @@ from sojourn.analysis.hybrid.evaluation import Counted, Setting
 from sojourn.analysis.hybrid.unseen import Sightings
 from sojourn.exact.assembly.costs import add_costs, certain_costs, running_costs
 from sojourn.exact.assembly.ledger import Ledger
+from sojourn.model.operations.base import TallyKey
 from sojourn.montecarlo.event_sizes import EventSizes
 from sojourn.montecarlo.statistics import batch_error, standard_error
 from sojourn.montecarlo.system_errors import allow_for_unseen
 from sojourn.results.base import Estimate
-from sojourn.results.histories import Batches, CostItem, CrewUse, LifeCycleCost, Total
+from sojourn.results.histories import Batches, CostItem, LifeCycleCost, Total
 from sojourn.results.quantities import AGAINST_DEMAND, RATES, Quantities, combine
 from sojourn.results.system import SystemResult
 from sojourn.runtime.arrays import Floats, floats
@@ -60,13 +61,12 @@ class Estimator:
             average_errors=combine(np.hypot, noise, ledger.bounded_errors(mean, numerical)),
             delivered=Total(Estimate(float(ledger.rows(mean, "mean")[0]) * layout.time.end, math.nan)),
             cost=cost,
-            crews=self._crews(),
             events=self._total.events,
             batches=Batches(runs, means),
         )
         units = [unit for leaf in self._counters for unit in assembly.members[leaf]]
         moves = _numerators(ledger, in_curves), _numerators(ledger, in_averages)
-        return allow_for_unseen(result, self._sizes, units, *moves)
+        return allow_for_unseen(result, self._sizes, units, *moves, self._tally)
 
     def _without(self, fold: Fold | None) -> Counted:
         """The leaves as all the runs but a fold's show them."""
@@ -145,19 +145,11 @@ class Estimator:
         items = tuple(CostItem(*key, estimate.value, estimate.error) for key, estimate in estimates.items())
         return LifeCycleCost(Total(_estimate(totals, runs, sum(bounds.values()))), items), totals / runs
 
-    def _crews(self) -> Mapping[str, CrewUse]:
-        layout, runs, uses = self._setting.assembly.layout, self._runs, {}
-        for name, (crew, _) in layout.roster.crews.items():
-            busy, calls, waiting, queueing = floats(
-                [fold.crews.get(name, np.zeros(4)) for fold in self._folds]
-            ).T
-            uses[name] = CrewUse(
-                utilisation=_estimate(busy, runs * crew.size * layout.time.end),
-                calls=_estimate(calls, runs),
-                mean_wait=_estimate(waiting, calls),
-                mean_queue=_estimate(queueing, runs * layout.time.end),
-            )
-        return uses
+    def _tally(self, key: TallyKey, per: TallyKey | None) -> Estimate:
+        def sums(own: TallyKey) -> Floats:
+            return floats([fold.tallies.get(own, 0.0) for fold in self._folds])
+
+        return _estimate(sums(key), sums(per) if per else self._runs)
 
 
 def _estimate(sums: Floats | Sequence[float], weights: Floats, numerical: float = 0.0) -> Estimate:

@@ -85,7 +85,7 @@ class InPanels:
         rates = once_each(list(setting.solved.values()), partial(SolvedLeaf.rates, panels=panels))
         self._rates = dict(zip(setting.solved, rates, strict=True))
         self._demand = panels.demand(layout.demand, setting.rises[0])[0] if layout.demand else None
-        self._discount = np.exp(-layout.cost.discount_rate * panels.nodes)
+        self._discount = layout.discount(panels.nodes)
 
     def __call__(self, counted: Counted) -> Floats:
         values = self.panels.integrate(self._at_nodes(counted)[0])

@@ -43,13 +43,12 @@ class Module:
 
 
 def dependent_groups(layout: Layout) -> list[Group]:
-    roster, names = layout.roster, layout.graph.names
-    ties = [
-        *((callers, f"waits for the crew {name!r}") for name, (_, callers) in roster.crews.items()),
-        *((units, "is in a standby group") for _, units in roster.standby),
-        *(([unit for unit, _ in s.targets], f"is struck by {s.label!r}") for s in roster.strikes),
-    ]
-    return _merged(Group(frozenset(units), f"{names[min(units)]!r} {why}") for units, why in ties if units)
+    """Raises `MethodError` for an operation that needs the whole system to be simulated."""
+    return _merged(
+        Group(frozenset(units), f"{layout.graph.names[min(units)]!r} {operation.reason}")
+        for operation in layout.operations
+        for units in operation.simulated_groups()
+    )
 
 
 def _merged(groups: Iterable[Group]) -> list[Group]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 
 from sojourn.exact.assembly.combine import Assembly
@@ -15,32 +14,23 @@ Costs = dict[tuple[str, str], float]
 """(kind, name) → amount, as in `CostItem`."""
 
 
-def discounted(start: float, end: float, rate: float) -> float:
-    """∫ exp(−rate · t) dt from start to end."""
-    return math.exp(-rate * start) * -math.expm1(-rate * (end - start)) / rate if rate else end - start
-
-
 def certain_costs(layout: Layout, solved: Mapping[int, SolvedLeaf]) -> Costs:
-    """What is paid at known times: fixed costs, idle crews, and the solved units' maintenance and jumps."""
-    horizon, rate = layout.time.end, layout.cost.discount_rate
+    """What is paid at known times: fixed costs, unused operations, and solved units' plans and jumps."""
     costs: Costs = {}
     if layout.cost.per_time:
-        costs["fixed", "fixed"] = layout.cost.per_time * discounted(0, horizon, rate)
-    for name, (crew, callers) in layout.roster.crews.items():
-        if crew.cost and not callers:
-            costs["crew", name] = crew.size * crew.cost.per_time * discounted(0, horizon, rate)
+        costs["fixed", "fixed"] = layout.cost.per_time * layout.discounted_time()
+    for operation in layout.operations:
+        if operation.cost and not operation.units:
+            costs[operation.item] = operation.standing_cost * layout.discounted_time()
     for unit, leaf in solved.items():
         if any(state.cost for state in leaf.unit.states.values()):
-            costs["component", layout.graph.names[unit]] = leaf.jump_cost(horizon, rate)
-        plans = layout.roster.plans_of.get(unit, ())
+            costs["component", layout.graph.names[unit]] = leaf.jump_cost(layout)
         for stop in leaf.law.outages:
-            plan = plans[stop.plan]
-            if (price := plan.maintenance.cost) and stop.start < horizon * (1 - SAME_INSTANT):
-                amount = price.per_entry * math.exp(-rate * stop.start)
-                amount += price.per_time * discounted(stop.start, min(stop.end, horizon), rate)
-                costs["maintenance", plan.label] = (
-                    costs.get(("maintenance", plan.label), 0.0) + amount * stop.probability
-                )
+            plan = layout.plans_of[unit][stop.plan]
+            if plan.cost and stop.start < layout.time.end * (1 - SAME_INSTANT):
+                amount = plan.cost.per_entry * float(layout.discount(stop.start))
+                amount += plan.cost.per_time * layout.discounted_time(stop.start, stop.end)
+                costs[plan.item] = costs.get(plan.item, 0.0) + amount * stop.probability
     return costs
 
 

@@ -22,6 +22,7 @@ from sojourn.exact.assembly.leaves import (
 from sojourn.exact.components.law import PHASES, START_OF_MAINTENANCE, ComponentLaw
 from sojourn.laws.steps import SAME_INSTANT
 from sojourn.model.component import Component
+from sojourn.model.system import Layout
 from sojourn.runtime.arrays import Floats, Ints, floats
 
 if TYPE_CHECKING:
@@ -105,9 +106,9 @@ class SolvedLeaf:
             time[index], phase[index], np.zeros_like(index), pair, masses[index, pair], planned[index]
         )
 
-    def jump_cost(self, horizon: float, discount_rate: float) -> float:
+    def jump_cost(self, layout: Layout) -> float:
         time, _, mass, _ = self._jumps
-        worth = np.exp(-discount_rate * time) * (time < horizon * (1 - SAME_INSTANT))
+        worth = layout.discount(time) * (time < layout.time.end * (1 - SAME_INSTANT))
         worth[[jump.resumes for jump in self.law.jumps]] = 0.0
         return float(worth @ mass @ self._entry_prices)
 

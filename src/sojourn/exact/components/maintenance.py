@@ -30,10 +30,9 @@ from sojourn.exact.components.law import (
 )
 from sojourn.exact.components.markov import is_markov
 from sojourn.exact.components.piecewise import LawBuilder
-from sojourn.laws.durations import Duration
 from sojourn.laws.steps import SAME_INSTANT
 from sojourn.model.chain import Chain
-from sojourn.model.operations import Maintenance
+from sojourn.model.operations.maintenance import MaintenancePlan
 from sojourn.runtime.arrays import Bools, Floats, floats
 
 _MOST_DUE_DATES = 100_000
@@ -44,44 +43,46 @@ _SAME_START = 1e-12  # relative gap between probabilities, within which a solved
 Solver = Callable[[Interval], IntervalSolution]
 
 
-def acts(plan: Maintenance, chain: Chain) -> bool:
+def acts(plan: MaintenancePlan, chain: Chain) -> bool:
     """False for a plan that only costs: it takes no time, renews nothing and sets no clock back."""
-    return plan.renewing or _fixed_length(plan) != 0 or (chain.ages and plan.reset_age > 0)
+    return plan.renews or _fixed_length(plan) != 0 or (chain.ages and plan.spec.reset_age > 0)
 
 
-def plan_obstacle(chain: Chain, starting: Bools, plans: Sequence[Maintenance], horizon: float) -> str | None:
-    if any(plan.every is None for plan in plans):
+def plan_obstacle(
+    chain: Chain, starting: Bools, plans: Sequence[MaintenancePlan], horizon: float
+) -> str | None:
+    if any(plan.by_age for plan in plans):
         return "it is maintained by age"
     if any(_fixed_length(plan) is None for plan in plans):
         return "its maintenance has a random length"
-    if sum(horizon / plan.every for plan in plans if plan.every) > _MOST_DUE_DATES:
+    if sum(horizon / plan.interval for plan in plans) > _MOST_DUE_DATES:
         return f"its maintenance falls due more than {_MOST_DUE_DATES:,} times"
     visited, plans = starting | entered_from(chain, starting), [plan for plan in plans if acts(plan, chain)]
     if _always_renewed(chain, visited, plans):
         return None
     stays = [stay for stay, seen in zip(chain.stays, visited, strict=True) if seen]
-    kind = "skips repairs" if all(plan.renewing for plan in plans) else "renews nothing"
+    kind = "skips repairs" if all(plan.renews for plan in plans) else "renews nothing"
     if chain.ages and (
-        any(plan.reset_age for plan in plans) or any(s.local and s.speed is None for s in stays)
+        any(plan.spec.reset_age for plan in plans) or any(s.local and s.speed is None for s in stays)
     ):
         return f"its maintenance {kind}, and its clocks' readings depend on its history"
-    if all(plan.renewing and _fixed_length(plan) == 0 for plan in plans):
+    if all(plan.renews and _fixed_length(plan) == 0 for plan in plans):
         stays = [stay for stay in stays if stay.under_repair]
     if any(exit_rate(stay) is None for stay in stays):
         return f"its maintenance {kind}, and a duration that is not exponential goes on past it"
     return None
 
 
-def _always_renewed(chain: Chain, visited: Bools, plans: Sequence[Maintenance]) -> bool:
+def _always_renewed(chain: Chain, visited: Bools, plans: Sequence[MaintenancePlan]) -> bool:
     repaired = (_under_repair(chain) & visited).any()
-    return all(plan.renewing and not (plan.skips_repairs and repaired) for plan in plans)
+    return all(plan.renews and not (plan.skips_repairs and repaired) for plan in plans)
 
 
 def _under_repair(chain: Chain) -> Bools:
     return np.array([stay.under_repair for stay in chain.stays])
 
 
-def solve_maintained(whole: Interval, plans: Sequence[Maintenance], solver: Solver) -> ComponentLaw:
+def solve_maintained(whole: Interval, plans: Sequence[MaintenancePlan], solver: Solver) -> ComponentLaw:
     """`whole` is the horizon as if there were no plans. Its chain's last state is the maintenance."""
     chain, dates, acting = whole.chain, _due_dates(plans, whole.length), [acts(p, whole.chain) for p in plans]
     visited = np.isin(np.arange(chain.size), whole.pairs[:, 1])
@@ -106,13 +107,13 @@ def _attended(law: ComponentLaw, chain: Chain, dates: list[Outage]) -> Iterator[
 
 
 def _renewed(
-    whole: Interval, plans: Sequence[Maintenance], dates: list[Outage], solver: Solver
+    whole: Interval, plans: Sequence[MaintenancePlan], dates: list[Outage], solver: Solver
 ) -> ComponentLaw:
     chain, horizon, (source, target) = whole.chain, whole.length, whole.pairs.T
     outages, ages, free, age = [], [], 0.0, chain.age
     for date in dates:
         if date.start >= free:  # else it finds the unit in maintenance
-            age = (age + (date.end - free)) * (1 - plans[date.plan].reset_age) if chain.ages else 0.0
+            age = (age + (date.end - free)) * (1 - plans[date.plan].spec.reset_age) if chain.ages else 0.0
             free = date.end
             outages.append(date)
             ages.append(age)
@@ -168,7 +169,7 @@ def _restarts(
 
 
 def _chained(
-    whole: Interval, plans: Sequence[Maintenance], dates: list[Outage], solver: Solver
+    whole: Interval, plans: Sequence[MaintenancePlan], dates: list[Outage], solver: Solver
 ) -> ComponentLaw:
     """The maintenance is a state that is never left, which some probability enters and leaves at dates."""
     size, (source, target) = whole.chain.size, whole.pairs.T
@@ -192,10 +193,10 @@ def _chained(
             outages.append(replace(dates[at], probability=float(away[at].sum())))
         if at_once or phase == END_OF_MAINTENANCE:
             back = away.pop(at)
-            back = (source == size - 1) * (back.sum() * (target == 0) if plan.renewing else back[target])
+            back = (source == size - 1) * (back.sum() * (target == 0) if plan.renews else back[target])
             joint, moves = joint + back, moves + back
         march.joint = np.where(into, sum(away.values(), np.zeros(size))[source], joint)
-        resumes = phase == END_OF_MAINTENANCE and not plan.renewing
+        resumes = phase == END_OF_MAINTENANCE and not plan.renews
         march.builder.jumps.append(Jump(time, phase, moves, before, at_once, resumes))
         delay = PHASES * (phase == START_OF_MAINTENANCE)
     march.reach(whole.length, delay)
@@ -249,7 +250,7 @@ class _March:
         return replace(law, flow_error=law.flow_error + min(self._relative, 1e3 * self._absolute))
 
 
-def _due_dates(plans: Sequence[Maintenance], horizon: float) -> list[Outage]:
+def _due_dates(plans: Sequence[MaintenancePlan], horizon: float) -> list[Outage]:
     """In order of time, and at one instant in the order of the plans. One instant has one time."""
     dates = [plan.dates(horizon * (1 + SAME_INSTANT)) for plan in plans]
     owners = np.repeat(np.arange(len(plans)), [len(own) for own in dates])
@@ -263,7 +264,6 @@ def _due_dates(plans: Sequence[Maintenance], horizon: float) -> list[Outage]:
     return sorted(found, key=lambda date: (date.start, date.plan))
 
 
-def _fixed_length(plan: Maintenance) -> float | None:
-    assert isinstance(plan.duration, Duration)
+def _fixed_length(plan: MaintenancePlan) -> float | None:
     values, masses = plan.duration.atoms()
     return float(values[0]) if len(values) == 1 and masses[0] == 1 else None

@@ -20,13 +20,13 @@ from sojourn.exact.components.maintenance import acts, plan_obstacle, solve_main
 from sojourn.exact.components.markov import is_markov, solve_markov
 from sojourn.exact.components.piecewise import LawBuilder
 from sojourn.model.chain import Chain
-from sojourn.model.operations import Maintenance
+from sojourn.model.operations.maintenance import MaintenancePlan
 from sojourn.runtime.arrays import Bools, Floats, floats
 
 _MOST_TRANSITIONS = 10_000
 
 
-def obstacle(chain: Chain, horizon: float, plans: Sequence[Maintenance] = ()) -> str | None:
+def obstacle(chain: Chain, horizon: float, plans: Sequence[MaintenancePlan] = ()) -> str | None:
     """Why the component cannot be solved, as a phrase about "it"; None if nothing is seen in advance."""
     if plans and (reason := plan_obstacle(chain, _starting_states(chain, True), plans, horizon)):
         return reason
@@ -36,12 +36,14 @@ def obstacle(chain: Chain, horizon: float, plans: Sequence[Maintenance] = ()) ->
         return f"it has more than {_MOST_TRANSITIONS:,} transitions between its states"
     if not any(stay.local and stay.speed is None for stay in chain.stays):
         return None
-    if any(plan.reset_age < 1 for plan in plans):
+    if any(plan.spec.reset_age < 1 for plan in plans):
         return "it ages on a local clock that maintenance does not fully reset"
     return local_obstacle(chain, _starting_states(chain, bool(plans)))
 
 
-def solve(chain: Chain, horizon: float, tolerance: float, plans: Sequence[Maintenance] = ()) -> ComponentLaw:
+def solve(
+    chain: Chain, horizon: float, tolerance: float, plans: Sequence[MaintenancePlan] = ()
+) -> ComponentLaw:
     """The component's law on [0, horizon]. With `plans`, the chain's last state is the maintenance.
 
     A law that misses the tolerance says so in its `error`. Raises `MethodError` if there is none to give.
@@ -77,14 +79,16 @@ def _is_steady(interval: Interval) -> bool:
     return interval.chain.in_equilibrium or all(interval.chain.stays[state].endless for state in occupied)
 
 
-def _whole_horizon(chain: Chain, horizon: float, tolerance: float, plans: Sequence[Maintenance]) -> Interval:
+def _whole_horizon(
+    chain: Chain, horizon: float, tolerance: float, plans: Sequence[MaintenancePlan]
+) -> Interval:
     initial = _initial_joint(chain)
     starting = _starting_states(chain, bool(plans))
     visited = starting | entered_from(chain, starting)
     possible = (initial > 0) | ((chain.transition > 0) & visited[:, None] & visited)
     if plans:
         possible[:-1, -1], possible[-1, 0] = visited[:-1], True
-        possible[-1, :-1] |= visited[:-1] & any(not plan.renewing for plan in plans)
+        possible[-1, :-1] |= visited[:-1] & any(not plan.renews for plan in plans)
     pairs = np.argwhere(possible.T)[:, ::-1].copy()  # in the order of the state entered
     return Interval(chain, pairs, initial[tuple(pairs.T)], 0.0, float(horizon), Accuracy(tolerance))
 

@@ -11,13 +11,14 @@ from typing import Any
 import yaml
 
 from sojourn.files.models.syntax import ODD_SPACE
+from sojourn.model.system import operation_kinds
 
 _WIDTH = 110
 _Dumper: Any = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 _TAG = "tag:yaml.org,2002:"
 _ONE_PER_LINE = {
-    *("components", "blocks", "states", "additive", "edges", "spread"),
-    *("cascade", "standby", "maintenance", "common_causes"),
+    *("components", "blocks", "states", "additive", "edges", "spread", "cascade"),
+    *(key for key, kind in operation_kinds().items() if not kind.short_key),
 }
 
 

@@ -22,10 +22,10 @@ from sojourn.files.text import explained_by_suffix, read_text
 from sojourn.model.cascade import Cascade
 from sojourn.model.component import Component
 from sojourn.model.fields import settle
-from sojourn.model.system import System
+from sojourn.model.system import System, operation_kinds
 
 # A section whose entries are all commented out has no value. Elsewhere that could hide a forgotten number.
-_MAY_BE_BLANK = ("name", "types", "blocks", "crews", "standby", "maintenance", "common_causes")
+_MAY_BE_BLANK = ("name", "types", "blocks", *operation_kinds())
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
 
 

@@ -17,9 +17,11 @@ from sojourn.files.models.nodes import Entries, Items, Null, describe, locate
 from sojourn.files.models.tables import existing, inline_tables
 from sojourn.files.models.templates import OVERRIDDEN_KEYS
 from sojourn.model.cascade import Cascade
-from sojourn.model.system import System
+from sojourn.model.system import System, operation_kinds
 
-_NAMES = {"components": "component", "types": "type", "blocks": "block", "crews": "crew", "states": "state"}
+_NAMES = {"components": "component", "types": "type", "blocks": "block", "states": "state"}
+_NAMES |= {key: kind.kind for key, kind in operation_kinds().items() if kind.short_key}
+_SHORT_KEYS: dict[Place, str | None] = {(key,): kind.short_key for key, kind in operation_kinds().items()}
 _INDEX = re.compile(r"\[(\d{1,9})\]|\.(\d{1,9})(?=$|[.\[])")
 _KEY = re.compile(r"\.([^.\[]+)")
 
@@ -97,9 +99,9 @@ class _Editor:
 
     def _changed(self, node: Any, rest: str, value: Any, place: Place, create: bool) -> Any:
         """A changed copy of `node`. Aliases share nodes, so none is changed in place."""
-        main = "horizon" if place == ("time",) else "size" if place[:-1] == ("crews",) else None
+        main = "horizon" if place == ("time",) else _SHORT_KEYS.get(place[:-1])
         if main and (rest or isinstance(node, Entries)) and not isinstance(value, Entries):
-            # `fitters: 2` is short for `fitters: {size: 2}`, and a new size must not drop the crew's costs.
+            # `fitters: 2` is short for `fitters: {size: 2}`, and a new size must not drop its other keys.
             if not isinstance(node, Entries):
                 node = self._mapping({main: node})
             rest = rest or f".{main}"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,16 +20,17 @@ from sojourn.laws.trends import Additive, Trend
 from sojourn.model.cascade import Cascade
 from sojourn.model.component import STEADY_STATE, Component, State
 from sojourn.model.fields import Unstated
-from sojourn.model.operations import CommonCause, Crew, Maintenance
+from sojourn.model.operations.base import Operation
 from sojourn.model.structures import Structure
-from sojourn.model.system import System
+from sojourn.model.system import System, operation_kinds
 
+_NAMED = [key for key, kind in operation_kinds().items() if kind.short_key]  # states refer to these
 _FIRST = (
     "name",
     "time",
     "demand",
     "start",
-    "crews",
+    *_NAMED,
     "components",
     "cascade",
     "values",
@@ -191,11 +193,11 @@ def _short_form(states: Mapping[str, State]) -> dict[str, Any]:
     return ({} if value == 1 else {"value": value}) | durations | up | down
 
 
-def _operation(operation: Crew | Maintenance | CommonCause) -> Any:
-    """A fixed length is written as a number, and a crew that has only a size as that size."""
-    keys = {key: given.value if type(given) is Fixed else given for key, given in _given(operation).items()}
-    if list(keys) == ["size"]:
-        return keys["size"]
+def _operation(kind: type[Operation], spec: object) -> Any:
+    """A fixed length is written as a number, and so is an operation that has only its short key."""
+    keys = {key: given.value if type(given) is Fixed else given for key, given in _given(spec).items()}
+    if list(keys) == [kind.short_key]:
+        return next(iter(keys.values()))
     return _long_last({key: keys[key] for key in ("name",) if key in keys} | keys)
 
 
@@ -204,5 +206,5 @@ _SPELLINGS: Mapping[Any, Callable[[Any], Any]] = {
     Structure: _structure,
     State: _state,
     Component: _component,
-    Crew | Maintenance | CommonCause: _operation,
+    **{kind.spec_type: partial(_operation, kind) for kind in operation_kinds().values()},
 }

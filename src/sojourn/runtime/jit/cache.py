@@ -3,7 +3,7 @@
 Numba's own cache notices a change only in the file of the function called, and hands damaged machine code
 to LLVM, which aborts the process. Here each compiled function is one file with a checksum, written whole or
 not at all. Its folder is named after the processor, the libraries, and the source of the kernel's folder
-and of this one. So a kernel may call, and take constants from, the files of those two folders only.
+and of this one, with `runtime/formulas.py`. So a kernel may call, and take constants from, those files only.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ import llvmlite
 import numba
 from numba.core import caching, compiler, serialize
 
-from sojourn.runtime import progress
+from sojourn.runtime import formulas, progress
 
 _CHECKSUM_BYTES = 32
 
@@ -79,6 +79,7 @@ def _root() -> Path:
 @functools.cache
 def _source_digest(source: Path) -> str:
     files = [file for folder in (source, Path(__file__).parent) for file in sorted(folder.glob("*.py"))]
+    files.append(Path(formulas.__file__))
     return _digest(*(hashlib.sha256(file.read_bytes()).digest() for file in files))
 
 

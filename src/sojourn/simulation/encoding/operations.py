@@ -1,10 +1,9 @@
-"""Crews, standby, maintenance, common causes and prices, added to the units' tables."""
+"""Operations and prices, added to the units' tables. Each kind of operation has one function here."""
 
 from __future__ import annotations
 
-import weakref
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,13 +11,17 @@ import numpy as np
 
 from sojourn import limits
 from sojourn.errors import LimitError
-from sojourn.laws.durations import Duration
 from sojourn.laws.steps import SAME_INSTANT
 from sojourn.model.component import Component
 from sojourn.model.cost import Cost
-from sojourn.model.roster import Plan
+from sojourn.model.operations.base import Operation, TallyKey
+from sojourn.model.operations.common_cause import CommonCauseGroup
+from sojourn.model.operations.crew import CrewPool
+from sojourn.model.operations.maintenance import MaintenancePlan
+from sojourn.model.operations.standby import StandbyGroup
 from sojourn.model.system import Layout
 from sojourn.runtime.arrays import Floats
+from sojourn.runtime.jit.structs import Row
 from sojourn.simulation.encoding.laws import Entry, LawBook
 from sojourn.simulation.encoding.units import UnitTables, least_moves, stream_key
 from sojourn.simulation.kernels import fleet as rows
@@ -29,43 +32,38 @@ Item = tuple[str, str]
 
 _OWN_TABLES = 16  # more would crowd the cache
 
+# The operations' tables. Each row of those with a kind of timer has one, and at one instant they act in turn.
+_TABLES: Mapping[str, tuple[type[Row], int | None]] = {
+    "causes": (rows.Cause, rows.CAUSE_STRIKES),
+    "dues": (rows.Due, rows.MAINTENANCE_DUE),
+    "groups": (rows.Group, rows.HANDOVER),
+    "crews": (rows.Crew, rows.DISPATCH),
+    "queues": (rows.Queue, None),
+    "targets": (rows.Target, None),
+}
+
 
 @dataclass(frozen=True)
 class EncodedFleet:
-    """A fleet with no room for moves yet. Its ledger holds the `items`, and then the `crews`' tallies."""
+    """A fleet with no room for moves yet. Its ledger holds the `items`, and then the `tallies`."""
 
     fleet: Fleet
     items: tuple[Item, ...]
-    crews: tuple[str, ...]
-
-
-class _Directory:
-    """What acts on each unit, so that a few units can be encoded without a look at all the others."""
-
-    def __init__(self, layout: Layout) -> None:
-        roster = layout.roster
-        self.names, self.components = list(layout.units), list(layout.units.values())
-        self.crews = {name: at for at, name in enumerate(roster.crews)}
-        self.group = {unit: at for at, (_, units) in enumerate(roster.standby) for unit in units}
-        self.strikes: dict[int, list[tuple[int, int]]] = defaultdict(list)
-        for at, strike in enumerate(roster.strikes):
-            for unit, state in strike.targets:
-                self.strikes[unit].append((at, state))
-
-
-_directories: weakref.WeakKeyDictionary[Layout, _Directory] = weakref.WeakKeyDictionary()
+    tallies: tuple[TallyKey, ...]
 
 
 def encode_fleet(layout: Layout, units: Sequence[int] | None = None) -> EncodedFleet:
     """The fleet of these units, which must include all that they are tied to; or of the whole system."""
-    if layout not in _directories:
-        _directories[layout] = _Directory(layout)
-    return _Encoder(layout, _directories[layout], units).finish()
-
-
-def discounted_horizon(layout: Layout) -> float:
-    rate, horizon = layout.cost.discount_rate, layout.time.end
-    return float(-np.expm1(-rate * horizon) / rate) if rate else horizon
+    encoder, operations = _Encoder(layout, units), layout.operations
+    if units is not None:
+        acting = {index for unit in units for index in layout.acting_on.get(unit, ())}
+        operations = tuple(operations[index] for index in sorted(acting))
+    for operation in operations:
+        if "simulation" not in operation.methods or type(operation) not in _ENCODERS:
+            raise operation.refusal("simulation")
+    for kind, encode in _ENCODERS.items():
+        encode(encoder, [operation for operation in operations if type(operation) is kind])
+    return encoder.finish()
 
 
 def too_many_events(what: str) -> LimitError:
@@ -76,33 +74,41 @@ def too_many_events(what: str) -> LimitError:
 
 
 class _Encoder:
-    def __init__(self, layout: Layout, directory: _Directory, units: Sequence[int] | None) -> None:
-        self.layout, self.directory, self.whole = layout, directory, units is None
-        self.units = range(len(directory.names)) if units is None else [int(unit) for unit in units]
-        self.member = {unit: index for index, unit in enumerate(self.units)}
-        self.in_order = sorted(self.member.items())
-        names = [directory.names[unit] for unit in self.units]
-        components = [directory.components[unit] for unit in self.units]
-        book = LawBook(own_tables=_OWN_TABLES if self.whole else 0)
-        self.tables = UnitTables(names, components, layout.time.end, book)
-        self.items: dict[Item, int] = {}
-        self.keeping: dict[int, float] = {}
-        self.crew_names: list[str] = []
+    """`member` gives the index of each unit in the tables, and `parts` the rows of `_TABLES` so far."""
+
+    def __init__(self, layout: Layout, units: Sequence[int] | None) -> None:
+        chosen = range(len(layout.units)) if units is None else [int(unit) for unit in units]
+        self.layout, self.member = layout, dict(sorted((unit, index) for index, unit in enumerate(chosen)))
+        names = [layout.graph.names[unit] for unit in chosen]
+        book = LawBook(own_tables=_OWN_TABLES if units is None else 0)
+        self.tables = UnitTables(names, [layout.units[name] for name in names], layout.time.end, book)
         self.parts: dict[str, list[Entry]] = defaultdict(list)
         self.members: list[int] = []
+        self._items: dict[Item, int] = {}
+        self._standing: dict[int, float] = {}
+        self._tallied: list[tuple[Operation, Entry]] = []
+        self._price_states()
+        self.tables.units["tied"] |= [unit in layout.acting_on for unit in chosen]
+
+    def add(self, table: str, operation: Operation, row: Entry) -> None:
+        """Add a row for an operation, with its prices and the place of its tallies."""
+        self.parts[table].append(row)
+        if cost := operation.cost:
+            row["item"] = item = self._items.setdefault(operation.item, len(self._items))
+            row["per_entry"], self._standing[item] = cost.per_entry, operation.standing_cost
+        if operation.tallies:
+            self._tallied.append((operation, row))
 
     def finish(self) -> EncodedFleet:
-        self._price_states()
-        self._add_plans()
-        self._add_crews()
-        self._add_causes()
-        self._add_standby()
         self._refuse_too_many_events()
-        tables, parts, timers = self.tables, self.parts, self._timers()
-        for at, crew in enumerate(parts["crews"]):
-            crew["tallies"] = len(self.items) + rows.CREW_TALLIES * at
-        ledger = np.zeros(len(self.items) + rows.CREW_TALLIES * len(self.crew_names))
-        ledger[list(self.keeping)] = list(self.keeping.values())
+        tables, parts, timers, tallies = self.tables, self.parts, self._timers(), list[TallyKey]()
+        for operation, row in self._tallied:
+            row["tallies"] = len(self._items) + len(tallies)
+            tallies += [(*operation.item, name) for name in operation.tallies]
+        ledger = np.zeros(len(self._items) + len(tallies))
+        ledger[list(self._standing)] = np.multiply(
+            list(self._standing.values()), self.layout.discounted_time()
+        )
         leaves = 1 << max(len(timers) - 1, 1).bit_length() if timers else 0
         fleet = Fleet(
             book=tables.book.finish(),
@@ -113,15 +119,10 @@ class _Encoder:
             states=tables.states,
             ties=tables.ties,
             tied_count=tables.units["tied"].sum(),
-            crews=rows.Crew.table(parts["crews"]),
+            **{name: row.table(parts[name]) for name, (row, _) in _TABLES.items()},
             crew_count=len(parts["crews"]),
-            queues=rows.Queue.table(parts["queues"]),
-            groups=rows.Group.table(parts["groups"]),
-            members=self.members,
-            dues=rows.Due.table(parts["dues"]),
-            causes=rows.Cause.table(parts["causes"]),
             cause_count=len(parts["causes"]),
-            targets=rows.Target.table(parts["targets"]),
+            members=self.members,
             timers=rows.Timer.table(timers),
             leaves=leaves,
             times=np.zeros(2 * leaves),
@@ -130,10 +131,7 @@ class _Encoder:
             opening_ledger=ledger,
             ledger_size=len(ledger),
         )
-        return EncodedFleet(fleet, tuple(self.items), tuple(self.crew_names))
-
-    def _item(self, kind: str, name: str, cost: Cost | None) -> int:
-        return NONE if cost is None else self.items.setdefault((kind, name), len(self.items))
+        return EncodedFleet(fleet, tuple(self._items), tuple(tallies))
 
     def _price_states(self) -> None:
         tables = self.tables
@@ -141,112 +139,9 @@ class _Encoder:
             for at, state in enumerate(component.states.values()):
                 if state.cost is not None:
                     row = tables.states_of(index)[at]
-                    row["item"] = self._item("component", tables.names[index], state.cost)
+                    row["item"] = self._items.setdefault(("component", tables.names[index]), len(self._items))
                     row["per_entry"], row["per_time"] = state.cost.per_entry, state.cost.per_time
                     tables.units["priced"][index] = True
-
-    def _add_plans(self) -> None:
-        tables, dues = self.tables, self.parts["dues"]
-        for unit, index in self.in_order:
-            if plans := self.layout.roster.plans_of.get(unit):
-                tie, row = tables.ties[index], tables.units[index]
-                tie["dues_start"], tie["maintenance"] = len(dues), row["first"] + row["size"] - 1
-                dues += [self._due(plan, index) for plan in plans]
-                tie["dues_stop"], row["tied"] = len(dues), True
-                row["priced"] |= any(due["item"] >= 0 for due in dues[tie["dues_start"] :])
-
-    def _due(self, plan: Plan, index: int) -> Entry:
-        rules, cost = plan.maintenance, plan.maintenance.cost or Cost()
-        if rules.every_age is None:
-            first = rules.every if rules.first is None else rules.first
-        else:
-            first = max(rules.every_age - self.tables.components[index].elapsed, 0.0)
-        return {
-            "unit": index,
-            "by_age": rules.every_age is not None,
-            "waits": rules.every_age is not None and rules.during_repair is None and rules.renewing,
-            "skips": rules.skips_repairs,
-            "renews": rules.renewing,
-            "first": first,
-            "every": rules.every_age or rules.every,
-            "law": self.tables.book.duration(plan.duration),
-            "kept": 1 - rules.reset_age,
-            "key": stream_key("maintenance", plan.label, self.tables.names[index]),
-            "item": self._item("maintenance", plan.label, rules.cost),
-            "per_entry": cost.per_entry,
-            "per_time": cost.per_time,
-        }
-
-    def _add_crews(self) -> None:
-        calls: dict[str, dict[float, list[int]]] = {n: {} for n in self.directory.crews} if self.whole else {}
-        for index, component in enumerate(self.tables.components):
-            for at, state in enumerate(component.states.values()):
-                if state.crew is not None:
-                    row = self.tables.units["first"][index] + at
-                    calls.setdefault(state.crew, {}).setdefault(state.priority, []).append(row)
-                    self.tables.units["tied"][index] = True
-        queues = self.parts["queues"]
-        for name in sorted(calls, key=self.directory.crews.__getitem__):
-            start = len(queues)
-            for priority in sorted(calls[name], reverse=True):
-                self.tables.states["queue"][calls[name][priority]] = len(queues)
-                queues.append({"crew": len(self.crew_names)})
-            self.parts["crews"].append(self._crew(name) | {"queues_start": start, "queues_stop": len(queues)})
-            self.crew_names.append(name)
-
-    def _crew(self, name: str) -> Entry:
-        crew, callers = self.layout.roster.crews[name]
-        delay = crew.mobilisation if isinstance(crew.mobilisation, Duration) else None
-        item = self._item("crew", name, crew.cost)
-        if crew.cost is not None:
-            self.keeping[item] = crew.size * crew.cost.per_time * discounted_horizon(self.layout)
-        return {
-            "size": min(crew.size, len(callers)),
-            "ample": crew.size >= len(callers) and delay is None,
-            "mobilisation": NONE if delay is None else self.tables.book.duration(delay),
-            "key": stream_key("crew", name),
-            "item": item,
-            "per_call": (crew.cost or Cost()).per_entry,
-        }
-
-    def _add_causes(self) -> None:
-        struck: dict[int, list[Entry]] = defaultdict(list)
-        for unit, index in self.in_order:
-            for at, state in self.directory.strikes.get(unit, ()):
-                struck[at].append({"unit": index, "state": self.tables.units["first"][index] + state})
-                self.tables.units["tied"][index] = True
-        targets = self.parts["targets"]
-        for at in sorted(struck):
-            strike = self.layout.roster.strikes[at]
-            cause = {
-                "start": len(targets),
-                "stop": len(targets) + len(struck[at]),
-                "rate": strike.cause.rate,
-                "key": stream_key("common cause", strike.label),
-                "item": self._item("common_cause", strike.label, strike.cause.cost),
-                "per_entry": (strike.cause.cost or Cost()).per_entry,
-            }
-            self.parts["causes"].append(cause)
-            targets += struck[at]
-
-    def _add_standby(self) -> None:
-        tables, groups = self.tables, self.parts["groups"]
-        for at in sorted({self.directory.group[unit] for unit in self.units if unit in self.directory.group}):
-            standby, units = self.layout.roster.standby[at]
-            indices = [self.member[unit] for unit in units]
-            tables.units["tied"][indices] = True
-            tables.ties["group"][indices], tables.ties["idle_wear"][indices] = len(groups), standby.idle_wear
-            span = {"start": len(self.members), "stop": len(self.members) + len(indices)}
-            groups.append(span | {"running": standby.running, "start_failure": standby.start_failure})
-            self.members += indices
-            for index in indices[standby.running :] if standby.start_failure else ():
-                self._add_failed_starts(index)
-
-    def _add_failed_starts(self, index: int) -> None:
-        failures = _first_failures(self.tables.components[index])
-        for row, weights in zip(self.tables.states_of(index), failures, strict=True):
-            if weights.any():
-                row["failed_start"] = self.tables.book.choice(weights)
 
     def _refuse_too_many_events(self) -> None:
         horizon, tables = self.layout.time.end, self.tables
@@ -276,17 +171,98 @@ class _Encoder:
             holder[column] = len(timers)
             timers.append({"kind": kind, "owner": owner})
 
-        tied = [index for _, index in self.in_order if self.tables.units["tied"][index]]
+        tied = [index for index in self.member.values() if self.tables.units["tied"][index]]
         for index in tied:
             if self.tables.ties["maintenance"][index] >= 0:
                 add(rows.MAINTENANCE_ENDS, index, self.tables.ties[index], "end_timer")
         for index in tied:
             add(rows.STAY_ENDS, index, self.tables.ties[index])
-        later = {rows.CAUSE_STRIKES: "causes", rows.MAINTENANCE_DUE: "dues"}
-        for kind, part in (later | {rows.HANDOVER: "groups", rows.DISPATCH: "crews"}).items():
-            for owner, holder in enumerate(self.parts[part]):
-                add(kind, owner, holder)
+        for name, (_, kind) in _TABLES.items():
+            if kind is not None:
+                for owner, holder in enumerate(self.parts[name]):
+                    add(kind, owner, holder)
         return timers
+
+
+def _add_plans(encoder: _Encoder, plans: Sequence[MaintenancePlan]) -> None:
+    tables, dues = encoder.tables, encoder.parts["dues"]
+    for unit, index in encoder.member.items() if plans else ():
+        if own := encoder.layout.plans_of.get(unit):
+            tie, row = tables.ties[index], tables.units[index]
+            tie["dues_start"], tie["maintenance"] = len(dues), row["first"] + row["size"] - 1
+            for plan in own:
+                encoder.add("dues", plan, _due(tables, plan, index))
+            tie["dues_stop"] = len(dues)
+            row["priced"] |= any(plan.cost for plan in own)
+
+
+def _due(tables: UnitTables, plan: MaintenancePlan, index: int) -> Entry:
+    return {
+        "unit": index,
+        "by_age": plan.by_age,
+        "waits": plan.by_age and plan.renews and plan.spec.during_repair is None,
+        "skips": plan.skips_repairs,
+        "renews": plan.renews,
+        "first": max(plan.first_date - plan.by_age * tables.components[index].elapsed, 0.0),
+        "every": plan.interval,
+        "law": tables.book.duration(plan.duration),
+        "kept": 1 - plan.spec.reset_age,
+        "key": stream_key("maintenance", plan.label, tables.names[index]),
+        "per_time": (plan.cost or Cost()).per_time,
+    }
+
+
+def _add_crews(encoder: _Encoder, crews: Sequence[CrewPool]) -> None:
+    tables, queues = encoder.tables, encoder.parts["queues"]
+    for at, crew in enumerate(crews):
+        calls: dict[float, list[int]] = defaultdict(list)
+        for index in (encoder.member[unit] for unit in crew.units):
+            for row, state in enumerate(
+                tables.components[index].states.values(), tables.units["first"][index]
+            ):
+                if state.crew == crew.label:
+                    calls[state.priority].append(row)
+        entry = {
+            "size": min(crew.spec.size, len(crew.units)),
+            "ample": crew.ample,
+            "mobilisation": NONE if crew.delay is None else tables.book.duration(crew.delay),
+            "key": stream_key("crew", crew.label),
+            "queues_start": len(queues),
+            "queues_stop": len(queues) + len(calls),
+        }
+        encoder.add("crews", crew, entry)
+        for priority in sorted(calls, reverse=True):
+            tables.states["queue"][calls[priority]] = len(queues)
+            queues.append({"crew": at})
+
+
+def _add_causes(encoder: _Encoder, causes: Sequence[CommonCauseGroup]) -> None:
+    targets = encoder.parts["targets"]
+    for cause in causes:
+        span = {"start": len(targets), "stop": len(targets) + len(cause.units)}
+        encoder.add(
+            "causes", cause, span | {"rate": cause.spec.rate, "key": stream_key("common cause", cause.label)}
+        )
+        for unit, state in sorted(zip(cause.units, cause.states, strict=True)):
+            index = encoder.member[unit]
+            targets.append({"unit": index, "state": encoder.tables.units["first"][index] + state})
+
+
+def _add_standby(encoder: _Encoder, groups: Sequence[StandbyGroup]) -> None:
+    tables = encoder.tables
+    for at, group in enumerate(groups):
+        standby, indices = group.spec, [encoder.member[unit] for unit in group.units]
+        tables.ties["group"][indices], tables.ties["idle_wear"][indices] = at, standby.idle_wear
+        span = {"start": len(encoder.members), "stop": len(encoder.members) + len(indices)}
+        encoder.add(
+            "groups", group, span | {"running": standby.running, "start_failure": standby.start_failure}
+        )
+        encoder.members += indices
+        for index in indices[standby.running :] if standby.start_failure else ():
+            failures = _first_failures(tables.components[index])
+            for row, weights in zip(tables.states_of(index), failures, strict=True):
+                if weights.any():
+                    row["failed_start"] = tables.book.choice(weights)
 
 
 def _first_failures(component: Component) -> Floats:
@@ -297,3 +273,11 @@ def _first_failures(component: Component) -> Floats:
         reached = reached @ reached
         reached /= reached.sum(axis=1, keepdims=True)
     return np.where(working[:, None] & ~working[None, :], reached, 0.0)
+
+
+_ENCODERS: Mapping[type[Operation], Callable[[_Encoder, Any], None]] = {
+    MaintenancePlan: _add_plans,
+    CrewPool: _add_crews,
+    CommonCauseGroup: _add_causes,
+    StandbyGroup: _add_standby,
+}

@@ -18,7 +18,7 @@ from sojourn.simulation.encoding.laws import Entry
 from sojourn.simulation.encoding.operations import EncodedFleet
 from sojourn.simulation.encoding.structure import encode_structure
 from sojourn.simulation.encoding.units import stream_key
-from sojourn.simulation.kernels import fleet, tally
+from sojourn.simulation.kernels import tally
 from sojourn.simulation.kernels.tally import Calendar, Condition, Part, Ruler, Step, Tally
 
 _MOST_LEVELS = 10_000
@@ -72,7 +72,7 @@ def encode_tally(
         states_at=states_at,
         means_at=states_at + len(conditions),
         importance_at=importance_at,
-        partners=_partners(encoded, importance_at, total_count),
+        partners=_partners(layout, encoded, importance_at, total_count),
         most_levels=min(_MOST_LEVELS, max(_MOST_LEVEL_POINTS // len(layout.time.grid), 100)),
         strata_key=stream_key("strata"),
     )
@@ -135,13 +135,16 @@ class _Weights:
         return len(self.weights) - len(weights)
 
 
-def _partners(encoded: EncodedFleet, importance_at: int, count: int) -> Ints:
+def _partners(layout: Layout, encoded: EncodedFleet, importance_at: int, count: int) -> Ints:
     """For each total, the one that it is divided by in a ratio."""
     partners = np.full(count, tally.FAILURES)
     partners[tally.DOWN_TIME] = tally.OUTAGES
     partners[importance_at + tally.DIAGNOSIS :: tally.UNIT_TOTALS] = tally.DOWN_TIME
-    crews = tally.SYSTEM_TOTALS + len(encoded.items) + fleet.CREW_TALLIES * np.arange(len(encoded.crews))
-    partners[crews + fleet.WAITING] = crews + fleet.CALLS
+    place = {key: at for at, key in enumerate(encoded.tallies, tally.SYSTEM_TOTALS + len(encoded.items))}
+    for operation in layout.operations:
+        for key, per in map(operation.tally_keys, operation.statistics(layout.time.end).values()):
+            if per:
+                partners[place[key]] = place[per]
     return partners
 
 

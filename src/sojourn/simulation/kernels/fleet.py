@@ -25,7 +25,6 @@ RUNNING, IDLE, BACK, OUT = range(4)
 
 # A crew's entries in the ledger: ∫ busy crews, calls, ∫ units waiting, ∫ units for which no crew is free.
 BUSY, CALLS, WAITING, QUEUEING = range(4)
-CREW_TALLIES = 4
 
 
 class State(Row):
@@ -108,7 +107,7 @@ class Crew(Row):
     queues_stop: int
     tallies: int
     item: int = NONE
-    per_call: float
+    per_entry: float
     # In the run:
     stream: Word
     busy: int

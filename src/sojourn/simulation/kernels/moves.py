@@ -4,18 +4,13 @@ from __future__ import annotations
 
 import math
 
+from sojourn.runtime import formulas
 from sojourn.runtime.jit.routines import inlined, routine
 from sojourn.simulation.kernels.fleet import Fleet, State, Unit
 from sojourn.simulation.kernels.laws import choose, draw, draw_rest, stay_length
 from sojourn.simulation.kernels.variates import NEXT, STRIDE, branch, mix
 
-
-@inlined
-def discounted_time(rate: float, start: float, end: float) -> float:
-    """∫ exp(−rate · t) dt from `start` to `end`."""
-    if rate == 0:
-        return end - start
-    return -math.exp(-rate * start) * math.expm1(-rate * (end - start)) / rate
+discounted_time = inlined(formulas.discounted_time)
 
 
 @routine

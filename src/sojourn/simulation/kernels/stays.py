@@ -161,7 +161,7 @@ def _call_crew(fleet: Fleet, index: int, queue: Queue) -> None:
     tally(fleet, crew)
     if fleet.now < fleet.horizon * (1 - fleet.book.same_instant) and not (tie.settled and fleet.now == 0):
         fleet.ledger[crew.tallies + CALLS] += 1
-        pay(fleet, crew.item, crew.per_call, fleet.now)
+        pay(fleet, crew.item, crew.per_entry, fleet.now)
     if crew.ample:
         crew.busy += 1
         tie.service = ATTENDED
