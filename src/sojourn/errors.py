@@ -148,7 +148,7 @@ def within(*keys: str | int) -> Iterator[None]:
         raise
 
 
-def unknown(kind: str, name: object, known: Iterable[str], *place: str | int) -> InputError:
+def unknown(kind: str, name: object, known: Iterable[str], *place: str | int, most: int = 12) -> InputError:
     """The error for a name that is not among `known`, with the nearest one as its remedy."""
     names = list(known)
     folded = {candidate.casefold(): candidate for candidate in names}
@@ -156,7 +156,7 @@ def unknown(kind: str, name: object, known: Iterable[str], *place: str | int) ->
     if near:
         remedy = f"Did you mean {folded[near[0]]!r}?"
     elif names:
-        remedy = f"Choose from {listing(names, most=12)}."
+        remedy = f"Choose from {listing(names, most=most)}."
     else:
         remedy = "None is defined."
     return InputError(f"unknown {kind} {name!r}", remedy=remedy, place=place)

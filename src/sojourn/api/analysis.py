@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from os import PathLike, fspath
 from pathlib import Path
@@ -200,9 +200,7 @@ def minimal_cut_sets(
     >>> sj.minimal_cut_sets(station)
     (('valve',), ('pump.1', 'pump.2'))
     """
-    from sojourn.exact.structure import sets
-
-    return _sets(sets.minimal_cut_sets, model, max_order, encoding)
+    return _sets(model, max_order, encoding, cut=True)
 
 
 def minimal_path_sets(
@@ -235,18 +233,19 @@ def minimal_path_sets(
     >>> sj.minimal_path_sets(station)
     (('pump.1', 'valve'), ('pump.2', 'valve'))
     """
+    return _sets(model, max_order, encoding, cut=False)
+
+
+def _sets(model: ModelOrPath, max_order: int | None, encoding: str | None, *, cut: bool) -> Sets:
     from sojourn.exact.structure import sets
 
-    return _sets(sets.minimal_path_sets, model, max_order, encoding)
-
-
-def _sets(find: Callable[..., Sets], model: ModelOrPath, max_order: int | None, encoding: str | None) -> Sets:
     loaded = as_model(model, encoding)
     with naming(model):
         if not isinstance(loaded, System):
             raise InputError("only a system has cut and path sets")
-        return find(
-            loaded.layout.graph, max_order=None if max_order is None else checks.whole("max_order", max_order)
+        order = None if max_order is None else checks.whole("max_order", max_order)
+        return (sets.minimal_cut_sets if cut else sets.minimal_path_sets)(
+            loaded.layout.graph, max_order=order
         )
 
 

@@ -18,7 +18,6 @@ from sojourn.report.text import printable
 from sojourn.results.base import Result
 from sojourn.results.quantities import Quantities
 from sojourn.results.system import SystemResult
-from sojourn.runtime import checks
 
 _CURVE_ROWS = 1_000_000  # of one table of the components over time
 _BY_COMPONENT = ("components_over_time", "states_over_time", "importance_over_time")
@@ -26,8 +25,6 @@ _BY_COMPONENT = ("components_over_time", "states_over_time", "importance_over_ti
 
 def write_folder(result: Result, folder: FilePath, *, figure_format: str | None) -> list[str]:
     """Write the files, each whole or not at all. Returns what the user should know about them."""
-    if figure_format is not None:
-        checks.choice("figure_format", figure_format, ("png", "svg", "pdf"))
     target = _made(Path(folder))
     result.save(target / "result.json")
     tables, notes = _tables(result)

@@ -1,14 +1,16 @@
-"""What many charts share: the words on their axes, and bands of error."""
+"""What many charts share: the axis of time, and bands of error."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from sojourn.report.charts.colours import GREY
-from sojourn.report.charts.specs import Curve, Pen
+from sojourn.report.charts.colours import GREY, ordered
+from sojourn.report.charts.specs import Curve, Curves, Pen
 from sojourn.report.numbers import plural, singular
 from sojourn.report.text import shorten
 from sojourn.runtime.arrays import Floats, floats
@@ -36,13 +38,25 @@ def band(
     return np.maximum(values - margins, least), np.minimum(values + margins, most)
 
 
-def band_note(curves: Sequence[Curve], *, simulated: bool = True) -> str:
-    """What the bands round the curves mean, if any has one."""
-    if not any(curve.band and curve.y is not None for curve in curves):
-        return ""
-    if simulated:
-        return "Bands are 95% confidence intervals at each time."
-    return "Bands are twice the estimated numerical error."
+def time_chart(result: Any, title: str, axis: str, curves: Sequence[Curve], *notes: str | None) -> Curves:
+    """Curves against the result's time. The note ends with what the bands mean, if a curve has one."""
+    bands = "95% confidence intervals at each time" if result.runs else "twice the estimated numerical error"
+    banded = any(curve.band and curve.y is not None for curve in curves)
+    note = sentences(*notes, f"Bands are {bands}." if banded else None)
+    return Curves(title=title, x_label=time_label(result.unit), y_label=axis, curves=curves, note=note)
+
+
+def stacked(title: str, result: Any, layers: Sequence[tuple[str, Floats]], prefix: str = "") -> Curves:
+    """Probabilities from the worst to the best. If the best takes most of the chart, the axis is cut."""
+    curves = [
+        Curve(prefix + label, result.time, values, Pen(colour), form="area")
+        for (label, values), colour in zip(layers, ordered(len(layers)), strict=True)
+    ]
+    below = float(np.sum([values for _, values in layers[:-1]], axis=0).max(initial=0.0))
+    cut = 0 < below < 0.4
+    note = f"The axis is cut: the top layer ({curves[-1].label}) goes on up to 1." if cut else None
+    chart = time_chart(result, title, "Probability, stacked", curves, note)
+    return replace(chart, y_range=(0.0, 1.3 * below if cut else 1.0))
 
 
 def range_of(others: Floats | Sequence[Floats], time: Floats) -> Curve:

@@ -11,7 +11,7 @@ import numpy as np
 from sojourn.errors import InputError
 from sojourn.model.cascade import Cascade
 from sojourn.report.charts import colours, drawing
-from sojourn.report.charts.axes import Z95, band, band_note, range_of, sentences, time_label
+from sojourn.report.charts.axes import Z95, band, range_of, sentences, time_chart, time_label
 from sojourn.report.charts.specs import Bar, Bars, Curve, Curves, Diagram, Pen
 from sojourn.report.charts.spread import spread_diagram
 from sojourn.report.numbers import number, signed
@@ -64,13 +64,7 @@ def course(result: CascadeResult, key: str) -> Curves:
         raise InputError(f"{key!r} needs a structure{' and a demand' if key == 'unavailability' else ''}")
     axis = "Expected number affected" if key == "expected_affected" else key.replace("_", " ").capitalize()
     curves = [Curve("", result.time, values, Pen(colours.BLUE), band(values, errors))]
-    return Curves(
-        title=f"{axis} over time",
-        x_label=time_label(result.unit),
-        y_label=axis,
-        curves=curves,
-        note=band_note(curves, simulated=bool(result.runs)),
-    )
+    return time_chart(result, f"{axis} over time", axis, curves)
 
 
 def prevention(result: CascadeResult, *, top: int = 12) -> Bars:
@@ -154,6 +148,10 @@ def _course_errors(result: CascadeResult) -> Course:
     return result.error.curves
 
 
+def _probability(result: CascadeResult, label: str, place: int, values: Floats, errors: Floats) -> Curve:
+    return Curve(label, result.time, values, colours.pen(place), band(values, errors, least=0.0, most=1.0))
+
+
 def _distributions(
     result: CascadeResult, title: str, passages: Sequence[tuple[str, Passage]], what: str
 ) -> Curves:
@@ -161,32 +159,14 @@ def _distributions(
         raise InputError(f"this result has no {what}")
     labels = shorten_all([name for name, _ in passages]) if result.targets else [""]
     curves = [
-        Curve(
-            label,
-            result.time,
-            passage.cdf,
-            colours.pen(at),
-            band(passage.cdf, passage.error.cdf, least=0.0, most=1.0),
-        )
+        _probability(result, label, at, passage.cdf, passage.error.cdf)
         for at, (label, (_, passage)) in enumerate(zip(labels[:12], passages, strict=False))
     ]
     chance = passages[0][1].probability
-    limit = (
-        f"It happens at all with probability {number(chance)}."
-        if len(curves) == 1 and chance < 0.9999
-        else None
-    )
-    return Curves(
-        title=title,
-        x_label=time_label(result.unit),
-        y_label="Cumulative probability",
-        curves=curves,
-        note=sentences(
-            limit,
-            band_note(curves, simulated=bool(result.runs)),
-            f"The first 12 of {len(passages)}." if len(passages) > 12 else None,
-        ),
-    )
+    limit = len(curves) == 1 and chance < 0.9999
+    notes = [f"It happens at all with probability {number(chance)}."] if limit else []
+    notes += [f"The first 12 of {len(passages)}."] if len(passages) > 12 else []
+    return time_chart(result, title, "Cumulative probability", curves, *notes)
 
 
 def _by_object(result: CascadeResult, named: Named, top: int, title: str, axis: str) -> Curves:
@@ -196,22 +176,7 @@ def _by_object(result: CascadeResult, named: Named, top: int, title: str, axis: 
     places = ranked if len(ranked) > len(colours.PALETTE) else list(result.objects)
     labels = dict(zip(result.objects, shorten_all(result.objects), strict=True))
     count = checks.whole("top", top) + (len(ranked) == top + 1)
-    curves = [
-        Curve(
-            labels[name],
-            result.time,
-            named[name][0],
-            colours.pen(places.index(name)),
-            band(*named[name], least=0.0, most=1.0),
-        )
-        for name in ranked[:count]
-    ]
+    curves = [_probability(result, labels[name], places.index(name), *named[name]) for name in ranked[:count]]
     if rest := [named[name][0] for name in ranked[count:]]:
         curves.append(range_of(rest, result.time))
-    return Curves(
-        title=title,
-        x_label=time_label(result.unit),
-        y_label=axis,
-        curves=curves,
-        note=band_note(curves, simulated=bool(result.runs)),
-    )
+    return time_chart(result, title, axis, curves)

@@ -10,21 +10,19 @@ from sojourn.errors import unknown
 from sojourn.model.cascade import Cascade
 from sojourn.model.component import Component
 from sojourn.model.system import System
-from sojourn.report.charts import cascade, component_model, structure
+from sojourn.report.charts.cascade import network
+from sojourn.report.charts.component_model import graph, graph_in_system, trend, trend_in_system
 from sojourn.report.charts.specs import Chart
+from sojourn.report.charts.structure import of_system
 from sojourn.report.kinds import kind_of
 from sojourn.results.base import Result
 
 Maker = Callable[..., Chart]
 
 _OF_MODELS: dict[type, dict[str, Maker]] = {
-    System: {
-        "structure": structure.of_system,
-        "trend": component_model.trend_in_system,
-        "graph": component_model.graph_in_system,
-    },
-    Component: {"graph": component_model.graph, "trend": component_model.trend},
-    Cascade: {"network": cascade.network},
+    System: {"structure": of_system, "trend": trend_in_system, "graph": graph_in_system},
+    Component: {"graph": graph, "trend": trend},
+    Cascade: {"network": network},
 }
 
 
@@ -32,10 +30,7 @@ def describe(thing: Any, kind: str | None = None, **options: Any) -> Chart:
     """One chart of a model or a result; by default the first of its kinds."""
     makers = kinds(thing)
     if kind is not None and kind not in makers:
-        error = unknown("kind of figure", kind, makers)
-        if error.remedy and error.remedy.startswith("Choose"):
-            error.remedy = f"Choose from {', '.join(map(repr, makers))}."
-        raise error
+        raise unknown("kind of figure", kind, makers, most=len(makers))
     make = makers[kind or next(iter(makers))]
     allowed = list(inspect.signature(make).parameters)[1:]
     for option in options:

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from sojourn.errors import unknown
 from sojourn.report.charts import colours
-from sojourn.report.charts.axes import Z95, band, band_note, sentences, time_label
+from sojourn.report.charts.axes import Z95, band, sentences, time_chart
 from sojourn.report.charts.specs import Bar, Bars, Curve, Curves, Mark, Pen
 from sojourn.report.findings.compare import baseline_then_best, best_index, short_labels, varied_number
 from sojourn.report.measures import quantity_label
@@ -91,16 +91,8 @@ def over_time(result: Comparison, *, quantity: str | None = None) -> Curves:
         limits = {} if key == "mean" else {"least": 0.0, "most": 1.0}
         errors = band(variant.curves[key], variant.curve_errors[key], **limits)
         curves.append(Curve(labels[at], variant.time, variant.curves[key], _pen(result, at), errors))
-    return Curves(
-        title=f"{quantity_label(key)} over time",
-        x_label=time_label(result.unit),
-        y_label=quantity_label(key),
-        curves=curves,
-        note=sentences(
-            band_note(curves),
-            _left_out(result, len(curves)),
-        ),
-    )
+    name = quantity_label(key)
+    return time_chart(result, f"{name} over time", name, curves, _left_out(result, len(curves)))
 
 
 def _quantity(result: Comparison, quantity: str | None) -> str:

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from sojourn.report.charts import colours
-from sojourn.report.charts.axes import Z95, band, band_note, range_of, sentences, time_label
+from sojourn.report.charts.axes import band, range_of, sentences, stacked, time_chart
 from sojourn.report.charts.selection import ComponentSelection
 from sojourn.report.charts.specs import Bar, Bars, Curve, Curves, Mark, Pen
-from sojourn.report.charts.stacks import stacked
 from sojourn.report.measures import MEASURES
 from sojourn.report.numbers import duration, number
 from sojourn.report.text import shorten_all
@@ -32,14 +32,8 @@ def means(result: SystemResult, *, components: Sequence[str] | None = None, top:
     if highest is not None and (highest > 0).all() and np.ptp(highest[[*shown, *rest]]) > 0:
         values, errors = values / highest[:, None], errors / highest[:, None]
         axis = "Mean, as a share of the best"
-    curves = _curves(selection, shown, rest, values, errors, least=-np.inf)
-    return Curves(
-        title="Mean value of the components",
-        x_label=time_label(result.unit),
-        y_label=axis,
-        curves=curves,
-        note=band_note(curves, simulated=bool(result.runs)),
-    )
+    curves = _curves(selection, shown, rest, values, errors, -np.inf)
+    return time_chart(result, "Mean value of the components", axis, curves)
 
 
 def states(result: SystemResult, *, component: str | None = None) -> Curves:
@@ -73,17 +67,12 @@ def importance(
     changes = [change for change in result.lead_changes if change.measure == measure]
     index = {name: unit for unit, name in enumerate(result.state_names)}
     ranked = selection.ranked(result.average.importance[measure])
-    once_first = {
-        int(selection.representatives[index[name]]) for c in changes for name in (c.before, c.after)
-    }
     # Whoever has held the lead is shown, however low its average.
-    picked = set(
-        sorted(ranked, key=lambda unit: unit not in once_first and unit != ranked[0])[
-            : checks.whole("top", top)
-        ]
-    )
+    leaders = [index[name] for change in changes for name in (change.before, change.after)]
+    always = {ranked[0], *selection.representatives[leaders].tolist()}
+    picked = set(sorted(ranked, key=lambda unit: unit not in always)[: checks.whole("top", top)])
     shown, rest = selection.choose([unit for unit in ranked if unit in picked], components, top)
-    curves = _curves(selection, shown, rest, values, result.curve_errors.importance[measure], least=0.0)
+    curves = _curves(selection, shown, rest, values, result.curve_errors.importance[measure], 0.0)
     marks = [
         Mark(
             change.time,
@@ -100,14 +89,8 @@ def importance(
         rings = f"Rings mark {first}{len(changes):,} changes of lead."
     else:
         rings = f"Rings mark where {' and where '.join(mark.text for mark in marks)}." if marks else ""
-    return Curves(
-        title=f"Importance over time: {measure}",
-        x_label=time_label(result.unit),
-        y_label=MEASURES[measure].axis,
-        curves=curves,
-        marks=marks,
-        note=sentences(rings, band_note(curves, simulated=bool(result.runs))),
-    )
+    chart = time_chart(result, f"Importance over time: {measure}", MEASURES[measure].axis, curves, rings)
+    return replace(chart, marks=marks)
 
 
 def ranking(result: SystemResult, *, measure: str = "improvement", top: int = 12) -> Bars:
@@ -116,16 +99,7 @@ def ranking(result: SystemResult, *, measure: str = "improvement", top: int = 12
     selection = ComponentSelection(result)
     values, errors = result.average.importance[measure], result.average_errors.importance[measure]
     shown, rest = selection.choose(selection.ranked(values), None, top)
-    bars = [
-        Bar(
-            label,
-            values[unit],
-            Z95 * errors[unit],
-            number(values[unit], errors[unit]),
-            selection.pen(unit).colour,
-        )
-        for unit, label in shown.items()
-    ]
+    bars = [selection.bar(unit, label, values[unit], errors[unit]) for unit, label in shown.items()]
     if len(rest):
         most = float(np.fmax.reduce(values[rest]))
         label = f"{len(rest):,} others, at most" if len(rest) > 1 else selection.labels[rest[0]]
@@ -145,17 +119,16 @@ def ranking(result: SystemResult, *, measure: str = "improvement", top: int = 12
 
 def _curves(
     selection: ComponentSelection,
-    shown: Mapping[int, str],
+    shown: dict[int, str],
     rest: Ints,
     values: Floats,
     errors: Floats,
-    *,
     least: float,
 ) -> list[Curve]:
     time = selection.result.time
     floor = least if np.fmin.reduce(values, axis=None) >= least else -np.inf
     curves = [
-        Curve(label, time, values[unit], selection.pen(unit), band(values[unit], errors[unit], least=floor))
+        selection.curve(unit, label, values[unit], band(values[unit], errors[unit], least=floor))
         for unit, label in shown.items()
     ]
     if len(rest) == 1:

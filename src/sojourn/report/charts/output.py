@@ -8,10 +8,9 @@ import numpy as np
 
 from sojourn.errors import InputError
 from sojourn.report.charts import colours
-from sojourn.report.charts.axes import Z95, band, band_note, sentences, time_label
+from sojourn.report.charts.axes import Z95, band, sentences, stacked, time_chart
 from sojourn.report.charts.selection import ComponentSelection
 from sojourn.report.charts.specs import Bar, Bars, Curve, Curves, Pen
-from sojourn.report.charts.stacks import stacked
 from sojourn.report.findings.system import cost_label, is_binary, steady_demand
 from sojourn.report.measures import quantity_label
 from sojourn.report.numbers import estimate, number, percent
@@ -47,13 +46,7 @@ def over_time(result: SystemResult, key: str) -> Curves:
         near = np.ptp(values) >= 0.15 * np.ptp(np.concatenate([values, result.demand]))
         if near:  # a distant demand would flatten the curve
             curves.append(Curve("Demand", *_demand(result), Pen(colours.VERMILION, "dashed"), form="steps"))
-    return Curves(
-        title=f"{quantity_label(key)} over time",
-        x_label=time_label(result.unit),
-        y_label=axis,
-        curves=curves,
-        note=band_note(curves, simulated=bool(result.runs)),
-    )
+    return time_chart(result, f"{quantity_label(key)} over time", axis, curves)
 
 
 def _demand(result: SystemResult) -> tuple[Floats, Floats]:
@@ -147,16 +140,9 @@ def first_drop(result: SystemResult) -> Curves:
         shares = floats([int(key[1:]) / 100 for key in known])
         curves.append(Curve(label, floats(list(known.values())), shares, Pen(colours.INK), form="points"))
     coarse = end < len(result.time) and np.count_nonzero(drop.cdf < 0.9) < 6
-    return Curves(
-        title="Time to the first drop below demand",
-        x_label=time_label(result.unit),
-        y_label="Probability of a drop so far",
-        curves=curves,
-        note=sentences(
-            band_note(curves),
-            "The curve is known only at the reported times, which are few here." if coarse else None,
-        ),
-    )
+    note = "The curve is known only at the reported times, which are few here." if coarse else None
+    title = "Time to the first drop below demand"
+    return time_chart(result, title, "Probability of a drop so far", curves, note)
 
 
 def cost(result: SystemResult) -> Bars:

@@ -10,8 +10,10 @@ import numpy as np
 
 from sojourn.errors import InputError, unknown
 from sojourn.report.charts import colours
-from sojourn.report.charts.specs import Pen
+from sojourn.report.charts.axes import Z95
+from sojourn.report.charts.specs import Bar, Curve, Pen
 from sojourn.report.measures import measures_of
+from sojourn.report.numbers import number
 from sojourn.report.text import joined, shorten_all
 from sojourn.results.ranking import order
 from sojourn.results.system import SystemResult
@@ -68,9 +70,8 @@ class ComponentSelection:
     def in_order(self) -> list[int]:
         """All units, family by family as `leading` has them."""
         place = {first: at for at, first in enumerate(self.leading)}
-        return sorted(
-            range(len(self.representatives)), key=lambda unit: place[int(self.representatives[unit])]
-        )
+        places = [place[first] for first in self.representatives.tolist()]
+        return sorted(range(len(places)), key=places.__getitem__)
 
     @cached_property
     def _positions(self) -> dict[int, int]:
@@ -85,6 +86,12 @@ class ComponentSelection:
 
     def pen(self, unit: int) -> Pen:
         return colours.pen(self._positions[int(self.representatives[unit])])
+
+    def curve(self, unit: int, label: str, values: Floats, band: tuple[Floats, Floats] | None) -> Curve:
+        return Curve(label, self.result.time, values, self.pen(unit), band)
+
+    def bar(self, unit: int, label: str, value: float, error: float, *, digits: int = 4) -> Bar:
+        return Bar(label, value, Z95 * error, number(value, error, digits=digits), self.pen(unit).colour)
 
     def family_label(self, first: int) -> str:
         members = [self.labels[unit] for unit in np.flatnonzero(self.representatives == first)]

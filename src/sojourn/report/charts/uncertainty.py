@@ -20,33 +20,16 @@ def bands(result: SystemResult, *, quantity: str = "mean") -> Curves:
     """One of the system's quantities, or an importance measure, with the range of the draws round it."""
     drawn = _drawn(result)
     if quantity in drawn.curves:
-        spread, title = drawn.curves[quantity], quantity_label(quantity)
-        axis = title
-        curves = [
-            Curve(
-                "",
-                result.time,
-                result.curves.system[quantity],
-                Pen(colours.BLUE),
-                (spread.lower, spread.upper),
-            )
-        ]
+        spread, values = drawn.curves[quantity], result.curves.system[quantity]
+        title = axis = quantity_label(quantity)
+        curves = [Curve("", result.time, values, Pen(colours.BLUE), (spread.lower, spread.upper))]
     elif quantity in drawn.importance:
-        selection, title, axis = (
-            ComponentSelection(result),
-            f"Importance ({quantity})",
-            MEASURES[quantity].axis,
-        )
+        title, axis = f"Importance ({quantity})", MEASURES[quantity].axis
+        selection = ComponentSelection(result)
         spreads = {selection.index(name): spread for name, spread in drawn.importance[quantity].items()}
         averages, values = result.average.importance[quantity], result.curves.importance[quantity]
         curves = [
-            Curve(
-                selection.labels[u],
-                result.time,
-                values[u],
-                selection.pen(u),
-                (spreads[u].lower, spreads[u].upper),
-            )
+            selection.curve(u, selection.labels[u], values[u], (spreads[u].lower, spreads[u].upper))
             for u in sorted(spreads, key=lambda unit: -averages[unit])[:_MOST_CURVES]
         ]
     else:
@@ -67,7 +50,7 @@ def ranks_first(result: SystemResult, *, measure: str = "improvement") -> Bars:
     require_measure(result, measure)
     chances = sorted(drawn.first.get(measure, {}).items(), key=lambda entry: -entry[1])
     bars = [
-        Bar(selection.labels[unit], chance, 0.0, number(chance, digits=2), selection.pen(unit).colour)
+        selection.bar(unit, selection.labels[unit], chance, 0.0, digits=2)
         for name, chance in chances[:_MOST_BARS]
         for unit in [selection.index(name)]
     ]

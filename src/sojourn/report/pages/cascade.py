@@ -27,7 +27,7 @@ def page(result: CascadeResult) -> Page:
     if result.state_count:
         facts["States"] = f"{result.state_count:,}"
     facts["Command"] = parts.command(result)
-    return Page(summarize(result), [s for s in sections if s.panels], facts, parts.own_model(result))
+    return Page(summarize(result), sections, facts, parts.own_model(result))
 
 
 def _passages(result: CascadeResult) -> list[Panel]:

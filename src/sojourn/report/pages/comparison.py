@@ -12,19 +12,8 @@ from sojourn.report.command import flags
 from sojourn.report.findings.compare import summarize
 from sojourn.report.measures import quantity_label
 from sojourn.report.numbers import signed
-from sojourn.report.pages.parts import (
-    MOST_ROWS,
-    Alternative,
-    Cell,
-    Choice,
-    Figure,
-    Page,
-    PageTable,
-    Row,
-    Section,
-    cell,
-    model_files,
-)
+from sojourn.report.pages import parts
+from sojourn.report.pages.parts import Alternative, Cell, Choice, Figure, Page, PageTable, Row, Section, cell
 from sojourn.results.comparison import Comparison
 
 _MOST_MODELS = 12
@@ -63,10 +52,10 @@ def page(result: Comparison) -> Page:
     if varies:
         facts["Command"] = _command(result, ["model.yaml"], varied=True)
     elif len(models) == len(result.variants):
-        facts["Command"] = _command(result, model_files(len(models)), varied=False)
+        facts["Command"] = _command(result, parts.model_files(len(models)), varied=False)
     elif first.settings:
         facts["Command"] = _command(result, ["ORIGINAL_FILE"], varied=True)
-    return Page(summary, [section for section in sections if section.panels], facts, models)
+    return Page(summary, sections, facts, models)
 
 
 def _first_gives_all(result: Comparison) -> bool:
@@ -101,35 +90,18 @@ def _curves(result: Comparison) -> list[str]:
 
 
 def _tables(result: Comparison, keys: list[str]) -> list[PageTable]:
-    variants = result.variants[:MOST_ROWS]
+    variants = result.variants[: parts.MOST_ROWS]
     header = ["Design", *(quantity_label(key, result.unit) for key in keys)]
     marks = dict.fromkeys(result.tied, " (tied)") | {result.best: " (best)"}
-    values: list[Row] = [
-        [
-            v.label + marks.get(v.label, ""),
-            *(cell(v.values[key].value, v.values[key].error, digits=5) for key in keys),
-        ]
-        for v in variants
-    ]
-    differences: list[Row] = [
-        [
-            v.label,
-            *(
-                Cell(signed(d.value, d.error, digits=3), d.value)
-                for d in (v.differences[key] for key in keys)
-            ),
-        ]
-        for v in variants[1:]
-    ]
+    values: list[Row] = []
+    differences: list[Row] = []
+    for v in variants:
+        own, changes = ([each[key] for key in keys] for each in (v.values, v.differences))
+        values.append([v.label + marks.get(v.label, ""), *(cell(e.value, e.error, digits=5) for e in own)])
+        differences.append([v.label, *(Cell(signed(d.value, d.error, digits=3), d.value) for d in changes)])
     note = "A difference of less than twice its error may be chance." if result.runs else ""
+    title, total = f"Differences from {variants[0].label}", len(result.variants)
     return [
-        PageTable("values", "Values", header, values, len(result.variants)),
-        PageTable(
-            "differences",
-            f"Differences from {variants[0].label}",
-            header,
-            differences,
-            len(result.variants) - 1,
-            note,
-        ),
+        PageTable("values", "Values", header, values, total),
+        PageTable("differences", title, header, differences[1:], total - 1, note),
     ]

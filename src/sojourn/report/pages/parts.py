@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from sojourn.model.fields import settle
 from sojourn.report.charts.specs import Chart
 from sojourn.report.command import flags
 from sojourn.report.numbers import estimate, number
@@ -86,12 +87,15 @@ class Section:
 
 @dataclass(frozen=True)
 class Page:
-    """`facts` and `models` (by a caption) are what reproduces the result."""
+    """`facts` and `models` (by a caption) are what reproduces the result. Empty sections are left out."""
 
     summary: Summary
     sections: Sequence[Section]
     facts: Mapping[str, str]
     models: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        settle(self, sections=[section for section in self.sections if section.panels])
 
     def figures(self) -> Iterator[Figure]:
         for section in self.sections:

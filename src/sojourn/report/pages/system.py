@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 from sojourn.report.charts import component_model, components, output, structure, uncertainty
 from sojourn.report.charts.selection import ComponentSelection
 from sojourn.report.charts.specs import Chart
@@ -11,7 +9,7 @@ from sojourn.report.findings.system import is_binary, summarize_in_full
 from sojourn.report.measures import MEASURES, measures_of
 from sojourn.report.numbers import number
 from sojourn.report.pages import parts, system_tables
-from sojourn.report.pages.parts import Alternative, Choice, Figure, Page, PageTable, Panel, Section
+from sojourn.report.pages.parts import Alternative, Choice, Figure, Page, Panel, Section
 from sojourn.results.system import SystemResult
 
 _MOST_COMPONENTS = 24  # to choose from
@@ -19,19 +17,15 @@ _FILED_COMPONENTS = 3
 
 
 def page(result: SystemResult) -> Page:
+    operations = "Cost and crews" if result.cost and result.crews else "Crews" if result.crews else "Cost"
     sections = [
         Section("What is delivered", _output(result)),
         Section("Which components matter", _importance(result)),
-        Section(
-            "Cost and crews" if result.cost and result.crews else "Crews" if result.crews else "Cost",
-            _operations(result),
-        ),
+        Section(operations, _operations(result)),
         Section("Uncertainty of the fitted parameters", _uncertainty(result)),
         Section("The components", _components(result)),
     ]
-    return Page(
-        summarize_in_full(result), [s for s in sections if s.panels], _facts(result), parts.own_model(result)
-    )
+    return Page(summarize_in_full(result), sections, _facts(result), parts.own_model(result))
 
 
 def _output(result: SystemResult) -> list[Panel]:
@@ -89,15 +83,10 @@ def _uncertainty(result: SystemResult) -> list[Panel]:
     panels.append(system_tables.uncertainty(result, drawn))
     options: list[Alternative] = []
     for measure in filter(drawn.first.get, measures_of(result)):
-        figures = [
-            Figure(uncertainty.ranks_first(result, measure=measure), None if options else "ranks_first")
-        ]
+        charts: dict[str, Chart] = {"ranks_first": uncertainty.ranks_first(result, measure=measure)}
         if drawn.importance.get(measure):
-            figures.append(
-                Figure(
-                    uncertainty.bands(result, quantity=measure), None if options else "uncertainty_importance"
-                )
-            )
+            charts["uncertainty_importance"] = uncertainty.bands(result, quantity=measure)
+        figures = [Figure(chart, None if options else file) for file, chart in charts.items()]
         options.append(Alternative(measure, MEASURES[measure].purpose, figures))
     return [*panels, Choice("uncertain-measure", "Measure of importance", options)] if options else panels
 
@@ -107,27 +96,17 @@ def _components(result: SystemResult) -> list[Panel]:
     units = None if result.model is None else result.model.layout.units
     options = []
     for place, unit in enumerate(selection.leading[:_MOST_COMPONENTS], start=1):
-        kinds: dict[str, Callable[..., Chart]] = {"states": components.states}
-        if units is not None:
-            kinds |= (
-                {"trend": component_model.trend_in_system}
-                if component_model.has_trend(units[names[unit]])
-                else {}
-            )
-            kinds["graph"] = component_model.graph_in_system
-        figures: list[Figure | PageTable] = [
-            Figure(
-                make(result, component=names[unit]),
-                f"component_{place}_{kind}" if place <= _FILED_COMPONENTS else None,
-            )
-            for kind, make in kinds.items()
-        ]
+        name = names[unit]
+        charts: dict[str, Chart] = {"states": components.states(result, component=name)}
+        if units and component_model.has_trend(units[name]):
+            charts["trend"] = component_model.trend_in_system(result, component=name)
+        if units:
+            charts["graph"] = component_model.graph_in_system(result, component=name)
+        filed = place <= _FILED_COMPONENTS
+        figures = [Figure(c, f"component_{place}_{kind}" if filed else None) for kind, c in charts.items()]
         options.append(Alternative(selection.family_label(unit), "", figures))
-    label = (
-        "Component"
-        if len(selection.leading) <= _MOST_COMPONENTS
-        else f"One of the {_MOST_COMPONENTS} leading components"
-    )
+    many = len(selection.leading) > _MOST_COMPONENTS
+    label = f"One of the {_MOST_COMPONENTS} leading components" if many else "Component"
     panels: list[Panel] = [
         Figure(components.means(result), "components"),
         Choice("component", label, options),
