@@ -242,7 +242,9 @@ def _digits(values: Floats | None) -> int:
 
 def _numbers(values: Floats) -> list[float | None]:
     digits = _digits(values)
-    return [float(f"{value:.{digits}g}") if math.isfinite(value) else None for value in values.tolist()]
+    rounded = [float(f"{value:.{digits}g}") if math.isfinite(value) else None for value in values.tolist()]
+    # JSON would write a whole float with ".0", and most times are whole.
+    return [int(v) if v is not None and v.is_integer() and abs(v) < 1e15 else v for v in rounded]
 
 
 def _faint(colour: str, opacity: float) -> str:
