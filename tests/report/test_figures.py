@@ -11,7 +11,7 @@ from support import reported
 import sojourn as sj
 from sojourn.report import plotting
 from sojourn.report.charts.catalogue import describe, kinds
-from sojourn.report.charts.shapes import Curve, Curves, Pen
+from sojourn.report.charts.specs import Curve, Curves, Pen
 from sojourn.report.interactive import plotly_figure
 from sojourn.report.kinds import page_of
 
