@@ -6,7 +6,7 @@ from scipy import integrate, stats
 from support.replay import paths_of, story
 
 import sojourn as sj
-from sojourn.simulation.encoding.operations import encode_fleet
+from sojourn.simulation.encoding.operations import encode_simulator
 from sojourn.simulation.paths import PathSampler, logs_of
 
 RUNS = 40_000
@@ -107,8 +107,8 @@ def test_a_phase_type_stay_that_may_never_end():
 def test_a_law_has_the_same_draws_with_a_table_of_its_own(law):
     system = sj.System({"c": sj.Component(life=law)}, "c", time=1e30)
     whole = [
-        fleet.log["time"][: fleet.logged].copy()
-        for fleet in logs_of(encode_fleet(system.layout).fleet, 1, 0, 5000)
+        sim.log["time"][: sim.logged].copy()
+        for sim in logs_of(encode_simulator(system.layout).sim, 1, 0, 5000)
     ]
     np.testing.assert_allclose(np.concatenate(whole), paths_of(system, 5000).time, rtol=2e-6)
 

@@ -83,11 +83,11 @@ def check_model(model: System | Cascade, settings: Settings) -> ModelCheck:
 
     route = find_route(model.layout, settings, Threads(), silent)
     if route.assembly is None or route.sampled:
-        from sojourn.simulation.encoding.operations import encode_fleet
+        from sojourn.simulation.encoding.operations import encode_simulator
 
         modules = [own.module.units for own in route.sampled.values()]
         for units in modules or [tuple(range(len(model.layout.units)))]:
-            encode_fleet(model.layout, units)  # refuses runs that are sure to have too many events
+            encode_simulator(model.layout, units)  # refuses runs that are sure to have too many events
     contents = f"a system of {counted(len(model.layout.units), 'component')}"
     return ModelCheck(contents, route.method, route.reason, (*model.warnings, *route.warnings))
 

@@ -19,9 +19,9 @@ from sojourn.montecarlo.statistics import RunningMoments
 from sojourn.runtime.arrays import Floats, floats
 from sojourn.runtime.jit.intrinsics import Callback
 from sojourn.runtime.jit.structs import Words
-from sojourn.simulation.encoding.operations import EncodedFleet
+from sojourn.simulation.encoding.operations import EncodedSimulator
 from sojourn.simulation.encoding.tally import out_of_range
-from sojourn.simulation.kernels import circuit as gates
+from sojourn.simulation.kernels import evaluator as gates
 from sojourn.simulation.kernels import tally as columns
 from sojourn.simulation.kernels.replay import replay
 from sojourn.simulation.kernels.tally import Level, Tally
@@ -36,7 +36,7 @@ _LARGEST_SQUARE = 1e280
 class Job:
     """All that the blocks of one simulation share. `asked` are the gates that may have to ask Python."""
 
-    fleet: EncodedFleet
+    encoded: EncodedSimulator
     tally: Tally
     asked: Mapping[int, Gate]
     seed: int
@@ -44,7 +44,7 @@ class Job:
     @cached_property
     def memo(self) -> Words:
         """The outputs of the slow gates. They do not depend on who computed them, so threads share it."""
-        kinds = self.tally.circuit.nodes["kind"]
+        kinds = self.tally.evaluator.nodes["kind"]
         needed = ((kinds > gates.LOOKUP) & (kinds != gates.GIVEN)).any()
         return np.zeros(2 * gates.MEMO_SIZE * needed, np.uint64)
 
@@ -70,16 +70,16 @@ class Block:
         # A callback lives until the next collection of cycles, and must not keep the block's memory so long.
         block = weakref.proxy(self)
         self._callback = Callback(lambda index: block._answer(index))
-        template = job.tally.circuit
+        template = job.tally.evaluator
         address = ctypes.cast(self._callback, ctypes.c_void_p).value
-        self._circuit = template.copy(flows=template.flows.copy(), memo=job.memo, callback=address)
-        self.tally = job.tally.copy(circuit=self._circuit, **_room(job.tally, runs))
+        self._evaluator = template.copy(flows=template.flows.copy(), memo=job.memo, callback=address)
+        self.tally = job.tally.copy(evaluator=self._evaluator, **_room(job.tally, runs))
 
-    def replay(self, fleet: Any, questions: int = _QUESTIONS_PER_CALL) -> bool:
-        """Go on through the fleet's log. False if there is more of it after about so many questions."""
+    def replay(self, sim: Any, questions: int = _QUESTIONS_PER_CALL) -> bool:
+        """Go on through the simulator's log. False if there is more of it after about so many questions."""
         self.tally.pause_at = self.tally.questions + questions
-        finished = replay(self.tally, fleet)
-        if self._circuit.fault:
+        finished = replay(self.tally, sim)
+        if self._evaluator.fault:
             raise self._error or KeyboardInterrupt()
         if self._job.abandoned.is_set():
             raise AbandonedError
@@ -89,8 +89,8 @@ class Block:
         try:
             if self._job.abandoned.is_set():
                 raise AbandonedError
-            node, gate = self._circuit.nodes["start"][index], self._job.asked[index]
-            values = self._circuit.inputs[node : node + len(gate.operands)]
+            node, gate = self._evaluator.nodes["start"][index], self._job.asked[index]
+            values = self._evaluator.inputs[node : node + len(gate.operands)]
             with within(*gate.place):
                 form = gate.form
                 output = (
@@ -101,15 +101,15 @@ class Block:
         except BaseException as error:  # it cannot pass through the kernel
             self._error = error
             return 0.0
-        self._circuit.fault = 0
+        self._evaluator.fault = 0
         return float(output)
 
 
 def run_block(job: Job, runs: range) -> RunSums:
     block, events = Block(job, len(runs)), 0
-    for fleet in logs_of(job.fleet.fleet, job.seed, runs.start, len(runs)):
-        events += fleet.logged
-        while not block.replay(fleet):
+    for sim in logs_of(job.encoded.sim, job.seed, runs.start, len(runs)):
+        events += sim.logged
+        while not block.replay(sim):
             pass
     return _sums(block.tally, runs, events)
 

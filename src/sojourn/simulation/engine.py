@@ -15,7 +15,7 @@ from sojourn.runtime.settings import Settings
 from sojourn.runtime.workers import Threads, Workers
 from sojourn.simulation import unseen
 from sojourn.simulation.blocks import Job, run_block
-from sojourn.simulation.encoding.operations import encode_fleet
+from sojourn.simulation.encoding.operations import encode_simulator
 from sojourn.simulation.encoding.tally import encode_tally
 from sojourn.simulation.histories import Histories
 from sojourn.simulation.pilot import run_pilot
@@ -29,7 +29,7 @@ def simulate(layout: Layout, settings: Settings, workers: Workers, progress: Pro
 
     The result depends on the seed, and not on the workers.
     """
-    encoded = encode_fleet(layout)
+    encoded = encode_simulator(layout)
     tally, sources = encode_tally(layout, encoded, importance=settings.importance, previous=settings.previous)
     gates = {index: layout.graph.gate(node) for index, node in sources.items()}
     job, histories = Job(encoded, tally, gates, settings.seed), Histories(layout, encoded)

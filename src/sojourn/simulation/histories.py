@@ -10,7 +10,7 @@ from sojourn.montecarlo.percentiles import Percentiles
 from sojourn.montecarlo.statistics import share_error, standard_error
 from sojourn.results.base import Estimate
 from sojourn.results.histories import Batches, CostItem, FirstDrop, LifeCycleCost, Total
-from sojourn.simulation.encoding.operations import EncodedFleet
+from sojourn.simulation.encoding.operations import EncodedSimulator
 from sojourn.simulation.encoding.tally import point_edges
 from sojourn.simulation.kernels import tally as columns
 from sojourn.simulation.sums import RunSums
@@ -19,7 +19,7 @@ from sojourn.simulation.sums import RunSums
 class Histories:
     """Takes in each block's outcomes, and at the end reads the rest from the sums of all blocks."""
 
-    def __init__(self, layout: Layout, encoded: EncodedFleet) -> None:
+    def __init__(self, layout: Layout, encoded: EncodedSimulator) -> None:
         self._layout, self._encoded = layout, encoded
         self._delivered, self._cost, self._first_drop = Percentiles(), Percentiles(), Percentiles()
         self._edges = point_edges(layout)

@@ -12,16 +12,16 @@ from sojourn.errors import LimitError
 from sojourn.model.operations.base import TallyKey
 from sojourn.model.system import Layout
 from sojourn.runtime.arrays import Bools, Floats, Ints
-from sojourn.simulation.encoding.operations import Item, encode_fleet, too_many_events
+from sojourn.simulation.encoding.operations import Item, encode_simulator, too_many_events
 from sojourn.simulation.kernels import sampling
-from sojourn.simulation.kernels.fleet import (
+from sojourn.simulation.kernels.simulator import (
     INTO_MAINTENANCE,
     STATE_BITS,
     STATE_MASK,
     THROUGH_MAINTENANCE,
-    Fleet,
     Move,
     Segment,
+    Simulator,
 )
 
 _WINDOW_MOVES = 16_384
@@ -62,21 +62,21 @@ class PathSampler:
     """
 
     def __init__(self, layout: Layout, units: Sequence[int]) -> None:
-        self._encoded = encode_fleet(layout, units)
+        self._encoded = encode_simulator(layout, units)
 
     def sample(self, seed: int, first_run: int, runs: int) -> Paths:
-        encoded, template = self._encoded, self._encoded.fleet
+        encoded, template = self._encoded, self._encoded.sim
         logs, owners, initials = [Move.zeros(0)], [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
-        ledger = np.zeros(template.ledger_size)
-        for fleet in logs_of(template, seed, first_run, runs):
-            count = fleet.segment_count
-            segments = fleet.segments[:count]
-            logs.append(fleet.log[: fleet.logged].copy())
+        accumulators = np.zeros(template.accumulator_count)
+        for sim in logs_of(template, seed, first_run, runs):
+            count = sim.segment_count
+            segments = sim.segments[:count]
+            logs.append(sim.log[: sim.logged].copy())
             owners.append(np.repeat(segments["run"] - first_run, np.diff(segments["stop"], prepend=0)))
-            initials.append(
-                fleet.initials.reshape(fleet.most_segments, -1)[:count][segments["opens"]].ravel()
-            )
-            ledger += fleet.ledgers.reshape(fleet.most_segments, -1)[:count][segments["closes"]].sum(axis=0)
+            initials.append(sim.initials.reshape(sim.most_segments, -1)[:count][segments["opens"]].ravel())
+            accumulators += sim.segment_accumulators.reshape(sim.most_segments, -1)[:count][
+                segments["closes"]
+            ].sum(axis=0)
         log = np.concatenate(logs)
         previous, state = np.divmod(
             np.concatenate(initials).reshape(-1, template.unit_count), template.units["size"]
@@ -90,15 +90,15 @@ class PathSampler:
             state=(log["state"] & STATE_MASK) - template.units["first"][log["unit"]],
             planned=log["state"] >> STATE_BITS >= INTO_MAINTENANCE,
             instant=log["state"] >> STATE_BITS == THROUGH_MAINTENANCE,
-            costs=dict(zip(encoded.items, ledger.tolist(), strict=False)),
-            tallies=dict(zip(encoded.tallies, ledger[len(encoded.items) :].tolist(), strict=True)),
+            costs=dict(zip(encoded.items, accumulators.tolist(), strict=False)),
+            tallies=dict(zip(encoded.tallies, accumulators[len(encoded.items) :].tolist(), strict=True)),
         )
 
 
-def logs_of(template: Fleet, seed: int, first_run: int, runs: int) -> Iterator[Fleet]:
-    """A copy of the fleet, again and again with the next moves of these runs in its log."""
-    segments = max(1, min(1_024, 4 * _WINDOW_MOVES // (template.unit_count + template.ledger_size)))
-    fleet = template.copy(
+def logs_of(template: Simulator, seed: int, first_run: int, runs: int) -> Iterator[Simulator]:
+    """A copy of the simulator, again and again with the next moves of these runs in its log."""
+    segments = max(1, min(1_024, 4 * _WINDOW_MOVES // (template.unit_count + template.accumulator_count)))
+    sim = template.copy(
         seed=np.random.SeedSequence(seed).generate_state(1, np.uint64)[0],
         run=first_run,
         stop_run=first_run + runs,
@@ -107,38 +107,38 @@ def logs_of(template: Fleet, seed: int, first_run: int, runs: int) -> Iterator[F
         most_segments=segments,
         segments=Segment.zeros(segments),
         initials=np.zeros(segments * template.unit_count, np.int64),
-        ledgers=np.zeros(segments * template.ledger_size),
+        segment_accumulators=np.zeros(segments * template.accumulator_count),
     )
-    _make_room(fleet, 2 * fleet.window_moves)
-    while fleet.run < fleet.stop_run:
-        finished = sampling.sample(fleet)
-        _refuse_endless_run(fleet)
-        yield fleet
-        if not finished and fleet.staged + fleet.tied_count >= fleet.capacity:
-            if fleet.capacity >= _MOST_STAGED:
-                span = f"between the times {fleet.window_start:.6g} and {fleet.window_end:.6g}"
+    _make_room(sim, 2 * sim.window_moves)
+    while sim.run < sim.stop_run:
+        finished = sampling.sample(sim)
+        _refuse_endless_run(sim)
+        yield sim
+        if not finished and sim.staged + sim.tied_count >= sim.capacity:
+            if sim.capacity >= _MOST_STAGED:
+                span = f"between the times {sim.window_start:.6g} and {sim.window_end:.6g}"
                 raise LimitError(
                     f"a run has a burst of events {span}, above the limit of {_MOST_STAGED:,} at once",
                     remedy="Look for a trend that explodes there, or for stays that are nearly always 0.",
                 )
-            _make_room(fleet, 2 * fleet.capacity)
+            _make_room(sim, 2 * sim.capacity)
 
 
-def _refuse_endless_run(fleet: Fleet) -> None:
-    steps = fleet.steps + fleet.staged
+def _refuse_endless_run(sim: Simulator) -> None:
+    steps = sim.steps + sim.staged
     if steps > limits.EVENTS_PER_RUN:
         raise too_many_events("a run has more events than can be simulated")
-    if steps > _TELLING_STEPS and fleet.in_run:
-        projected = steps * fleet.horizon / fleet.window_end
+    if steps > _TELLING_STEPS and sim.in_run:
+        projected = steps * sim.horizon / sim.window_end
         if projected > _HOPELESS * limits.EVENTS_PER_RUN:
             raise too_many_events(
-                f"at the pace up to time {fleet.window_end:.3g}, a run has {projected:.2g} events"
+                f"at the pace up to time {sim.window_end:.3g}, a run has {projected:.2g} events"
             )
 
 
-def _make_room(fleet: Fleet, capacity: int) -> None:
+def _make_room(sim: Simulator, capacity: int) -> None:
     staging = Move.zeros(capacity)
-    staging[: fleet.staged] = fleet.staging[: fleet.staged]
-    fleet.capacity, fleet.staging = capacity, staging
-    fleet.log = Move.zeros(capacity + fleet.window_moves)
-    fleet.buckets = np.zeros(2 * capacity, np.int32)
+    staging[: sim.staged] = sim.staging[: sim.staged]
+    sim.capacity, sim.staging = capacity, staging
+    sim.log = Move.zeros(capacity + sim.window_moves)
+    sim.buckets = np.zeros(2 * capacity, np.int32)

@@ -79,7 +79,7 @@ def _trial_events(job: Job) -> tuple[int, float]:
     """The number of runs tried, and their mean number of events."""
     events = 0
     for run in range(_MOST_RUNS):
-        events += sum(fleet.logged for fleet in logs_of(job.fleet.fleet, _SEED, run, 1))
+        events += sum(sim.logged for sim in logs_of(job.encoded.sim, _SEED, run, 1))
         if events >= _ENOUGH_EVENTS:
             break
     return run + 1, events / (run + 1)
@@ -89,8 +89,8 @@ def _trial_questions(job: Job, runs: int, strata: int, allowed: float) -> float:
     """The mean number of questions in a run, or ∞ once they pass what is allowed."""
     block = Block(job, runs)
     block.tally.strata = strata
-    for fleet in logs_of(job.fleet.fleet, _SEED, 0, runs):
-        while not block.replay(fleet):
+    for sim in logs_of(job.encoded.sim, _SEED, 0, runs):
+        while not block.replay(sim):
             if block.tally.questions > allowed * runs:
                 return math.inf
     return block.tally.questions / runs

@@ -83,7 +83,7 @@ class CommonCauseGroup(Operation):
 
     @property
     def reason(self) -> str:
-        return f"is struck by {self.label!r}"
+        return f"shares the common cause {self.label!r}"
 
     @classmethod
     def warnings(cls, operations: Sequence[Self], context: Context) -> Iterator[str]:

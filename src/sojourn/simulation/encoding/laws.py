@@ -27,7 +27,7 @@ _LEAST_ACCEPTANCE = 0.02  # of drawing again until a stay outlasts what is used;
 _MOST_JUMPS = 1_000  # in a mean walk through phases; above it, a table serves
 
 
-class LawBook:
+class DistributionTables:
     """Collects the laws of a model. Each is entered once, and then known by its index.
 
     Only a law of exactly a built-in class has a sampler of its own: a subclass may mean something else.

@@ -22,10 +22,10 @@ from sojourn.model.operations.standby import StandbyGroup
 from sojourn.model.system import Layout
 from sojourn.runtime.arrays import Floats
 from sojourn.runtime.jit.structs import Row
-from sojourn.simulation.encoding.laws import Entry, LawBook
+from sojourn.simulation.encoding.laws import DistributionTables, Entry
 from sojourn.simulation.encoding.units import UnitTables, least_moves, stream_key
-from sojourn.simulation.kernels import fleet as rows
-from sojourn.simulation.kernels.fleet import NONE, Fleet
+from sojourn.simulation.kernels import simulator as rows
+from sojourn.simulation.kernels.simulator import NONE, Simulator
 
 Item = tuple[str, str]
 """The kind and the name of a `CostItem`."""
@@ -34,7 +34,7 @@ _OWN_TABLES = 16  # more would crowd the cache
 
 # The operations' tables. Each row of those with a kind of timer has one, and at one instant they act in turn.
 _TABLES: Mapping[str, tuple[type[Row], int | None]] = {
-    "causes": (rows.Cause, rows.CAUSE_STRIKES),
+    "causes": (rows.Cause, rows.CAUSE_OCCURS),
     "dues": (rows.Due, rows.MAINTENANCE_DUE),
     "groups": (rows.Group, rows.HANDOVER),
     "crews": (rows.Crew, rows.DISPATCH),
@@ -44,16 +44,16 @@ _TABLES: Mapping[str, tuple[type[Row], int | None]] = {
 
 
 @dataclass(frozen=True)
-class EncodedFleet:
-    """A fleet with no room for moves yet. Its ledger holds the `items`, and then the `tallies`."""
+class EncodedSimulator:
+    """A simulator with no room for moves yet. Its accumulators hold the `items`, and then the `tallies`."""
 
-    fleet: Fleet
+    sim: Simulator
     items: tuple[Item, ...]
     tallies: tuple[TallyKey, ...]
 
 
-def encode_fleet(layout: Layout, units: Sequence[int] | None = None) -> EncodedFleet:
-    """The fleet of these units, which must include all that they are tied to; or of the whole system."""
+def encode_simulator(layout: Layout, units: Sequence[int] | None = None) -> EncodedSimulator:
+    """The simulator of these units, which must include all that they are tied to; or of the whole system."""
     encoder, operations = _Encoder(layout, units), layout.operations
     if units is not None:
         acting = {index for unit in units for index in layout.acting_on.get(unit, ())}
@@ -80,8 +80,8 @@ class _Encoder:
         chosen = range(len(layout.units)) if units is None else [int(unit) for unit in units]
         self.layout, self.member = layout, dict(sorted((unit, index) for index, unit in enumerate(chosen)))
         names = [layout.graph.names[unit] for unit in chosen]
-        book = LawBook(own_tables=_OWN_TABLES if units is None else 0)
-        self.tables = UnitTables(names, [layout.units[name] for name in names], layout.time.end, book)
+        dists = DistributionTables(own_tables=_OWN_TABLES if units is None else 0)
+        self.tables = UnitTables(names, [layout.units[name] for name in names], layout.time.end, dists)
         self.parts: dict[str, list[Entry]] = defaultdict(list)
         self.members: list[int] = []
         self._items: dict[Item, int] = {}
@@ -99,19 +99,19 @@ class _Encoder:
         if operation.tallies:
             self._tallied.append((operation, row))
 
-    def finish(self) -> EncodedFleet:
+    def finish(self) -> EncodedSimulator:
         self._refuse_too_many_events()
         tables, parts, timers, tallies = self.tables, self.parts, self._timers(), list[TallyKey]()
         for operation, row in self._tallied:
             row["tallies"] = len(self._items) + len(tallies)
             tallies += [(*operation.item, name) for name in operation.tallies]
-        ledger = np.zeros(len(self._items) + len(tallies))
-        ledger[list(self._standing)] = np.multiply(
+        accumulators = np.zeros(len(self._items) + len(tallies))
+        accumulators[list(self._standing)] = np.multiply(
             list(self._standing.values()), self.layout.discounted_time()
         )
         leaves = 1 << max(len(timers) - 1, 1).bit_length() if timers else 0
-        fleet = Fleet(
-            book=tables.book.finish(),
+        sim = Simulator(
+            dists=tables.dists.finish(),
             horizon=self.layout.time.end,
             discount_rate=self.layout.cost.discount_rate,
             units=tables.units,
@@ -127,11 +127,11 @@ class _Encoder:
             leaves=leaves,
             times=np.zeros(2 * leaves),
             winners=np.arange(-leaves, leaves),
-            ledger=ledger.copy(),
-            opening_ledger=ledger,
-            ledger_size=len(ledger),
+            accumulators=accumulators.copy(),
+            initial_accumulators=accumulators,
+            accumulator_count=len(accumulators),
         )
-        return EncodedFleet(fleet, tuple(self._items), tuple(tallies))
+        return EncodedSimulator(sim, tuple(self._items), tuple(tallies))
 
     def _price_states(self) -> None:
         tables = self.tables
@@ -156,10 +156,10 @@ class _Encoder:
             due for due in self.parts["dues"] if not due["by_age"] or due["every"] < SAME_INSTANT * horizon
         ]
         dues = sum(max(horizon - due["first"], 0.0) / due["every"] for due in sure)
-        strikes = sum(horizon * cause["rate"] for cause in self.parts["causes"])
-        if (total := counts.sum() + dues + strikes) > limits.EVENTS_PER_RUN:
+        causes = sum(horizon * cause["rate"] for cause in self.parts["causes"])
+        if (total := counts.sum() + dues + causes) > limits.EVENTS_PER_RUN:
             sources = {repr(tables.names[counts.argmax()]): counts.sum(), "maintenance": dues}
-            sources["common causes"] = strikes
+            sources["common causes"] = causes
             busiest = max(sources, key=sources.__getitem__)
             raise too_many_events(f"a run would have {total:.2g} events or more, the most from {busiest}")
 
@@ -205,7 +205,7 @@ def _due(tables: UnitTables, plan: MaintenancePlan, index: int) -> Entry:
         "renews": plan.renews,
         "first": max(plan.first_date - plan.by_age * tables.components[index].elapsed, 0.0),
         "every": plan.interval,
-        "law": tables.book.duration(plan.duration),
+        "law": tables.dists.duration(plan.duration),
         "kept": 1 - plan.spec.reset_age,
         "key": stream_key("maintenance", plan.label, tables.names[index]),
         "per_time": (plan.cost or Cost()).per_time,
@@ -225,7 +225,7 @@ def _add_crews(encoder: _Encoder, crews: Sequence[CrewPool]) -> None:
         entry = {
             "size": min(crew.spec.size, len(crew.units)),
             "ample": crew.ample,
-            "mobilisation": NONE if crew.delay is None else tables.book.duration(crew.delay),
+            "mobilisation": NONE if crew.delay is None else tables.dists.duration(crew.delay),
             "key": stream_key("crew", crew.label),
             "queues_start": len(queues),
             "queues_stop": len(queues) + len(calls),
@@ -262,7 +262,7 @@ def _add_standby(encoder: _Encoder, groups: Sequence[StandbyGroup]) -> None:
             failures = _first_failures(tables.components[index])
             for row, weights in zip(tables.states_of(index), failures, strict=True):
                 if weights.any():
-                    row["failed_start"] = tables.book.choice(weights)
+                    row["failed_start"] = tables.dists.choice(weights)
 
 
 def _first_failures(component: Component) -> Floats:

@@ -1,4 +1,4 @@
-"""A structure's graph as the circuit that the kernels keep up to date."""
+"""A structure's graph as the evaluator that the kernels keep up to date."""
 
 from __future__ import annotations
 
@@ -15,8 +15,8 @@ from sojourn.runtime.arrays import Floats, Ints, floats
 from sojourn.simulation.encoding.laws import Entry
 from sojourn.simulation.encoding.modules import Module, tabulated_modules
 from sojourn.simulation.encoding.units import stream_key
-from sojourn.simulation.kernels import circuit as kinds
-from sojourn.simulation.kernels.circuit import FAN_IN, SHARED, Circuit, Node
+from sojourn.simulation.kernels import evaluator as kinds
+from sojourn.simulation.kernels.evaluator import FAN_IN, SHARED, Evaluator, Node
 from sojourn.simulation.kernels.flow import Flows, Net, Pipe, Vertex
 
 _FOLDS: Mapping[type, tuple[int, float]] = {
@@ -30,13 +30,13 @@ _FOLDS: Mapping[type, tuple[int, float]] = {
 
 @dataclass(frozen=True)
 class EncodedStructure:
-    """`signals[unit][code]` is what the circuit takes for each of the unit's distinct values.
+    """`signals[unit][code]` is what the evaluator takes for each of the unit's distinct values.
 
     `bits` are the units' places in sets of them, and `sources` the graph's node for each gate that may
     have to ask Python.
     """
 
-    circuit: Circuit
+    evaluator: Evaluator
     signals: Sequence[Floats]
     bits: Ints
     sources: Mapping[int, int]
@@ -134,7 +134,7 @@ class _Builder:
         root, count = self.placed[self.graph.root], len(self.nodes)
         self._link()
         bits = self._bits(root)
-        circuit = Circuit(
+        evaluator = Evaluator(
             watchers=np.zeros(self._place_watchers(bits), np.uint64),
             nodes=Node.table(self.nodes),
             node_count=count,
@@ -151,7 +151,7 @@ class _Builder:
             changed_nodes=np.zeros(count, np.int64),
             former_values=np.zeros(count),
         )
-        return EncodedStructure(circuit, self.signals, bits, self.sources)
+        return EncodedStructure(evaluator, self.signals, bits, self.sources)
 
     def _link(self) -> None:
         start = 0

@@ -1,4 +1,4 @@
-"""The tally of a system with no runs in it yet: its calendar, its circuit, and its units' values."""
+"""The tally of a system with no runs in it yet: its calendar, its evaluator, and its units' values."""
 
 from __future__ import annotations
 
@@ -15,11 +15,11 @@ from sojourn.model.component import Component
 from sojourn.model.system import Layout
 from sojourn.runtime.arrays import Floats, Ints, floats
 from sojourn.simulation.encoding.laws import Entry
-from sojourn.simulation.encoding.operations import EncodedFleet
+from sojourn.simulation.encoding.operations import EncodedSimulator
 from sojourn.simulation.encoding.structure import encode_structure
 from sojourn.simulation.encoding.units import stream_key
 from sojourn.simulation.kernels import tally
-from sojourn.simulation.kernels.tally import Calendar, Condition, Part, Ruler, Step, Tally
+from sojourn.simulation.kernels.tally import Calendar, Condition, Part, SortedTimes, Step, Tally
 
 _MOST_LEVELS = 10_000
 _MOST_LEVEL_POINTS = 4_000_000  # levels times reporting times
@@ -30,14 +30,14 @@ _MOST_JOINT_POINTS = 500_000
 
 
 def encode_tally(
-    layout: Layout, encoded: EncodedFleet, *, importance: bool, previous: str
+    layout: Layout, encoded: EncodedSimulator, *, importance: bool, previous: str
 ) -> tuple[Tally, Mapping[int, int]]:
-    """The tally, and the graph's node for each gate of its circuit that may have to ask Python."""
-    units, book = list(layout.units.values()), _Weights(reversed_chain=previous == "reversed")
+    """The tally, and the graph's node for each gate of its evaluator that may have to ask Python."""
+    units, dists = list(layout.units.values()), _Weights(reversed_chain=previous == "reversed")
     if 0 < layout.time.end * max(map(abs, layout.graph.bounds[layout.graph.root])) < _LEAST_TOTAL:
         raise out_of_range("small")
     kinds = {id(unit): unit for unit in units}
-    known = {key: book.conditions(unit) for key, unit in kinds.items()}
+    known = {key: dists.conditions(unit) for key, unit in kinds.items()}
     levels, states = zip(*(known[id(unit)] for unit in units), strict=True)
     usual = [
         rows[unit.chain.start.index(max(unit.chain.start))] for unit, rows in zip(units, states, strict=True)
@@ -45,17 +45,17 @@ def encode_tally(
     structure = encode_structure(layout.graph, levels, [row["code"] for row in usual])
     parts, signals = Part.zeros(len(units)), np.concatenate(structure.signals)
     parts["bit"], parts["codes"] = structure.bits, [len(values) for values in levels]
-    parts["states"] = encoded.fleet.units["size"]
+    parts["states"] = encoded.sim.units["size"]
     parts["signals"] = np.cumsum(parts["codes"]) - parts["codes"]
     conditions = Condition.table(row for rows in states for row in rows)
     conditions["signal"] = signals[np.repeat(parts["signals"], parts["states"]) + conditions["code"]]
-    states_at = tally.SYSTEM_TOTALS + encoded.fleet.ledger_size
+    states_at = tally.SYSTEM_TOTALS + encoded.sim.accumulator_count
     importance_at = states_at + len(conditions) + len(units)
     total_count = importance_at + importance * tally.UNIT_TOTALS * len(units)
     empty = Tally(
         joint_count=_number_joint_states(layout, encoded, conditions, previous) if importance else 0,
         calendar=_calendar(layout),
-        circuit=structure.circuit,
+        evaluator=structure.evaluator,
         slack=layout.graph.slack[layout.graph.root],
         conditions=conditions,
         state_count=len(conditions),
@@ -63,9 +63,9 @@ def encode_tally(
         part_count=len(units),
         part_of_bit=np.argsort(structure.bits),
         signals=signals,
-        weights=book.weights,
+        weights=dists.weights,
         importance=importance,
-        reversed=book.reversed_chain,
+        reversed=dists.reversed_chain,
         cost_items=len(encoded.items),
         time=-1.0,
         total_count=total_count,
@@ -86,12 +86,12 @@ def out_of_range(size: str) -> LimitError:
     )
 
 
-def _number_joint_states(layout: Layout, encoded: EncodedFleet, conditions: Any, previous: str) -> int:
+def _number_joint_states(layout: Layout, encoded: EncodedSimulator, conditions: Any, previous: str) -> int:
     """Give the states their digits and return the number of joint states, or 0 if there are too many."""
     count, most = 1, min(_MOST_JOINT_STATES, _MOST_JOINT_POINTS // len(layout.time.grid))
     if len(layout.units) > _MOST_JOINT_UNITS:
         return 0
-    for unit, row in zip(layout.units.values(), encoded.fleet.units, strict=True):  # type: ignore[call-overload]
+    for unit, row in zip(layout.units.values(), encoded.sim.units, strict=True):  # type: ignore[call-overload]
         size, own = unit.chain.size, conditions[row["first"] : row["first"] + row["size"]]
         possible = (unit.chain.transition > 0) | (unit.chain.initial_joint > 0)
         # The previous state is a part of the joint state, unless the present one tells it.
@@ -135,7 +135,7 @@ class _Weights:
         return len(self.weights) - len(weights)
 
 
-def _partners(layout: Layout, encoded: EncodedFleet, importance_at: int, count: int) -> Ints:
+def _partners(layout: Layout, encoded: EncodedSimulator, importance_at: int, count: int) -> Ints:
     """For each total, the one that it is divided by in a ratio."""
     partners = np.full(count, tally.FAILURES)
     partners[tally.DOWN_TIME] = tally.OUTAGES
@@ -165,11 +165,11 @@ def _calendar(layout: Layout) -> Calendar:
     steps["higher"][:-1] = _next_higher(levels.tolist())
     steps["point"] = np.searchsorted(edges, steps["start"])
     return Calendar(
-        points=_ruler(edges, horizon, even=layout.time.at is None),
+        points=_sorted_times(edges, horizon, even=layout.time.at is None),
         point_count=len(edges),
         horizon=horizon,
         same_instant=SAME_INSTANT,
-        changes=_ruler(starts[1:] * (1 - SAME_INSTANT), horizon),
+        changes=_sorted_times(starts[1:] * (1 - SAME_INSTANT), horizon),
         steps=steps,
         highest_threshold=steps["threshold"][:-1].max(),
         per_shortfall=layout.cost.per_shortfall,
@@ -187,9 +187,9 @@ def _next_higher(levels: list[float]) -> list[int]:
     return higher
 
 
-def _ruler(edges: Floats, horizon: float, *, even: bool = False) -> Ruler:
+def _sorted_times(edges: Floats, horizon: float, *, even: bool = False) -> SortedTimes:
     cells = 2 * len(edges) + 1
     guide = np.searchsorted(edges, np.arange(cells + 2) * (horizon / cells) * (1 - SAME_INSTANT))
-    return Ruler(
+    return SortedTimes(
         edges=np.append(edges, math.inf), guide=guide, scale=cells / horizon, even=even and 1 / edges[1]
     )

@@ -1,4 +1,4 @@
-"""Units and their states as the rows of a fleet."""
+"""Units and their states as the rows of a simulator."""
 
 from __future__ import annotations
 
@@ -13,8 +13,8 @@ import numpy as np
 from sojourn.model.chain import Chain, Stay
 from sojourn.model.component import Component
 from sojourn.runtime.arrays import Floats
-from sojourn.simulation.encoding.laws import Entry, LawBook
-from sojourn.simulation.kernels.fleet import NONE, State, Tie, Unit
+from sojourn.simulation.encoding.laws import DistributionTables, Entry
+from sojourn.simulation.kernels.simulator import NONE, State, Tie, Unit
 
 
 def stream_key(*names: str) -> int:
@@ -26,9 +26,9 @@ class UnitTables:
     """The tables of some units, to which operations and prices are then added."""
 
     def __init__(
-        self, names: Sequence[str], components: Sequence[Component], horizon: float, book: LawBook
+        self, names: Sequence[str], components: Sequence[Component], horizon: float, dists: DistributionTables
     ) -> None:
-        self.names, self.components, self.book = names, components, book
+        self.names, self.components, self.dists = names, components, dists
         self._horizon = horizon
         self._openings: dict[Any, int] = {}
         self._choices: dict[tuple[float, ...], Entry] = {}
@@ -64,29 +64,29 @@ class UnitTables:
         return unit, states
 
     def _state(self, chain: Chain, stay: Stay, opens: bool) -> Entry:
-        law = self.book.duration(stay.duration)
+        law = self.dists.duration(stay.duration)
         row: Entry = {"law": law, "opening_law": law, "slowness": 1.0, "local": stay.local}
         if speed := stay.speed:
             row["slowness"] = 1 / speed
         elif stay.trend is not None:
-            row["trend"] = self.book.trend(stay.trend, 1.001 * (chain.age + self._horizon))
+            row["trend"] = self.dists.trend(stay.trend, 1.001 * (chain.age + self._horizon))
         if opens and chain.in_equilibrium and not stay.endless:
-            row["opening_law"] = self.book.duration(stay.duration, residual=True)
+            row["opening_law"] = self.dists.duration(stay.duration, residual=True)
         elif opens and chain.elapsed:
-            row["opening_law"] = self.book.duration(stay.duration, used=stay.used(chain.age, chain.elapsed))
+            row["opening_law"] = self.dists.duration(stay.duration, used=stay.used(chain.age, chain.elapsed))
         return row
 
     def _next(self, row: tuple[float, ...]) -> Entry:
         if row not in self._choices:
             targets = [state for state, probability in enumerate(row) if probability > 0]
             self._choices[row] = {"next": targets[0] if len(targets) == 1 else NONE}
-            self._choices[row]["choice"] = self.book.choice(row)
+            self._choices[row]["choice"] = self.dists.choice(row)
         return self._choices[row]
 
     def _opening(self, chain: Chain) -> int:
         key = id(chain) if chain.in_equilibrium else (chain.rows, chain.start)
         if key not in self._openings:
-            self._openings[key] = self.book.choice(_opening_joint(chain).ravel().tolist())
+            self._openings[key] = self.dists.choice(_opening_joint(chain).ravel().tolist())
         return self._openings[key]
 
 

@@ -13,7 +13,7 @@ import math
 from sojourn.runtime.jit.intrinsics import lowest_bit, prefetch
 from sojourn.runtime.jit.routines import inlined, routine
 from sojourn.runtime.jit.structs import Word
-from sojourn.simulation.kernels.circuit import output_if
+from sojourn.simulation.kernels.evaluator import output_if
 from sojourn.simulation.kernels.output import differ
 from sojourn.simulation.kernels.tally import (
     DIAGNOSIS,
@@ -54,7 +54,7 @@ def _clock_at(tally: Tally, time: float) -> float:
 @inlined
 def note_move(tally: Tally, index: int, left: int) -> None:
     """The unit has come to its present state from the state `left`."""
-    part, circuit = tally.parts[index], tally.circuit
+    part, evaluator = tally.parts[index], tally.evaluator
     condition, down_time = tally.conditions[part.state], tally.totals[DOWN_TIME]
     part.behind = condition.backward if tally.reversed else tally.conditions[left].itself
     tally.totals[tally.importance_at + UNIT_TOTALS * index + DIAGNOSIS] += tally.degraded[index] * (
@@ -66,21 +66,21 @@ def note_move(tally: Tally, index: int, left: int) -> None:
         tally.joint, part.digit = tally.joint + digit - part.digit, digit
         return
     word = part.bit >> 6
-    circuit.unsettled[word] |= Word(1) << Word(part.bit & 63)
-    circuit.low_unsettled = min(circuit.low_unsettled, word)
-    circuit.high_unsettled = max(circuit.high_unsettled, word)
+    evaluator.unsettled[word] |= Word(1) << Word(part.bit & 63)
+    evaluator.low_unsettled = min(evaluator.low_unsettled, word)
+    evaluator.high_unsettled = max(evaluator.high_unsettled, word)
 
 
 @routine
 def _settle(tally: Tally) -> None:
-    circuit = tally.circuit
-    for word in range(circuit.low_unsettled, circuit.high_unsettled + 1):
-        bits = circuit.unsettled[word]
-        circuit.unsettled[word] = Word(0)
+    evaluator = tally.evaluator
+    for word in range(evaluator.low_unsettled, evaluator.high_unsettled + 1):
+        bits = evaluator.unsettled[word]
+        evaluator.unsettled[word] = Word(0)
         while bits:
             _reassess(tally, tally.part_of_bit[64 * word + lowest_bit(bits)])
             bits &= bits - Word(1)
-    circuit.low_unsettled, circuit.high_unsettled = tally.part_count, -1
+    evaluator.low_unsettled, evaluator.high_unsettled = tally.part_count, -1
 
 
 @inlined
@@ -94,7 +94,7 @@ def _reassess(tally: Tally, index: int) -> None:
         code = other + (other >= condition.code)
         forward, backward = tally.weights[condition.forward + code], tally.weights[part.behind + code]
         if forward + backward > 0 or code == best:
-            output = output_if(tally.circuit, index, tally.signals[part.signals + code], part.bit)
+            output = output_if(tally.evaluator, index, tally.signals[part.signals + code], part.bit)
             if output != tally.output and differ(tally, output, tally.output):
                 change, part.matters = output - tally.output, True
                 ahead, ahead_impact = ahead + forward, ahead_impact + forward * abs(change)
@@ -171,10 +171,10 @@ def _stay_in_joint_state(tally: Tally, end: float, end_point: int) -> None:
 
 @routine
 def _learn_joint_state(tally: Tally) -> None:
-    circuit = tally.circuit
+    evaluator = tally.evaluator
     tally.joint_known[tally.joint] = 1
-    circuit.unsettled[0] = Word(2**tally.part_count - 1)
-    circuit.low_unsettled = circuit.high_unsettled = 0
+    evaluator.unsettled[0] = Word(2**tally.part_count - 1)
+    evaluator.low_unsettled = evaluator.high_unsettled = 0
     _settle(tally)  # the clock stands still, so this adds nothing to the totals
     tally.deferred_count = 0
     for index in range(tally.part_count):

@@ -94,32 +94,32 @@ def first_above(values: Floats, low: int, high: int, x: float) -> int:
 
 
 @routine
-def choose(book: Laws, choice: int, word: Word) -> int:
-    last = book.outcomes[choice] - 1
-    outcome: int = book.outcomes[first_above(book.cumulative, choice + 1, last, uniform(word))]
+def choose(dists: Laws, choice: int, word: Word) -> int:
+    last = dists.outcomes[choice] - 1
+    outcome: int = dists.outcomes[first_above(dists.cumulative, choice + 1, last, uniform(word))]
     return outcome
 
 
 @inlined
-def draw(book: Laws, index: int, word: Word) -> float:
-    law = book.laws[index]
+def draw(dists: Laws, index: int, word: Word) -> float:
+    law = dists.laws[index]
     if law.kind > LOG_QUANTILE:
-        return _draw_other(book, law, word)
-    x = quantile(book.cubics, law.start, word)
+        return _draw_other(dists, law, word)
+    x = quantile(dists.cubics, law.start, word)
     return law.scale * (x if law.kind == QUANTILE else exp2(law.shape * x))
 
 
 @inlined
-def exponential(book: Laws, word: Word) -> float:
-    return quantile(book.cubics, variates.EXPONENTIAL_TABLE, word)
+def exponential(dists: Laws, word: Word) -> float:
+    return quantile(dists.cubics, variates.EXPONENTIAL_TABLE, word)
 
 
 @routine
-def draw_rest(book: Laws, index: int, word: Word) -> float:
+def draw_rest(dists: Laws, index: int, word: Word) -> float:
     """A draw from a law that may be that of a stay under way."""
-    law = book.laws[index]
+    law = dists.laws[index]
     while True:
-        length = draw(book, index, word)
+        length = draw(dists, index, word)
         if law.spread:
             return length * uniform(branch(word, variates.SPREAD))
         if law.used == 0 or length > law.used:
@@ -128,49 +128,49 @@ def draw_rest(book: Laws, index: int, word: Word) -> float:
 
 
 @routine
-def _draw_other(book: Laws, law: Law, word: Word) -> float:
+def _draw_other(dists: Laws, law: Law, word: Word) -> float:
     if law.kind == FIXED:
         return law.scale
     if law.kind == GAMMA:
-        x = gamma(book.cubics, law.shape, word)
+        x = gamma(dists.cubics, law.shape, word)
         return law.scale * (x if law.power == 1 else math.pow(x, law.power))
     if law.kind == PHASES:
-        return _walk(book, law.start, word)
+        return _walk(dists, law.start, word)
     u = uniform(word)
     if law.kind == TRIANGULAR:
         share = math.sqrt(u * law.shape) if u < law.shape else 1 - math.sqrt((1 - u) * (1 - law.shape))
         return law.low + law.scale * share
-    knot = first_above(book.knot_y, law.start + 1, law.stop - 1, u) - 1
-    length: float = book.knot_x[knot] + (u - book.knot_y[knot]) * book.knot_slope[knot]
+    knot = first_above(dists.knot_y, law.start + 1, law.stop - 1, u) - 1
+    length: float = dists.knot_x[knot] + (u - dists.knot_y[knot]) * dists.knot_slope[knot]
     return length
 
 
 @routine
-def _walk(book: Laws, choice: int, word: Word) -> float:
+def _walk(dists: Laws, choice: int, word: Word) -> float:
     length = 0.0
     while length < math.inf:
-        phase = choose(book, choice, word)
+        phase = choose(dists, choice, word)
         if phase < 0:
             break
-        length += book.phases[phase].mean * exponential(book, branch(word, variates.HOLD))
-        choice, word = book.phases[phase].choice, branch(word, variates.JUMP)
+        length += dists.phases[phase].mean * exponential(dists, branch(word, variates.HOLD))
+        choice, word = dists.phases[phase].choice, branch(word, variates.JUMP)
     return length
 
 
 @routine
-def cumulative_and_rate(book: Laws, trend: int, t: float) -> tuple[float, float]:
+def cumulative_and_rate(dists: Laws, trend: int, t: float) -> tuple[float, float]:
     """Λ(t) and λ(t). The rate is NaN at 0 for a power law."""
     total, rate = 0.0, 0.0
-    for index in range(trend, book.terms[trend].last + 1):
-        term = book.terms[index]
-        amount, speed = _term_at(book, term, t)
+    for index in range(trend, dists.terms[trend].last + 1):
+        term = dists.terms[index]
+        amount, speed = _term_at(dists, term, t)
         total += term.weight * amount
         rate += term.weight * speed
     return total, rate
 
 
 @inlined
-def _term_at(book: Laws, term: Term, t: float) -> tuple[float, float]:
+def _term_at(dists: Laws, term: Term, t: float) -> tuple[float, float]:
     if term.kind == POWER:
         amount = math.exp(term.a * math.log(t / term.b))
         return amount, term.a * amount / t
@@ -184,34 +184,34 @@ def _term_at(book: Laws, term: Term, t: float) -> tuple[float, float]:
     if term.kind == SEASONAL:
         angle = 2 * term.b * (t - term.c)
         return t + term.a * (math.sin(angle) - term.d) / (2 * term.b), 1 + term.a * math.cos(angle)
-    period, whole = book.knot_x[term.stop - 1], book.knot_y[term.stop - 1]
+    period, whole = dists.knot_x[term.stop - 1], dists.knot_y[term.stop - 1]
     cycles = (t // period) if term.a else 0.0
     t = max(t - cycles * period, 0.0)
-    knot = first_above(book.knot_x, term.start + 1, term.stop - 1, t) - 1
-    slope = book.knot_slope[knot]
-    return cycles * whole + book.knot_y[knot] + slope * (t - book.knot_x[knot]), slope
+    knot = first_above(dists.knot_x, term.start + 1, term.stop - 1, t) - 1
+    slope = dists.knot_slope[knot]
+    return cycles * whole + dists.knot_y[knot] + slope * (t - dists.knot_x[knot]), slope
 
 
 @routine
-def stay_length(book: Laws, trend: int, clock: float, amount: float, limit: float) -> float:
+def stay_length(dists: Laws, trend: int, clock: float, amount: float, limit: float) -> float:
     """Λ⁻¹(Λ(clock) + amount) − clock. It may be given as ∞ where the clock would pass `limit`."""
     if amount <= 0:
         return 0.0
     if amount == math.inf:
         return math.inf
-    start, rate = cumulative_and_rate(book, trend, clock)
+    start, rate = cumulative_and_rate(dists, trend, clock)
     if not start < math.inf:
         return 0.0
-    term = book.terms[trend]
+    term = dists.terms[trend]
     if term.last == trend and term.kind != SEASONAL:
-        end = _term_inverse(book, term, (start + amount) / term.weight)
+        end = _term_inverse(dists, term, (start + amount) / term.weight)
     else:
-        end = _solve(book, trend, start + amount, clock, clock + amount / rate, limit)
+        end = _solve(dists, trend, start + amount, clock, clock + amount / rate, limit)
     return max(end - clock, 0.0)
 
 
 @routine
-def _term_inverse(book: Laws, term: Term, u: float) -> float:
+def _term_inverse(dists: Laws, term: Term, u: float) -> float:
     if term.kind == POWER:
         return term.b * math.exp(math.log(u) / term.a)
     if term.kind == LOG_LINEAR:
@@ -222,22 +222,22 @@ def _term_inverse(book: Laws, term: Term, u: float) -> float:
     if term.kind == LINEAR:
         square = term.a * term.a + 2 * term.b * u
         return term.c + 2 * u / (term.a + math.sqrt(square)) if square >= 0 else math.inf
-    period, whole = book.knot_x[term.stop - 1], book.knot_y[term.stop - 1]
+    period, whole = dists.knot_x[term.stop - 1], dists.knot_y[term.stop - 1]
     # A level stretch is passed only by more than rounding.
-    short = u * (1 - book.same_instant)
+    short = u * (1 - dists.same_instant)
     cycles = (short // whole) if term.a else 0.0
-    knot = first_above(book.knot_y, term.start + 1, term.stop - 1, short - cycles * whole) - 1
-    time: float = book.knot_x[knot] + (u - cycles * whole - book.knot_y[knot]) / book.knot_slope[knot]
+    knot = first_above(dists.knot_y, term.start + 1, term.stop - 1, short - cycles * whole) - 1
+    time: float = dists.knot_x[knot] + (u - cycles * whole - dists.knot_y[knot]) / dists.knot_slope[knot]
     return cycles * period + time if time < math.inf else math.inf
 
 
 @routine
-def _solve(book: Laws, trend: int, target: float, clock: float, guess: float, limit: float) -> float:
+def _solve(dists: Laws, trend: int, target: float, clock: float, guess: float, limit: float) -> float:
     """The first time that Λ reaches the target, by Newton's method within a bracket."""
     low, high, step = clock, math.inf, math.inf
     t = guess if low < guess < limit else limit
     for _ in range(_MOST_ITERATIONS):
-        total, rate = cumulative_and_rate(book, trend, t)
+        total, rate = cumulative_and_rate(dists, trend, t)
         if not total < target:
             high = t
         elif t >= limit:

@@ -24,7 +24,7 @@ from sojourn.simulation.kernels.tally import (
 
 @inlined
 def differ(tally: Tally, a: float, b: float) -> bool:
-    return abs(a - b) > tally.circuit.rounding * max(abs(a), abs(b)) + tally.slack
+    return abs(a - b) > tally.evaluator.rounding * max(abs(a), abs(b)) + tally.slack
 
 
 @routine

@@ -6,16 +6,7 @@ import math
 
 from sojourn.runtime.jit.intrinsics import prefetch
 from sojourn.runtime.jit.routines import entry, inlined, routine
-from sojourn.simulation.kernels.circuit import assign, build
-from sojourn.simulation.kernels.fleet import (
-    INTO_MAINTENANCE,
-    OUT_OF_MAINTENANCE,
-    STATE_BITS,
-    STATE_MASK,
-    THROUGH_MAINTENANCE,
-    Fleet,
-    Segment,
-)
+from sojourn.simulation.kernels.evaluator import assign, build
 from sojourn.simulation.kernels.importance import close_importance, note_move, pass_importance
 from sojourn.simulation.kernels.output import (
     change_output,
@@ -23,6 +14,15 @@ from sojourn.simulation.kernels.output import (
     close_output,
     meet_demand,
     open_output,
+)
+from sojourn.simulation.kernels.simulator import (
+    INTO_MAINTENANCE,
+    OUT_OF_MAINTENANCE,
+    STATE_BITS,
+    STATE_MASK,
+    THROUGH_MAINTENANCE,
+    Segment,
+    Simulator,
 )
 from sojourn.simulation.kernels.tally import COST, FIRST_DROP, SHORTFALL_COST, SYSTEM_TOTALS, Tally, locate
 from sojourn.simulation.kernels.variates import branch, mix, uniform
@@ -32,27 +32,27 @@ _NEAR_CELLS = 8_192  # as many as stay in the cache by themselves
 
 
 @entry
-def replay(tally: Tally, fleet: Fleet) -> bool:
+def replay(tally: Tally, sim: Simulator) -> bool:
     """False if it paused, after `pause_at` questions about units, and is to be called again."""
     if not tally.built:
-        build(tally.circuit)
-        tally.built, tally.reference = 1, tally.circuit.nodes[tally.circuit.root].value
-    while tally.segment < fleet.segment_count and not tally.circuit.fault:
-        segment = fleet.segments[tally.segment]
+        build(tally.evaluator)
+        tally.built, tally.reference = 1, tally.evaluator.nodes[tally.evaluator.root].value
+    while tally.segment < sim.segment_count and not tally.evaluator.fault:
+        segment = sim.segments[tally.segment]
         if segment.opens and tally.time < 0:
-            _open_run(tally, fleet, segment)
-        if not _replay_moves(tally, fleet, segment.stop):
+            _open_run(tally, sim, segment)
+        if not _replay_moves(tally, sim, segment.stop):
             return False
         if segment.closes:
-            _close_run(tally, fleet)
+            _close_run(tally, sim)
         tally.segment += 1
     tally.segment, tally.cursor = 0, 0
     return True
 
 
 @routine
-def _replay_moves(tally: Tally, fleet: Fleet, stop: int) -> bool:
-    circuit, root = tally.circuit, tally.circuit.nodes[tally.circuit.root]
+def _replay_moves(tally: Tally, sim: Simulator, stop: int) -> bool:
+    evaluator, root = tally.evaluator, tally.evaluator.nodes[tally.evaluator.root]
     states_at, state_count, importance = tally.states_at, tally.state_count, tally.importance
     far = state_count * tally.calendar.point_count > _NEAR_CELLS
     earlier, later = 1 - tally.calendar.same_instant, 1 + tally.calendar.same_instant
@@ -60,10 +60,10 @@ def _replay_moves(tally: Tally, fleet: Fleet, stop: int) -> bool:
         if importance and tally.questions > tally.pause_at:
             tally.cursor = at
             return False
-        time, index, state = fleet.log[at].time, int(fleet.log[at].unit), int(fleet.log[at].state)
+        time, index, state = sim.log[at].time, int(sim.log[at].unit), int(sim.log[at].state)
         kind, state = state >> STATE_BITS, state & STATE_MASK
         if far:
-            coming = fleet.log[min(at + _LOOK_AHEAD, stop - 1)]
+            coming = sim.log[min(at + _LOOK_AHEAD, stop - 1)]
             row = locate(tally.calendar.points, coming.time) * state_count
             prefetch(tally.state_curves, row + (coming.state & STATE_MASK))
         point = locate(tally.calendar.points, time)
@@ -77,9 +77,9 @@ def _replay_moves(tally: Tally, fleet: Fleet, stop: int) -> bool:
         part.state, part.since = state, time
         if importance:
             if kind == THROUGH_MAINTENANCE:
-                left = fleet.ties[index].maintenance
+                left = sim.ties[index].maintenance
             note_move(tally, index, left)
-        assign(circuit, index, tally.conditions[state].signal)
+        assign(evaluator, index, tally.conditions[state].signal)
         if root.value != tally.output:
             change_output(tally, root.value, index, kind >= INTO_MAINTENANCE)
     tally.cursor = stop
@@ -97,23 +97,23 @@ def _pass_time(tally: Tally, end: float, end_point: int, stepped: float) -> None
 
 
 @routine
-def _open_run(tally: Tally, fleet: Fleet, segment: Segment) -> None:
+def _open_run(tally: Tally, sim: Simulator, segment: Segment) -> None:
     tally.time, tally.point, tally.clock, tally.stepped = 0.0, 0, 0.0, 0.0
-    tally.strata_shift = uniform(mix(tally.strata_key ^ branch(fleet.seed, segment.run)))
+    tally.strata_shift = uniform(mix(tally.strata_key ^ branch(sim.seed, segment.run)))
     tally.totals[FIRST_DROP] = math.inf
     for index in range(tally.part_count):
-        unit, part = fleet.units[index], tally.parts[index]
-        previous, state = divmod(fleet.initials[tally.segment * tally.part_count + index], unit.size)
+        unit, part = sim.units[index], tally.parts[index]
+        previous, state = divmod(sim.initials[tally.segment * tally.part_count + index], unit.size)
         part.state, part.since = unit.first + state, 0.0
         tally.state_curves[part.state] += 1
         if tally.importance:
             note_move(tally, index, unit.first + previous)
-        assign(tally.circuit, index, tally.conditions[part.state].signal)
-    open_output(tally, tally.circuit.nodes[tally.circuit.root].value)
+        assign(tally.evaluator, index, tally.conditions[part.state].signal)
+    open_output(tally, tally.evaluator.nodes[tally.evaluator.root].value)
 
 
 @routine
-def _close_run(tally: Tally, fleet: Fleet) -> None:
+def _close_run(tally: Tally, sim: Simulator) -> None:
     totals, horizon, end_point = tally.totals, tally.calendar.horizon, tally.calendar.point_count
     _pass_time(tally, horizon, end_point, horizon)
     close_output(tally, horizon, end_point)
@@ -121,13 +121,13 @@ def _close_run(tally: Tally, fleet: Fleet) -> None:
     if tally.importance:
         close_importance(tally)
     for index in range(tally.part_count):
-        unit, part = fleet.units[index], tally.parts[index]
+        unit, part = sim.units[index], tally.parts[index]
         totals[tally.states_at + part.state] += horizon - part.since
         for state in range(unit.first, unit.first + unit.size):
             totals[tally.means_at + index] += tally.conditions[state].value * totals[tally.states_at + state]
     totals[COST] = totals[SHORTFALL_COST]
-    for item in range(fleet.ledger_size):
-        totals[SYSTEM_TOTALS + item] = fleet.ledgers[tally.segment * fleet.ledger_size + item]
+    for item in range(sim.accumulator_count):
+        totals[SYSTEM_TOTALS + item] = sim.segment_accumulators[tally.segment * sim.accumulator_count + item]
         totals[COST] += totals[SYSTEM_TOTALS + item] if item < tally.cost_items else 0.0
     for total in range(SYSTEM_TOTALS):
         tally.outcomes[tally.runs * SYSTEM_TOTALS + total] = totals[total]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from sojourn.runtime.jit.routines import inlined, routine
-from sojourn.simulation.kernels.fleet import Fleet, Move
+from sojourn.simulation.kernels.simulator import Move, Simulator
 
 _SHIFTS_PER_MOVE = 16
 
@@ -14,37 +14,37 @@ def _copy(source: Move, target: Move) -> None:
 
 
 @routine
-def sort_into_log(fleet: Fleet) -> None:
+def sort_into_log(sim: Simulator) -> None:
     """Takes linear time where the moves are spread over the window, and n log n where they bunch."""
-    _deal_into_buckets(fleet)
-    if not _insertion_sort(fleet):
-        _merge_sort(fleet)
-    fleet.logged += fleet.staged
+    _deal_into_buckets(sim)
+    if not _insertion_sort(sim):
+        _merge_sort(sim)
+    sim.logged += sim.staged
 
 
 @inlined
-def _deal_into_buckets(fleet: Fleet) -> None:
-    count, origin, buckets = fleet.staged, fleet.window_start, fleet.buckets
+def _deal_into_buckets(sim: Simulator) -> None:
+    count, origin, buckets = sim.staged, sim.window_start, sim.buckets
     last = 2 * count - 1
-    scale = last / (fleet.window_end - origin)
+    scale = last / (sim.window_end - origin)
     for bucket in range(last + 1):
         buckets[bucket] = 0
     for at in range(count):
-        buckets[int((fleet.staging[at].time - origin) * scale)] += 1
-    filled = fleet.logged
+        buckets[int((sim.staging[at].time - origin) * scale)] += 1
+    filled = sim.logged
     for bucket in range(last + 1):
         buckets[bucket], filled = filled, filled + buckets[bucket]
     for at in range(count):
-        bucket = int((fleet.staging[at].time - origin) * scale)
-        _copy(fleet.staging[at], fleet.log[buckets[bucket]])
+        bucket = int((sim.staging[at].time - origin) * scale)
+        _copy(sim.staging[at], sim.log[buckets[bucket]])
         buckets[bucket] += 1
 
 
 @inlined
-def _insertion_sort(fleet: Fleet) -> bool:
+def _insertion_sort(sim: Simulator) -> bool:
     """False if it was given up as too slow."""
-    log, start, budget = fleet.log, fleet.logged, _SHIFTS_PER_MOVE * fleet.staged
-    for at in range(start + 1, start + fleet.staged):
+    log, start, budget = sim.log, sim.logged, _SHIFTS_PER_MOVE * sim.staged
+    for at in range(start + 1, start + sim.staged):
         time = log[at].time
         if log[at - 1].time > time:
             unit, state, gap = log[at].unit, log[at].state, at
@@ -59,11 +59,11 @@ def _insertion_sort(fleet: Fleet) -> bool:
 
 
 @routine
-def _merge_sort(fleet: Fleet) -> None:
-    log, spare, end = fleet.log, fleet.staging, fleet.logged + fleet.staged
+def _merge_sort(sim: Simulator) -> None:
+    log, spare, end = sim.log, sim.staging, sim.logged + sim.staged
     width = 1
-    while width < fleet.staged:
-        start = fleet.logged
+    while width < sim.staged:
+        start = sim.logged
         while start + width < end:
             for at in range(width):
                 _copy(log[start + at], spare[at])

@@ -11,7 +11,7 @@ import math
 from sojourn.runtime.arrays import Floats, Ints
 from sojourn.runtime.jit.routines import inlined
 from sojourn.runtime.jit.structs import Counts, Row, Rows, Small, Struct, Word
-from sojourn.simulation.kernels.circuit import Circuit
+from sojourn.simulation.kernels.evaluator import Evaluator
 
 # A run's totals begin with these. OUTPUT is counted from the tally's `reference`.
 OUTPUT, DOWN_TIME, SHORTFALL, FAILURES, PLANNED, OUTAGES, SHORTFALL_COST, COST, FIRST_DROP = range(9)
@@ -24,7 +24,7 @@ OUTPUT_CURVES = 5
 MOST_DEFERRED = 16
 
 
-class Ruler(Struct):
+class SortedTimes(Struct):
     """Increasing `edges` that end with ∞, and a guide to them by evenly spaced times."""
 
     edges: Floats
@@ -34,13 +34,13 @@ class Ruler(Struct):
 
 
 @inlined
-def locate(ruler: Ruler, time: float) -> int:
+def locate(times: SortedTimes, time: float) -> int:
     """The number of edges below a time within the horizon."""
-    if ruler.even > 0:
-        return math.ceil(time * ruler.even)
-    index = int(ruler.guide[int(time * ruler.scale)])
-    index += int(ruler.edges[index] < time)
-    while ruler.edges[index] < time:
+    if times.even > 0:
+        return math.ceil(time * times.even)
+    index = int(times.guide[int(time * times.scale)])
+    index += int(times.edges[index] < time)
+    while times.edges[index] < time:
         index += 1
     return index
 
@@ -56,11 +56,11 @@ class Step(Row):
 
 
 class Calendar(Struct):
-    points: Ruler
+    points: SortedTimes
     point_count: int
     horizon: float
     same_instant: float
-    changes: Ruler
+    changes: SortedTimes
     steps: Rows[Step]
     highest_threshold: float
     per_shortfall: float
@@ -115,7 +115,7 @@ class Level(Row):
 
 class Tally(Struct):
     calendar: Calendar
-    circuit: Circuit
+    evaluator: Evaluator
     slack: float
     conditions: Rows[Condition]
     state_count: int
@@ -140,7 +140,7 @@ class Tally(Struct):
     stepped: float  # the steps of the demand up to this time are taken
     clock: float
     strata_shift: float
-    # A run's totals: the system's, the ledger, the time in each state, units' means, and importance.
+    # A run's totals: the system's, the accumulators, the time in each state, units' means, and importance.
     totals: Floats
     total_count: int
     states_at: int

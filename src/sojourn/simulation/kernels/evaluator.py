@@ -52,7 +52,7 @@ class Node(Row):
     next_pending: int
 
 
-class Circuit(Struct):
+class Evaluator(Struct):
     nodes: Rows[Node]
     node_count: int
     root: int
@@ -78,12 +78,12 @@ class Circuit(Struct):
 
 
 @inlined
-def _fold(circuit: Circuit, kind: int, position: int, value: float) -> float:
+def _fold(evaluator: Evaluator, kind: int, position: int, value: float) -> float:
     """The gate's output with `value` at this position. The order of the operations is the same for each."""
     other, third, fourth = (
-        circuit.inputs[position ^ 1],
-        circuit.inputs[position ^ 2],
-        circuit.inputs[position ^ 3],
+        evaluator.inputs[position ^ 1],
+        evaluator.inputs[position ^ 2],
+        evaluator.inputs[position ^ 3],
     )
     if kind == LEAST:
         return _least(value, _least(other, _least(third, fourth)))
@@ -107,193 +107,195 @@ def _greatest(a: float, b: float) -> float:
 
 
 @inlined
-def assign(circuit: Circuit, index: int, value: float) -> None:
+def assign(evaluator: Evaluator, index: int, value: float) -> None:
     """Give a unit a new value, and follow the change as far as it goes."""
-    node = circuit.nodes[index]
+    node = evaluator.nodes[index]
     while value != node.value:
         former = node.value
-        if node.parent < 0 or circuit.nodes[node.parent].kind > LOOKUP:
+        if node.parent < 0 or evaluator.nodes[node.parent].kind > LOOKUP:
             if node.parent == NO_PARENT:
                 node.value = value
             else:
-                _spread(circuit, index, value, -1)
+                _spread(evaluator, index, value, -1)
             return
         index, position, node.value = node.parent, node.position, value
-        node = circuit.nodes[index]
+        node = evaluator.nodes[index]
         if node.watched:
-            _alert(circuit, node)
+            _alert(evaluator, node)
         if node.kind == LOOKUP:
             node.index += value - former
-            value = circuit.entries[node.detail + int(node.index)]
+            value = evaluator.entries[node.detail + int(node.index)]
         else:
-            circuit.inputs[position] = value
-            value = _fold(circuit, node.kind, position, value)
+            evaluator.inputs[position] = value
+            value = _fold(evaluator, node.kind, position, value)
 
 
 @inlined
-def output_if(circuit: Circuit, index: int, value: float, bit: int) -> float:
+def output_if(evaluator: Evaluator, index: int, value: float, bit: int) -> float:
     """The output if a unit had this value. `bit` is the unit's place in the sets of watchers."""
-    node = circuit.nodes[index]
+    node = evaluator.nodes[index]
     while value != node.value:
         if node.parent < 0:
             if node.parent == SHARED:
-                return _spread(circuit, index, value, bit)
-            if index == circuit.root:
+                return _spread(evaluator, index, value, bit)
+            if index == evaluator.root:
                 return value
             break
-        gate = circuit.nodes[node.parent]
-        _watch(circuit, gate, bit)
+        gate = evaluator.nodes[node.parent]
+        _watch(evaluator, gate, bit)
         if gate.kind < LOOKUP:
-            value = _fold(circuit, gate.kind, node.position, value)
+            value = _fold(evaluator, gate.kind, node.position, value)
         elif gate.kind == LOOKUP:
-            value = circuit.entries[gate.detail + int(gate.index + (value - node.value))]
+            value = evaluator.entries[gate.detail + int(gate.index + (value - node.value))]
         else:
-            value = _keyed_if(circuit, node.parent, node.position, value)
+            value = _keyed_if(evaluator, node.parent, node.position, value)
         index, node = node.parent, gate
-    return circuit.nodes[circuit.root].value
+    return evaluator.nodes[evaluator.root].value
 
 
 @inlined
-def _watch(circuit: Circuit, gate: Node, bit: int) -> None:
+def _watch(evaluator: Evaluator, gate: Node, bit: int) -> None:
     gate.watched = True
-    circuit.watchers[gate.watchers + (bit >> 6)] |= Word(1) << Word(bit & 63)
+    evaluator.watchers[gate.watchers + (bit >> 6)] |= Word(1) << Word(bit & 63)
 
 
 @inlined
-def _alert(circuit: Circuit, gate: Node) -> None:
+def _alert(evaluator: Evaluator, gate: Node) -> None:
     gate.watched = False
-    circuit.low_unsettled = min(circuit.low_unsettled, gate.low_word)
-    circuit.high_unsettled = max(circuit.high_unsettled, gate.high_word)
+    evaluator.low_unsettled = min(evaluator.low_unsettled, gate.low_word)
+    evaluator.high_unsettled = max(evaluator.high_unsettled, gate.high_word)
     word = gate.low_word
     while True:
-        circuit.unsettled[word] |= circuit.watchers[gate.watchers + word]
-        circuit.watchers[gate.watchers + word] = Word(0)
+        evaluator.unsettled[word] |= evaluator.watchers[gate.watchers + word]
+        evaluator.watchers[gate.watchers + word] = Word(0)
         if word == gate.high_word:
             return
         word += 1
 
 
 @routine
-def _spread(circuit: Circuit, index: int, value: float, bit: int) -> float:
+def _spread(evaluator: Evaluator, index: int, value: float, bit: int) -> float:
     """Follow a change through the gates in order of depth, and return the output.
 
     With a watcher's `bit` it is only a question, and all is put back.
     """
     changes, waiting, depth = 0, 0, 0
     while True:
-        node = circuit.nodes[index]
+        node = evaluator.nodes[index]
         if value != node.value:
-            circuit.changed_nodes[changes], circuit.former_values[changes] = index, node.value
+            evaluator.changed_nodes[changes], evaluator.former_values[changes] = index, node.value
             changes += 1
-            _set_node(circuit, node, value)
-            waiting += _wake_readers(circuit, node)
+            _set_node(evaluator, node, value)
+            waiting += _wake_readers(evaluator, node)
         if waiting == 0:
             break
-        while circuit.pending[depth] < 0:
+        while evaluator.pending[depth] < 0:
             depth += 1
-        index, waiting = circuit.pending[depth], waiting - 1
-        gate = circuit.nodes[index]
-        circuit.pending[depth], gate.pending = gate.next_pending, False
+        index, waiting = evaluator.pending[depth], waiting - 1
+        gate = evaluator.nodes[index]
+        evaluator.pending[depth], gate.pending = gate.next_pending, False
         if bit >= 0:
-            _watch(circuit, gate, bit)
+            _watch(evaluator, gate, bit)
         elif gate.watched:
-            _alert(circuit, gate)
-        value = _evaluate(circuit, index)
-    output = circuit.nodes[circuit.root].value
+            _alert(evaluator, gate)
+        value = _evaluate(evaluator, index)
+    output = evaluator.nodes[evaluator.root].value
     for change in range(changes if bit >= 0 else 0):
-        _set_node(circuit, circuit.nodes[circuit.changed_nodes[change]], circuit.former_values[change])
+        _set_node(
+            evaluator, evaluator.nodes[evaluator.changed_nodes[change]], evaluator.former_values[change]
+        )
     return output
 
 
 @inlined
-def _wake_readers(circuit: Circuit, node: Node) -> int:
+def _wake_readers(evaluator: Evaluator, node: Node) -> int:
     woken = 0
     for use in range(node.uses_start, node.uses_stop):
-        index = circuit.readers[circuit.uses[use]]
-        gate = circuit.nodes[index]
+        index = evaluator.readers[evaluator.uses[use]]
+        gate = evaluator.nodes[index]
         if not gate.pending:
-            gate.pending, gate.next_pending = True, circuit.pending[gate.depth]
-            circuit.pending[gate.depth] = index
+            gate.pending, gate.next_pending = True, evaluator.pending[gate.depth]
+            evaluator.pending[gate.depth] = index
             woken += 1
     return woken
 
 
 @routine
-def _set_node(circuit: Circuit, node: Node, value: float) -> None:
+def _set_node(evaluator: Evaluator, node: Node, value: float) -> None:
     node.value = value
     for use in range(node.uses_start, node.uses_stop):
-        _set_input(circuit, circuit.uses[use], value)
+        _set_input(evaluator, evaluator.uses[use], value)
 
 
 @routine
-def _set_input(circuit: Circuit, position: int, value: float) -> None:
-    gate = circuit.nodes[circuit.readers[position]]
+def _set_input(evaluator: Evaluator, position: int, value: float) -> None:
+    gate = evaluator.nodes[evaluator.readers[position]]
     if gate.kind > LOOKUP:
-        gate.key = _key_with(circuit, gate, position, value)
+        gate.key = _key_with(evaluator, gate, position, value)
         if gate.kind == NETWORK:
-            mark_stale(circuit.flows, circuit.flows.nets[gate.detail], position)
-    circuit.inputs[position] = value
+            mark_stale(evaluator.flows, evaluator.flows.nets[gate.detail], position)
+    evaluator.inputs[position] = value
 
 
 @inlined
-def _key_with(circuit: Circuit, gate: Node, position: int, value: float) -> Word:
+def _key_with(evaluator: Evaluator, gate: Node, position: int, value: float) -> Word:
     """The key is a sum of a hash for each input. Inputs that can change places have the same salt."""
-    salt = circuit.salts[position]
-    key: Word = gate.key + mix(bits_of(value) ^ salt) - mix(bits_of(circuit.inputs[position]) ^ salt)
+    salt = evaluator.salts[position]
+    key: Word = gate.key + mix(bits_of(value) ^ salt) - mix(bits_of(evaluator.inputs[position]) ^ salt)
     return key
 
 
 @inlined
-def _recall(circuit: Circuit, key: Word) -> float:
+def _recall(evaluator: Evaluator, key: Word) -> float:
     """What was remembered under the key, or NaN. Threads share the memo: a torn entry fails the check."""
     slot = 2 * int(key & Word(MEMO_SIZE - 1))
-    bits = circuit.memo[slot + 1]
-    return float(float_of(bits)) if circuit.memo[slot] ^ bits == key else math.nan
+    bits = evaluator.memo[slot + 1]
+    return float(float_of(bits)) if evaluator.memo[slot] ^ bits == key else math.nan
 
 
 @routine
-def _keyed_if(circuit: Circuit, index: int, position: int, value: float) -> float:
-    output = _recall(circuit, _key_with(circuit, circuit.nodes[index], position, value))
+def _keyed_if(evaluator: Evaluator, index: int, position: int, value: float) -> float:
+    output = _recall(evaluator, _key_with(evaluator, evaluator.nodes[index], position, value))
     if math.isnan(output):
-        former = circuit.inputs[position]
-        _set_input(circuit, position, value)
-        output = _evaluate(circuit, index)
-        _set_input(circuit, position, former)
+        former = evaluator.inputs[position]
+        _set_input(evaluator, position, value)
+        output = _evaluate(evaluator, index)
+        _set_input(evaluator, position, former)
     return output
 
 
 @routine
-def _evaluate(circuit: Circuit, index: int) -> float:
-    gate = circuit.nodes[index]
+def _evaluate(evaluator: Evaluator, index: int) -> float:
+    gate = evaluator.nodes[index]
     if gate.kind < LOOKUP:
-        return _fold(circuit, gate.kind, gate.start, circuit.inputs[gate.start])
-    output = _recall(circuit, gate.key)
+        return _fold(evaluator, gate.kind, gate.start, evaluator.inputs[gate.start])
+    output = _recall(evaluator, gate.key)
     if not math.isnan(output):
         return output
     if gate.kind == KTH:
-        output = _kth_greatest(circuit, gate)
+        output = _kth_greatest(evaluator, gate)
     elif gate.kind == NETWORK:
-        output = maximum_flow(circuit.flows, circuit.flows.nets[gate.detail], circuit.inputs)
+        output = maximum_flow(evaluator.flows, evaluator.flows.nets[gate.detail], evaluator.inputs)
     elif gate.kind == TABLE:
-        output = _from_table(circuit, gate)
-    if math.isnan(output) and not circuit.fault:
-        circuit.fault = 1  # Python clears it only if it gets to the end
-        output = call_back(circuit.callback, index)
-    if circuit.fault:
+        output = _from_table(evaluator, gate)
+    if math.isnan(output) and not evaluator.fault:
+        evaluator.fault = 1  # Python clears it only if it gets to the end
+        output = call_back(evaluator.callback, index)
+    if evaluator.fault:
         return 0.0
     slot = 2 * int(gate.key & Word(MEMO_SIZE - 1))
-    circuit.memo[slot], circuit.memo[slot + 1] = gate.key ^ bits_of(output), bits_of(output)
+    evaluator.memo[slot], evaluator.memo[slot + 1] = gate.key ^ bits_of(output), bits_of(output)
     return output
 
 
 @routine
-def _kth_greatest(circuit: Circuit, gate: Node) -> float:
+def _kth_greatest(evaluator: Evaluator, gate: Node) -> float:
     """Step from the gate's present output to neighbouring values, which after one change is one step."""
     guess = gate.value
     while True:
         greater, equal, above, below = 0, 0, math.inf, -math.inf
         for position in range(gate.start, gate.stop):
-            value = circuit.inputs[position]
+            value = evaluator.inputs[position]
             greater += value > guess
             equal += value == guess
             above = value if guess < value < above else above
@@ -304,31 +306,31 @@ def _kth_greatest(circuit: Circuit, gate: Node) -> float:
 
 
 @routine
-def _from_table(circuit: Circuit, gate: Node) -> float:
+def _from_table(evaluator: Evaluator, gate: Node) -> float:
     """The output in the first row that matches the inputs, or NaN."""
     width = gate.stop - gate.start
     for row in range(gate.rows):
         first, column = gate.detail + row * (width + 1), 0
         while column < width:
-            a, b = circuit.entries[first + column], circuit.inputs[gate.start + column]
-            if abs(a - b) > circuit.rounding * max(abs(a), abs(b)) + gate.slack:
+            a, b = evaluator.entries[first + column], evaluator.inputs[gate.start + column]
+            if abs(a - b) > evaluator.rounding * max(abs(a), abs(b)) + gate.slack:
                 break
             column += 1
         if column == width:
-            return float(circuit.entries[first + width])
+            return float(evaluator.entries[first + width])
     return math.nan
 
 
 @routine
-def build(circuit: Circuit) -> None:
+def build(evaluator: Evaluator) -> None:
     """Compute every gate from the units' values. All inputs but the neutral ones are 0 before."""
-    for index in range(circuit.node_count):
-        node = circuit.nodes[index]
+    for index in range(evaluator.node_count):
+        node = evaluator.nodes[index]
         if node.kind == LOOKUP:
-            node.value = circuit.entries[node.detail + int(node.index)]
+            node.value = evaluator.entries[node.detail + int(node.index)]
         elif node.kind != GIVEN:
-            node.value = _evaluate(circuit, index)
-        if node.parent >= 0 and circuit.nodes[node.parent].kind == LOOKUP:
-            circuit.nodes[node.parent].index += node.value
+            node.value = _evaluate(evaluator, index)
+        if node.parent >= 0 and evaluator.nodes[node.parent].kind == LOOKUP:
+            evaluator.nodes[node.parent].index += node.value
         else:
-            _set_node(circuit, node, node.value)
+            _set_node(evaluator, node, node.value)

@@ -9,7 +9,7 @@ from sojourn.simulation.kernels.laws import Laws
 NONE = -1
 
 # The kinds of timer, in the order in which they act at one instant.
-MAINTENANCE_ENDS, STAY_ENDS, CAUSE_STRIKES, MAINTENANCE_DUE, HANDOVER, DISPATCH = range(6)
+MAINTENANCE_ENDS, STAY_ENDS, CAUSE_OCCURS, MAINTENANCE_DUE, HANDOVER, DISPATCH = range(6)
 
 # The kinds of move. One THROUGH_MAINTENANCE is a maintenance of length zero: it takes nothing out, and
 # leads straight to the state that follows. The log holds a move's kind above the bits of its state.
@@ -23,7 +23,7 @@ UNATTENDED, ATTENDED, QUEUED, AWAITED = range(4)
 # A unit's role in its standby group. One that is BACK has just become able to work.
 RUNNING, IDLE, BACK, OUT = range(4)
 
-# A crew's entries in the ledger: ∫ busy crews, calls, ∫ units waiting, ∫ units for which no crew is free.
+# A crew's accumulators: ∫ busy crews, calls, ∫ units waiting, ∫ units for which no crew is free.
 BUSY, CALLS, WAITING, QUEUEING = range(4)
 
 
@@ -186,8 +186,8 @@ class Segment(Row):
     closes: bool
 
 
-class Fleet(Struct):
-    book: Laws
+class Simulator(Struct):
+    dists: Laws
     horizon: float
     discount_rate: float
     units: Rows[Unit]
@@ -210,9 +210,9 @@ class Fleet(Struct):
     times: Floats
     winners: Ints
     # The costs of the run, and then the crews' tallies.
-    ledger: Floats
-    opening_ledger: Floats
-    ledger_size: int
+    accumulators: Floats
+    initial_accumulators: Floats
+    accumulator_count: int
     # Where the work stands.
     seed: Word
     run: int
@@ -230,11 +230,11 @@ class Fleet(Struct):
     staged: int
     capacity: int
     buckets: Counts
-    # What is handed over: for each segment, the run's first states (as `Unit.initial`) and its ledger.
+    # What is handed over: for each segment, the run's first states (as `Unit.initial`) and its accumulators.
     log: Rows[Move]
     logged: int
     segments: Rows[Segment]
     segment_count: int
     most_segments: int
     initials: Ints
-    ledgers: Floats
+    segment_accumulators: Floats
