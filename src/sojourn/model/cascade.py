@@ -7,7 +7,7 @@ from dataclasses import KW_ONLY, dataclass, field
 
 from sojourn import limits
 from sojourn.errors import InputError, LimitError, listing, unknown, within
-from sojourn.model.fields import Names, instance_of, settle
+from sojourn.model.fields import Names, instance_of, set_fields
 from sojourn.model.graph import Graph, build_graph
 from sojourn.model.levels import check_tables, is_binary
 from sojourn.model.presentable import Presentable
@@ -44,9 +44,9 @@ class Link:
     when: Sequence[str] | None = None
 
     def __post_init__(self) -> None:
-        settle(self, from_=checks.name(self.from_, "from"), to=checks.name(self.to, "to"))
+        set_fields(self, from_=checks.name(self.from_, "from"), to=checks.name(self.to, "to"))
         if not callable(self.rate):
-            settle(self, rate=checked_rate("rate", self.rate))
+            set_fields(self, rate=checked_rate("rate", self.rate))
         if self.from_ == self.to:
             raise InputError(
                 f"{self.to!r} is linked to itself", remedy="Link two different objects.", place=("to",)
@@ -54,7 +54,7 @@ class Link:
         if not isinstance(self.both_ways, bool):
             raise InputError(f"must be true or false, not {self.both_ways!r}", place=("both_ways",))
         if self.when is not None:
-            settle(self, when=_distinct_names("when", self.when))
+            set_fields(self, when=_distinct_names("when", self.when))
             self._check_when(self.when)
 
     def _check_when(self, when: Sequence[str]) -> None:
@@ -90,7 +90,7 @@ class Target:
     def __post_init__(self) -> None:
         key = checks.one_of(**vars(self))
         check = {"count": checks.whole, "output_below": checks.number}.get(key, _distinct_names)
-        settle(self, **{key: check(key, getattr(self, key))})
+        set_fields(self, **{key: check(key, getattr(self, key))})
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,16 +142,16 @@ class Cascade(Presentable):
         time = as_time(self.time)
         with within("cascade"):
             start = checks.distribution("start", self.start)
-            settle(self, time=time, start=Names(start), spread=_checked_links(self.spread))
+            set_fields(self, time=time, start=Names(start), spread=_checked_links(self.spread))
             objects = _objects(start, self.spread)
             if self.initiation_rate is not None:
-                settle(self, initiation_rate=checks.positive("initiation_rate", self.initiation_rate))
+                set_fields(self, initiation_rate=checks.positive("initiation_rate", self.initiation_rate))
             if isinstance(self.repair, Mapping):
-                settle(self, repair=_by_object("repair", self.repair, objects, checked_rate))
+                set_fields(self, repair=_by_object("repair", self.repair, objects, checked_rate))
             elif self.repair is not None:
-                settle(self, repair=checked_rate("repair", self.repair))
-            settle(self, targets=_checked_targets(self.targets, objects, self.structure is not None))
-        settle(self, values=_by_object("values", self.values, objects, checks.number))
+                set_fields(self, repair=checked_rate("repair", self.repair))
+            set_fields(self, targets=_checked_targets(self.targets, objects, self.structure is not None))
+        set_fields(self, values=_by_object("values", self.values, objects, checks.number))
         values = tuple(self.values.get(name, 1.0) for name in objects)
         graph, unused_blocks = self._settle_structure(dict(zip(objects, values, strict=True)))
         demand = 1.0 if self.demand is None and graph and is_binary(graph) else self.demand
@@ -168,22 +168,24 @@ class Cascade(Presentable):
             targets=Names(implied | dict(self.targets)),
             reachable=_reachable(start, self.spread),
         )
-        settle(self, layout=layout, warnings=_warnings(self, layout, unused_blocks))
+        set_fields(self, layout=layout, warnings=_warnings(self, layout, unused_blocks))
 
     def _settle_structure(self, values: Mapping[str, float]) -> tuple[Graph | None, list[str]]:
         blocks = checks.named("blocks", self.blocks)
-        settle(self, blocks=Names((name, as_operand(body, "blocks", name)) for name, body in blocks.items()))
+        set_fields(
+            self, blocks=Names((name, as_operand(body, "blocks", name)) for name, body in blocks.items())
+        )
         if isinstance(self.demand, Demand):
             raise InputError("in a cascade the demand must be one number", place=("demand",))
         if self.demand is not None:
-            settle(self, demand=checks.non_negative("demand", self.demand))
+            set_fields(self, demand=checks.non_negative("demand", self.demand))
         if self.structure is None:
             given = {"demand": self.demand is not None, "blocks": blocks, "values": self.values}
             for key in filter(given.get, given):
                 raise InputError("means nothing without a 'structure'", remedy="Add one.", place=(key,))
             return None, []
         if not callable(self.structure):
-            settle(self, structure=as_operand(self.structure, "structure"))
+            set_fields(self, structure=as_operand(self.structure, "structure"))
         for name in filter(values.__contains__, blocks):
             raise InputError("a block cannot have the name of an object", place=("blocks", name))
         graph, unused = build_graph(

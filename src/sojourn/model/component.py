@@ -15,7 +15,7 @@ from sojourn.laws.scipy_law import as_duration
 from sojourn.laws.trends import Trend
 from sojourn.model.chain import Chain, Stay
 from sojourn.model.cost import Cost, check_cost
-from sojourn.model.fields import Names, OrderedNames, instance_of, settle
+from sojourn.model.fields import Names, OrderedNames, instance_of, set_fields
 from sojourn.model.presentable import Presentable
 from sojourn.model.uncertainty import Uncertainty
 from sojourn.runtime import checks
@@ -107,7 +107,7 @@ class State:
         if priority and crew is None:
             raise InputError("has no effect without a 'crew'", place=("priority",))
         check_cost(cost, "a state")
-        settle(
+        set_fields(
             self,
             value=checks.number("value", value) + 0.0,  # −0 is 0
             duration=None if duration is None else as_duration("duration", duration),
@@ -231,7 +231,7 @@ class Component(Presentable):
                 place=(next(iter(given)),),
             )
         named = _checked_states(states)
-        settle(
+        set_fields(
             self,
             states=named,
             count=None if count is None else checks.whole("count", count, most=limits.COMPONENTS),

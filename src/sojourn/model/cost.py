@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, fields
 
 from sojourn.errors import InputError, listing
-from sojourn.model.fields import instance_of, settle
+from sojourn.model.fields import instance_of, set_fields
 from sojourn.runtime import checks
 
 
@@ -47,7 +47,7 @@ class Cost:
 
     def __post_init__(self) -> None:
         for field in fields(self):
-            settle(self, **{field.name: checks.non_negative(field.name, getattr(self, field.name))})
+            set_fields(self, **{field.name: checks.non_negative(field.name, getattr(self, field.name))})
 
 
 def check_cost(cost: object, owner: str, allowed: tuple[str, ...] = ("per_entry", "per_time")) -> None:

@@ -46,7 +46,7 @@ class Unstated(float):
     """A default that can be told from the same number given by the user."""
 
 
-def settle(instance: object, **fields: object) -> None:
+def set_fields(instance: object, **fields: object) -> None:
     """Set fields of a frozen dataclass, while it is being built."""
     for name, value in fields.items():
         object.__setattr__(instance, name, value)

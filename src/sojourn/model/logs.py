@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from sojourn import limits
 from sojourn.errors import InputError
-from sojourn.model.fields import settle
+from sojourn.model.fields import set_fields
 from sojourn.runtime.arrays import Bools, Floats, Ints, frozen
 
 CENSORED = -1  # the next state of a visit whose end was not seen
@@ -43,7 +43,7 @@ class _Log:
     open_units: int = 0
 
     def __post_init__(self) -> None:
-        settle(self, units=_names("units", self.units), notes=tuple(self.notes))
+        set_fields(self, units=_names("units", self.units), notes=tuple(self.notes))
 
     def _require(self, holds: Bools, unit: Ints, fault: str) -> None:
         if not holds.all():
@@ -76,9 +76,9 @@ class FailureLog(_Log):
     def __post_init__(self) -> None:
         super().__post_init__()
         for key in ("failure_unit", "window_unit"):
-            settle(self, **{key: _indices(key, getattr(self, key), len(self.units))})
+            set_fields(self, **{key: _indices(key, getattr(self, key), len(self.units))})
         for key in ("failure_time", "window_start", "window_end"):
-            settle(self, **{key: _ages(key, getattr(self, key))})
+            set_fields(self, **{key: _ages(key, getattr(self, key))})
         self._check_intervals("window", self.window_unit, self.window_start, self.window_end)
         unit, time = self.failure_unit, self.failure_time
         _same_length("failures", unit, time)
@@ -115,9 +115,9 @@ class CountLog(_Log):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        settle(self, unit=_indices("unit", self.unit, len(self.units)))
-        settle(self, start=_ages("start", self.start), end=_ages("end", self.end))
-        settle(self, count=_indices("count", self.count, 2**53))
+        set_fields(self, unit=_indices("unit", self.unit, len(self.units)))
+        set_fields(self, start=_ages("start", self.start), end=_ages("end", self.end))
+        set_fields(self, count=_indices("count", self.count, 2**53))
         self._check_intervals("period", self.unit, self.start, self.end)
         _same_length("counts", self.unit, self.count)
         self._require(self.start < self.end, self.unit, "a period has no length")
@@ -146,11 +146,11 @@ class StateLog(_Log):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        settle(self, states=_names("states", self.states))
-        settle(self, unit=_indices("unit", self.unit, len(self.units)))
-        settle(self, state=_indices("state", self.state, len(self.states)))
-        settle(self, next_state=_indices("next_state", self.next_state, len(self.states), least=CENSORED))
-        settle(self, start=_ages("start", self.start), end=_ages("end", self.end))
+        set_fields(self, states=_names("states", self.states))
+        set_fields(self, unit=_indices("unit", self.unit, len(self.units)))
+        set_fields(self, state=_indices("state", self.state, len(self.states)))
+        set_fields(self, next_state=_indices("next_state", self.next_state, len(self.states), least=CENSORED))
+        set_fields(self, start=_ages("start", self.start), end=_ages("end", self.end))
         self._check_intervals("visit", self.unit, self.start, self.end)
         _same_length("visits", self.unit, self.state, self.next_state)
         follows = (self.unit[1:] == self.unit[:-1]) & (self.start[1:] == self.end[:-1])

@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Any
 
 from sojourn.errors import InputError, Place, unknown, within
-from sojourn.model.fields import instance_of, settle
+from sojourn.model.fields import instance_of, set_fields
 from sojourn.model.structures import Bounds, Form, Operand, as_operand, by_distinct_case
 from sojourn.runtime import checks
 from sojourn.runtime.arrays import Floats
@@ -51,7 +51,7 @@ class Edge:
     both_ways: bool = False
 
     def __post_init__(self) -> None:
-        settle(
+        set_fields(
             self,
             from_=checks.name(self.from_, "from"),
             to=checks.name(self.to, "to"),
@@ -112,7 +112,7 @@ class Network(Form):
             sources, sinks = _terminals("source", source, nodes), _terminals("sink", sink, nodes)
             if both := set(sources) & set(sinks):
                 raise InputError(f"{min(both)!r} is both a source and a sink", place=("sink",))
-            settle(self, edges=checked, source=sources, sink=sinks)
+            set_fields(self, edges=checked, source=sources, sink=sinks)
             if self.flow([1.0] * len(checked)) == 0:
                 raise InputError(
                     "no path leads from the source to the sink",

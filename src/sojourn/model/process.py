@@ -13,7 +13,7 @@ from sojourn.errors import InputError, LimitError
 from sojourn.laws.durations import Duration, Exponential, Gamma
 from sojourn.laws.scipy_law import as_duration
 from sojourn.laws.trends import Trend
-from sojourn.model.fields import instance_of, settle
+from sojourn.model.fields import instance_of, set_fields
 from sojourn.runtime import checks
 from sojourn.runtime.arrays import Floats, Ints, floats
 
@@ -56,7 +56,7 @@ class Process:
     def __init__(self, *, trend: Trend | None = None, renewal: Duration | Any | None = None) -> None:
         if trend is None and renewal is None:
             raise InputError("needs a 'trend', a 'renewal' distribution or both")
-        settle(
+        set_fields(
             self,
             trend=None if trend is None else instance_of(Trend, trend, "trend"),  # type: ignore[type-abstract]
             renewal=Exponential(mean=1.0) if renewal is None else as_duration("renewal", renewal),

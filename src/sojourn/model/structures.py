@@ -13,7 +13,7 @@ import numpy as np
 
 from sojourn.errors import InputError, Place, within
 from sojourn.model import rounding
-from sojourn.model.fields import settle
+from sojourn.model.fields import set_fields
 from sojourn.runtime import checks
 from sojourn.runtime.arrays import Floats, floats
 
@@ -87,7 +87,7 @@ class Fold(Form):
     combine: ClassVar[np.ufunc]
 
     def __init__(self, *of: Operand | Iterable[Operand]) -> None:
-        settle(self, of=as_operands(_unpacked(of), self.key))
+        set_fields(self, of=as_operands(_unpacked(of), self.key))
 
     @property
     def operands(self) -> tuple[Operand, ...]:
@@ -250,7 +250,7 @@ class KOfN(Form):
 
     def __init__(self, k: int, of: Sequence[Operand]) -> None:
         with within(self.key):
-            settle(self, k=checks.whole("k", k), of=as_operands(of, "of"))
+            set_fields(self, k=checks.whole("k", k), of=as_operands(of, "of"))
 
     @property
     def operands(self) -> tuple[Operand, ...]:
@@ -291,7 +291,7 @@ class Constant(Form):
     value: float
 
     def __post_init__(self) -> None:
-        settle(self, value=checks.number(self.key, self.value) + 0.0)
+        set_fields(self, value=checks.number(self.key, self.value) + 0.0)
 
     @property
     def operands(self) -> tuple[Operand, ...]:
@@ -336,7 +336,7 @@ class AtLeast(Form):
 
     def __post_init__(self) -> None:
         with within(self.key):
-            settle(self, level=checks.number("level", self.level), of=as_operand(self.of, "of"))
+            set_fields(self, level=checks.number("level", self.level), of=as_operand(self.of, "of"))
 
     @property
     def operands(self) -> tuple[Operand, ...]:
@@ -363,7 +363,7 @@ class SetFamily(Structure):
             with within(self.key):
                 entries = checks.items(index, members)
             checked.append(tuple(as_operand(entry, self.key, index, at) for at, entry in enumerate(entries)))
-        settle(self, sets=tuple(checked))
+        set_fields(self, sets=tuple(checked))
 
 
 class CutSets(SetFamily):
@@ -455,7 +455,7 @@ class Table(Form):
             entries = checks.items("rows", rows)
             with within("rows"):
                 checked = tuple(checks.numbers(index, row, signed=True) for index, row in enumerate(entries))
-            settle(self, of=as_operands(of, "of"), rows=checked)
+            set_fields(self, of=as_operands(of, "of"), rows=checked)
 
     @property
     def operands(self) -> tuple[Operand, ...]:
@@ -531,7 +531,7 @@ class Function(Form):
     def __init__(self, function: Callable[..., float], of: Sequence[Operand]) -> None:
         if not callable(function):
             raise InputError(f"must be callable, not {function!r}", place=(self.key,))
-        settle(self, function=function, of=as_operands(of, self.key, "of"))
+        set_fields(self, function=function, of=as_operands(of, self.key, "of"))
 
     @property
     def operands(self) -> tuple[Operand, ...]:

@@ -14,7 +14,7 @@ from sojourn.errors import InputError, LimitError, within
 from sojourn.laws.steps import Steps
 from sojourn.model.component import STEADY_STATE, Component
 from sojourn.model.cost import Cost, check_cost
-from sojourn.model.fields import Names, instance_of, settle
+from sojourn.model.fields import Names, instance_of, set_fields
 from sojourn.model.graph import Graph, build_graph
 from sojourn.model.levels import check_tables, is_binary
 from sojourn.model.operations.base import Context, Operation, warning
@@ -143,7 +143,7 @@ class System(Presentable):
     def __post_init__(self) -> None:
         time, kinds = as_time(self.time), operation_kinds(type(self))
         blocks = checks.named("blocks", self.blocks)
-        settle(
+        set_fields(
             self,
             components=_checked_components(self.components),
             structure=self.structure if callable(self.structure) else as_operand(self.structure, "structure"),
@@ -153,10 +153,10 @@ class System(Presentable):
             **{key: kind.checked(key, getattr(self, key)) for key, kind in kinds.items()},
         )
         if self.demand is not None and not isinstance(self.demand, Demand):
-            settle(self, demand=checks.non_negative("demand", self.demand))
+            set_fields(self, demand=checks.non_negative("demand", self.demand))
         check_cost(self.cost, "the whole system", ("per_time", "per_shortfall", "discount_rate"))
         layout, warnings = _lay_out(self, time)
-        settle(self, layout=layout, warnings=tuple(warnings))
+        set_fields(self, layout=layout, warnings=tuple(warnings))
 
     def __repr__(self) -> str:
         title = f" {self.name!r}" if self.name else ""

@@ -11,7 +11,7 @@ import numpy as np
 from sojourn import limits
 from sojourn.errors import InputError, LimitError, within
 from sojourn.laws.steps import Steps
-from sojourn.model.fields import settle
+from sojourn.model.fields import set_fields
 from sojourn.runtime import checks
 from sojourn.runtime.arrays import Floats, frozen
 
@@ -55,9 +55,9 @@ class Time:
 
     def __post_init__(self) -> None:
         if checks.one_of(horizon=self.horizon, at=self.at) == "horizon":
-            settle(self, horizon=checks.positive("horizon", self.horizon))
+            set_fields(self, horizon=checks.positive("horizon", self.horizon))
             if self.points is not None:
-                settle(self, points=checks.whole("points", self.points, least=2, most=limits.TIME_POINTS))
+                set_fields(self, points=checks.whole("points", self.points, least=2, most=limits.TIME_POINTS))
             return
         checks.one_of(at=self.at, points=self.points)
         at = checks.increasing("at", self.at)
@@ -68,7 +68,7 @@ class Time:
         if at[-1] == 0:
             raise InputError("the last time is the horizon, and must be above 0", place=("at",))
         checks.positive("at", at[-1])
-        settle(self, at=at)
+        set_fields(self, at=at)
 
     @cached_property
     def grid(self) -> Floats:
@@ -128,7 +128,7 @@ class Demand:
     def __post_init__(self) -> None:
         values = checks.numbers("values", self.values)
         steps = Steps.checked(self.times, values, self.period, values_key="values")
-        settle(self, times=steps.times, values=steps.values, period=steps.period)
+        set_fields(self, times=steps.times, values=steps.values, period=steps.period)
 
     @cached_property
     def steps(self) -> Steps:

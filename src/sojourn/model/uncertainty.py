@@ -14,7 +14,7 @@ import numpy as np
 from sojourn.errors import InputError, unknown, within
 from sojourn.laws.base import Law
 from sojourn.laws.trends import Additive
-from sojourn.model.fields import settle
+from sojourn.model.fields import set_fields
 from sojourn.runtime import checks
 from sojourn.runtime.arrays import Floats, floats, frozen
 
@@ -61,7 +61,7 @@ class Uncertainty:
 
     def __post_init__(self) -> None:
         paths = _checked_paths(self.parameters)
-        settle(self, parameters=paths, covariance=_checked_rows(self.covariance, len(paths)))
+        set_fields(self, parameters=paths, covariance=_checked_rows(self.covariance, len(paths)))
         _ = self.factor
 
     @cached_property

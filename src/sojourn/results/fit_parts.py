@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from sojourn.errors import InputError, listing, unknown
-from sojourn.model.fields import settle
+from sojourn.model.fields import set_fields
 from sojourn.model.fit_models.base import FitModel
 from sojourn.model.fit_models.catalogue import MODELS, ByModel, key_of, named
 from sojourn.results.lazy_fields import LazyFields
@@ -186,7 +186,7 @@ class EventFit(LazyFields):
 
     def __post_init__(self) -> None:
         models = ByModel({named(name).name: fit for name, fit in self.models.items()})
-        settle(self, models=models, skipped=ByModel(self.skipped))
+        set_fields(self, models=models, skipped=ByModel(self.skipped))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -21,7 +21,7 @@ from sojourn.files.models.templates import ComponentSpec, Templates
 from sojourn.files.text import explained_by_suffix, read_text
 from sojourn.model.cascade import Cascade
 from sojourn.model.component import Component
-from sojourn.model.fields import settle
+from sojourn.model.fields import set_fields
 from sojourn.model.system import System, operation_kinds
 
 # A section whose entries are all commented out has no value. Elsewhere that could hide a forgotten number.
@@ -94,7 +94,7 @@ def build(
         return _component_file(root).build()
     notes = [*notes, *inline_tables(root, folder, encoding)]
     model = _cascade(root) if _is_cascade(root) else _system(root, folder, notes, encoding)
-    settle(model, warnings=(*notes, *model.warnings))
+    set_fields(model, warnings=(*notes, *model.warnings))
     return model
 
 

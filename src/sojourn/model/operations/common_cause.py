@@ -10,7 +10,7 @@ import numpy as np
 
 from sojourn.errors import unknown
 from sojourn.model.cost import Cost, check_cost
-from sojourn.model.fields import Names, settle
+from sojourn.model.fields import Names, set_fields
 from sojourn.model.operations.base import Context, Operation, warning
 from sojourn.runtime import checks
 
@@ -55,7 +55,7 @@ class CommonCause:
         states = checks.named("states", self.states)
         checks.items("states", list(states))
         check_cost(self.cost, "a common cause", ("per_entry",))
-        settle(
+        set_fields(
             self,
             states=Names((key, checks.name(state, "states", key)) for key, state in states.items()),
             rate=checks.non_negative("rate", self.rate),

@@ -15,7 +15,7 @@ from sojourn.laws.phase_type import PhaseType
 from sojourn.model.chain import Stay
 from sojourn.model.component import Component
 from sojourn.model.cost import Cost, check_cost
-from sojourn.model.fields import settle
+from sojourn.model.fields import set_fields
 from sojourn.model.operations.base import (
     Context,
     Operation,
@@ -63,9 +63,9 @@ class Crew:
     cost: Cost | None = None
 
     def __post_init__(self) -> None:
-        settle(self, size=checks.whole("size", self.size))
+        set_fields(self, size=checks.whole("size", self.size))
         if self.mobilisation is not None:
-            settle(self, mobilisation=checked_length("mobilisation", self.mobilisation))
+            set_fields(self, mobilisation=checked_length("mobilisation", self.mobilisation))
         check_cost(self.cost, "a crew")
 
 

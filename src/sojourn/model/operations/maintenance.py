@@ -17,7 +17,7 @@ from sojourn.laws.steps import SAME_INSTANT
 from sojourn.model.chain import Chain
 from sojourn.model.component import Component, with_maintenance_state
 from sojourn.model.cost import Cost, check_cost
-from sojourn.model.fields import Unstated, instance_of, settle
+from sojourn.model.fields import Unstated, instance_of, set_fields
 from sojourn.model.operations.base import Context, Operation, checked_length, checked_names, warning
 from sojourn.model.operations.crew import CrewPool
 from sojourn.runtime import checks
@@ -92,7 +92,7 @@ class Maintenance:
         interval = checks.positive(key, getattr(self, key))
         if self.first is not None:
             checks.one_of(first=self.first, every_age=self.every_age)
-            settle(self, first=checks.non_negative("first", self.first))
+            set_fields(self, first=checks.non_negative("first", self.first))
         duration = checked_length("duration", self.duration)
         if duration.mean() >= interval:
             raise InputError(
@@ -102,7 +102,7 @@ class Maintenance:
             )
         check_cost(self.cost, "a maintenance plan")
         if self.during_repair is not None:
-            settle(
+            set_fields(
                 self, during_repair=checks.choice("during_repair", self.during_repair, ("replace", "skip"))
             )
         if self.renews is not None:
@@ -114,8 +114,8 @@ class Maintenance:
                 place=("during_repair",),
             )
         if not isinstance(self.reset_age, Unstated):
-            settle(self, reset_age=checks.fraction("reset_age", self.reset_age))
-        settle(
+            set_fields(self, reset_age=checks.fraction("reset_age", self.reset_age))
+        set_fields(
             self,
             components=checked_names("components", self.components),
             duration=duration,

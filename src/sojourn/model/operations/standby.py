@@ -7,7 +7,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
 from sojourn.errors import InputError
-from sojourn.model.fields import settle
+from sojourn.model.fields import set_fields
 from sojourn.model.operations.base import Context, Operation, checked_names
 from sojourn.runtime import checks
 
@@ -49,7 +49,7 @@ class Standby:
     start_failure: float = 0.0
 
     def __post_init__(self) -> None:
-        settle(
+        set_fields(
             self,
             units=checked_names("units", self.units),
             running=checks.whole("running", self.running),

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from sojourn.model.fields import settle
+from sojourn.model.fields import set_fields
 from sojourn.report.charts.specs import Chart
 from sojourn.report.command import flags
 from sojourn.report.numbers import estimate, number
@@ -95,7 +95,7 @@ class Page:
     models: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        settle(self, sections=[section for section in self.sections if section.panels])
+        set_fields(self, sections=[section for section in self.sections if section.panels])
 
     def figures(self) -> Iterator[Figure]:
         for section in self.sections:
