@@ -86,6 +86,20 @@ def relibmss(thresholds):
     return job
 
 
+def measured_capacities(count, decimals):
+    """Aging units of 20 to 150 MW over 20 years, with a tenth of their capacity to spare."""
+    import sojourn as sj
+
+    rng, wear = np.random.default_rng(count), sj.PowerLaw(1.5, coefficient=2e-3)
+    sizes, units = rng.uniform(20, 150, count).round(decimals), {}
+    for at, size in enumerate(sizes):
+        up = sj.State(size, sj.Exponential(mean=rng.uniform(1e4, 1e5)), trend=wear, next="down")
+        down = sj.State(0, sj.Exponential(mean=rng.uniform(20, 200)), next="up")
+        units[f"g{at}"] = sj.Component({"up": up, "down": down})
+    model = sj.System(units, sj.Sum(*units), time=175_200, demand=0.9 * sizes.sum())
+    return lambda: sj.analyze(model, method="exact").average.system["unavailability"]
+
+
 def run():
     work = f"{GROUPS * SIZE} three-state components, {POINTS:,} times"
     every_level = measure(relibmss, range(1, 2 * SIZE + 1), repeats=1, warm_up=False)
@@ -100,6 +114,9 @@ def run():
     yield Row(f"{work}: whole analysis", whole, one_level, "relibmss", note="the peer for one demand only")
     for groups in (200, 2000):
         yield Row(f"{groups * SIZE:,} of them, 201 times", measure(whole_analysis, groups, 201, repeats=1))
+    for count, decimals in ((24, 3), (100, 2)):
+        work = f"A sum of {count} aging units with {decimals} decimals"
+        yield Row(work, measure(measured_capacities, count, decimals, repeats=1))
 
 
 if __name__ == "__main__":

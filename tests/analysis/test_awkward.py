@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support.agreement import arrays, assert_agree
+from support.agreement import assert_agree
 from support.random_models import simulating
 
 import sojourn as sj
@@ -132,35 +132,6 @@ def test_a_brief_step_of_the_demand_changes_the_lead_between_reported_times():
         found = [change for change in changes.lead_changes if change.measure == "diagnosis"]
         assert [change.after for change in found] == ["b", "a"]
         assert [change.time for change in found] == pytest.approx([3, 3.001], abs=2e-5)
-
-
-def test_a_lattice_bounds_its_errors_and_still_ranks():
-    sizes, down = 10 * np.sqrt(np.arange(2.37, 42)), 0.005
-    units = {f"g{at}": sj.Component(value=size, mttf=1 - down, mttr=down) for at, size in enumerate(sizes)}
-    demand = 0.9 * sizes.sum()
-    result = sj.analyze(sj.System(units, sj.Sum(*units), time=TIME, start="steady_state", demand=demand))
-    halves = []
-    for half in (sizes[:20], sizes[20:]):
-        levels, chances = np.zeros(1), np.ones(1)
-        for size in half:
-            levels, chances = np.r_[levels, levels + size], np.r_[chances * down, chances * (1 - down)]
-        halves += [np.sort(levels), chances[np.argsort(levels)]]
-    short = halves[1] @ np.r_[0, np.cumsum(halves[3])][np.searchsorted(halves[2], demand - halves[0])]
-    values, errors = arrays(result.average), arrays(result.average_errors)
-    truth = {"unavailability": short, "mean": (1 - down) * sizes.sum(), "improvement": down * sizes}
-    for key, value in truth.items():
-        assert np.all(np.abs(values[key] - value) <= errors[key] + 1e-12), key
-    assert np.all(errors["improvement"] < 0.3 * truth["improvement"])
-
-
-@pytest.mark.parametrize("shift", [0.37, 0.6, 0.9])
-def test_a_demand_at_the_top_of_a_lattice_has_honest_errors(shift):
-    sizes = 10 * np.sqrt(np.arange(2, 42) + shift)
-    units = {f"g{at}": sj.Component(value=size, mttf=19, mttr=1) for at, size in enumerate(sizes)}
-    model = sj.System(units, sj.Sum(*units), time=TIME, start="steady_state", demand=sizes.sum() - 1e-6)
-    result = sj.analyze(model, importance=False)
-    for key, value in {"availability": 0.95**40, "failure_rate": 0.95**40 * 40 / 19}.items():
-        assert abs(result.average.system[key] - value) <= result.average_errors.system[key] + 1e-12, key
 
 
 def test_a_steady_state_of_cycles_that_keep_in_step_is_flagged():

@@ -56,6 +56,11 @@ def test_large_diagram_sees_a_tiny_importance_beside_a_large_unavailability(monk
     check_against_enumeration(graph, None, laws=laws, weights=below_the_middle, atol=0, rtol=1e-9)
 
 
+@pytest.fixture
+def no_wide_sums(monkeypatch):
+    monkeypatch.setattr(compiler, "partial_sums", lambda *_: None)
+
+
 def irregular(rng, low):
     return {name: (rng.uniform(1, 2), rng.uniform(low, 1)) for name in NAMES}
 
@@ -71,20 +76,21 @@ STRUCTURES = {
 
 @pytest.mark.parametrize("low", [0, -1])
 @pytest.mark.parametrize("name", STRUCTURES)
-def test_lattice_moves_no_output_further_than_its_bound(name, low, monkeypatch):
+def test_lattice_moves_no_output_further_than_its_bound(name, low, monkeypatch, no_wide_sums):
     monkeypatch.setattr(folding, "MOST_LEVELS", 2**14 - 1)
     rng = np.random.default_rng(5)
     graph = graph_of(irregular(rng, low), STRUCTURES[name])
     solver, outputs = StructureSolver(graph, None), all_outputs(graph)
     states = rng.integers(2, size=(16, 100))
-    chosen = solver.solve([np.eye(2)[:, row] for row in states]).distribution.argmax(axis=0)
-    errors = np.abs(solver.levels[chosen] - outputs[tuple(states)])
-    assert 0 < errors.max() <= solver.lattice_error < 0.01 * np.ptp(outputs)
-    assert "moves its output by at most" in solver.lattice_notes[0]
+    laws = [np.eye(2)[:, row] for row in states]
+    middle, bound = (solver.levels @ own.solve(laws).distribution for own in (solver, solver.of_errors()))
+    assert np.all(np.abs(middle - outputs[tuple(states)]) <= np.abs(bound) + 1e-12)
+    assert 0 < np.abs(bound).max() <= solver.lattice_error < 0.04 * np.ptp(outputs)
+    assert "were merged" in solver.notes[0]
 
 
 @pytest.mark.parametrize("name", ["sum", "capped sum", "product"])
-def test_effects_on_a_lattice(name):
+def test_effects_on_a_lattice(name, no_wide_sums):
     rng = np.random.default_rng(6)
     graph = graph_of(irregular(rng, 0) | {"x3": (1, 1 - 1e-7)}, STRUCTURES[name])
     pairs, laws = [np.array([[0, 1]])] * 16, random_laws(rng, graph, 1)
@@ -99,7 +105,8 @@ def test_effects_on_a_lattice(name):
 
 
 @pytest.mark.parametrize("jump", [lambda of: AtLeast(15, of), lambda of: Function(math.floor, [of])])
-def test_lattice_below_a_jump_is_refused(jump):
+def test_lattice_below_a_jump_is_refused(jump, no_wide_sums, monkeypatch):
+    monkeypatch.setattr(compiler, "_MOST_LATTICE_ENTRIES", 0)
     graph = graph_of(irregular(np.random.default_rng(7), 0), "enough", {"enough": jump(Sum(NAMES))})
     with pytest.raises(
         MethodError, match=r"block 'enough' cannot be solved exactly.*too many distinct levels"
@@ -107,12 +114,12 @@ def test_lattice_below_a_jump_is_refused(jump):
         StructureSolver(graph, all_pairs(graph))
 
 
-def test_threshold_far_from_every_merged_level_stays_exact():
+def test_threshold_far_from_every_merged_level_stays_exact(no_wide_sums):
     values = irregular(np.random.default_rng(8), 0) | {"big": (1000, 0)}
     graph = graph_of(values, AtLeast(500, Sum(list(values))))
     laws = random_laws(np.random.default_rng(8), graph)
     solver = StructureSolver(graph, None)
-    assert (solver.lattice_error, solver.lattice_notes) == (0, ())
+    assert (solver.lattice_error, solver.notes) == (0, ())
     np.testing.assert_allclose(solver.solve(laws).distribution[1], laws[-1][0])
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support.structures import check_against_enumeration, random_graph
 
-from sojourn.exact.structure import compiler, forest, solver
+from sojourn.exact.structure import compiler, forest, passes
 
 MONOTONE = ["series", "parallel", "sum", "k_of_n", "product"]
 FAMILIES = {
@@ -29,8 +29,8 @@ def test_random_structure(family, seed):
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("seed", range(100, 115))
 def test_random_structure_on_the_paths_of_large_ones(family, seed, monkeypatch):
-    monkeypatch.setattr(solver, "_PRODUCTS_WITHOUT_KERNELS", -1)
-    monkeypatch.setattr(solver, "_MOST_COLUMNS", 2)
+    monkeypatch.setattr(passes, "_PRODUCTS_WITHOUT_KERNELS", -1)
+    monkeypatch.setattr(passes, "_MOST_COLUMNS", 2)
     monkeypatch.setattr(forest, "_PLAIN_STEPS", 20)
     monkeypatch.setattr(compiler, "LARGE_DIAGRAM", 0)
     rng = np.random.default_rng(seed)

@@ -11,6 +11,7 @@ from sojourn.analysis.hybrid.modules import Group, Module, dependent_groups, fin
 from sojourn.errors import MethodError, listing
 from sojourn.exact.assembly.averaging import ORDER, few_steps, first_edges
 from sojourn.exact.assembly.combine import Assembly
+from sojourn.exact.assembly.merging import check_merging, expected_columns
 from sojourn.exact.assembly.solved import SolvedLeaf, unit_shape
 from sojourn.exact.components.law import ComponentLaw
 from sojourn.exact.components.solve import obstacle, solve
@@ -18,6 +19,7 @@ from sojourn.exact.structure.solver import StructureSolver
 from sojourn.model.chain import Chain
 from sojourn.model.operations.maintenance import MaintenancePlan
 from sojourn.model.system import Layout
+from sojourn.montecarlo.driver import DEFAULT_RUNS
 from sojourn.runtime.progress import Progress
 from sojourn.runtime.settings import DEFAULT_TOLERANCE, Settings
 from sojourn.runtime.workers import Workers
@@ -108,6 +110,7 @@ def _solvable_route(layout: Layout, settings: Settings, workers: Workers, progre
     solved = _solved_leaves(assembly, law_of, sampled, settings.previous)
     if settings.method == "auto":
         _check_effort(assembly, [leaf.law for leaf in solved.values()], sampled)
+    check_merging(assembly, solved, DEFAULT_RUNS if settings.method == "auto" else None)
     method = "hybrid" if sampled or settings.method == "hybrid" else "exact"
     warnings = _missed_tolerance(assembly, solved, settings.tolerance or DEFAULT_TOLERANCE)
     return Route(method, _reason(assembly, groups, sampled), assembly, solved, sampled, warnings)
@@ -136,7 +139,9 @@ def _assemble(
     if sampled and len(layout.time.grid) > most_hybrid_columns(sampled.values()):
         raise MethodError(f"{groups[0].reason}, and too much is simulated to be counted at so many times")
     needs_pairs = settings.importance or layout.demand is not None
-    solver = StructureSolver(graph, [shape.pairs for shape in shapes] if needs_pairs else None)
+    pairs = [shape.pairs for shape in shapes] if needs_pairs else None
+    demands = layout.demand.values if layout.demand else ()
+    solver = StructureSolver(graph, pairs, demands, expected_columns(layout, hybrid=bool(sampled)))
     members = tuple((source,) if isinstance(source, int) else source.units for source in sources)
     return Assembly(layout, graph, members, tuple(shapes), solver, settings.importance), sampled
 

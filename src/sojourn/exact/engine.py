@@ -16,7 +16,8 @@ from sojourn.exact.assembly.combine import Assembly, once_each
 from sojourn.exact.assembly.costs import add_costs, certain_costs, running_costs
 from sojourn.exact.assembly.crossings import Curves, locate_lead_changes
 from sojourn.exact.assembly.demand import DemandMix, Rises
-from sojourn.exact.assembly.leaves import Moments, Rates
+from sojourn.exact.assembly.leaves import Doubt, Moments, Rates
+from sojourn.exact.assembly.merging import merging_errors
 from sojourn.exact.assembly.solved import SolvedLeaf
 from sojourn.laws.steps import SAME_INSTANT, Steps
 from sojourn.model.chain import Chain
@@ -24,7 +25,7 @@ from sojourn.model.system import Layout
 from sojourn.results.base import Estimate
 from sojourn.results.histories import CostItem, LifeCycleCost, Total
 from sojourn.results.leads import LeadChange
-from sojourn.results.quantities import MEASURES, RATES, Quantities
+from sojourn.results.quantities import MEASURES, RATES
 from sojourn.results.system import SystemResult
 from sojourn.runtime.arrays import Bools, Floats, Ints
 from sojourn.runtime.progress import Progress
@@ -43,7 +44,7 @@ def solve_system(
     curves, curve_errors = run.curves()
     average = run.average()
     mean, horizon = ledger.blocks["mean"].start, layout.time.end
-    steady = ledger.quantities(average.values) if run.changeless else steady_state(assembly, leaves)
+    steady = average if run.changeless else steady_state(assembly, leaves)
     return SystemResult(
         method="exact",
         tolerance=tolerance,
@@ -55,17 +56,18 @@ def solve_system(
         curve_errors=ledger.bounded_errors(curves, curve_errors),
         average=ledger.quantities(average.values),
         average_errors=ledger.bounded_errors(average.values, average.errors),
-        steady_state=steady,
+        steady_state=ledger.quantities(steady.values) if steady else None,
+        steady_state_errors=ledger.bounded_errors(steady.values, steady.errors) if steady else None,
         lead_changes=run.lead_changes(),
         delivered=Total(
             Estimate(float(average.values[mean] * horizon), float(average.errors[mean] * horizon))
         ),
         cost=_cost(assembly, leaves, average) if layout.has_costs else None,
-        warnings=(*run.warnings, *lattice_warnings(assembly), *(_in_step_warnings(layout) if steady else ())),
+        warnings=(*run.warnings, *assembly.solver.notes, *(_in_step_warnings(layout) if steady else ())),
     )
 
 
-def steady_state(assembly: Assembly, leaves: Sequence[SolvedLeaf]) -> Quantities | None:
+def steady_state(assembly: Assembly, leaves: Sequence[SolvedLeaf]) -> Average | None:
     """The long run, in closed form. A demand in steps counts as it does over its period, or the horizon."""
     layout = assembly.layout
     if layout.acting_on or any(leaf.unit.chain.equilibrium is None for leaf in leaves):
@@ -77,21 +79,12 @@ def steady_state(assembly: Assembly, leaves: Sequence[SolvedLeaf]) -> Quantities
         rises = Rises.until(steps, steps.period * (1 + 4 * SAME_INSTANT) if steps.period else layout.time.end)
         # A period begins with a step from its last value. The rises' times play no part here.
         demand = whole(steps.period or layout.time.end).demand(steps, replace(rises, time=0 * rises.time))[0]
-    return assembly.ledger.quantities(assembly.combine(snapshots, demand, rates)[:, 0])
-
-
-def lattice_warnings(assembly: Assembly) -> list[str]:
-    solver, warnings = assembly.solver, list(assembly.solver.lattice_notes)
-    if solver.lattice_error and assembly.importance:
-        warnings.append(
-            f"The output is known to within {solver.lattice_error:.3g}. The errors include that, except "
-            "those of 'next' and 'previous', which may miss or invent a change of that size."
-        )
-    if len(assembly.ledger.level_values) < len(solver.levels):
-        warnings.append(
-            f"The {len(solver.levels):,} levels of the output are rounded in its distribution only."
-        )
-    return warnings
+    values, none = assembly.combine(snapshots, demand, rates), np.zeros(1)
+    doubts = [Doubt(np.zeros((len(leaf.unit.states), 1)), none, none, 0.0) for leaf in leaves]
+    errors = error_bounds(assembly, values, doubts, demand, rates)
+    if merged := merging_errors(assembly):
+        errors += merged.combine(snapshots, demand, rates)
+    return Average(values[:, 0], errors[:, 0], converged=True)
 
 
 def _in_step_warnings(layout: Layout) -> list[str]:
@@ -184,8 +177,10 @@ class _Run:
             self.warnings.append(
                 "The curves change too often for the averages to reach the tolerance; see their errors."
             )
-        jumps = self._failures_in_jumps() / layout.time.end
+        jumps = self._failures_in_jumps(self.assembly) / layout.time.end
         values, errors = found.values + jumps, found.errors + np.abs(jumps) * self.tolerance
+        if (merged := merging_errors(self.assembly)) and np.isfinite(jumps).all():
+            errors += self._failures_in_jumps(merged) / layout.time.end
         for outages, error in self._outages_at_rises():
             ledger.rows(values, "outage_rate")[:] += outages / layout.time.end
             ledger.rows(errors, "outage_rate")[:] += error / layout.time.end
@@ -217,7 +212,10 @@ class _Run:
         values = assembly.combine(snapshots, demand, rates, self.layout.discount(time))
         self.columns += len(time)
         self.progress(self.columns, max(self.columns, self.expected, len(self.layout.time.grid)) + 30 * ORDER)
-        return values, error_bounds(assembly, values, doubts, demand, rates)
+        errors = error_bounds(assembly, values, doubts, demand, rates)
+        if merged := merging_errors(assembly):
+            errors += merged.combine(snapshots, demand, rates, self.layout.discount(time))
+        return values, errors
 
     def _sample(self, panels: Panels) -> Iterator[Sampled]:
         for part in self.assembly.parts(len(panels), panels.order):
@@ -242,10 +240,13 @@ class _Run:
             doubts = [
                 doubt for _, doubt in once_each(self.leaves, partial(SolvedLeaf.with_doubt, time=rises.time))
             ]
-            yield values[row].sum(), error_bounds(assembly, values, doubts, rises.one_by_one())[row].sum()
+            errors = error_bounds(assembly, values, doubts, rises.one_by_one())
+            if merged := merging_errors(assembly):
+                errors += merged.at_rises(self.leaves, rises)
+            yield values[row].sum(), errors[row].sum()
 
-    def _failures_in_jumps(self) -> Floats:
-        assembly, totals = self.assembly, np.zeros(self.assembly.ledger.size)
+    def _failures_in_jumps(self, assembly: Assembly) -> Floats:
+        totals = np.zeros(assembly.ledger.size)
         if self.layout.demand is None or not any(leaf.law.jumps for leaf in self.leaves):
             return totals
         moves = once_each(self.leaves, lambda leaf: leaf.jumps(self.layout.time.end))

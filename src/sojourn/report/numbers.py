@@ -30,6 +30,8 @@ def number(value: float, error: float = 0.0, *, digits: int = 4) -> str:
 
 def estimate(value: float, error: float, *, digits: int = 4) -> str:
     """12.34 ± 0.05. An error too small to touch the first `digits` digits is left out."""
+    if math.isfinite(value) and error == math.inf:
+        return f"{number(value, digits=digits)} ± ∞"
     if not abs(value) < _EXTREME or not 1 / _EXTREME < error < _EXTREME:
         return number(value, digits=digits)
     if value and error < 0.3 * 10.0 ** (_exponent(value) - digits + 1):

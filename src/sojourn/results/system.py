@@ -43,8 +43,8 @@ class SystemResult(Result):
         no steady state). Each has NumPy arrays: `system` by key, such as "availability", "mean" or
         "failure_rate"; `importance` by measure and `means`, with a row for each component; `states`, with
         a row for each state; and `levels`, the probabilities of the outputs `level_values`.
-    curve_errors, average_errors : Quantities
-        The errors of `curves` and `average`, in the same form.
+    curve_errors, average_errors, steady_state_errors : Quantities
+        The errors of those three, in the same form. The last is None in a result stored without it.
     time, demand : ndarray
         The times of the curves, and the demand at each if the model has one.
     state_names : mapping
@@ -103,6 +103,7 @@ class SystemResult(Result):
     steady_state: Quantities | None = field(default=None, metadata=NOT_STORED)
     curve_errors: Quantities = field(metadata=NOT_STORED)
     average_errors: Quantities = field(metadata=NOT_STORED)
+    steady_state_errors: Quantities | None = field(default=None, metadata=NOT_STORED)
     lead_changes: tuple[LeadChange, ...] = ()
     delivered: Total
     first_drop: FirstDrop | None = None
@@ -193,14 +194,14 @@ class SystemResult(Result):
             return quantities_to_data(quantities, self.state_names, curves=curves) if quantities else None
 
         names = list(self.state_names)
+        errors = {"curves": data_of(self.curve_errors, curves=True), "average": data_of(self.average_errors)}
+        if self.steady_state_errors:  # which older results lack
+            errors["steady_state"] = data_of(self.steady_state_errors)
         return super().to_dict() | {
             "curves": data_of(self.curves, curves=True),
             "average": data_of(self.average),
             "steady_state": data_of(self.steady_state),
-            "error": {
-                "curves": data_of(self.curve_errors, curves=True),
-                "average": data_of(self.average_errors),
-            },
+            "error": errors,
             "ranking": {
                 measure: [names[unit] for unit in order(values)]
                 for measure, values in self.average.importance.items()
@@ -217,13 +218,21 @@ class SystemResult(Result):
             steady_state=data["steady_state"] and quantities_from_data(data["steady_state"]),
             curve_errors=quantities_from_data(data["error"]["curves"]),
             average_errors=quantities_from_data(data["error"]["average"]),
+            steady_state_errors=(own := data["error"].get("steady_state")) and quantities_from_data(own),
         )
 
     def _check_whole(self, data: Mapping[str, Any], model: object) -> None:
         super()._check_whole(data, model)
         if _lengths([data["curves"], data["error"]["curves"]]) != {len(data["time"])}:
             raise ValueError("its curves and its times differ in length")
-        if _lengths([data["average"], data["error"]["average"], data["steady_state"]]):
+        if _lengths(
+            [
+                data["average"],
+                data["error"]["average"],
+                data["steady_state"],
+                data["error"].get("steady_state"),
+            ]
+        ):
             raise ValueError("an average is a list")
         units = model.layout.units if isinstance(model, System) else {}
         if model is not None and self.state_names != {

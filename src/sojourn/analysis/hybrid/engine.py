@@ -21,7 +21,6 @@ from sojourn.exact.assembly.averaging import distinct_edges, first_edges
 from sojourn.exact.assembly.combine import Assembly, once_each
 from sojourn.exact.assembly.demand import Rises
 from sojourn.exact.assembly.leaves import Moments
-from sojourn.exact.engine import lattice_warnings
 from sojourn.laws.steps import Steps
 from sojourn.montecarlo.driver import DEFAULT_RUNS, StoppingRule, most_runs, run_blocks
 from sojourn.montecarlo.event_sizes import EventSizes
@@ -83,7 +82,7 @@ def solve_hybrid(route: Route, settings: Settings, workers: Workers, progress: P
     warnings = (
         *sampling_warnings(result),
         *(() if cells.resolved else [_UNRESOLVED]),
-        *lattice_warnings(assembly),
+        *assembly.solver.notes,
         *(rule.warnings(folds) if rule else ()),
     )
     tolerance = settings.tolerance or DEFAULT_TOLERANCE

@@ -10,10 +10,11 @@ import numpy as np
 
 from sojourn.analysis.hybrid.blocks import Fold
 from sojourn.analysis.hybrid.counted import CountedLeaf, Counter, combined
-from sojourn.analysis.hybrid.evaluation import Counted, Setting
+from sojourn.analysis.hybrid.evaluation import AtTimes, Counted, Setting
 from sojourn.analysis.hybrid.unseen import Sightings
 from sojourn.exact.assembly.costs import add_costs, certain_costs, running_costs
 from sojourn.exact.assembly.ledger import Ledger
+from sojourn.exact.assembly.merging import merging_errors
 from sojourn.model.operations.base import TallyKey
 from sojourn.montecarlo.event_sizes import EventSizes
 from sojourn.montecarlo.statistics import batch_error, standard_error
@@ -34,6 +35,7 @@ class Estimator:
         self._setting, self._counters, self._folds, self._sizes = setting, counters, folds, sizes
         self._total, self._runs = sum(folds[1:], folds[0]), floats([fold.runs for fold in folds])
         self._pooled = self._without(None)
+        self._merging = (merged := merging_errors(setting.assembly)) and replace(setting, assembly=merged)
         self._sightings = Sightings(setting.assembly, self._pooled, self._total.runs, sizes)
 
     def result(self) -> SystemResult:
@@ -92,6 +94,8 @@ class Estimator:
         for at in self._setting.at_times():
             values[:, at.part] = own = at(self._pooled)
             numerical[:, at.part], moves[:, at.part] = at.numerical_errors(own), self._sightings.in_curves(at)
+            if self._merging:
+                numerical[:, at.part] += AtTimes(self._merging, at.part)(self._pooled)
             for leaves, share in self._leaving_out():
                 shift = (own - at(leaves)) * (share * count)
                 if "diagnosis" in ledger.blocks:
@@ -113,6 +117,8 @@ class Estimator:
             sum(part(self._pooled).sum(axis=1) for part in setting.in_panels(n)) for n in _ORDERS
         )
         numerical, shifts = np.abs(mean - rougher), np.zeros((setting.assembly.ledger.size, len(runs)))
+        for part in self._merging.in_panels(min(_ORDERS)) if self._merging else ():
+            numerical += part(self._pooled).sum(axis=1)
         moves, of_cells = np.zeros((2, len(shifts)))
         wider = {leaf: _in_wider_cells(own) for leaf, own in self._pooled.items()}
         for part in setting.in_panels(1):

@@ -1,4 +1,4 @@
-"""How the numerical errors of the components' laws, and of a lattice, carry over to the system.
+"""How the numerical errors of the components' laws carry over to the system.
 
 Every quantity is linear in each unit's law. So its error is at most its range times the sum of the
 laws' absolute errors; and where it is a sum of terms of one sign, also at most its own size times the
@@ -8,7 +8,6 @@ sum of their relative errors, which is what keeps the digits of a very small una
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -29,7 +28,7 @@ def error_bounds(
     demand: DemandMix | None,
     rates: Sequence[Rates] | None = None,
 ) -> Floats:
-    """The errors of ledger[row, column], from the doubts about each unit's law."""
+    """The errors of ledger[row, column], from the doubts about each unit's law. Add `merging_errors`."""
     ledger, graph = assembly.ledger, assembly.graph
     states = np.concatenate([doubt.states for doubt in doubts])
     absolute = states.sum(axis=0)
@@ -60,8 +59,6 @@ def error_bounds(
         ledger.rows(errors, key)[:] += ledger.rows(sizes, key) * max(doubt.flow for doubt in doubts)
     ledger.rows(errors, "states")[:] = states
     ledger.rows(errors, "means")[:] = assembly.unit_sums(np.abs(assembly.state_values)[:, None] * states)
-    if assembly.solver.lattice_error:
-        errors += _lattice_errors(assembly, values, demand, flow)
     sizes *= _ROUNDING * np.sqrt(len(graph.bounds))
     return floats(np.add(errors, sizes, out=errors))
 
@@ -71,42 +68,3 @@ def _dearest(assembly: Assembly, largest_demand: float) -> float:
     states = (state for unit in assembly.layout.units.values() for state in unit.states.values())
     shortfall = assembly.layout.cost.per_shortfall * (largest_demand + assembly.ledger.span)
     return max([shortfall, *(state.cost.per_time for state in states if state.cost)])
-
-
-def _lattice_errors(assembly: Assembly, values: Floats, demand: DemandMix | None, flow: Floats) -> Floats:
-    """φ is known to within `reach`, so whether it meets the demand is open where it lies that close."""
-    ledger, reach = assembly.ledger, assembly.solver.lattice_error
-    errors = np.zeros_like(values)
-    for key in ledger.blocks.keys() & set(IN_OUTPUT_UNITS):
-        ledger.rows(errors, key)[:] = reach if key in ("mean", "shortfall") else 2 * reach
-    if assembly.importance:  # a unit that is at its best already gains nothing, on any lattice
-        degraded = assembly.below_best[:, None] * ledger.rows(values, "states")
-        ledger.rows(errors, "improvement")[:] *= assembly.unit_sums(degraded)
-    if demand is None:
-        return errors
-    levels, distribution = ledger.level_values, ledger.rows(values, "levels")
-    binned = len(levels) < len(assembly.solver.levels)
-    width = reach + (np.diff(levels).min() if binned else 0.0)
-    maybe_below = demand.below(levels - width, assembly.slack)
-    in_doubt = np.abs(
-        ((maybe_below - demand.below(levels + width, assembly.slack)) * distribution).sum(axis=0)
-    )
-    for key in ledger.blocks.keys() & {"availability", "unavailability", "diagnosis"}:
-        ledger.rows(errors, key)[:] = in_doubt
-    ledger.rows(errors, "shortfall")[:] *= np.abs((maybe_below * distribution).sum(axis=0))
-    # The rate of failures across a blurred demand is as doubtful as the time spent on its rarer side.
-    # Where that side may have been rounded away, any move out of it may be a failure.
-    rarer = np.minimum(*(np.abs(ledger.rows(values, key)) for key in ("availability", "unavailability")))
-    share = np.minimum(in_doubt / np.maximum(rarer, 1e-300), 1.0)
-    for key in ledger.blocks.keys() & {"failure_rate", "failure_share"}:
-        lost = np.where(rarer < in_doubt, 2 * flow * in_doubt, 0.0)
-        ledger.rows(errors, key)[:] = share * np.abs(ledger.rows(values, key)) + lost
-    ledger.rows(errors, "outage_rate")[:] = ledger.rows(errors, "failure_rate")
-    if demand.rises:
-        steps = replace(demand.rises, weight=np.abs(demand.rises.weight))
-        near = steps.below(levels - width, assembly.slack) - steps.below(levels + width, assembly.slack)
-        ledger.rows(errors, "outage_rate")[:] += np.abs((near * distribution).sum(axis=0))
-    if "shortfall_cost" in ledger.blocks:
-        price = assembly.layout.cost.per_shortfall
-        ledger.rows(errors, "shortfall_cost")[:] = price * ledger.rows(errors, "shortfall")
-    return errors

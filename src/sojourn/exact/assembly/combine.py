@@ -25,7 +25,6 @@ _VALUES_AT_ONCE = 8_000_000
 _VALUES_IN_CACHE = 60_000
 _SECONDS_AT_ONCE = 2.0  # so that Ctrl-C is prompt
 _SECONDS_PER_ROW = 2e-8
-_MOST_REPORTED_LEVELS = 5_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +40,7 @@ class Assembly:
 
     @cached_property
     def ledger(self) -> Ledger:
-        return Ledger(self.layout, self._bins[0], self.importance)
+        return Ledger(self.layout, self.solver.bins, self.importance)
 
     @property
     def slack(self) -> float:
@@ -59,7 +58,7 @@ class Assembly:
     def parts(self, columns: int, width: int = 1) -> Iterator[slice]:
         """Slices of `columns` items, each `width` columns wide, that fit in memory at once."""
         fitting = min(_VALUES_AT_ONCE / self._row_count, _SECONDS_AT_ONCE / self.work)
-        step = max(int(max(fitting, 64) // width), 1)
+        step = max(int(max(fitting, min(64, _VALUES_AT_ONCE / len(self.solver.levels))) // width), 1)
         return (slice(first, min(first + step, columns)) for first in range(0, columns, step))
 
     def demand_at(self, time: Floats) -> DemandMix | None:
@@ -95,7 +94,7 @@ class Assembly:
         effects = self.solver.solve(laws, below, measures=measures, drops=rates is not None)
         distribution = effects.distribution
         ledger.rows(values, "mean")[:] = levels @ distribution
-        ledger.rows(values, "levels")[:] = np.add.reduceat(distribution, self._bins[1], axis=0)
+        ledger.rows(values, "levels")[:] = self.solver.histogram(laws, distribution)
         self._add_states(values, snapshots)
         if demand is not None and below is not None:
             weights = {"unavailability": below, "availability": demand.met(levels, self.slack)}
@@ -239,16 +238,6 @@ class Assembly:
                 for unit, count in zip(members, shape.state_counts, strict=True)
             ]
         )
-
-    @cached_property
-    def _bins(self) -> tuple[Floats, Ints]:
-        """The levels to report, and the first true level of each: the same ones unless there are too many."""
-        levels = self.solver.levels
-        if len(levels) <= _MOST_REPORTED_LEVELS:
-            return levels, np.arange(len(levels))
-        step = 10.0 ** np.ceil(np.log10((levels[-1] - levels[0]) / _MOST_REPORTED_LEVELS))
-        multiples, first = np.unique(np.round(levels / step), return_index=True)
-        return floats(multiples * step), first
 
 
 def _side_by_side(arrays: Sequence[Floats], chosen: Sequence[int]) -> Floats:

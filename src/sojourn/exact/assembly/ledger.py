@@ -91,9 +91,9 @@ class Ledger:
 
         def of_ratio(key: str) -> Floats:
             above, below = self.ratio_parts(errors, key)
-            return floats(
-                (above + np.abs(self.ratio(values, key)) * below) / self.ratio_parts(values, key)[1]
-            )
+            least = np.maximum(self.ratio_parts(values, key)[1] - below, 0.0)
+            error = (above + np.abs(self.ratio(values, key)) * below) / least
+            return floats(np.minimum(error, 1.0) if key in MEASURES else error)  # those are probabilities
 
         return self.labelled(errors, of_ratio)
 

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import functools
+import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from sojourn.exact.structure import breakpoints
 from sojourn.exact.structure.budget import Budget, Intractable, blaming
 from sojourn.exact.structure.context import Context, Sweep, ToPairwise, to_stepwise
 from sojourn.exact.structure.diagrams import build_diagram
 from sojourn.exact.structure.flow_layers import flow_layers
-from sojourn.exact.structure.folding import Table, merges_of
+from sojourn.exact.structure.folding import Merge, Table, exact_merges, fine_lattice_merges, lattice_merges
 from sojourn.exact.structure.large_diagram import LargeDiagram
-from sojourn.exact.structure.lattice import carried_error
+from sojourn.exact.structure.lattice import Lattice, NearTies, carried_error
 from sojourn.exact.structure.layers import opaque_layers
 from sojourn.exact.structure.leaves import Leaf
 from sojourn.exact.structure.modules import modularise
@@ -27,6 +30,7 @@ from sojourn.exact.structure.operations import (
     Relabel,
     RisingTable,
 )
+from sojourn.exact.structure.partial_sums import PartialSums, partial_sums
 from sojourn.exact.structure.translation import translate
 from sojourn.exact.structure.voting import Vote
 from sojourn.model import rounding
@@ -37,6 +41,9 @@ T = TypeVar("T")
 Adapter = Callable[[Context, Sweep], Context]
 
 LARGE_DIAGRAM = 5_000  # nodes
+MOST_ENTRIES = 2**26  # in the tables of one wide sum, which take 8 bytes each
+_FEWEST_ENTRIES = 50_000  # for each operand of a wide sum: a lattice would cost as much
+_MOST_LATTICE_ENTRIES = 2**23
 _ONLY_STEP = np.array([[0, 0], [0, 1]])
 
 
@@ -50,7 +57,11 @@ class Step(NamedTuple):
 
 @dataclass
 class Program:
-    """Slots 0 to n − 1 hold the leaves' laws, and slot n + j the output of steps[j]."""
+    """Slots 0 to n − 1 hold the leaves' laws, and slot n + j the output of steps[j].
+
+    Unless it is `complete`, its `levels` are only those beside the breakpoints. `error` bounds what lattices
+    do to φ, and `gates_on_lattices` are the kinds of gate that they reach, with OPAQUE for any diagram.
+    """
 
     leaves: dict[int, Leaf] = field(default_factory=dict)
     steps: list[Step] = field(default_factory=list)
@@ -61,8 +72,11 @@ class Program:
     monotone: bool = True
     modules: int = 0
     diagrams: list[int] = field(default_factory=list)  # the nodes of each
+    complete: bool = True
     error: float = 0.0
-    notes: list[str] = field(default_factory=list)
+    exact_measures: bool = False  # whether only a sum at the root was rounded
+    gates_on_lattices: set[Kind] = field(default_factory=set)
+    merged: list[str] = field(default_factory=list)  # the labels of the gates with lattices
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,39 +87,88 @@ class _Part:
     levels: Floats
     pairs: Ints | None
     error: float = 0.0
+    complete: bool = True
 
 
-def compile_structure(graph: Graph, pairs: Sequence[Ints] | None) -> Program:
-    return _Compiler(graph, pairs).run()
+class _Postponed(Exception):
+    """A gate has too many levels to list, so it must know its breakpoints first."""
 
 
-class _Compiler:
-    def __init__(self, graph: Graph, pairs: Sequence[Ints] | None) -> None:
-        self.graph, self.pairs = graph, pairs
-        self.program, self.budget = Program(), Budget()
-        self.parts: dict[Node, _Part] = {}
+class Compiler:
+    """Compiles one structure, in several ways if need be. Wide sums may take `entries` in their tables."""
+
+    def __init__(self, graph: Graph, entries: int) -> None:
+        self.graph, self.entries = graph, entries
+        self.root, self.modules = modularise(translate(graph))
+        self.order = post_order(self.root)
         self.known: dict[Hashable, Any] = {}  # alike gates share one operation
 
-    def run(self) -> Program:
-        root, modules = modularise(translate(self.graph))
-        order = post_order(root)
-        stepwise = _stepwise_nodes(self.graph, order, modules, everywhere=self.pairs is None)
-        for node in order:
-            if node.kind is Kind.LEAF:
-                self.parts[node] = self.leaf(node.origin)
-            elif node in modules:
-                with blaming(self.graph.gate(node.origin).label):
-                    self.parts[node] = self.module(node, modules, node in stepwise)
-        program, top = self.program, self.parts[root]
+    def compile(
+        self, pairs: Sequence[Ints] | None, demands: Floats | None, direction: int, *, wide: bool = True
+    ) -> Program:
+        """`demands` are the root's breakpoints, and `direction` is how lattices round: see `sum_lattice`.
+
+        Unless `wide`, a sum with too many levels goes onto a lattice at once, except below a threshold.
+        """
+        self.pairs, self.direction, self.entries_left = pairs, direction, self.entries
+        self.program, self.budget = Program(), Budget()
+        self.parts: dict[Node, _Part] = {}
+        self.stepwise = _stepwise_nodes(self.graph, self.order, self.modules, everywhere=pairs is None)
+        self.postponed: set[Node] = set()
+        self.breakpoints: dict[Node, Floats | None] = {}  # of the postponed gates that may be `PartialSums`
+        for node in self.order:
+            self.visit(node)
+        if wide:
+            self.breakpoints[self.root] = demands
+        self.resume(self.root)
+        program, top = self.program, self.parts[self.root]
         program.root, program.root_adapter = top.slot, self.adapter(top)
-        program.levels, program.error = top.levels, top.error
+        program.levels, program.error, program.complete = top.levels, top.error, top.complete
         if not top.error:  # whatever was merged made no difference
-            program.notes.clear()
-        if root.kind is Kind.SUM and _independent(root, modules):
-            program.addends = {self.parts[node].slot for node in root.operands}
-        program.monotone = not any(node.kind in MAY_FALL for node in order)
-        program.modules = sum(bool(node.operands) for node in modules)
+            program.merged.clear()
+        if self.root.kind is Kind.SUM and _independent(self.root, self.modules):
+            program.addends = {self.parts[node].slot for node in self.root.operands}
+            program.exact_measures = not any(self.parts[node].error for node in self.root.operands)
+        program.monotone = not any(node.kind in MAY_FALL for node in self.order)
+        program.modules = sum(bool(node.operands) for node in self.modules)
         return program
+
+    def visit(self, node: Node) -> None:
+        if node.kind is Kind.THRESHOLD and _independent(node, self.modules):
+            self.breakpoints[node.operands[0]] = np.array([node.number])
+            self.resume(node.operands[0])
+        if node.kind is Kind.LEAF:
+            self.parts[node] = self.leaf(node.origin)
+        elif not self.postponed.isdisjoint(node.operands):
+            self.postponed.add(node)
+        elif node in self.modules:
+            try:
+                self.build(node)
+            except _Postponed:
+                self.postponed.add(node)
+
+    def resume(self, top: Node) -> None:
+        """Hand the breakpoints down to the postponed gates below `top`, and then compile those."""
+        if top not in self.postponed:
+            return
+        waiting = post_order(top, lambda node: filter(self.postponed.__contains__, node.operands))
+        for node in reversed(waiting):
+            passes = node.kind not in (Kind.NETWORK, *MAY_FALL) and _independent(node, self.modules)
+            late = [operand for operand in node.operands if operand in self.postponed]
+            if node in self.breakpoints and passes and node in self.stepwise:
+                self.breakpoints |= dict.fromkeys(late)
+                if len(late) == 1:
+                    others = [self.parts[other].levels for other in node.operands if other is not late[0]]
+                    own, slack = self.breakpoints[node], self.graph.slack[node.origin]
+                    self.breakpoints[late[0]] = breakpoints.of_operand(node.kind, own, others, slack)
+        for node in waiting:
+            if node in self.modules:
+                self.build(node)
+        self.postponed.difference_update(waiting)
+
+    def build(self, node: Node) -> None:
+        with blaming(self.graph.gate(node.origin).label):
+            self.parts[node] = self.module(node, node in self.stepwise)
 
     def once(self, key: Hashable, make: Callable[[], T]) -> T:
         if key not in self.known:
@@ -131,7 +194,17 @@ class _Compiler:
         else:
             adapters, pairs = tuple(self.adapter(part) for part in inputs), None  # type: ignore[misc]
         self.program.steps.append(Step(operation, tuple(part.slot for part in inputs), adapters))
-        return _Part(self.graph.leaf_count + len(self.program.steps) - 1, operation.levels, pairs)
+        slot, error = (
+            self.graph.leaf_count + len(self.program.steps) - 1,
+            max([0.0, *(p.error for p in inputs)]),
+        )
+        return _Part(slot, operation.levels, pairs, error, all(part.complete for part in inputs))
+
+    def compare(self, kind: Kind, operation: Operation, inputs: Sequence[_Part]) -> _Part:
+        """Add an operation whose decisions rounding may leave in doubt."""
+        if any(errors := [part.error for part in inputs]):
+            operation = NearTies(operation, [part.levels for part in inputs], errors, kind)
+        return self.add(operation, inputs)
 
     def pair_table(self, cells: Ints, levels: Floats, first: _Part, second: _Part) -> _Part:
         only_step = _ONLY_STEP[: 1 if self.pairs is None else 2]
@@ -143,16 +216,17 @@ class _Compiler:
     def certain(self, value: float) -> _Part:
         return self.add(self.once((Certain, value), lambda: Certain(value)), [])
 
-    def module(self, node: Node, modules: set[Node], stepwise: bool) -> _Part:
+    def module(self, node: Node, stepwise: bool) -> _Part:
         if node.kind is Kind.CONSTANT:
             return self.certain(node.number)
-        if not _independent(node, modules) or (node.kind is Kind.VOTE and not stepwise):
-            return self.shared(node, modules)
+        if not _independent(node, self.modules) or (node.kind is Kind.VOTE and not stepwise):
+            return self.shared(node)
         inputs = [self.parts[operand] for operand in node.operands]
         levels, slack = [part.levels for part in inputs], self.graph.slack[node.origin]
         error = carried_error(node, levels, [part.error for part in inputs])
         if node.kind is Kind.THRESHOLD:
             part = self.add(self.relabel(levels[0] >= node.number, jumps=True), inputs)
+            part = replace(part, complete=True)
         elif node.kind is Kind.VOTE:
             part = self.vote(int(node.number), inputs, slack)
         elif node.kind is Kind.NETWORK:
@@ -164,8 +238,11 @@ class _Compiler:
         elif node.kind in EXTREMES and stepwise:
             part = self.extreme(node.kind is Kind.SERIES, inputs, slack)
         else:
-            part = self.fold(node, inputs, stepwise)
-            error += part.error
+            part, own_error = self.fold(node, inputs, stepwise)
+            error += own_error
+        if error:
+            tabled = not stepwise and node.kind is not Kind.SIGNED_PRODUCT
+            self.program.gates_on_lattices.add(Kind.OPAQUE if tabled else node.kind)
         return replace(part, error=error)
 
     def relabel(self, outputs: Floats | Bools, *, jumps: bool) -> Relabel:
@@ -179,34 +256,66 @@ class _Compiler:
         )
         if vote.rows > self.budget.left:
             raise Intractable("its operands have too many distinct levels between them")
-        return self.add(vote, inputs)
+        return self.compare(Kind.VOTE, vote, inputs)
 
     def extreme(self, least: bool, inputs: list[_Part], slack: float) -> _Part:
         def either(first: _Part, second: _Part) -> _Part:
             key = (Extreme, least, slack, first.levels.tobytes(), second.levels.tobytes())
             operation = self.once(key, lambda: Extreme(first.levels, second.levels, least=least, slack=slack))
-            return self.add(operation, [first, second])
+            return self.compare(Kind.SERIES, operation, [first, second])
 
+        # Rounded operands come last, so that ties among the others are not taken for doubtful.
+        last = [part for part in inputs if part.error]
+        inputs = [part for part in inputs if not part.error]
         while len(inputs) > 1:
             merged = list(map(either, inputs[::2], inputs[1::2]))
             inputs = inputs[2 * len(merged) :] + merged
-        return inputs[0]
+        return functools.reduce(either, inputs + last)
 
-    def fold(self, node: Node, inputs: list[_Part], stepwise: bool) -> _Part:
-        """The part's `error` is that of this gate's own lattice."""
-        levels, slack = [part.levels for part in inputs], self.graph.slack[node.origin]
+    def fold(self, node: Node, inputs: list[_Part], stepwise: bool) -> tuple[_Part, float]:
+        """The output, and the error of this gate's own lattice."""
         stepwise &= node.kind is not Kind.SIGNED_PRODUCT or self.pairs is None
-        key = (node.kind, stepwise, slack, *(values.tobytes() for values in levels))
-        merges, lattice = self.once(key, lambda: merges_of(node.kind, levels, slack, stepwise))
+        lowest = math.fsum(part.levels[0] for part in inputs)
+        merges, lattice = self.merges(node, [part.levels for part in inputs], stepwise, lowest)
         if lattice:
             inputs = [self.rounded(*pair, stepwise) for pair in zip(inputs, lattice.rounded, strict=True)]
-            self.program.notes.append(
-                f"The levels of {self.graph.gate(node.origin).label} were merged into {lattice.spacing}, "
-                f"which moves its output by at most {lattice.error:.3g}."
-            )
+            self.program.merged.append(self.graph.gate(node.origin).label)
         for merge in merges:
             inputs.append(self.merged(node.kind, merge.how, [inputs[at] for at in merge.inputs], stepwise))
-        return replace(inputs[-1], error=lattice.error if lattice else 0.0)
+        total = inputs[-1]
+        if isinstance(how := merges[-1].how, PartialSums):
+            self.entries_left -= how.entries
+            total = replace(total, complete=total.complete and how.complete)
+        if lattice and node.kind is Kind.SUM and total.levels[0] < lowest:  # such as a flow below 0
+            total = self.rounded(total, np.maximum(total.levels, lowest), stepwise)
+        return total, lattice.error if lattice else 0.0
+
+    def merges(
+        self, node: Node, levels: list[Floats], stepwise: bool, lowest: float
+    ) -> tuple[list[Merge], Lattice | None]:
+        """The first way that is within the limits: all totals, the totals that matter, or a lattice."""
+        kind, slack, direction = node.kind, self.graph.slack[node.origin], self.direction
+        key = (kind, slack, *(values.tobytes() for values in levels))
+        if merges := self.once((stepwise, *key), lambda: exact_merges(kind, levels, slack, stepwise)):
+            return merges, None
+        if node not in self.postponed:
+            raise _Postponed
+        if kind is Kind.SUM and stepwise and node in self.breakpoints:
+            cuts, most = self.breakpoints[node], max(self.entries_left, _FEWEST_ENTRIES * len(levels))
+            most, wide = (
+                min(most, MOST_ENTRIES),
+                (PartialSums, None if cuts is None else cuts.tobytes(), *key),
+            )
+            if total := self.once(wide, lambda: partial_sums(levels, cuts, most)):
+                return [Merge(tuple(range(len(levels))), total)], None
+            if cuts is not None:  # a lattice is solved four times over
+                fine = (levels, np.append(cuts, lowest), direction, min(most // 4, _MOST_LATTICE_ENTRIES))
+                if found := self.once((direction, *wide), lambda: fine_lattice_merges(*fine)):
+                    return found
+        return self.once(
+            (Lattice, direction, stepwise, *key),
+            lambda: lattice_merges(kind, levels, slack, stepwise, direction),
+        )
 
     def rounded(self, part: _Part, outputs: Floats, stepwise: bool) -> _Part:
         relabel = self.relabel(outputs, jumps=False)
@@ -224,9 +333,11 @@ class _Compiler:
         key = (RisingTable, id(how))
         if key not in self.known:
             self.budget.spend(how.cells.size)
-        return self.add(self.once(key, lambda: RisingTable(*how, zeros)), inputs)
+        table = self.once(key, lambda: RisingTable(*how, zeros))
+        return self.compare(kind, table, inputs) if kind is Kind.PRODUCT else self.add(table, inputs)
 
-    def shared(self, top: Node, modules: set[Node]) -> _Part:
+    def shared(self, top: Node) -> _Part:
+        modules = self.modules
         region = post_order(top, lambda node: node.operands if node is top or node not in modules else ())
         variables = {node: self.parts[node] for node in region[:-1] if node in modules}
         built = build_diagram(
@@ -238,6 +349,9 @@ class _Compiler:
         monotone = not any(node.kind in MAY_FALL for node in region if node not in variables)
         layers, levels = built.forest.layers(built.result, self.budget)
         part = self.diagram(layers, levels, [variables[node] for node in built.order], monotone=monotone)
+        if built.errors[top]:
+            signed = any(node.kind is Kind.SIGNED_PRODUCT and built.errors[node] for node in region)
+            self.program.gates_on_lattices.add(Kind.SIGNED_PRODUCT if signed else Kind.OPAQUE)
         return replace(part, error=built.errors[top])
 
     def diagram(self, layers: list[Ints], levels: Floats, inputs: list[_Part], *, monotone: bool) -> _Part:

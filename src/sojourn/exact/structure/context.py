@@ -25,14 +25,18 @@ from sojourn.runtime.arrays import Bools, Floats, Ints
 
 @dataclass(frozen=True)
 class Sweep:
-    """What one pass carries, and whether kernels do the arithmetic."""
+    """What one pass carries, and whether kernels do the arithmetic.
+
+    With `ties`, a context's `given` also gathers the near ties on the way to the root: see `NearTies`.
+    """
 
     columns: int
     measures: bool
     below: bool
     drops: bool
     monotone: bool
-    compiled: bool
+    compiled: bool = False
+    ties: bool = False
 
     @cached_property
     def channels(self) -> dict[str, int]:

@@ -15,12 +15,14 @@ from sojourn.exact.structure.grid import Convolution, common_unit, reachable
 from sojourn.exact.structure.lattice import Lattice, product_lattice, sum_lattice
 from sojourn.exact.structure.nodes import EXTREMES, FOLDS, Kind
 from sojourn.exact.structure.operations import Operation, Relabel
+from sojourn.exact.structure.partial_sums import partial_sums
 from sojourn.model import rounding
 from sojourn.runtime.arrays import Floats, Ints
 
 MOST_LEVELS = 2**15  # of a gate with tables, unless its operands have as many between them
 _MOST_CELLS = 2**22  # in all the tables of one gate
 _MOST_POINTS = 2**17  # of a grid
+_FEWEST_POINTS = 2**8  # of a lattice
 _MOST_GRID_ROWS = 2**22  # of all the partial sums on it
 _FEWEST_FILLED = 1 / 3  # the share of a grid's points that must be levels
 
@@ -41,24 +43,50 @@ class _TooManyLevels(Exception):
     pass
 
 
-def merges_of(
-    kind: Kind, inputs: Sequence[Floats], slack: float, stepwise: bool
-) -> tuple[list[Merge], Lattice | None]:
-    """The merges, of which the last gives the output, and the lattice that the operands go onto first."""
+def exact_merges(kind: Kind, inputs: Sequence[Floats], slack: float, stepwise: bool) -> list[Merge] | None:
+    """The merges, of which the last gives the output. None if there are too many levels to list."""
     try:
-        return _Folding(kind, inputs, slack, stepwise).run(), None
+        return _Folding(kind, inputs, slack, stepwise).run()
     except _TooManyLevels:
-        pass
-    # Each operand adds to the error, so more operands get a finer lattice.
-    points = min(max(64 * len(inputs), 2**14), _MOST_POINTS) if kind is Kind.SUM else 2**13
-    while points >= 2**8 and kind not in EXTREMES:
-        lattice = (sum_lattice if kind is Kind.SUM else product_lattice)(inputs, points)
-        try:
-            rounded = [rounding.distinct(levels)[0] for levels in lattice.rounded]
-            return _Folding(kind, rounded, slack, stepwise).run(), lattice
-        except _TooManyLevels:
-            points //= 2
+        return None
+
+
+def lattice_merges(
+    kind: Kind, inputs: Sequence[Floats], slack: float, stepwise: bool, direction: int
+) -> tuple[list[Merge], Lattice]:
+    """The merges, and the lattice that the operands go onto first."""
+    points = _lattice_points(inputs) if kind is Kind.SUM else 2**13
+    while points >= _FEWEST_POINTS and kind not in EXTREMES:
+        lattice = (sum_lattice if kind is Kind.SUM else product_lattice)(inputs, points, direction)
+        if merges := exact_merges(kind, _distinct(lattice), slack, stepwise):
+            return merges, lattice
+        points //= 2
     raise Intractable("it has too many distinct levels")
+
+
+def fine_lattice_merges(
+    inputs: Sequence[Floats], breakpoints: Floats, direction: int, most: int
+) -> tuple[list[Merge], Lattice] | None:
+    """The same for a sum with `breakpoints`, on as fine a lattice as tables of `most` entries allow."""
+    points, found = 2.0 * _lattice_points(inputs), None
+    for _ in range(2):  # the first attempt shows how many entries a point takes
+        lattice = sum_lattice(inputs, points, direction)
+        # Outputs that are rounded down to just below a breakpoint may truly be above it.
+        doubtful = breakpoints - lattice.error if direction < 0 else np.empty(0)
+        if not (total := partial_sums(_distinct(lattice), np.append(breakpoints, doubtful), most)):
+            break
+        found = [Merge(tuple(range(len(inputs))), total)], lattice
+        points *= 0.7 * most / total.entries
+    return found
+
+
+def _lattice_points(inputs: Sequence[Floats]) -> int:
+    """Each operand of a sum adds to the error, so more operands get a finer lattice."""
+    return min(max(64 * len(inputs), 2**14), _MOST_POINTS)
+
+
+def _distinct(lattice: Lattice) -> list[Floats]:
+    return [rounding.distinct(levels)[0] for levels in lattice.rounded]
 
 
 class _Folding:

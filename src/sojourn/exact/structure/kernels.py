@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sojourn.exact.structure import node_store
 from sojourn.runtime.arrays import Floats, Ints
 from sojourn.runtime.jit.kernels import kernel
 from sojourn.runtime.jit.routines import inlined
+
+Places = NDArray[np.uint32]
 
 inlined(node_store.mix)
 apply = kernel(node_store.apply)
@@ -128,3 +131,65 @@ def _plus(a: float, a_low: float, b: float, b_low: float) -> tuple[float, float]
     lost = (a - (total - part)) + (b - part) + (a_low + b_low)
     high = total + lost
     return high, lost - (high - total)
+
+
+@kernel
+def add_operand(
+    table: Places, kept: int, left: Places, to_left: Floats, law: Floats, before: Floats, after: Floats
+) -> None:
+    """One `Stage` forward. The arrays of probabilities are [column, level]."""
+    for t in range(len(law)):
+        old, new = before[t], after[t]
+        new[:] = 0.0
+        for value in range(len(table)):
+            targets, chance = table[value], law[t, value]
+            for at in range(len(targets) if chance != 0.0 else 0):
+                new[targets[at]] += chance * old[at]
+        between, right = new[kept:], new[1:]
+        for at in range(len(left)):
+            part = between[at] * to_left[at]
+            new[left[at]] += part
+            right[left[at]] += between[at] - part
+
+
+@kernel
+def remove_operand(
+    table: Places,
+    kept: int,
+    left: Places,
+    to_left: Floats,
+    law: Floats,
+    before: Floats,
+    later: Floats,
+    earlier: Floats,
+    means: Floats,
+    rises: Floats,
+) -> None:
+    """One `Stage` back, for functions later[column, function, partial sum].
+
+    `earlier` gets their expectations over the operand. For each of its values, `means` gets those over
+    the partial sum before it, and `rises` the differences from the value before, taken term by term.
+    """
+    for t in range(len(law)):
+        weights = before[t]
+        for function in range(later.shape[1]):
+            new, old = later[t, function], earlier[t, function]
+            between, right = new[kept:], new[1:]
+            for at in range(len(left)):
+                between[at] = right[left[at]] + to_left[at] * (new[left[at]] - right[left[at]])
+            lower, upper = table[0], table[min(1, len(table) - 1)]
+            first, second = law[t, 0], law[t, 1] if len(table) > 1 else 0.0
+            low = high = rise = 0.0
+            for at in range(len(lower)):
+                a, b = new[lower[at]], new[upper[at]]
+                old[at] = first * a + second * b
+                low, high, rise = low + weights[at] * a, high + weights[at] * b, rise + weights[at] * (b - a)
+            means[t, function, 0] = low
+            for value in range(1, len(table)):
+                if value > 1:
+                    lower, upper, chance, high, rise = upper, table[value], law[t, value], 0.0, 0.0
+                    for at in range(len(lower)):
+                        a, b = new[lower[at]], new[upper[at]]
+                        old[at] += chance * b
+                        high, rise = high + weights[at] * b, rise + weights[at] * (b - a)
+                means[t, function, value], rises[t, function, value] = high, rise

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,42 +10,54 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.exact.structure.budget import Intractable
+from sojourn.exact.structure.context import Context, Ranges, Sweep
 from sojourn.exact.structure.nodes import Kind, Node
-from sojourn.runtime.arrays import Floats
+from sojourn.exact.structure.operations import Operation
+from sojourn.model.rounding import ROUNDING, threshold
+from sojourn.runtime.arrays import Floats, floats
 
-_USEFUL = 0.05  # the largest bound on the error, as a share of the output's range
+_USEFUL = 0.1  # the largest bound on the error, as a share of the output's range
 
 
 class Lattice(NamedTuple):
-    """Each operand's levels after rounding, a bound on the error of the gate's output, and words for it."""
+    """Each operand's levels after rounding, and a bound on the error of the gate's output."""
 
     rounded: list[Floats]
     error: float
-    spacing: str
 
 
-def sum_lattice(inputs: Sequence[Floats], points: int) -> Lattice:
-    """Multiples of 1, 2, 2.5 or 5 times a power of ten, from each operand's lowest level."""
+def sum_lattice(inputs: Sequence[Floats], points: float, direction: int) -> Lattice:
+    """Steps of 1, 2, 2.5 or 5 times a power of ten, down from each operand's highest level.
+
+    That level is the usual one, and stays exact. The others are rounded in the `direction` −1 (down),
+    1 (up) or 0 (to the nearest).
+    """
     span = sum(levels[-1] - levels[0] for levels in inputs)
     decade = 10.0 ** math.floor(math.log10(span / points))
     step = next(decade * factor for factor in (1, 2, 2.5, 5, 10, 20) if decade * factor * points >= span)
-    rounded = [levels[0] + step * np.rint((levels - levels[0]) / step) for levels in inputs]
+    rounded = [levels[-1] + step * _whole((levels - levels[-1]) / step, direction) for levels in inputs]
     errors = [new - old for new, old in zip(rounded, inputs, strict=True)]
     error = max(sum(part.max() for part in errors), -sum(part.min() for part in errors))
-    return _useful(Lattice(rounded, float(error), f"steps of {step:.6g}"), span)
+    return _useful(Lattice(rounded, float(error)), span)
 
 
-def product_lattice(inputs: Sequence[Floats], points: int) -> Lattice:
+def product_lattice(inputs: Sequence[Floats], points: float, direction: int) -> Lattice:
     """Even steps in the logarithm, down from each operand's greatest size. Signs and zeros are kept."""
     sizes = [float(np.abs(levels).max()) or 1.0 for levels in inputs]
     logs = [np.log(np.where(v == 0, size, np.abs(v)) / size) for v, size in zip(inputs, sizes, strict=True)]
     step = -sum(part.min() for part in logs) / points
-    steps = [step * np.rint(part / step) for part in logs]
+    steps = [step * _whole(part / step, direction) for part in logs]
     rounded = [np.sign(v) * size * np.exp(part) for v, size, part in zip(inputs, sizes, steps, strict=True)]
     error = _product_error(
         inputs, [float(np.abs(new - old).max()) for new, old in zip(rounded, inputs, strict=True)]
     )
-    return _useful(Lattice(rounded, error, f"steps of {100 * math.expm1(step):.3g}%"), math.prod(sizes))
+    return _useful(Lattice(rounded, error), math.prod(sizes))
+
+
+def _whole(numbers: Floats, direction: int) -> Floats:
+    nearest = np.rint(numbers)
+    passed = direction * (numbers - nearest) > 0.1 * ROUNDING * np.abs(numbers)
+    return floats(nearest + direction * passed)
 
 
 def _product_error(inputs: Sequence[Floats], errors: Sequence[float]) -> float:
@@ -79,3 +92,45 @@ def carried_error(node: Node, inputs: Sequence[Floats], errors: Sequence[float])
     raise Intractable(
         "an operand has too many distinct levels, and merging them could change its output by a jump"
     )
+
+
+class NearTies(Operation):
+    """A gate whose inputs were rounded down by up to `errors`, so that some of its decisions are in doubt.
+
+    One that compares its inputs is in doubt where two of them are that close. A product is in doubt
+    where a rounded factor is 0. A pass for `ties` adds the probability of that to each input's `given`.
+    """
+
+    def __init__(
+        self, gate: Operation, inputs: Sequence[Floats], errors: Sequence[float], kind: Kind
+    ) -> None:
+        self.gate, self.levels, self.cost, self.rows = gate, gate.levels, gate.cost, gate.rows
+        self.near: list[tuple[int, int, Ranges]] = []
+        # A comparison may see no move within the lowest level, into which rounding may have merged others.
+        self.floored = [at for at, error in enumerate(errors) if error and kind is not Kind.PRODUCT]
+        for own, other in itertools.permutations(range(len(inputs)), 2):
+            if kind is Kind.PRODUCT and errors[other]:
+                low = high = np.zeros(len(inputs[own]))
+            elif kind is not Kind.PRODUCT and (errors[own] or errors[other]):
+                low, high = threshold(inputs[own] - errors[other]), -threshold(-inputs[own] - errors[own])
+            else:
+                continue
+            ends = np.searchsorted(inputs[other], low), np.searchsorted(inputs[other], high, "right")
+            self.near.append((own, other, Ranges(*ends)))
+
+    def forward(self, laws: Sequence[Floats], sweep: Sweep) -> Floats:
+        return self.gate.forward(laws, sweep)
+
+    def backward(self, context: Context, laws: Sequence[Floats], sweep: Sweep) -> list[Context]:
+        contexts = self.gate.backward(context, laws, sweep)
+        if sweep.ties:
+            ties = [np.zeros_like(law[:, None]) for law in laws]
+            for own in self.floored:
+                ties[own][0] = 1.0
+            for own, other, ranges in self.near:
+                ties[own] += (near := ranges.sum(laws[other][:, None]))
+                for third in set(range(len(laws))) - {own, other}:  # a k-of-n holds it between two others
+                    ties[third] += np.einsum("lt,lct->ct", laws[own], near)
+            for own, (moves, inside, given) in enumerate(contexts):
+                contexts[own] = Context(moves, inside, None if given is None else given + ties[own])
+        return contexts

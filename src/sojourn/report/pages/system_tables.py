@@ -28,7 +28,8 @@ def averages(result: SystemResult) -> PageTable:
             cell(float(value), float(result.average_errors.system[key])),
         ]
         if result.steady_state:
-            row.append(cell(float(result.steady_state.system.get(key, math.nan))))
+            error = result.steady_state_errors.system.get(key, 0.0) if result.steady_state_errors else 0.0
+            row.append(cell(float(result.steady_state.system.get(key, math.nan)), float(error)))
         rows.append(row)
     header = ["Quantity", "Average", *(["Steady state"] if result.steady_state else [])]
     return PageTable("averages", "Averages over the horizon", header, rows)

@@ -1,0 +1,93 @@
+"""A structure with merged levels is solved twice: rounded down, and rounded up. The truth lies between."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sojourn.exact.structure.context import Embedding
+from sojourn.exact.structure.passes import Effects, Passes
+from sojourn.exact.structure.products import totals_before
+from sojourn.runtime.arrays import Floats, Ints
+
+
+class Bracket:
+    """Two structures with φ⁻ ≤ φ ≤ φ⁺ in every state, on the `levels` of both.
+
+    Without `upper`, as where a product has negative factors, they are `lower` less and plus its error.
+    """
+
+    def __init__(self, lower: Passes, upper: Passes | None, pairs: Sequence[Ints] | None) -> None:
+        self.sides, self.pairs = (lower, upper or lower), pairs
+        shift = 0.0 if upper else lower.program.error
+        outputs = [lower.levels - shift, self.sides[1].levels + shift]
+        self.levels = np.union1d(*outputs)
+        self.places = [Embedding(np.searchsorted(self.levels, own), len(self.levels)) for own in outputs]
+        self.width = sum(side.program.error for side in self.sides)
+        self.work = sum(side.work for side in self.sides)
+
+    def both(
+        self, laws: Sequence[Floats], below: Floats | None, measures: bool, drops: bool
+    ) -> list[Effects]:
+        found = []
+        for side, places in zip(self.sides, self.places, strict=True):
+            weights = None if below is None else below[places.positions]
+            effects = side.solve(laws, weights, measures=measures, drops=drops)
+            found.append(effects._replace(distribution=places.spread(effects.distribution)))
+        return found
+
+    def solve(self, laws: Sequence[Floats], below: Floats | None, *, measures: bool, drops: bool) -> Effects:
+        """The middle between the two."""
+        lower, upper = self.both(laws, below, measures, drops)
+        by_leaf = (
+            [(a + b) / 2 for a, b in zip(first, second, strict=True)]
+            for first, second in zip(lower[1:], upper[1:], strict=True)
+        )
+        return Effects((lower.distribution + upper.distribution) / 2, *by_leaf)
+
+    def errors(self, laws: Sequence[Floats], below: Floats | None, *, measures: bool, drops: bool) -> Effects:
+        """Bounds on the errors of `solve`, for weights `below` that are sums over demands.
+
+        The distribution is half the difference of the two. It gives the bound on E f(φ) for any f that never
+        rises, and minus the bound for any that never falls.
+        """
+        lower, upper = self.both(laws, below, measures or drops, False)
+        half = (lower.distribution - upper.distribution) / 2
+        given = [(a - b) / 2 for a, b in zip(lower.below_given, upper.below_given, strict=True)]
+        drop = []
+        if (
+            drops and given and self.pairs
+        ):  # a move's drop is in doubt only if the output is at one of its ends
+            for own, pairs, falls in zip(given, self.pairs, self.sides[0].may_fall, strict=True):
+                drop.append(own[pairs].sum(axis=1) * falls[:, None])
+        if not (measures and self.pairs):
+            return Effects(half, [], [], [], [], drop)
+        if self.sides[0].program.exact_measures:
+            none = [np.zeros_like(own) for own in lower.gain]
+            return Effects(half, none, none, none, given, drop)
+        impact = self.impact_errors(
+            laws, lower, upper, np.abs(np.diff(self.levels) @ totals_before(half)[1:-1])
+        )
+        return Effects(half, self.change_errors(laws, lower, upper), impact, impact, given, drop)
+
+    def impact_errors(
+        self, laws: Sequence[Floats], lower: Effects, upper: Effects, half: Floats
+    ) -> list[Floats]:
+        """With g(a) = E(φ⁺ − φ⁻ | leaf at a), the error of a move from a to b is at most (g(a) + g(b)) / 2.
+
+        The two gains differ by g(b) − g(a), and g(a) is at most E(φ⁺ − φ⁻) / P(a).
+        """
+        errors, factor = [], 1 if self.sides[0].program.monotone else 2
+        for law, pairs, low, high in zip(laws, self.pairs or (), lower.gain, upper.gain, strict=True):
+            start = 2 * half / np.maximum(law[pairs[:, 0]], 1e-200)
+            errors.append(factor * np.minimum(start + np.abs(high - low) / 2, self.width))
+        return errors
+
+    def change_errors(self, laws: Sequence[Floats], lower: Effects, upper: Effects) -> list[Floats]:
+        """Rounding decides whether φ changes only where a gate compares two operands that nearly tie."""
+        errors = []
+        for tie, low, high in zip(self.sides[0].near_ties(laws), lower.change, upper.change, strict=True):
+            middle = (low + high) / 2
+            errors.append(np.minimum(tie + np.abs(high - low) / 2, np.maximum(middle, 1 - middle)))
+        return errors
