@@ -29,8 +29,8 @@ RETIRED = re.compile(
 )
 
 # Pages, and the docstrings, that are still being reworded. `pytest -rx` says what each one holds.
-PENDING = {"README.md", "docstrings", "fitting.md", "logs.md", "methods.md", "operations.md", "python.md"}
-PENDING |= {"solvers.md", "structures.md", "theory.md"}
+PENDING = {"README.md", "docstrings", "fitting.md", "logs.md", "methods.md", "python.md"}
+PENDING |= {"structures.md"}
 
 
 def assert_shows(shown, printed, source):

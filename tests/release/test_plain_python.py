@@ -37,7 +37,13 @@ def operated():
         demand=1.5,
         crews={"fitters": 1},
         standby=[sj.Standby(["pump"], running=2)],
-        maintenance=[sj.Maintenance(["valve"], every=7, duration=0.5)],
+        maintenance=[
+            sj.Maintenance(["valve"], every=7, duration=0.5),
+            sj.Maintenance(
+                ["valve", "pump"], every=3, duration=sj.Empirical([0, 0.2]), renews=False, reset_age=0.1
+            ),
+            sj.Maintenance(["pump"], every_age=4, duration=0, during_repair="skip"),
+        ],
         common_causes=[sj.CommonCause({"pump": "down"}, rate=0.05)],
     )
 

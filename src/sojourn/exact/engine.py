@@ -95,7 +95,7 @@ def _in_step_warnings(layout: Layout) -> list[str]:
     if len(names) + bool(layout.demand and layout.demand.period) < 2:
         return []
     return [
-        f"The stays of {listing(names)} take only fixed lengths, so their cycles may keep in step for ever. "
+        f"The durations of {listing(names)} are all fixed, so their cycles may keep in step for ever. "
         "The steady state takes them to be out of step; the curves and averages do not."
     ]
 

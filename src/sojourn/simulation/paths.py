@@ -119,7 +119,7 @@ def logs_of(template: Simulator, seed: int, first_run: int, runs: int) -> Iterat
                 span = f"between the times {sim.window_start:.6g} and {sim.window_end:.6g}"
                 raise LimitError(
                     f"a run has a burst of events {span}, above the limit of {_MOST_STAGED:,} at once",
-                    remedy="Look for a trend that explodes there, or for stays that are nearly always 0.",
+                    remedy="Look for a trend that explodes there, or for durations that are nearly always 0.",
                 )
             _make_room(sim, 2 * sim.capacity)
 

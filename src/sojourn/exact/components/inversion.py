@@ -144,7 +144,7 @@ def _window(transform: Transform, end: float, accuracy: Accuracy) -> _Panels:
             return panels
         worst = float(panels.truncation.max())
         if count == _TERMS[-1] and not worst < min(_WORST_ERROR, max(1.5 * earlier, accuracy.absolute)):
-            raise MethodError("it ages on a local clock, and its law is too abrupt for the Laplace transform")
+            raise MethodError("it ages on a local clock, and changes too fast for the Laplace transform")
         earlier = worst
     return panels
 

@@ -78,7 +78,7 @@ class _Transform:
         substates, self.work = self.space.substates, 0.0
         self.aging = next(index for index, substate in enumerate(substates) if substate.state == state)
         if any(substates[index].discrete for index in self.space.substate[self.space.initial > 0]):
-            raise MethodError("it ages on a local clock and starts with a stay of fixed length")
+            raise MethodError("it ages on a local clock and starts in a state of fixed duration")
         lengths = {atom for substate in substates if substate.law for atom in substate.law.atoms.tolist()}
         self.fixed: float | None = lengths.pop() if len(lengths) == 1 else None
 

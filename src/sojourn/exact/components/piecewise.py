@@ -84,9 +84,9 @@ class LawBuilder:
     def _check_size(self) -> None:
         pairs = len(self.pairs)
         if self._placed * pairs > _MOST_PLACED or self._shapes * pairs > _MOST_SHAPES:
-            raise MethodError("its law has too much fine detail to keep over the whole horizon")
+            raise MethodError("its curves have too much fine detail to keep over the whole horizon")
         if len(self.jumps) > _MOST_JUMPS:
-            raise MethodError("its law has too many jumps within the horizon")
+            raise MethodError("its curves have too many jumps within the horizon")
 
 
 def _distinct(solution: IntervalSolution, count: int, origin: float) -> Ints:

@@ -50,7 +50,7 @@ class _March:
         control = self.now.control
         while control[arrays.TIME] < until:
             if self.count + 2 > self.most or control[arrays.WORK] > _MOST_WORK:
-                raise MethodError("its law has too much fine detail to follow over the whole horizon")
+                raise MethodError("its curves have too much fine detail to follow over the whole horizon")
             if self.count + 2 > len(self.past.joint):
                 self.past = self.past.enlarged(min(2 * len(self.past.joint), self.most))
             self.count = advance(self.laws, self.past, self.now, self.scratch, self.count, until)
