@@ -16,7 +16,7 @@ from sojourn.exact.assembly.combine import Assembly, once_each
 from sojourn.exact.assembly.costs import add_costs, certain_costs, running_costs
 from sojourn.exact.assembly.crossings import Curves, locate_lead_changes
 from sojourn.exact.assembly.demand import DemandMix, Rises
-from sojourn.exact.assembly.leaves import Doubt, Moments, Rates
+from sojourn.exact.assembly.leaves import LeafAccuracy, Moments, Rates
 from sojourn.exact.assembly.merging import merging_errors
 from sojourn.exact.assembly.solved import SolvedLeaf
 from sojourn.laws.steps import SAME_INSTANT, Steps
@@ -39,11 +39,11 @@ _MOST_SCANNED_VALUES = 40_000_000
 def solve_system(
     assembly: Assembly, leaves: Sequence[SolvedLeaf], *, tolerance: float, previous: str, progress: Progress
 ) -> SystemResult:
-    layout, ledger = assembly.layout, assembly.ledger
+    layout, row_index = assembly.layout, assembly.row_index
     run = _Run(assembly, leaves, tolerance, progress)
     curves, curve_errors = run.curves()
     average = run.average()
-    mean, horizon = ledger.blocks["mean"].start, layout.time.end
+    mean, horizon = row_index.blocks["mean"].start, layout.time.end
     steady = average if run.changeless else steady_state(assembly, leaves)
     return SystemResult(
         method="exact",
@@ -52,12 +52,12 @@ def solve_system(
         time=layout.time.grid,
         demand=layout.demand.at(layout.time.grid) if layout.demand else None,
         state_names={name: tuple(unit.states) for name, unit in layout.units.items()},
-        curves=ledger.quantities(curves),
-        curve_errors=ledger.bounded_errors(curves, curve_errors),
-        average=ledger.quantities(average.values),
-        average_errors=ledger.bounded_errors(average.values, average.errors),
-        steady_state=ledger.quantities(steady.values) if steady else None,
-        steady_state_errors=ledger.bounded_errors(steady.values, steady.errors) if steady else None,
+        curves=row_index.quantities(curves),
+        curve_errors=row_index.bounded_errors(curves, curve_errors),
+        average=row_index.quantities(average.values),
+        average_errors=row_index.bounded_errors(average.values, average.errors),
+        steady_state=row_index.quantities(steady.values) if steady else None,
+        steady_state_errors=row_index.bounded_errors(steady.values, steady.errors) if steady else None,
         lead_changes=run.lead_changes(),
         delivered=Total(
             Estimate(float(average.values[mean] * horizon), float(average.errors[mean] * horizon))
@@ -80,8 +80,8 @@ def steady_state(assembly: Assembly, leaves: Sequence[SolvedLeaf]) -> Average | 
         # A period begins with a step from its last value. The rises' times play no part here.
         demand = whole(steps.period or layout.time.end).demand(steps, replace(rises, time=0 * rises.time))[0]
     values, none = assembly.combine(snapshots, demand, rates), np.zeros(1)
-    doubts = [Doubt(np.zeros((len(leaf.unit.states), 1)), none, none, 0.0) for leaf in leaves]
-    errors = error_bounds(assembly, values, doubts, demand, rates)
+    leaf_errors = [LeafAccuracy(np.zeros((len(leaf.unit.states), 1)), none, none, 0.0) for leaf in leaves]
+    errors = error_bounds(assembly, values, leaf_errors, demand, rates)
     if merged := merging_errors(assembly):
         errors += merged.combine(snapshots, demand, rates)
     return Average(values[:, 0], errors[:, 0], converged=True)
@@ -144,7 +144,7 @@ class _Run:
         return rises[~apart], rises[apart]
 
     def curves(self) -> tuple[Floats, Floats]:
-        """ledger[row, time] at the reported times, and its errors."""
+        """values[row, time] at the reported times, and its errors."""
         layout, reported = self.layout, len(self.layout.time.grid)
         time = layout.time.grid
         own: Ints | slice = slice(None)
@@ -155,7 +155,7 @@ class _Run:
             demand = layout.demand.at(time) if layout.demand else np.zeros(reported)
             _, own, spread = np.unique(demand, return_index=True, return_inverse=True)
         distinct = time[own]
-        values, errors = np.empty((2, self.assembly.ledger.size, len(distinct)))
+        values, errors = np.empty((2, self.assembly.row_index.size, len(distinct)))
         for part in self.assembly.parts(len(distinct)):
             demands = self.assembly.demand_at(distinct[part])
             values[:, part], errors[:, part] = self._evaluate(distinct[part], demands)
@@ -164,15 +164,15 @@ class _Run:
         return values[:, :reported], errors[:, :reported]
 
     def average(self) -> Average:
-        layout, ledger = self.layout, self.assembly.ledger
+        layout, row_index = self.layout, self.assembly.row_index
         if self.still and not layout.cost.discount_rate:
             only = next(self._sample(whole(layout.time.end)))
             return Average(only.values[:, 0], only.errors[:, 0], converged=True)
         most = max(int(_AVERAGING_SECONDS / self.assembly.work / ORDER), 64)
-        most = min(most, max(_MOST_SCANNED_VALUES // ledger.size, 64))
+        most = min(most, max(_MOST_SCANNED_VALUES // row_index.size, 64))
         edges = averaging.first_edges({leaf.law for leaf in self.leaves}, layout, most // 2)
         self.expected = self.columns + len(edges) * ORDER
-        found = averaging.average(ledger, self._sample, edges, self.tolerance, most)
+        found = averaging.average(row_index, self._sample, edges, self.tolerance, most)
         if not found.converged:
             self.warnings.append(
                 "The curves change too often for the averages to reach the tolerance; see their errors."
@@ -182,8 +182,8 @@ class _Run:
         if (merged := merging_errors(self.assembly)) and np.isfinite(jumps).all():
             errors += self._failures_in_jumps(merged) / layout.time.end
         for outages, error in self._outages_at_rises():
-            ledger.rows(values, "outage_rate")[:] += outages / layout.time.end
-            ledger.rows(errors, "outage_rate")[:] += error / layout.time.end
+            row_index.rows(values, "outage_rate")[:] += outages / layout.time.end
+            row_index.rows(errors, "outage_rate")[:] += error / layout.time.end
         return Average(values, errors, found.converged)
 
     def lead_changes(self) -> tuple[LeadChange, ...]:
@@ -208,11 +208,11 @@ class _Run:
         self, time: Floats, demand: DemandMix | None, rates: Sequence[Rates] | None = None
     ) -> tuple[Floats, Floats]:
         assembly = self.assembly
-        snapshots, doubts = zip(*once_each(self.leaves, lambda leaf: leaf.with_doubt(time)), strict=True)
+        snapshots, leaf_errors = zip(*once_each(self.leaves, lambda leaf: leaf.with_error(time)), strict=True)
         values = assembly.combine(snapshots, demand, rates, self.layout.discount(time))
         self.columns += len(time)
         self.progress(self.columns, max(self.columns, self.expected, len(self.layout.time.grid)) + 30 * ORDER)
-        errors = error_bounds(assembly, values, doubts, demand, rates)
+        errors = error_bounds(assembly, values, leaf_errors, demand, rates)
         if merged := merging_errors(assembly):
             errors += merged.combine(snapshots, demand, rates, self.layout.discount(time))
         return values, errors
@@ -233,20 +233,21 @@ class _Run:
 
     def _outages_at_rises(self) -> Iterator[tuple[float, float]]:
         """The expected number at some of the rises that are taken one by one, and its error."""
-        assembly, row = self.assembly, self.assembly.ledger.blocks.get("outage_rate")
+        assembly, row = self.assembly, self.assembly.row_index.blocks.get("outage_rate")
         for part in assembly.parts(len(self.rises[1])):
             rises = self.rises[1][part]
             values = assembly.at_rises(self.leaves, rises)
-            doubts = [
-                doubt for _, doubt in once_each(self.leaves, partial(SolvedLeaf.with_doubt, time=rises.time))
+            leaf_errors = [
+                leaf_error
+                for _, leaf_error in once_each(self.leaves, partial(SolvedLeaf.with_error, time=rises.time))
             ]
-            errors = error_bounds(assembly, values, doubts, rises.one_by_one())
+            errors = error_bounds(assembly, values, leaf_errors, rises.one_by_one())
             if merged := merging_errors(assembly):
                 errors += merged.at_rises(self.leaves, rises)
             yield values[row].sum(), errors[row].sum()
 
     def _failures_in_jumps(self, assembly: Assembly) -> Floats:
-        totals = np.zeros(assembly.ledger.size)
+        totals = np.zeros(assembly.row_index.size)
         if self.layout.demand is None or not any(leaf.law.jumps for leaf in self.leaves):
             return totals
         moves = once_each(self.leaves, lambda leaf: leaf.jumps(self.layout.time.end))
@@ -255,15 +256,16 @@ class _Run:
         self.warnings.append(
             "Too many components move at fixed times for the failure rate to be solved: simulation gives it."
         )
-        for key in assembly.ledger.blocks.keys() & {*RATES, "failure_share"}:
-            assembly.ledger.rows(totals, key)[:] = np.nan
+        for key in assembly.row_index.blocks.keys() & {*RATES, "failure_share"}:
+            assembly.row_index.rows(totals, key)[:] = np.nan
         return totals
 
     def _measures(self, values: Floats) -> Curves:
-        ledger = self.assembly.ledger
-        present = [key for key in MEASURES if key in ledger.blocks and key != "failure_share"]
+        row_index = self.assembly.row_index
+        present = [key for key in MEASURES if key in row_index.blocks and key != "failure_share"]
         return {
-            k: ledger.ratio(values, k) if k == "diagnosis" else ledger.rows(values, k).copy() for k in present
+            k: row_index.ratio(values, k) if k == "diagnosis" else row_index.rows(values, k).copy()
+            for k in present
         }
 
     def _scan(self, time: Floats, values: Floats, errors: Floats, mixed: Bools) -> None:
@@ -273,7 +275,7 @@ class _Run:
         if not self.assembly.importance or units == 1 or full:
             return
         measures = dict(self._measures(values))
-        bounds = self.assembly.ledger.bounded_errors(values, errors).importance
+        bounds = self.assembly.row_index.bounded_errors(values, errors).importance
         if "diagnosis" in measures:  # a node that meets several demands is no point of this curve
             measures["diagnosis"] = np.where(mixed, np.nan, measures["diagnosis"])
         self.scanned.append((time, measures, {key: bounds[key].copy() for key in measures}))

@@ -13,8 +13,8 @@ from sojourn.analysis.hybrid.counted import CountedLeaf, Counter, combined
 from sojourn.analysis.hybrid.evaluation import AtTimes, Counted, Setting
 from sojourn.analysis.hybrid.unseen import Sightings
 from sojourn.exact.assembly.costs import add_costs, certain_costs, running_costs
-from sojourn.exact.assembly.ledger import Ledger
 from sojourn.exact.assembly.merging import merging_errors
+from sojourn.exact.assembly.row_index import RowIndex
 from sojourn.model.operations.base import TallyKey
 from sojourn.montecarlo.event_sizes import EventSizes
 from sojourn.montecarlo.statistics import batch_error, standard_error
@@ -40,15 +40,15 @@ class Estimator:
 
     def result(self) -> SystemResult:
         assembly, runs = self._setting.assembly, self._runs
-        layout, ledger = assembly.layout, assembly.ledger
+        layout, row_index = assembly.layout, assembly.row_index
         curves, curve_errors, in_curves = self._curves()
         by_fold, numerical, in_averages = self._averages()
         mean = by_fold.sum(axis=1) / runs.sum()
-        noise = ledger.labelled(
-            batch_error(by_fold, runs), lambda key: batch_error(*ledger.ratio_parts(by_fold, key))
+        noise = row_index.labelled(
+            batch_error(by_fold, runs), lambda key: batch_error(*row_index.ratio_parts(by_fold, key))
         )
-        keys = [key for key in ("mean", *AGAINST_DEMAND, *RATES) if key in ledger.blocks]
-        means, cost = {key: ledger.rows(by_fold, key)[0] / runs for key in keys}, None
+        keys = [key for key in ("mean", *AGAINST_DEMAND, *RATES) if key in row_index.blocks]
+        means, cost = {key: row_index.rows(by_fold, key)[0] / runs for key in keys}, None
         if layout.has_costs:
             cost, means["cost"] = self._cost(by_fold, numerical)
         result = SystemResult(
@@ -59,15 +59,15 @@ class Estimator:
             state_names={name: tuple(unit.states) for name, unit in layout.units.items()},
             curves=curves,
             curve_errors=curve_errors,
-            average=ledger.quantities(mean),
-            average_errors=combine(np.hypot, noise, ledger.bounded_errors(mean, numerical)),
-            delivered=Total(Estimate(float(ledger.rows(mean, "mean")[0]) * layout.time.end, math.nan)),
+            average=row_index.quantities(mean),
+            average_errors=combine(np.hypot, noise, row_index.bounded_errors(mean, numerical)),
+            delivered=Total(Estimate(float(row_index.rows(mean, "mean")[0]) * layout.time.end, math.nan)),
             cost=cost,
             events=self._total.events,
             batches=Batches(runs, means),
         )
         units = [unit for leaf in self._counters for unit in assembly.members[leaf]]
-        moves = _numerators(ledger, in_curves), _numerators(ledger, in_averages)
+        moves = _numerators(row_index, in_curves), _numerators(row_index, in_averages)
         return allow_for_unseen(result, self._sizes, units, *moves, self._tally)
 
     def _without(self, fold: Fold | None) -> Counted:
@@ -89,8 +89,8 @@ class Estimator:
     def _curves(self) -> tuple[Quantities, Quantities, Floats]:
         """The curves, their errors, and the rows of what one more event would change."""
         assembly, count = self._setting.assembly, len(self._folds)
-        ledger = assembly.ledger
-        values, numerical, squares, moves = np.zeros((4, ledger.size, len(assembly.layout.time.grid)))
+        row_index = assembly.row_index
+        values, numerical, squares, moves = np.zeros((4, row_index.size, len(assembly.layout.time.grid)))
         for at in self._setting.at_times():
             values[:, at.part] = own = at(self._pooled)
             numerical[:, at.part], moves[:, at.part] = at.numerical_errors(own), self._sightings.in_curves(at)
@@ -98,15 +98,15 @@ class Estimator:
                 numerical[:, at.part] += AtTimes(self._merging, at.part)(self._pooled)
             for leaves, share in self._leaving_out():
                 shift = (own - at(leaves)) * (share * count)
-                if "diagnosis" in ledger.blocks:
-                    above, below = ledger.ratio_parts(shift, "diagnosis")
-                    above -= ledger.ratio(own, "diagnosis") * below
-                    above /= ledger.rows(own, "unavailability")
+                if "diagnosis" in row_index.blocks:
+                    above, below = row_index.ratio_parts(shift, "diagnosis")
+                    above -= row_index.ratio(own, "diagnosis") * below
+                    above /= row_index.rows(own, "unavailability")
                 squares[:, at.part] += shift**2
-        noise = _numerators(ledger, standard_error(squares, count))
+        noise = _numerators(row_index, standard_error(squares, count))
         return (
-            ledger.quantities(values),
-            combine(np.hypot, noise, ledger.bounded_errors(values, numerical)),
+            row_index.quantities(values),
+            combine(np.hypot, noise, row_index.bounded_errors(values, numerical)),
             moves,
         )
 
@@ -116,7 +116,7 @@ class Estimator:
         mean, rougher = (
             sum(part(self._pooled).sum(axis=1) for part in setting.in_panels(n)) for n in _ORDERS
         )
-        numerical, shifts = np.abs(mean - rougher), np.zeros((setting.assembly.ledger.size, len(runs)))
+        numerical, shifts = np.abs(mean - rougher), np.zeros((setting.assembly.row_index.size, len(runs)))
         for part in self._merging.in_panels(min(_ORDERS)) if self._merging else ():
             numerical += part(self._pooled).sum(axis=1)
         moves, of_cells = np.zeros((2, len(shifts)))
@@ -163,8 +163,8 @@ def _estimate(sums: Floats | Sequence[float], weights: Floats, numerical: float 
     return Estimate(value, math.hypot(batch_error(floats(sums), weights), numerical))
 
 
-def _numerators(ledger: Ledger, rows: Floats) -> Quantities:
-    return ledger.labelled(rows, lambda key: ledger.ratio_parts(rows, key)[0])
+def _numerators(row_index: RowIndex, rows: Floats) -> Quantities:
+    return row_index.labelled(rows, lambda key: row_index.ratio_parts(rows, key)[0])
 
 
 def _in_wider_cells(leaf: CountedLeaf) -> CountedLeaf:

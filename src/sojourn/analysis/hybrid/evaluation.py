@@ -17,7 +17,7 @@ from sojourn.exact.assembly.averaging import Panels
 from sojourn.exact.assembly.bounds import error_bounds
 from sojourn.exact.assembly.combine import Assembly, once_each
 from sojourn.exact.assembly.demand import Rises
-from sojourn.exact.assembly.leaves import Doubt, Leaf, Moments, Moves, Rates
+from sojourn.exact.assembly.leaves import Leaf, LeafAccuracy, Moments, Moves, Rates
 from sojourn.exact.assembly.solved import SolvedLeaf
 from sojourn.laws.steps import SAME_INSTANT
 from sojourn.runtime.arrays import Floats, floats
@@ -50,18 +50,21 @@ class Setting:
         found = self.assembly.snapshots(list(self.solved.values()), Moments.settled(time))
         return dict(zip(self.solved, found, strict=True))
 
-    def doubts(self, time: Floats) -> list[Doubt]:
+    def leaf_errors(self, time: Floats) -> list[LeafAccuracy]:
         """For each unit. A simulated one has no numerical error."""
-        found = once_each(list(self.solved.values()), lambda leaf: leaf.with_doubt(time)[1])
-        known = {self.assembly.members[at][0]: doubt for at, doubt in zip(self.solved, found, strict=True)}
+        found = once_each(list(self.solved.values()), lambda leaf: leaf.with_error(time)[1])
+        known = {
+            self.assembly.members[at][0]: leaf_error
+            for at, leaf_error in zip(self.solved, found, strict=True)
+        }
         return [
-            known.get(at) or Doubt(np.zeros((len(unit.states), len(time))), 0 * time, 0 * time, 0.0)
+            known.get(at) or LeafAccuracy(np.zeros((len(unit.states), len(time))), 0 * time, 0 * time, 0.0)
             for at, unit in enumerate(self.assembly.layout.units.values())
         ]
 
 
 class AtTimes:
-    """ledger[row, time] at some of the reported times."""
+    """values[row, time] at some of the reported times."""
 
     def __init__(self, setting: Setting, part: slice) -> None:
         self.setting, self.part, self.time = setting, part, setting.assembly.layout.time.grid[part]
@@ -72,11 +75,11 @@ class AtTimes:
         return self.setting.assembly.combine(_in_order(self._solved, own), self._demand)
 
     def numerical_errors(self, values: Floats) -> Floats:
-        return error_bounds(self.setting.assembly, values, self.setting.doubts(self.time), self._demand)
+        return error_bounds(self.setting.assembly, values, self.setting.leaf_errors(self.time), self._demand)
 
 
 class InPanels:
-    """ledger[row, panel]: what each of some panels adds to the averages."""
+    """values[row, panel]: what each of some panels adds to the averages."""
 
     def __init__(self, setting: Setting, panels: Panels) -> None:
         self.setting, self.panels, layout = setting, panels, setting.assembly.layout
@@ -97,15 +100,15 @@ class InPanels:
             panel = np.searchsorted(self.edges, self.setting.rises[1].time * (1 + SAME_INSTANT)) - 1
             if (inside := (panel >= 0) & (panel < len(self.panels))).any():
                 at_rises = assembly.at_rises(leaves, self.setting.rises[1][inside])
-                outages = assembly.ledger.rows(at_rises, "outage_rate")[0]
-                np.add.at(assembly.ledger.rows(values, "outage_rate")[0], panel[inside], outages)
+                outages = assembly.row_index.rows(at_rises, "outage_rate")[0]
+                np.add.at(assembly.row_index.rows(values, "outage_rate")[0], panel[inside], outages)
         return values / self._horizon
 
     def numerical_errors(self, counted: Counted) -> Floats:
         """[row], over all the panels."""
         values, rates = self._at_nodes(counted)
-        doubts = self.setting.doubts(self.panels.nodes)
-        errors = error_bounds(self.setting.assembly, values, doubts, self._demand, rates)
+        leaf_errors = self.setting.leaf_errors(self.panels.nodes)
+        errors = error_bounds(self.setting.assembly, values, leaf_errors, self._demand, rates)
         return floats(self.panels.integrate(errors).sum(axis=1) / self._horizon)
 
     def drops(self, counted: Counted) -> Sequence[Floats]:

@@ -31,7 +31,7 @@ class Sightings:
         self._base = {leaf: self._with_prior(own, self._lengths[leaf]) for leaf, own in counted.items()}
 
     def in_curves(self, part: AtTimes) -> Floats:
-        """ledger[row, time]."""
+        """values[row, time]."""
         base = part(self._base)
         moves = np.zeros_like(base)
         for variant, _ in self._variants():
@@ -40,9 +40,9 @@ class Sightings:
         return moves
 
     def in_averages(self, part: InPanels) -> Floats:
-        """ledger[row], for an event at the worst time within these panels."""
+        """values[row], for an event at the worst time within these panels."""
         assembly, horizon, edges = self._assembly, self._assembly.layout.time.end, part.edges
-        base, moves = part(self._base), np.zeros(assembly.ledger.size)
+        base, moves = part(self._base), np.zeros(assembly.row_index.size)
         for variant, length in self._variants():
             so_far = np.cumsum(np.column_stack([0 * moves, np.abs(part(variant) - base)]), axis=1)
             place = np.interp(edges[:-1] + length, edges, np.arange(len(edges)) * (1 - 1e-15))
@@ -57,18 +57,18 @@ class Sightings:
         return moves
 
     def _own_failures(self, part: InPanels) -> Floats:
-        """ledger[row]: the greatest chance that one more move of a simulated unit is a failure."""
-        ledger, drops = self._assembly.ledger, part.drops(self._base)
+        """values[row]: the greatest chance that one more move of a simulated unit is a failure."""
+        row_index, drops = self._assembly.row_index, part.drops(self._base)
         chances, planned = np.zeros((2, len(self._assembly.layout.units)))
         for leaf, own in self._base.items():
             sampled, units = own.counter.sampled, list(self._assembly.members[leaf])
             chances[units] = (sampled.possible_moves * drops[leaf].max(axis=1)).max(axis=1, initial=0.0)
             planned[units] = chances[units] * sampled.maintained
         rows = {"failure_rate": chances.max(), "outage_rate": chances.max(), "planned_rate": planned.max()}
-        moves = np.zeros(ledger.size)
+        moves = np.zeros(row_index.size)
         for key, size in {**rows, "failure_share": chances}.items():
-            if key in ledger.blocks:
-                ledger.rows(moves, key)[:] = size
+            if key in row_index.blocks:
+                row_index.rows(moves, key)[:] = size
         return moves
 
     def _add_own_states(self, moves: Floats, sizes: tuple[Floats, Floats], weight: float) -> None:
@@ -77,8 +77,8 @@ class Sightings:
         simulated = np.zeros(len(assembly.layout.units))
         simulated[[unit for leaf in self._base for unit in assembly.members[leaf]]] = weight
         counts = np.diff(assembly.first_states, append=len(sizes[0]))
-        moves[..., assembly.ledger.blocks["states"]] = sizes[0] * np.repeat(simulated, counts)
-        moves[..., assembly.ledger.blocks["means"]] = sizes[1] * simulated
+        moves[..., assembly.row_index.blocks["states"]] = sizes[0] * np.repeat(simulated, counts)
+        moves[..., assembly.row_index.blocks["means"]] = sizes[1] * simulated
 
     def _with_prior(self, leaf: CountedLeaf, lengths: Floats) -> CountedLeaf:
         """No level has probability 0: else a module that was never seen down would hide its partners'."""

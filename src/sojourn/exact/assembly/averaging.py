@@ -1,4 +1,4 @@
-"""True time averages, by adaptive Gauss–Legendre quadrature of the whole ledger."""
+"""True time averages, by adaptive Gauss–Legendre quadrature of all rows at once."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from sojourn.exact.assembly.demand import DemandMix, Rises
-from sojourn.exact.assembly.ledger import Ledger
+from sojourn.exact.assembly.row_index import RowIndex
 from sojourn.laws.steps import SAME_INSTANT, Steps
 from sojourn.model.system import Layout
 from sojourn.results.quantities import IN_OUTPUT_UNITS, RATES
@@ -162,7 +162,7 @@ def distinct_edges(times: Floats, horizon: float) -> Floats:
 
 @dataclass(frozen=True)
 class Sampled:
-    """The ledger and its errors at the nodes of some panels, and the panels in which the demand changes.
+    """The rows and their errors at the nodes of some panels, and the panels in which the demand changes.
 
     In those, `values` are no smooth curves. `smooth` are, as they meet the panel's demands evenly.
     """
@@ -182,17 +182,17 @@ class Average:
 
 
 def average(
-    ledger: Ledger,
+    row_index: RowIndex,
     sample: Callable[[Panels], Iterator[Sampled]],
     edges: Floats,
     tolerance: float,
     most_refined: int,
 ) -> Average:
-    """(1 / horizon) ∫ ledger dt. Panels are halved until each is within its share of the tolerance."""
+    """(1 / horizon) ∫ values dt. Panels are halved until each is within its share of the tolerance."""
     panels, horizon = Panels(edges[:-1], edges[1:]), float(edges[-1])
-    size = max(_INTEGRALS_AT_ONCE // ledger.size, 64)
+    size = max(_INTEGRALS_AT_ONCE // row_index.size, 64)
     parts = [panels[first : first + size] for first in range(0, len(panels), size)]
-    totals, errors, converged = np.zeros(ledger.size), np.zeros(ledger.size), True
+    totals, errors, converged = np.zeros(row_index.size), np.zeros(row_index.size), True
     for panels in parts:
         allowed: Floats | None = None
         spare = most_refined // len(parts)
@@ -200,7 +200,7 @@ def average(
             integrals, inherited, own = _gather(sample(panels))
             width = panels.high - panels.low
             if allowed is None:
-                allowed = _allowed(ledger, integrals.sum(axis=1) / width.sum(), tolerance)
+                allowed = _allowed(row_index, integrals.sum(axis=1) / width.sum(), tolerance)
             # Resolving a panel beyond the errors of the laws themselves gains nothing.
             limit = np.maximum(np.outer(allowed, np.maximum(width, horizon / 200)), inherited) / 4
             rough = (own > limit).any(axis=0) & (width > _NARROWEST_PANEL * horizon)
@@ -232,11 +232,11 @@ def _rule_error(part: Sampled) -> Floats:
     return floats(error * (panels.high - panels.low))
 
 
-def _allowed(ledger: Ledger, estimate: Floats, tolerance: float) -> Floats:
+def _allowed(row_index: RowIndex, estimate: Floats, tolerance: float) -> Floats:
     """The error that each row's average may have."""
-    allowed = np.empty(ledger.size)
-    for key, block in ledger.blocks.items():
+    allowed = np.empty(row_index.size)
+    for key, block in row_index.blocks.items():
         size = np.abs(estimate[block]).max()
-        extent = size * 10 if key in _RATES else ledger.span if key in IN_OUTPUT_UNITS else 1.0
+        extent = size * 10 if key in _RATES else row_index.span if key in IN_OUTPUT_UNITS else 1.0
         allowed[block] = tolerance * (np.inf if key == "means" else max(min(extent, size / _SMALL), 1e-20))
     return allowed

@@ -13,7 +13,7 @@ import numpy as np
 
 from sojourn.exact.assembly.combine import Assembly
 from sojourn.exact.assembly.demand import DemandMix
-from sojourn.exact.assembly.leaves import Doubt, Rates
+from sojourn.exact.assembly.leaves import LeafAccuracy, Rates
 from sojourn.model.structures import Function, Table
 from sojourn.results.quantities import IN_OUTPUT_UNITS
 from sojourn.runtime.arrays import Floats, floats
@@ -24,16 +24,16 @@ _ROUNDING = 4 * np.finfo(float).eps
 def error_bounds(
     assembly: Assembly,
     values: Floats,
-    doubts: Sequence[Doubt],
+    leaf_errors: Sequence[LeafAccuracy],
     demand: DemandMix | None,
     rates: Sequence[Rates] | None = None,
 ) -> Floats:
-    """The errors of ledger[row, column], from the doubts about each unit's law. Add `merging_errors`."""
-    ledger, graph = assembly.ledger, assembly.graph
-    states = np.concatenate([doubt.states for doubt in doubts])
+    """The errors of values[row, column], from those of each unit's law. Add `merging_errors`."""
+    row_index, graph = assembly.row_index, assembly.graph
+    states = np.concatenate([leaf_error.states for leaf_error in leaf_errors])
     absolute = states.sum(axis=0)
-    relative = np.expm1(np.minimum(sum(doubt.relative for doubt in doubts), 100.0))
-    faint = (1 + relative) * sum(doubt.faint for doubt in doubts)
+    relative = np.expm1(np.minimum(sum(leaf_error.relative for leaf_error in leaf_errors), 100.0))
+    faint = (1 + relative) * sum(leaf_error.faint for leaf_error in leaf_errors)
     sizes = np.abs(values)
     errors = sizes * relative
     signed = any(low < 0 for low, _ in graph.bounds) or any(
@@ -41,10 +41,10 @@ def error_bounds(
     )
     largest_demand = max(assembly.layout.demand.values) if assembly.layout.demand else 0.0
     flow = sum((np.abs(own.flow).sum(axis=0) for own in rates or ()), np.zeros_like(absolute))
-    for key, block in ledger.blocks.items():
+    for key, block in row_index.blocks.items():
         extent: Floats | float = 1.0
         if key in IN_OUTPUT_UNITS:
-            extent = ledger.span * (1 + signed) + (largest_demand if key == "shortfall" else 0.0)
+            extent = row_index.span * (1 + signed) + (largest_demand if key == "shortfall" else 0.0)
         elif key in ("failure_rate", "failure_share"):
             extent = flow
         elif key == "outage_rate":
@@ -55,10 +55,12 @@ def error_bounds(
             extent = _dearest(assembly, largest_demand)
         errors[block] += np.inf if signed and key in ("mean", "improvement") else extent * faint
         np.minimum(errors[block], extent * absolute, out=errors[block])
-    for key in ledger.blocks.keys() & {"failure_rate", "outage_rate", "failure_share", "cost"}:
-        ledger.rows(errors, key)[:] += ledger.rows(sizes, key) * max(doubt.flow for doubt in doubts)
-    ledger.rows(errors, "states")[:] = states
-    ledger.rows(errors, "means")[:] = assembly.unit_sums(np.abs(assembly.state_values)[:, None] * states)
+    for key in row_index.blocks.keys() & {"failure_rate", "outage_rate", "failure_share", "cost"}:
+        row_index.rows(errors, key)[:] += row_index.rows(sizes, key) * max(
+            leaf_error.flow for leaf_error in leaf_errors
+        )
+    row_index.rows(errors, "states")[:] = states
+    row_index.rows(errors, "means")[:] = assembly.unit_sums(np.abs(assembly.state_values)[:, None] * states)
     sizes *= _ROUNDING * np.sqrt(len(graph.bounds))
     return floats(np.add(errors, sizes, out=errors))
 
@@ -66,5 +68,5 @@ def error_bounds(
 def _dearest(assembly: Assembly, largest_demand: float) -> float:
     """The most that a unit of time in any one state can cost."""
     states = (state for unit in assembly.layout.units.values() for state in unit.states.values())
-    shortfall = assembly.layout.cost.per_shortfall * (largest_demand + assembly.ledger.span)
+    shortfall = assembly.layout.cost.per_shortfall * (largest_demand + assembly.row_index.span)
     return max([shortfall, *(state.cost.per_time for state in states if state.cost)])

@@ -1,4 +1,4 @@
-"""Apply the structure to the leaves' laws, and fill in the ledger."""
+"""Apply the structure to the leaves' laws, and fill in the rows of all quantities."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from sojourn.exact.assembly.demand import DemandMix, Rises
 from sojourn.exact.assembly.leaves import BEST, NEXT, PREVIOUS, Leaf, Moments, Moves, Rates, Shape
-from sojourn.exact.assembly.ledger import Ledger
+from sojourn.exact.assembly.row_index import RowIndex
 from sojourn.exact.structure.solver import Effects, StructureSolver
 from sojourn.laws.steps import SAME_INSTANT
 from sojourn.model.graph import Graph
@@ -39,8 +39,8 @@ class Assembly:
     importance: bool
 
     @cached_property
-    def ledger(self) -> Ledger:
-        return Ledger(self.layout, self.solver.bins, self.importance)
+    def row_index(self) -> RowIndex:
+        return RowIndex(self.layout, self.solver.bins, self.importance)
 
     @property
     def slack(self) -> float:
@@ -48,7 +48,7 @@ class Assembly:
 
     @cached_property
     def _row_count(self) -> int:
-        return self.ledger.size + sum(shape.size for shape in self.shapes) + 4 * len(self.solver.levels)
+        return self.row_index.size + sum(shape.size for shape in self.shapes) + 4 * len(self.solver.levels)
 
     @property
     def work(self) -> float:
@@ -69,8 +69,8 @@ class Assembly:
         return once_each(leaves, lambda leaf: leaf.snapshot(moments, ()))
 
     def at(self, leaves: Sequence[Leaf], time: Floats) -> Floats:
-        """ledger[row, time]."""
-        values = np.empty((self.ledger.size, len(time)))
+        """values[row, time]."""
+        values = np.empty((self.row_index.size, len(time)))
         for part in self.parts(len(time)):
             snapshots = self.snapshots(leaves, Moments.settled(time[part]))
             values[:, part] = self.combine(snapshots, self.demand_at(time[part]))
@@ -85,16 +85,16 @@ class Assembly:
         *,
         measures: bool = True,
     ) -> Floats:
-        """ledger[row, column]. Failures need the leaves' `rates`, and costs each column's `discount` too."""
-        ledger, levels = self.ledger, self.solver.levels
-        values = np.zeros((ledger.size, snapshots[0].shape[1]))
+        """values[row, column]. Failures need the leaves' `rates`, and costs each column's `discount` too."""
+        row_index, levels = self.row_index, self.solver.levels
+        values = np.zeros((row_index.size, snapshots[0].shape[1]))
         below = None if demand is None else demand.below(levels, self.slack)
         laws = [shape.law(snapshot) for shape, snapshot in zip(self.shapes, snapshots, strict=True)]
         measures &= self.importance
         effects = self.solver.solve(laws, below, measures=measures, drops=rates is not None)
         distribution = effects.distribution
-        ledger.rows(values, "mean")[:] = levels @ distribution
-        ledger.rows(values, "levels")[:] = self.solver.histogram(laws, distribution)
+        row_index.rows(values, "mean")[:] = levels @ distribution
+        row_index.rows(values, "levels")[:] = self.solver.histogram(laws, distribution)
         self._add_states(values, snapshots)
         if demand is not None and below is not None:
             weights = {"unavailability": below, "availability": demand.met(levels, self.slack)}
@@ -102,7 +102,7 @@ class Assembly:
             if demand.rises:
                 weights["outage_rate"] = demand.rises.below(levels, self.slack)
             for key, weight in weights.items():
-                ledger.rows(values, key)[:] = np.einsum("lt,lt->t", weight, distribution)
+                row_index.rows(values, key)[:] = np.einsum("lt,lt->t", weight, distribution)
         if measures:
             self._add_importance(values, snapshots, effects)
         if rates is not None:
@@ -110,14 +110,14 @@ class Assembly:
         return values
 
     def at_rises(self, leaves: Sequence[Leaf], rises: Rises) -> Floats:
-        """ledger[row, rise] as the demand steps up. `outage_rate` is the probability of a new outage."""
+        """values[row, rise] as the demand steps up. `outage_rate` is the probability of a new outage."""
         moments = Moments.of_demand_steps(rises.time)
         snapshots = [leaf.snapshot(moments, units) for leaf, units in zip(leaves, self.members, strict=True)]
         return self.combine(snapshots, rises.one_by_one(), measures=False)
 
     def failures(self, leaves: Sequence[Leaf], moves: Sequence[Moves], edges: Floats) -> Floats:
-        """ledger[row, period]: the drops below demand that each leaf's `moves` cause between the `edges`."""
-        totals = np.zeros((self.ledger.size, len(edges) - 1))
+        """values[row, period]: the drops below demand that each leaf's `moves` cause between the `edges`."""
+        totals = np.zeros((self.row_index.size, len(edges) - 1))
         owner = np.repeat(np.arange(len(moves)), [len(own.time) for own in moves])
         if self.layout.demand is None or not len(owner):
             return totals
@@ -136,9 +136,9 @@ class Assembly:
         period = np.searchsorted(edges[1:-1], moments.time[column] * (1 + SAME_INSTANT))
         planned = caused * np.concatenate([own.planned for own in moves])
         for key, drops_of in {"failure_rate": caused, "outage_rate": caused, "planned_rate": planned}.items():
-            self.ledger.rows(totals, key)[:] = np.bincount(period, drops_of, len(edges) - 1)
+            self.row_index.rows(totals, key)[:] = np.bincount(period, drops_of, len(edges) - 1)
         if self.importance:
-            np.add.at(self.ledger.rows(totals, "failure_share"), (moments.unit[column], period), caused)
+            np.add.at(self.row_index.rows(totals, "failure_share"), (moments.unit[column], period), caused)
         return totals
 
     def move_moments(self, moves: Sequence[Moves]) -> tuple[Moments, Ints]:
@@ -149,10 +149,10 @@ class Assembly:
         ).distinct()
 
     def _add_states(self, values: Floats, snapshots: Sequence[Floats]) -> None:
-        states = self.ledger.rows(values, "states")
+        states = self.row_index.rows(values, "states")
         rows = [shape.states(snapshot) for shape, snapshot in zip(self.shapes, snapshots, strict=True)]
         states[self._state_rows] = np.concatenate(rows)
-        self.ledger.rows(values, "means")[:] = self.unit_sums(self.state_values[:, None] * states)
+        self.row_index.rows(values, "means")[:] = self.unit_sums(self.state_values[:, None] * states)
 
     def _add_importance(self, values: Floats, snapshots: Sequence[Floats], effects: Effects) -> None:
         sources = {
@@ -170,7 +170,7 @@ class Assembly:
                 terms["diagnosis"] = shape.degraded(snapshot), effects.below_given
             for key, (weights, effect) in terms.items():
                 found = np.einsum("mkt,kt->mt", weights, _side_by_side(effect, leaves))
-                self.ledger.rows(values, key)[units] = found.reshape(*units.shape, -1)
+                self.row_index.rows(values, key)[units] = found.reshape(*units.shape, -1)
 
     def _alike(self, columns: int) -> Iterator[tuple[list[int], Ints]]:
         """Leaves with snapshots of one form, as many as fit in the cache, and their units[member, leaf]."""
@@ -189,25 +189,27 @@ class Assembly:
     def _add_rates(
         self, values: Floats, rates: Sequence[Rates], effects: Effects, discount: Floats | None
     ) -> None:
-        ledger = self.ledger
-        discount = discount if "cost" in ledger.blocks else None
+        row_index = self.row_index
+        discount = discount if "cost" in row_index.blocks else None
         for leaf, own in enumerate(rates):
             units = list(self.members[leaf])
             if discount is not None and own.cost is not None:
-                ledger.rows(values, "cost")[units] = own.cost * discount
+                row_index.rows(values, "cost")[units] = own.cost * discount
             if self.layout.demand is None:
                 continue
             drop = effects.drop[leaf]
             caused = np.einsum("mkt,kt->mt", own.flow.reshape(len(units), *drop.shape), drop)
             for key in "failure_rate", "outage_rate":
-                ledger.rows(values, key)[:] += caused.sum(axis=0)
+                row_index.rows(values, key)[:] += caused.sum(axis=0)
             if own.planned is not None:
-                ledger.rows(values, "planned_rate")[:] += np.einsum("kt,kt->t", own.planned, drop)
+                row_index.rows(values, "planned_rate")[:] += np.einsum("kt,kt->t", own.planned, drop)
             if self.importance:
-                ledger.rows(values, "failure_share")[units] = caused
+                row_index.rows(values, "failure_share")[units] = caused
         if discount is not None and self.layout.demand is not None:
             price = self.layout.cost.per_shortfall
-            ledger.rows(values, "shortfall_cost")[:] = price * ledger.rows(values, "shortfall") * discount
+            row_index.rows(values, "shortfall_cost")[:] = (
+                price * row_index.rows(values, "shortfall") * discount
+            )
 
     def unit_sums(self, by_state: Floats) -> Floats:
         """Add up the rows of each unit's states."""
@@ -230,7 +232,7 @@ class Assembly:
 
     @cached_property
     def _state_rows(self) -> Ints:
-        """Where the states of the leaves' members, taken in the leaves' order, stand in the ledger."""
+        """Where the states of the leaves' members, taken in the leaves' order, stand among the rows."""
         return np.concatenate(
             [
                 self.first_states[unit] + np.arange(count)

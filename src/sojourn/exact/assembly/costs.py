@@ -35,16 +35,18 @@ def certain_costs(layout: Layout, solved: Mapping[int, SolvedLeaf]) -> Costs:
 
 
 def running_costs(assembly: Assembly, average: Floats) -> Costs:
-    """The ledger's lines, over the whole horizon."""
-    layout, ledger = assembly.layout, assembly.ledger
-    amounts = (ledger.rows(average, "cost") * layout.time.end).tolist()
+    """The lines that have rows, over the whole horizon."""
+    layout, row_index = assembly.layout, assembly.row_index
+    amounts = (row_index.rows(average, "cost") * layout.time.end).tolist()
     costs: Costs = {
         ("component", name): amount
         for (name, unit), amount in zip(layout.units.items(), amounts, strict=True)
         if any(state.cost for state in unit.states.values())
     }
     if layout.cost.per_shortfall:
-        costs["shortfall", "shortfall"] = float(ledger.rows(average, "shortfall_cost")[0]) * layout.time.end
+        costs["shortfall", "shortfall"] = (
+            float(row_index.rows(average, "shortfall_cost")[0]) * layout.time.end
+        )
     return costs
 
 

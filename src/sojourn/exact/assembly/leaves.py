@@ -136,7 +136,7 @@ class Rates:
 
 
 @dataclass(frozen=True, eq=False)
-class Doubt:
+class LeafAccuracy:
     """The numerical error of a unit's law at some times, in each of its `states`.
 
     It is also within the share `relative` of each probability, but for `faint` in all: the errors of those

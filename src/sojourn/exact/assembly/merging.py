@@ -36,8 +36,8 @@ class _Errors(Assembly):
         if demand and demand.rises:  # the doubts on the two sides of a step add up
             demand = replace(demand, rises=replace(demand.rises, weight=np.abs(demand.rises.weight)))
         errors = super().combine(snapshots, demand, rates, discount, measures=measures)
-        for key in self.ledger.blocks.keys() & {"states", "means", "cost"}:
-            self.ledger.rows(errors, key)[:] = 0.0
+        for key in self.row_index.blocks.keys() & {"states", "means", "cost"}:
+            self.row_index.rows(errors, key)[:] = 0.0
         return np.abs(errors)
 
 
@@ -70,7 +70,7 @@ def check_merging(assembly: Assembly, solved: Mapping[int, SolvedLeaf], runs: in
     """
     if not (merged := merging_errors(assembly)):
         return
-    layout, ledger, horizon = assembly.layout, assembly.ledger, assembly.layout.time.end
+    layout, row_index, horizon = assembly.layout, assembly.row_index, assembly.layout.time.end
     still = all(leaf.law.stationary for leaf in solved.values())
     panel = Panels(np.zeros(1), floats([horizon]), 1 if still else ORDER)
     steps = layout.demand
@@ -80,7 +80,7 @@ def check_merging(assembly: Assembly, solved: Mapping[int, SolvedLeaf], runs: in
         panel.integrate(own.combine(snapshots, demand, rates, measures=False))[:, 0] / horizon
         for own in (assembly, merged)
     )
-    value, error = ({key: row[at.start] for key, at in ledger.blocks.items()} for row in (values, errors))
+    value, error = ({key: row[at.start] for key, at in row_index.blocks.items()} for row in (values, errors))
     cause = "there are too many different outputs, and merging them leaves the"
     if demand and error["availability"] > _USELESS:
         raise MethodError(f"{cause} availability in doubt by {error['availability']:.0%}")
@@ -92,9 +92,9 @@ def check_merging(assembly: Assembly, solved: Mapping[int, SolvedLeaf], runs: in
         variances = {"unavailability": rarer * min(2 * rarer / max(outages * horizon, 1e-300), 1.0)}
         variances["failure_rate"] = failures / horizon
     else:  # the output varies afresh with each spell that a component spends out of its usual state
-        states = np.split(ledger.rows(values, "states"), assembly.first_states[1:])
+        states = np.split(row_index.rows(values, "states"), assembly.first_states[1:])
         moves = sum(float(panel.integrate(own.flow).sum()) for own in rates)
-        spread = (ledger.level_values - value["mean"]) ** 2 @ ledger.rows(values, "levels")
+        spread = (row_index.level_values - value["mean"]) ** 2 @ row_index.rows(values, "levels")
         variances = {"mean": spread * min(4 * sum(1 - own.max() for own in states) / max(moves, 1e-300), 1.0)}
     for key, variance in variances.items():
         if error[key] > (noise := math.sqrt(max(variance, 0.0) / runs)):
@@ -108,7 +108,7 @@ def _leaves(
     assembly: Assembly, solved: Mapping[int, SolvedLeaf], panel: Panels
 ) -> Iterator[tuple[Floats, Rates]]:
     """Each leaf's snapshot and rates. Those of a leaf that is yet to be simulated are a rough guess."""
-    sizes, columns = EventSizes(assembly.layout, assembly.ledger.span), len(panel.nodes)
+    sizes, columns = EventSizes(assembly.layout, assembly.row_index.span), len(panel.nodes)
     for at, (shape, units) in enumerate(zip(assembly.shapes, assembly.members, strict=True)):
         if at in solved:
             yield solved[at].snapshot(Moments.settled(panel.nodes), ()), solved[at].rates(panel)

@@ -12,7 +12,7 @@ import numpy as np
 from sojourn.exact.assembly.leaves import (
     BEGINNING,
     SETTLED,
-    Doubt,
+    LeafAccuracy,
     Moments,
     Moves,
     Rates,
@@ -80,15 +80,15 @@ class SolvedLeaf:
             cost = cost + self._time_prices @ self.law.joint(panels.nodes)
         return Rates(self._onto_pairs @ flow, cost)
 
-    def with_doubt(self, time: Floats) -> tuple[Floats, Doubt]:
+    def with_error(self, time: Floats) -> tuple[Floats, LeafAccuracy]:
         """The snapshot at settled moments, and its error."""
         joint, error = self.law.joint_and_error(time)
         faint = error > _PROPORTIONATE * joint
         relative = (error / np.where(faint, np.inf, joint + 1e-300)).max(axis=0)
-        doubt = Doubt(
+        leaf_error = LeafAccuracy(
             self.shape.law(self._own_rows) @ error, relative, (error * faint).sum(axis=0), self.law.flow_error
         )
-        return self._own_rows @ joint, doubt
+        return self._own_rows @ joint, leaf_error
 
     def jumps(self, horizon: float) -> Moves:
         """The moves that have a probability of their own at an instant before the horizon."""

@@ -28,7 +28,7 @@ _OVER_A_SPAN = (*OF_FAILURES, "failure_share")
 
 
 @dataclass(frozen=True, eq=False)
-class Ledger:
+class RowIndex:
     """`diagnosis` and `failure_share` name their numerators here; `cost` has a row for each unit."""
 
     layout: Layout
