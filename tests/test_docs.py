@@ -29,8 +29,7 @@ RETIRED = re.compile(
 )
 
 # Pages, and the docstrings, that are still being reworded. `pytest -rx` says what each one holds.
-PENDING = {"README.md", "docstrings", "fitting.md", "logs.md", "methods.md", "python.md"}
-PENDING |= {"structures.md"}
+PENDING = {"docstrings", "fitting.md", "logs.md", "python.md", "structures.md"}
 
 
 def assert_shows(shown, printed, source):
