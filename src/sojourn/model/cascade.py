@@ -29,11 +29,34 @@ def checked_rate(key: str, value: object) -> float:
 
 @dataclass(frozen=True)
 class Link:
-    """While `from_` is affected and `to` is not, the event passes to `to` at `rate`.
+    """A link of a cascade: while `from_` is affected and `to` is not, the event spreads to `to` at `rate`.
 
-    Links between the same two objects add. A link with `when` takes their place while exactly that set
-    is affected; the set holds `from_` and not `to`, so `both_ways` adds nothing to it. In Python `rate` may
-    also be any function of the set of affected names.
+    The rates of all links into one object add, also those of two links between the same objects.
+
+    Parameters
+    ----------
+    from_, to : str
+        The names of two different objects. In a model file the first key is `from`.
+    rate : float or callable
+        The rate of spreading, which is 1 / the mean time to spread. It may also be a function that takes the
+        frozenset of affected names and returns the rate.
+    both_ways : bool, default False
+        Whether the event also spreads from `to` to `from_`, at the same rate.
+    when : sequence of str, optional
+        The link acts only while exactly these objects are affected, and then takes the place of the other
+        links from `from_` to `to`. The set must hold `from_` and not `to`, so `both_ways` adds nothing to it.
+
+    References
+    ----------
+    The manual: "Cascades", section "The model file".
+
+    Examples
+    --------
+    The second tank catches fire after 2 hours on average, and the third 0.25 hours after that.
+
+    >>> links = [sj.Link("a", "b", 0.5), sj.Link("b", "c", 1), sj.Link("b", "c", 4, when=["a", "b"])]
+    >>> round(sj.analyze(sj.Cascade("a", links, time=12)).lifetime.mean, 2)
+    2.25
     """
 
     from_: str
@@ -70,16 +93,37 @@ class Link:
 
     @property
     def directions(self) -> tuple[tuple[str, str], ...]:
-        """(source, target) of each way in which the link can act."""
+        """(source, target) of each direction in which the link can act."""
         return ((self.from_, self.to), (self.to, self.from_))[: 1 + (self.both_ways and not self.when)]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Target:
-    """A condition whose first passage is wanted. Give one of the four.
+    """A condition on a cascade, for which the first-passage time is wanted: the time until it first holds.
 
-    At least `count` objects are affected at once; `all_of` some objects are; `any_of` them is; or the
-    structure's output is less than `output_below`.
+    Give exactly one of the four parameters.
+
+    Parameters
+    ----------
+    count : int, optional
+        At least this many objects are affected at once.
+    all_of : sequence of str, optional
+        All of these objects are affected at once.
+    any_of : sequence of str, optional
+        At least one of these objects is affected.
+    output_below : float, optional
+        The output of the cascade's `structure` is less than this.
+
+    References
+    ----------
+    The manual: "Cascades", section "The model file".
+
+    Examples
+    --------
+    >>> links = [sj.Link("a", "b", 1), sj.Link("a", "c", 3)]
+    >>> fire = sj.Cascade("a", links, time=5, targets={"a second tank": sj.Target(count=2)})
+    >>> round(sj.analyze(fire).targets["a second tank"].mean, 2)
+    0.25
     """
 
     count: int | None = None
@@ -110,17 +154,63 @@ class CascadeLayout:
 
 @dataclass(frozen=True, repr=False)
 class Cascade(Presentable):
-    """An event strikes at `start` (a name, or name → probability) and moves along the links in `spread`.
+    """A cascading failure, or domino effect: an event that spreads from object to object.
 
-    The objects are those that `start` and `spread` name. With an `initiation_rate`, time starts with all
-    clear and events strike at that rate whenever all is clear. `repair` is one rate for all objects, or
-    name → rate. `targets` (name → `Target`) asks for further passage times. In the `structure`, an object
-    counts 0 when affected, and else its entry in `values` (default 1). `demand` is one number, 1 by
-    default where the output is only 0 or 1. `warnings` lists what is valid but probably not meant.
+    It is a continuous-time Markov chain on the sets of affected objects. While the set A is affected, an
+    object j outside it becomes affected at the rate Σ λ(i, j), summed over the links from each i in A. An
+    object in A is repaired at its own rate μ(j). The objects are those that `start` and `spread` name.
 
-    In a file `start`, `spread`, `initiation_rate`, `repair` and `targets` stand under `cascade:`, and
-    `name`, `time`, `structure`, `blocks`, `demand` and `values` at the top. `values` is also read under
-    `cascade:`.
+    Parameters
+    ----------
+    start : str or mapping of str to float
+        Where the initiating event occurs: a name, or name → probability.
+    spread : sequence of Link
+        The links along which it spreads.
+    time : Time or float
+        The reported times, or the horizon.
+    initiation_rate : float, optional
+        The rate of initiating events while no object is affected, which is then also the state at time 0.
+        Without it, one event occurs at time 0.
+    repair : float or mapping of str to float, optional
+        The repair rate, 1 / MTTR: one for all objects, or name → rate. An object without one remains
+        affected.
+    targets : mapping of str to Target, optional
+        Further first-passage times to compute, by name.
+    structure : str, Structure or callable, optional
+        The output of the whole, as in a `System`. An affected object counts 0.
+    blocks : mapping of str to Structure, optional
+        Named parts of the structure.
+    values : mapping of str to float, optional
+        What each object counts in the structure while it is not affected. By default 1.
+    demand : float, optional
+        The output that is needed; by default 1 if the output is only 0 or 1. It adds a target named
+        "below demand".
+    name : str, optional
+        A title for summaries and reports.
+
+    Attributes
+    ----------
+    warnings : tuple of str
+        What is valid but probably not meant, such as an object that the event cannot reach.
+
+    Notes
+    -----
+    In a model file `start`, `spread`, `initiation_rate`, `repair` and `targets` stand under `cascade:`, and
+    the others at the top. `values` is also read under `cascade:`.
+
+    References
+    ----------
+    G. Dohnal, "First-passage time analysis for Markovian deteriorating model".
+
+    The manual: "Cascades".
+
+    Examples
+    --------
+    A fire spreads to the second tank at the rate 1, unless it is put out first, at the rate 3.
+
+    >>> fire = sj.Cascade("a", [sj.Link("a", "b", 1)], repair=3, time=12)
+    >>> round(sj.analyze(fire).lifetime.probability, 2)
+    0.25
     """
 
     start: str | Mapping[str, float]

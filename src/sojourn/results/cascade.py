@@ -33,14 +33,27 @@ class PassageErrors:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Passage:
-    """The law of the time T until a condition first holds, which it does with `probability`.
+    """The distribution of a first-passage time T: the time until a condition first holds.
 
-    `mean`, `variance` and `conditional_quantiles` are conditional on passage. `cdf` and `pdf` follow the
-    result's `time`; `cdf` tends to `probability`, and `quantiles` (level, such as "0.5" → time) invert it.
     What is infinite or unknown is not finite here, and null in JSON.
 
-    `censored` counts the simulated runs that were cut off with this passage still open. If there are any,
-    only what they cannot change is given, and `probability_at_least` and `mean_at_least` bound the rest.
+    Attributes
+    ----------
+    probability : float
+        P(T < ∞), the probability that the condition ever holds.
+    mean, variance : float
+        Those of T, given that it is finite.
+    cdf, pdf : ndarray
+        P(T ≤ t) and its density, at each of the result's `time`. `cdf` tends to `probability`.
+    quantiles, conditional_quantiles : mapping of str to float
+        Level, such as "0.5" → the time at which `cdf` reaches it; and the same given that T is finite.
+    error : PassageErrors
+        The errors of all the above, under the same names.
+    censored : int
+        How many simulated runs were cut off before T was known. If there are any, only the values that they
+        cannot change are given.
+    probability_at_least, mean_at_least : float or None
+        Lower bounds, where runs were censored.
     """
 
     probability: float
@@ -78,7 +91,7 @@ class LongRun:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class CascadeErrors:
-    """The errors of the course over time and of the long run. Each `Passage` carries its own."""
+    """The errors of the curves over time and of the long run. Each `Passage` carries its own."""
 
     curves: Course | None = None
     long_run: LongRun | None = None
@@ -104,11 +117,26 @@ class Arc:
 
 @dataclass(frozen=True, kw_only=True)
 class Sensitivity:
-    """What one rate does to the lifetime. `kind` is "link", "repair" or "initiation".
+    """What one rate of a cascade does to its mean lifetime.
 
-    `elasticity` is d log(mean) / d log(rate): at −0.4, a rate 1% lower gives a mean 0.4% longer.
-    `derivative` is d mean / d rate. `probability_elasticity` is the elasticity of the probability of
-    passage, which is 0 where passage is certain. `error` is that of the elasticities.
+    Attributes
+    ----------
+    kind : str
+        "link", "repair" or "initiation".
+    label : str
+        The rate in words.
+    source, target : str or None
+        The two ends of a link. For a repair, `target` is the object.
+    rate : float
+        Its value, or NaN if it is a function.
+    derivative : float
+        d mean / d rate.
+    elasticity : float
+        d log(mean) / d log(rate). At −0.4, a rate that is 1% lower gives a mean that is 0.4% longer.
+    probability_elasticity : float
+        The same for the probability that all objects are ever affected at once. It is 0 if that is certain.
+    error : float
+        An estimate of the error of the elasticities.
     """
 
     kind: str
@@ -124,13 +152,67 @@ class Sensitivity:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class CascadeResult(Result):
-    """How fast an event spreads. `method` says how this was got, and `reason` why.
+    """The result of `analyze` for a `Cascade`: how fast the event spreads, and where a barrier helps most.
 
-    `lifetime` is the time until all objects are affected at once, `first_affect` that until each one is
-    first affected, and `renewal_period` that from all clear to all clear. `targets` holds the model's other
-    passage times. `affected` is each object's probability of being affected at each `time`. `prevention`
-    ranks the rates by their effect on the lifetime. What was not asked for, or does not apply, is None
-    or empty.
+    Each first-passage time is a `Passage`, with `probability`, `mean`, `variance`, `cdf`, `pdf`, `quantiles`,
+    `conditional_quantiles` and their `error`. What was not asked for, or does not apply, is None or empty.
+
+    Attributes
+    ----------
+    lifetime : Passage or None
+        The time until all objects are affected at once.
+    first_affect : mapping of str to Passage
+        For each object, the time until it is first affected.
+    renewal_period : Passage or None
+        The length of one cycle: the wait for an event, and then the time until no object is affected.
+    targets : mapping of str to Passage
+        The times until the model's `targets` are first met.
+    time : ndarray
+        The reported times, which all curves follow.
+    affected : mapping of str to ndarray
+        Each object's probability of being affected.
+    expected_affected : ndarray or None
+        The expected number of affected objects.
+    expected_output, unavailability : ndarray or None
+        The mean output of the structure, and the probability that it is below the demand.
+    long_run : LongRun or None
+        The steady state: the limits of those four curves, under the same names.
+    error : CascadeErrors
+        Their errors, as `error.curves` and `error.long_run`: standard errors if simulated, else estimates of
+        the numerical error.
+    prevention : tuple of Sensitivity
+        The rates, ranked by their `elasticity`, d log(mean lifetime) / d log(rate). Only by the exact method.
+    method, reason : str
+        "exact" or "simulation" (Monte Carlo), and why it was used.
+    runs, seed : int or None
+        Those of the simulation.
+    tolerance : float or None
+        The relative error that the exact method aimed for.
+    state_count : int or None
+        The number of states of the Markov chain, if the method is exact.
+    objects, start, links, demand
+        The model's objects, initiating probabilities, links and demand.
+    name, unit, model
+        The model's title, its unit of time, and the model itself.
+    version : str
+        The version of Sojourn that computed it.
+    warnings : tuple of str
+        What to know before you rely on the numbers.
+
+    References
+    ----------
+    G. Dohnal, "First-passage time analysis for Markovian deteriorating model".
+
+    The manual: "Cascades", section "The result".
+
+    Examples
+    --------
+    >>> links = [sj.Link("a", "b", 0.5), sj.Link("b", "c", 2)]
+    >>> result = sj.analyze(sj.Cascade("a", links, time=12))
+    >>> round(result.lifetime.mean, 2), round(result.first_affect["b"].quantiles["0.5"], 2)
+    (2.5, 1.39)
+    >>> result.prevention[0].label, round(result.prevention[0].elasticity, 2)
+    ('a → b', -0.8)
     """
 
     kind = "cascade"
