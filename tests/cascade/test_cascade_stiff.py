@@ -8,7 +8,7 @@ from support.cascades import complete, random_cascade, ring, two_groups
 import sojourn
 from sojourn import AccuracyError, Cascade, CascadeChain, Link, Time
 from sojourn.cascade import choice
-from sojourn.laws.markov import evolution, linear
+from sojourn.laws.markov import linear, transient
 
 RARE = ((1e-2, 1e-2), (1e-2, 1e-2)), (1, 1), 1e-4
 WEAK_LINK = ((60, 1e-19), (1, 60)), (0.1, 0.1), 1e-4
@@ -43,8 +43,8 @@ def test_the_methods_for_large_chains_agree_with_squaring(seed, decades, repair,
     model = random_cascade(seed, 6, decades=decades, repair=repair, initiation=initiation, time=time)
     small = sojourn.analyze(model)
     for module, name in [
-        (evolution, "SQUARE_UP_TO"),
-        (evolution, "SQUARE_AT_NEED"),
+        (transient, "SQUARE_UP_TO"),
+        (transient, "SQUARE_AT_NEED"),
         (linear, "ELIMINATE_UP_TO"),
     ]:
         monkeypatch.setattr(module, name, 4)
@@ -63,7 +63,7 @@ def test_the_chebyshev_series_agrees_with_uniformization(monkeypatch):
     model, times = ring(13, repair=0.3, initiation_rate=0.1), [0.05, 1.0, 5.0, 30.0]
     stepped = CascadeChain(model).lifetime()
     wanted = stepped.cdf(times), stepped.pdf(times)
-    monkeypatch.setattr(evolution, "SERIES_FIRST_FROM", 0)
+    monkeypatch.setattr(transient, "SERIES_FIRST_FROM", 0)
     summed = CascadeChain(model).lifetime()
     assert_allclose([summed.cdf(times), summed.pdf(times)], wanted, rtol=1e-8)
 
@@ -96,4 +96,4 @@ def test_a_quantile_on_a_plateau_is_left_out_and_the_rest_kept():
 def test_a_projection_stops_once_only_rounding_is_left():
     law = CascadeChain(complete(13, 1e-6, repair=1e-5, initiation_rate=1e6, time=1)).first_affect("3")
     assert law.cdf(1.0) == pytest.approx(1e-6, rel=1e-4)  # one link of rate 1e-6 acts nearly from the start
-    assert all(len(found.rows) <= 36 for found in law._passage._evolution._projections.values())
+    assert all(len(found.rows) <= 36 for found in law._passage._transient._projections.values())

@@ -38,7 +38,7 @@ def solve(cascade: Cascade, settings: Settings, workers: Workers, progress: Prog
                 tolerance=settings.tolerance or TOLERANCE,
                 progress=progress,
             )
-            warnings += _blocked(space)
+            warnings += _never_occurring(space)
     except MemoryError:  # the count of states gives only an estimate
         if settings.method != "auto":
             raise
@@ -78,10 +78,10 @@ def _route(rules: Rules, request: Request, method: str) -> tuple[Space | None, s
         raise MethodError(
             f"this cascade cannot be solved exactly: {count.obstacle}. Use {spell('method', 'simulation')}."
         )
-    return None, count.obstacle + (f" ({spell('method', 'exact')} tries all the same)" if count.slow else "")
+    return None, count.obstacle + (f" ({spell('method', 'exact')} tries it anyway)" if count.slow else "")
 
 
-def _blocked(space: Space) -> list[str]:
+def _never_occurring(space: Space) -> list[str]:
     """Only the states tell of links that lead somewhere but never act, and of sets that never occur."""
     rules = space.rules
     if not (rules.overrides or rules.has_functions):

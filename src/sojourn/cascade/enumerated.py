@@ -11,8 +11,8 @@ from scipy import sparse
 from sojourn.cascade import sets
 from sojourn.cascade.rules import Rules
 from sojourn.cascade.space import Space, chunks
-from sojourn.laws.markov.chain import Chain, SparseChain
-from sojourn.laws.markov.limit import limit_of
+from sojourn.laws.markov.chain import MarkovChain, SparseChain
+from sojourn.laws.markov.stationary import limiting_distribution
 from sojourn.runtime.arrays import Bools, Floats, Ints, floats
 
 _BITS = floats(np.arange(256)[:, None] >> np.arange(8) & 1)
@@ -62,19 +62,19 @@ class EnumeratedSpace(Space):
     def whole(self) -> SparseChain:
         return SparseChain(self.rates, np.zeros(self.size))
 
-    def stopped(self, stop: Bools) -> tuple[Chain, Ints | slice]:
+    def stopped(self, stop: Bools) -> tuple[MarkovChain, Ints | slice]:
         states = np.flatnonzero(~stop)
         rows = self.rates[states]
         return SparseChain(rows[:, states], rows @ floats(stop)), states
 
-    def cycle(self) -> Chain:
+    def cycle(self) -> MarkovChain:
         onward, clear = self.rates.copy(), floats(np.arange(self.size) == 0)
         onward.data[onward.indices == 0] = 0.0
         onward.eliminate_zeros()
         return SparseChain(onward, self.rates @ clear)
 
     def limit(self) -> tuple[Floats, float]:
-        return limit_of(self.rates, self.initial())
+        return limiting_distribution(self.rates, self.initial())
 
 
 def enumerate_space(rules: Rules, most_states: int, most_moves: int) -> EnumeratedSpace | None:

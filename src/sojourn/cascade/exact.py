@@ -14,9 +14,9 @@ from sojourn.cascade.request import LIFETIME, Request, course_fields, describe, 
 from sojourn.cascade.space import Space
 from sojourn.errors import AccuracyError
 from sojourn.laws.markov.chain import EPSILON
-from sojourn.laws.markov.evolution import Evolution
+from sojourn.laws.markov.observables import EXTRA, Problem
 from sojourn.laws.markov.passage import CDF, PDF, SF, FirstPassage
-from sojourn.laws.markov.readings import EXTRA, Problem
+from sojourn.laws.markov.transient import TransientSolver
 from sojourn.results.cascade import QUANTILE_LEVELS, Passage, PassageErrors
 from sojourn.runtime.arrays import Floats, floats
 from sojourn.runtime.options import spell
@@ -44,7 +44,7 @@ def solve_exactly(
             worst = max(worst, _trusted(_relative_error(passages[key]), tolerance))
         if passages[key].probability and np.isnan([*passages[key].conditional_quantiles.values()]).any():
             warnings.append(
-                f"A quantile of {describe(key)} is left out: the distribution function is level there."
+                f"A quantile of {describe(key)} is left out: the distribution function is flat there."
             )
         if key == LIFETIME and stopped and importance and passages[key].mean > 0:
             try:
@@ -55,7 +55,7 @@ def solve_exactly(
     if request.course:
         progress(total - 1, total)
         with _refusing("the number affected over time"):
-            fields |= _course(space, grid)
+            fields |= _curves(space, grid)
     progress(total, total)
     if worst > tolerance:
         warnings.append(
@@ -132,13 +132,13 @@ def _quantiles(passage: FirstPassage, below: Floats, above: Floats) -> tuple[dic
     slack = np.where(below[inner] <= 0.5, errors[:, CDF], errors[:, SF]) + 4 * EPSILON * below[inner]
     spread = np.where(times == 0, 0.0, np.nan)
     spread[inner] = slack / values[:, PDF] + 1e-12 * times[inner]
-    # Where the distribution function is level, no accuracy in it pins a quantile down.
+    # Where the distribution function is flat, no accuracy in it pins a quantile down.
     vague = inner & ~(spread <= TOLERANCE * times)
     times[vague] = spread[vague] = np.nan
     return tuple(dict(zip(map(str, QUANTILE_LEVELS), row.tolist(), strict=True)) for row in (times, spread))
 
 
-def _course(space: Space, grid: Floats) -> dict[str, Any]:
+def _curves(space: Space, grid: Floats) -> dict[str, Any]:
     rules, demand = space.rules, space.rules.layout.demand
     columns = [space.output] if rules.layout.graph else []
     columns += [] if demand is None else [floats(rules.below(space.output, demand))]
@@ -148,8 +148,8 @@ def _course(space: Space, grid: Floats) -> dict[str, Any]:
         return np.concatenate([marginals, [marginals.sum()], [x @ column for column in columns]])
 
     limit, share = space.limit()
-    evolution = Evolution(Problem(space.whole(), space.initial(), observe), limit=limit)
-    values, errors = (part[:, EXTRA:].T for part in evolution.at(grid))
+    transient = TransientSolver(Problem(space.whole(), space.initial(), observe), limit=limit)
+    values, errors = (part[:, EXTRA:].T for part in transient.at(grid))
     probabilities = [*range(rules.size), *([] if demand is None else [-1])]
     values[probabilities] = np.clip(values[probabilities], 0.0, 1.0)
     values[rules.size] = np.clip(values[rules.size], 0.0, rules.size)

@@ -13,8 +13,8 @@ from sojourn.cascade import sets
 from sojourn.cascade.matrix_free_kernel import IrregularRows, SplitRates, apply_rates
 from sojourn.cascade.rules import Rules
 from sojourn.cascade.space import Space, chunks
-from sojourn.laws.markov.chain import Chain, SparseChain, aligned
-from sojourn.laws.markov.linear import solver_for
+from sojourn.laws.markov.chain import MarkovChain, SparseChain, aligned
+from sojourn.laws.markov.linear import LinearSolver
 from sojourn.runtime.arrays import Bools, Floats, Ints, floats
 from sojourn.runtime.jit.simd import WIDTH_BITS
 
@@ -37,7 +37,7 @@ def _half(x: Any, bit: int, value: int) -> Any:
     return x.reshape(-1, 2, 1 << bit)[:, value]
 
 
-class MatrixFreeChain(Chain):
+class MatrixFreeChain(MarkovChain):
     """Bit k of a state says whether the object axes[k] is affected. No other object is.
 
     The states in `stop` are never entered: `exit` has the rates into them. Without `returns`, neither is
@@ -70,7 +70,7 @@ class MatrixFreeChain(Chain):
         chain.loss = self.loss if loss is None else loss
         return chain
 
-    def trimmed(self, initial: Floats) -> tuple[Chain, Ints | slice]:
+    def trimmed(self, initial: Floats) -> tuple[MarkovChain, Ints | slice]:
         if not self.exit.any():
             return SparseChain(sparse.csr_array((0, 0)), _NONE), np.empty(0, dtype=np.int64)
         if self.outflow[0]:
@@ -117,8 +117,8 @@ class MatrixFreeChain(Chain):
         for rising in (True, False):
             self._pass(x, x, forward, (_NONE if source is None else source, _NONE, scale), rising)
 
-    def step(self, x: Floats, stay: Floats, rate: float) -> Floats:
-        return self._pass(x, aligned(len(x)), True, (_NONE, stay, floats([1 / rate])))
+    def step(self, x: Floats, diagonal: Floats, rate: float) -> Floats:
+        return self._pass(x, aligned(len(x)), True, (_NONE, diagonal, floats([1 / rate])))
 
     def matrix(self) -> Any:
         parts = []
@@ -174,7 +174,7 @@ class MatrixFreeSpace(Space):
     def whole(self) -> MatrixFreeChain:
         return MatrixFreeChain(self.rules, self._axes)
 
-    def stopped(self, stop: Bools) -> tuple[Chain, Ints | slice]:
+    def stopped(self, stop: Bools) -> tuple[MarkovChain, Ints | slice]:
         exit = self.whole().flows(floats(stop), forward=False)
         # An object that stops the chain whenever it is affected needs no bit, which halves the states.
         spare = [bit for bit in range(len(self._axes)) if _half(stop, bit, 1).all()]
@@ -188,7 +188,7 @@ class MatrixFreeSpace(Space):
     def _clear(self) -> Floats:
         return floats(np.arange(self.size) == 0)
 
-    def cycle(self) -> Chain:
+    def cycle(self) -> MarkovChain:
         exit = self.whole().flows(self._clear(), forward=False)
         return MatrixFreeChain(self.rules, self._axes, returns=False).without(
             np.zeros(self.size, np.bool_), exit
@@ -197,6 +197,6 @@ class MatrixFreeSpace(Space):
     def limit(self) -> tuple[Floats, float]:
         if not self.rules.initiation:
             return self._clear(), 0.0
-        solver = solver_for(self.cycle())
+        solver = LinearSolver(self.cycle())
         time_in_cycle = solver.solve(self._clear(), forward=True)
         return time_in_cycle / time_in_cycle.sum(), 2 * solver.error

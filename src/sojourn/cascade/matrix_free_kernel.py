@@ -35,16 +35,16 @@ def apply_rates(
     x: Floats,
     out: Floats,
     source: Floats,
-    stay: Floats,
+    diagonal: Floats,
     scale: Floats,
     forward: bool,
     rising: bool,
     rounds: int,
 ) -> None:
-    """out = (source + stay · x + the flows into, or from, each state) · scale, and 0 where not `live`.
+    """out = (source + diagonal · x + the flows into, or from, each state) · scale, and 0 where not `live`.
 
-    An empty `source` or `stay` is 0, and `scale` may be one number. Where `out` is x, later blocks see the
-    new values, and each block is solved by so many `rounds` of Jacobi's method.
+    An empty `source` or `diagonal` is 0, and `scale` may be one number. Where `out` is x, later blocks see
+    the new values, and each block is solved by so many `rounds` of Jacobi's method.
     """
     low, high, repair = rates
     blocks, bits = high.shape
@@ -72,8 +72,8 @@ def apply_rates(
                 for bit in range(bits):
                     spare[state - base] += irregular.rates[row, bit] * x[state ^ (1 << bit)]
                 total = load(spare, 0)
-            if len(stay):
-                total = total + load(stay, base) * load(x, base)
+            if len(diagonal):
+                total = total + load(diagonal, base) * load(x, base)
             total = total * (load(scale, base) if len(scale) > 1 else broadcast(scale[0]))
             store(out, base, masked(total, live, base))
 

@@ -16,7 +16,7 @@ from sojourn.cascade import sets
 from sojourn.cascade.rules import Direction, Rules
 from sojourn.cascade.space import Space, Stopped
 from sojourn.errors import AccuracyError
-from sojourn.laws.markov.linear import solver_for
+from sojourn.laws.markov.linear import LinearSolver
 from sojourn.model.cascade import Link, Target
 from sojourn.results.cascade import Sensitivity
 from sojourn.runtime.arrays import Floats, Ints, floats
@@ -29,11 +29,11 @@ Rate = tuple[str, int]
 """A kind of rate, and the index of its link or its object."""
 
 
-class _Gain:
+class _Differences:
     """weight(s) · (f(s′) − f(s)) for f = N · source, which is `at_target` where the chain has exited.
 
-    In a stiff chain f is nearly level over each trap, and its differences would be rounding alone. There
-    they are solved for directly, as f − f(base) = N_base (source − f(base) · leak) with a base in the trap.
+    In a stiff chain f is nearly flat over each set that is rarely left, so its differences would be rounding.
+    There they are solved for directly, as f − f(base) = N_base (source − f(base) · leak), base in the set.
     """
 
     def __init__(
@@ -50,25 +50,25 @@ class _Gain:
             whole[exited] = outside + at_target
             return whole
 
-        def doubt(errors: Floats) -> Floats:
+        def error_bound(errors: Floats) -> Floats:
             return floats(weight * (chain.outflow * errors + chain.flows(errors, forward=False)))
 
         self.f = f = passage.remaining if passage.certain else solver.solve(source, forward=False)
-        levels, doubts = [spread(f, 0.0)], doubt(solver.error * f)
+        levels, bounds = [spread(f, 0.0)], error_bound(solver.error * f)
         self._choice = np.zeros(space.size, dtype=np.int8)
-        while doubts.sum() > _AIM and len(levels) <= _MOST_BASES:
-            base, before = int(np.argmax(doubts)), doubts.sum()
-            held = solver_for(chain, held=base)
+        while bounds.sum() > _AIM and len(levels) <= _MOST_BASES:
+            base, before = int(np.argmax(bounds)), bounds.sum()
+            stopped_at_base = LinearSolver(chain, absorbing=base)
             own, leaked = (
-                held.solve(b, forward=False) for b in (source, f[base] * (chain.exit + chain.loss))
+                stopped_at_base.solve(b, forward=False) for b in (source, f[base] * (chain.exit + chain.loss))
             )
-            new = doubt((held.error + solver.error) * (own + leaked))
-            self._choice[states[new < doubts]] = len(levels)
+            new = error_bound((stopped_at_base.error + solver.error) * (own + leaked))
+            self._choice[states[new < bounds]] = len(levels)
             levels.append(spread(own - leaked, -f[base]))
-            doubts = np.minimum(doubts, new)
-            if doubts.sum() > 0.95 * before:
+            bounds = np.minimum(bounds, new)
+            if bounds.sum() > 0.95 * before:
                 break
-        self.error = float(doubts.sum())
+        self.error = float(bounds.sum())
         self._levels, self._weight = floats(levels), np.zeros(space.size)
         self._weight[states] = weight
 
@@ -82,29 +82,29 @@ def sensitivities(space: Space, stopped: Stopped) -> tuple[Sensitivity, ...]:
     passage = stopped.law._passage
     time_in, total = passage.occupation(1), passage.partial_moment(1)
     if passage.certain:
-        gains = [_Gain(space, stopped, time_in / total, np.ones(len(time_in)), 0.0)]
+        differences = [_Differences(space, stopped, time_in / total, np.ones(len(time_in)), 0.0)]
         mixture = floats([[1.0], [0.0]])
     else:
-        chance = _Gain(space, stopped, time_in / passage.probability, passage.chain.exit, 1.0)
-        gains = [
-            _Gain(space, stopped, time_in / total, chance.f, 0.0),
-            _Gain(space, stopped, passage.occupation(2) / total, passage.chain.exit, 1.0),
+        chance = _Differences(space, stopped, time_in / passage.probability, passage.chain.exit, 1.0)
+        differences = [
+            _Differences(space, stopped, time_in / total, chance.f, 0.0),
+            _Differences(space, stopped, passage.occupation(2) / total, passage.chain.exit, 1.0),
             chance,
         ]
         mixture = floats([[1.0, 1.0, -1.0], [0.0, 0.0, 1.0]])
-    error = sum(gain.error for gain in gains)
+    error = sum(each.error for each in differences)
     if not error <= _WORST:
         raise AccuracyError(f"its elasticities may be off by {error:.1g}")
     sums: dict[Rate, Floats] = {}
-    for rate, part in _parts(space, gains):
+    for rate, part in _parts(space, differences):
         sums[rate] = sums.get(rate, 0.0) + mixture @ part
     found = [_entry(space.rules, rate, sums[rate], passage.moment(1), error) for rate in sorted(sums)]
     live = [entry for entry in found if entry.rate != 0]
     return tuple(sorted(live, key=lambda e: -round(abs(e.elasticity), 9)))
 
 
-def _parts(space: Space, gains: list[_Gain]) -> Iterator[tuple[Rate, Floats]]:
-    """Σ rate · gain over the moves of one object that one rate drives."""
+def _parts(space: Space, differences: list[_Differences]) -> Iterator[tuple[Rate, Floats]]:
+    """Σ rate · difference over the moves of one object that one rate drives."""
     rules = space.rules
     irregular = rules.irregular(space.keys(slice(None)))
     inward: dict[int, list[Direction]] = {}
@@ -112,7 +112,7 @@ def _parts(space: Space, gains: list[_Gain]) -> Iterator[tuple[Rate, Floats]]:
         inward.setdefault(way.target, []).append(way)
     for member in range(rules.size):
         before, after = space.moves(member)
-        along = floats([gain.along(before, after) for gain in gains])
+        along = floats([each.along(before, after) for each in differences])
         affected = space.has(member)[before]
         yield ("repair", member), rules.repair[member] * (along @ affected)
         if rules.initiation:
@@ -129,7 +129,7 @@ def _parts(space: Space, gains: list[_Gain]) -> Iterator[tuple[Rate, Floats]]:
         before = np.repeat(state, len(acting))
         targets = np.array([way.target for way, _ in acting], dtype=np.int64)
         after = space.locate(sets.flipped(space.keys(before), targets))
-        along = floats([gain.along(before, after) for gain in gains])
+        along = floats([each.along(before, after) for each in differences])
         for (way, rate), column in zip(acting, along.T, strict=True):
             yield ("link", way.link), rate * column
 

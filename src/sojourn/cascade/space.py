@@ -11,7 +11,7 @@ import numpy as np
 
 from sojourn.cascade import sets
 from sojourn.cascade.rules import Rules
-from sojourn.laws.markov.chain import Chain
+from sojourn.laws.markov.chain import MarkovChain
 from sojourn.laws.phase_type import PhaseType
 from sojourn.model.cascade import Target
 from sojourn.runtime.arrays import Bools, Floats, Ints
@@ -58,15 +58,15 @@ class Space(ABC):
         """Each object's probability of being affected, under the distribution x."""
 
     @abstractmethod
-    def whole(self) -> Chain:
+    def whole(self) -> MarkovChain:
         """The chain that is never stopped."""
 
     @abstractmethod
-    def stopped(self, stop: Bools) -> tuple[Chain, Ints | slice]:
+    def stopped(self, stop: Bools) -> tuple[MarkovChain, Ints | slice]:
         """The chain that exits on entering `stop`, and its states."""
 
     @abstractmethod
-    def cycle(self) -> Chain:
+    def cycle(self) -> MarkovChain:
         """The chain that exits on coming back to all clear."""
 
     @abstractmethod

@@ -15,7 +15,7 @@ from sojourn.runtime import checks
 from sojourn.runtime.arrays import Floats, floats, frozen
 
 if TYPE_CHECKING:
-    from sojourn.laws.markov.chain import Chain
+    from sojourn.laws.markov.chain import MarkovChain
     from sojourn.laws.markov.passage import FirstPassage
 
 _PRINTED_PHASES = 12
@@ -64,11 +64,11 @@ class PhaseType(Duration):
         chain, self._diagonal = checked_chain(generator, len(start))
         self._set_chain(chain, start, atom)
 
-    def _set_chain(self, chain: Chain, initial: Floats, atom: float) -> None:
+    def _set_chain(self, chain: MarkovChain, initial: Floats, atom: float) -> None:
         self._chain, self._initial, self._atom = chain, initial, atom
 
     @classmethod
-    def _of_chain(cls, chain: Chain, initial: Floats, atom: float) -> Self:
+    def _of_chain(cls, chain: MarkovChain, initial: Floats, atom: float) -> Self:
         """From a chain whose exit rates are known apart, and whose matrix may not be stored."""
         law = cls.__new__(cls)
         law._set_chain(chain, initial, atom)

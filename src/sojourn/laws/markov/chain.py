@@ -23,7 +23,7 @@ def aligned(size: int) -> Floats:
     return room[first : first + size]
 
 
-class Chain(ABC):
+class MarkovChain(ABC):
     """States joined by rates R ≥ 0, and left for good at the rates `exit` (passage) and `loss` (none).
 
     The generator is S = R − diag(`outflow`). It is never formed: its row sums would lose a small exit rate
@@ -54,14 +54,14 @@ class Chain(ABC):
     def matrix(self) -> Any:
         """R as a CSR array."""
 
-    def step(self, x: Floats, stay: Floats, rate: float) -> Floats:
-        """(x R + stay · x) / rate, which is x (I + S / rate) for stay = rate − outflow."""
+    def step(self, x: Floats, diagonal: Floats, rate: float) -> Floats:
+        """(x R + diagonal · x) / rate, which is x (I + S / rate) for diagonal = rate − outflow."""
         moved = self.flows(x, forward=True)
-        moved += stay * x
+        moved += diagonal * x
         moved /= rate
         return moved
 
-    def trimmed(self, initial: Floats) -> tuple[Chain, Ints | slice]:
+    def trimmed(self, initial: Floats) -> tuple[MarkovChain, Ints | slice]:
         """The chain without the states that are never entered or never lead to passage, and those kept.
 
         Moves to the latter count as `loss`. A chain may keep any states from which it is sure to be left.
@@ -69,7 +69,7 @@ class Chain(ABC):
         return self, slice(None)
 
 
-class SparseChain(Chain):
+class SparseChain(MarkovChain):
     def __init__(self, rates: Any, exit: Floats, loss: Floats | None = None) -> None:
         self.rates = sparse.csr_array(rates)
         self.exit, self.loss = exit, np.zeros_like(exit) if loss is None else loss
@@ -95,7 +95,7 @@ class SparseChain(Chain):
     def matrix(self) -> Any:
         return self.rates
 
-    def trimmed(self, initial: Floats) -> tuple[Chain, Ints | slice]:
+    def trimmed(self, initial: Floats) -> tuple[MarkovChain, Ints | slice]:
         useful = reached(self.rates, initial > 0) & reached(self._inward, self.exit > 0)
         if useful.all():
             return self, slice(None)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from sojourn.laws.markov.chain import EPSILON
-from sojourn.laws.markov.readings import FLOWS, TOTALS, Problem, Readings
+from sojourn.laws.markov.observables import FLOWS, TOTALS, Observables, Problem
 from sojourn.laws.markov.uniformization import step_rate
 from sojourn.runtime.arrays import Bools, Floats, floats
 
@@ -14,9 +14,9 @@ _STRIDE = 8  # steps between two looks at the size of the terms
 _OVERGROWN = 1e100
 
 
-def steps_for(ticks: Floats) -> Floats:
-    """About how many terms are needed at the times ticks / rate."""
-    return floats(6.5 * ticks**0.5 + 8)
+def steps_for(jumps: Floats) -> Floats:
+    """About how many terms are needed at the times jumps / rate."""
+    return floats(6.5 * jumps**0.5 + 8)
 
 
 class Chebyshev:
@@ -29,14 +29,17 @@ class Chebyshev:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self.rate = step_rate(problem.chain)
-        self._stay = self.rate - problem.chain.outflow
-        self._before, self._x = problem.initial, problem.chain.step(problem.initial, self._stay, self.rate)
+        self._diagonal = self.rate - problem.chain.outflow
+        self._before, self._x = (
+            problem.initial,
+            problem.chain.step(problem.initial, self._diagonal, self.rate),
+        )
         self._rows = [problem.read(self._before), problem.read(self._x)]
         self._rows[1][TOTALS] = self._rows[0][FLOWS] / self.rate
         self._sizes = [np.abs(row) for row in self._rows]
 
-    def at(self, times: Floats, most: int, share: float) -> tuple[Readings, Bools]:
-        """The readings from up to `most` terms, and the times at which their error is within this `share`."""
+    def at(self, times: Floats, most: int, share: float) -> tuple[Observables, Bools]:
+        """The observables from up to `most` terms, and the times where their error is within this `share`."""
         latest = times.max(keepdims=True)
         while len(self._rows) < most and self._sizes[-1].max() < _OVERGROWN:
             if len(self._rows) > steps_for(self.rate * latest)[0]:
@@ -52,7 +55,7 @@ class Chebyshev:
     def _advance(self) -> None:
         problem, rows = self._problem, self._rows
         for _ in range(_STRIDE):
-            following = problem.chain.step(self._x, self._stay, self.rate / 2)
+            following = problem.chain.step(self._x, self._diagonal, self.rate / 2)
             following -= self._before
             self._before, self._x = self._x, following
             row = problem.read(following)
@@ -64,11 +67,11 @@ class Chebyshev:
 
     def _sum(self, times: Floats) -> tuple[Floats, Floats, Floats]:
         """The values, their rounding errors, and estimates of the terms left out."""
-        count, ticks = len(self._rows), self.rate * times[:, None]
-        weights = 2 * special.ive(np.arange(count + 1), ticks)
+        count, jumps = len(self._rows), self.rate * times[:, None]
+        weights = 2 * special.ive(np.arange(count + 1), jumps)
         weights[:, 0] /= 2
         values = weights[:, :-1] @ floats(self._rows)
         rounding = EPSILON * (
-            (8 + ticks**0.5) * (weights[:, :-1] @ floats(self._sizes)) + ticks * np.abs(values)
+            (8 + jumps**0.5) * (weights[:, :-1] @ floats(self._sizes)) + jumps * np.abs(values)
         )
-        return values, rounding, weights[:, -1:] * (4 + 4 * ticks / count) * self._sizes[-1]
+        return values, rounding, weights[:, -1:] * (4 + 4 * jumps / count) * self._sizes[-1]

@@ -1,4 +1,4 @@
-"""What is read off a chain's distribution at a time. Every method of evolving it gives the same columns."""
+"""What is computed from a chain's distribution at a time. Every transient method gives the same columns."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn.laws.markov.chain import TINY, Chain
+from sojourn.laws.markov.chain import TINY, MarkovChain
 from sojourn.runtime.arrays import Bools, Floats
 
 EXITED, LOST, EXIT_FLOW, LOSS_FLOW, INSIDE, EXTRA = range(6)
@@ -15,7 +15,7 @@ EXITED, LOST, EXIT_FLOW, LOSS_FLOW, INSIDE, EXTRA = range(6)
 
 TOTALS, FLOWS = slice(EXITED, LOST + 1), slice(EXIT_FLOW, LOSS_FLOW + 1)
 
-Readings = tuple[Floats, Floats]
+Observables = tuple[Floats, Floats]
 """values[time, column], and estimates of their errors."""
 
 
@@ -23,7 +23,7 @@ Readings = tuple[Floats, Floats]
 class Problem:
     """A chain, its distribution at time 0, and the linear function that gives the columns from `EXTRA` on."""
 
-    chain: Chain
+    chain: MarkovChain
     initial: Floats
     observe: Callable[[Floats], Floats] | None = None
 

@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from sojourn.errors import AccuracyError
-from sojourn.laws.markov.chain import EPSILON, TINY, Chain
-from sojourn.laws.markov.evolution import Evolution
-from sojourn.laws.markov.linear import Solver, solver_for
-from sojourn.laws.markov.readings import EXIT_FLOW, EXITED, INSIDE, LOST, Problem, Readings
+from sojourn.laws.markov.chain import EPSILON, TINY, MarkovChain
+from sojourn.laws.markov.linear import LinearSolver
+from sojourn.laws.markov.observables import EXIT_FLOW, EXITED, INSIDE, LOST, Observables, Problem
+from sojourn.laws.markov.transient import TransientSolver
 from sojourn.runtime.arrays import Floats, floats
 
 CDF, SF, PDF = range(3)
@@ -22,19 +22,19 @@ _STRIDE = math.log(16)  # of a search that has no bracket yet
 class FirstPassage:
     """T is 0 with probability `atom`. Else the chain starts as in `initial`, and T is when it exits."""
 
-    def __init__(self, chain: Chain, initial: Floats, atom: float) -> None:
+    def __init__(self, chain: MarkovChain, initial: Floats, atom: float) -> None:
         self.chain, self.kept = chain.trimmed(initial)
         self.initial, self.atom = initial[self.kept], atom
         dropped = np.ones(len(initial), dtype=np.bool_)
         dropped[self.kept] = False
-        self._hopeless = float(initial[dropped].sum())
+        self._never_from_start = float(initial[dropped].sum())
         self._moves = bool(self.initial.any())
-        self.certain = not (self._hopeless or (self._moves and self.chain.loss.any()))
+        self.certain = not (self._never_from_start or (self._moves and self.chain.loss.any()))
         self._occupations = [self.initial]
 
     @cached_property
-    def solver(self) -> Solver:
-        return solver_for(self.chain)
+    def solver(self) -> LinearSolver:
+        return LinearSolver(self.chain)
 
     @np.errstate(over="ignore", invalid="ignore", divide="ignore")
     def occupation(self, order: int) -> Floats:
@@ -73,7 +73,7 @@ class FirstPassage:
     def never(self) -> float:
         """1 − probability, with its own digits."""
         lost = float(self.occupation(1) @ self.chain.loss) if self._moves and not self.certain else 0.0
-        return self._hopeless + lost
+        return self._never_from_start + lost
 
     def moment(self, order: int) -> float:
         """E[T^order | T < ∞], or NaN if T is never finite."""
@@ -87,24 +87,24 @@ class FirstPassage:
         return self.solver.error if self._moves else 0.0
 
     @cached_property
-    def _evolution(self) -> Evolution:
+    def _transient(self) -> TransientSolver:
         passage = weakref.proxy(self)  # a cycle would keep large vectors alive until the collector runs
-        return Evolution(Problem(self.chain, self.initial), moments=lambda k: passage.partial_moment(k))
+        return TransientSolver(Problem(self.chain, self.initial), moments=lambda k: passage.partial_moment(k))
 
-    def at(self, times: Floats) -> Readings:
+    def at(self, times: Floats) -> Observables:
         """The columns `CDF`, `SF` and `PDF` at finite times from 0 on."""
         values, errors = np.zeros((2, len(times), 3))
         if self._moves and len(times):
-            for ours, found in zip((values, errors), self._evolution.at(times), strict=True):
+            for ours, found in zip((values, errors), self._transient.at(times), strict=True):
                 ours[:, CDF], ours[:, PDF] = found[:, EXITED], found[:, EXIT_FLOW]
                 ours[:, SF] = found[:, LOST] + found[:, INSIDE]
-        values += (self.atom, self._hopeless, 0.0)
+        values += (self.atom, self._never_from_start, 0.0)
         return np.clip(values, 0.0, (1.0, 1.0, np.inf)), errors
 
     def quantiles(self, below: Floats, above: Floats) -> Floats:
         """The least times with P(T ≤ t) ≥ below. `above` is 1 − below: the smaller of the two is used."""
         lower = below <= 0.5
-        at_once = np.where(lower, below <= self.atom, above >= self._hopeless + self.initial.sum())
+        at_once = np.where(lower, below <= self.atom, above >= self._never_from_start + self.initial.sum())
         at_once |= (
             (below <= self.atom * (1 + 4 * EPSILON)) & (self.atom > 0) & ((above > 0) | (not self._moves))
         )
@@ -121,12 +121,12 @@ class FirstPassage:
 
     @np.errstate(all="ignore")
     def _log_quantiles(self, below: Floats, above: Floats) -> Floats:
-        """Newton's method on log-log scales, within a bracket, from the exponential law of the same mean."""
+        """Newton's method on log-log scales, within a bracket, from the exponential of the same mean."""
         mass = self.partial_moment(0)
         share = np.clip((below - self.atom) / mass, 0.02, 0.98)
         x = np.log(-np.log1p(-share) * self.partial_moment(1) / mass)
         low, high = np.full_like(x, -np.inf), np.full_like(x, np.inf)
-        open_, near = np.arange(len(x)), math.log(self._evolution.near)
+        open_, near = np.arange(len(x)), math.log(self._transient.near)
         if x.max() > near + _STRIDE:  # a far mean may come from a thin tail, with most quantiles near
             passed = self.at(np.exp([near]))[0][0, CDF]
             rest = max(self.atom + mass - passed, EPSILON * mass)

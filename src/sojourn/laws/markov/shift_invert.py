@@ -9,8 +9,8 @@ from scipy.linalg import schur
 from sojourn.errors import AccuracyError
 from sojourn.laws.markov.arnoldi import Arnoldi
 from sojourn.laws.markov.chain import TINY
-from sojourn.laws.markov.linear import most_vectors, solver_for
-from sojourn.laws.markov.readings import FLOWS, TOTALS, Problem, Readings
+from sojourn.laws.markov.linear import LinearSolver, most_vectors
+from sojourn.laws.markov.observables import FLOWS, TOTALS, Observables, Problem
 from sojourn.runtime.arrays import Floats, floats
 
 RATIO = 8.0
@@ -26,7 +26,7 @@ Complex = NDArray[np.complex128]
 
 
 class _Transform:
-    """The readings' Laplace transform on a hyperbola round the spectrum, in units of the window's end.
+    """The observables' Laplace transform on a hyperbola round the spectrum, in units of the window's end.
 
     With P = γ (γ − S)^(−1) and H its projection, α (z − S)^(−1) = α P ((z − γ) P + γ)^(−1) ≈ a solve with H.
     The trapezoid rule on z = 3 (1 + sin(iu − angle)) inverts it, for all times of the window at once.
@@ -59,13 +59,13 @@ class Projection:
     """Arnoldi's method on P, carried on until it gives the window that ends at `end`.
 
     Each state is measured against the probability that it has about then, so rare ones keep their digits.
-    Only H and the readings of the basis are kept. They often serve windows far from their own as well.
+    Only H and the observables of the basis are kept. They often serve windows far from their own as well.
     """
 
     @np.errstate(over="ignore", invalid="ignore", divide="ignore")
     def __init__(self, problem: Problem, end: float) -> None:
         self.end, self.shift = end, _SHIFT / end
-        solver = solver_for(problem.chain, self.shift)
+        solver = LinearSolver(problem.chain, self.shift)
         later = first = solver.solve(problem.initial * self.shift, forward=True)
         size = first + TINY
         for _ in range(3):
@@ -89,11 +89,11 @@ class Projection:
                     break
                 before = miss
         if len(self.rows) <= _LAG and not self.complete:
-            raise AccuracyError("the chain is too large for the method for stiff chains")
+            raise AccuracyError("there is too little memory for so many states with such different rates")
 
 
 class Window:
-    """The readings from end / RATIO to `end`.
+    """The observables from end / RATIO to `end`.
 
     The error is the change over the last few vectors and between two contours, plus that of the solves,
     which grows with the distance from the projection's own window.
@@ -103,13 +103,13 @@ class Window:
     def __init__(self, projection: Projection, end: float, *, careful: bool = True) -> None:
         count, self._end = len(projection.rows), end
         self._best = _Transform(projection, end, 0.12, count)
-        self._rivals = [] if projection.complete else [_Transform(projection, end, 0.12, count - _LAG)]
-        self._rivals += [_Transform(projection, end, 0.06, count)] if careful else []
+        self._checks = [] if projection.complete else [_Transform(projection, end, 0.12, count - _LAG)]
+        self._checks += [_Transform(projection, end, 0.06, count)] if careful else []
         distance = end / projection.end
         self._floor = projection.floor * max(distance, 1 / distance)
         self._floor[TOTALS] = projection.floor[TOTALS] * max(distance**2, 1.0)
 
-    def at(self, times: Floats) -> Readings:
+    def at(self, times: Floats) -> Observables:
         values = self._best.at(times / self._end)
-        errors = sum((np.abs(rival.at(times / self._end) - values) for rival in self._rivals), 0 * values)
+        errors = sum((np.abs(other.at(times / self._end) - values) for other in self._checks), 0 * values)
         return values, errors + self._floor

@@ -8,11 +8,11 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from sojourn.laws.markov.chain import SparseChain
-from sojourn.laws.markov.linear import solver_for
+from sojourn.laws.markov.linear import LinearSolver
 from sojourn.runtime.arrays import Bools, Floats, floats
 
 
-def limit_of(rates: Any, initial: Floats) -> tuple[Floats, float]:
+def limiting_distribution(rates: Any, initial: Floats) -> tuple[Floats, float]:
     """lim α exp(Q t) for the sparse `rates` of Q, and its relative error.
 
     Each closed class gets the probability of ending in it, shared out as the time between two visits to
@@ -36,6 +36,6 @@ def _occupation(rates: Any, inside: Bools, source: Floats) -> tuple[Floats, floa
     if not len(states):
         return x, 0.0
     rows = rates[states]
-    solver = solver_for(SparseChain(rows[:, states], rows @ floats(~inside)))
+    solver = LinearSolver(SparseChain(rows[:, states], rows @ floats(~inside)))
     x[states] = solver.solve(source[states], forward=True)
     return x, solver.error
