@@ -156,9 +156,8 @@ def curve_given_visits(intervals: RiskIntervals, process: Process) -> FittedCurv
     """
     observed = fitted_curve(intervals, Process(renewal=Exponential(mean=1.0)))
     time = observed.time
-    visits = intervals.take(
-        np.random.default_rng(0).random(len(intervals.unit)) * len(intervals.unit) < _MOST_VISITS
-    )
+    size = len(intervals.unit)
+    visits = intervals.take(np.random.default_rng(0).random(size) * size < _MOST_VISITS)
     first, stop = np.searchsorted(time, visits.start, side="right"), np.searchsorted(time, visits.end) + 1
     pieces = np.maximum(stop - first, 0)  # a visit is cut at the curve's times
     visit = np.repeat(np.arange(len(pieces)), pieces)

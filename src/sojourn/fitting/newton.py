@@ -2,7 +2,8 @@
 
 General optimisers stop where the gradient is small, which it also is far out on a ridge that has no top.
 Newton's method is accepted here only where its own step has vanished and the curvature is negative in
-every direction; and that curvature is the observed information.
+every direction; that curvature is the observed information. Importing SciPy's optimisers would also take
+longer than all the fits of an ordinary log.
 """
 
 from __future__ import annotations

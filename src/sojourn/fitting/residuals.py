@@ -56,13 +56,9 @@ def _total_time_on_test(intervals: RiskIntervals, hazards: Floats) -> FitCheck:
     distance = float(max((steps[1:] - shares).max(), (shares - steps[:-1]).max()))
     root = math.sqrt(count)
     kept = evenly(intervals.events, _MOST_POINTS)
-    return FitCheck(
-        test="total_time_on_test",
-        statistic=distance,
-        p_value=float(special.kolmogorov(distance * (root + 0.12 + 0.11 / root))),  # Stephens's correction
-        expected=np.cumsum(1 / remaining[ended])[kept],
-        observed=hazards[ended][kept],
-    )
+    p_value = float(special.kolmogorov(distance * (root + 0.12 + 0.11 / root)))  # Stephens's correction
+    expected, observed = np.cumsum(1 / remaining[ended]), hazards[ended]
+    return FitCheck("total_time_on_test", distance, p_value, expected[kept], observed[kept])
 
 
 def _pearson(intervals: RiskIntervals, means: Floats, parameters: int) -> FitCheck | None:
@@ -74,10 +70,5 @@ def _pearson(intervals: RiskIntervals, means: Floats, parameters: int) -> FitChe
         return None
     statistic = float(((observed - expected) ** 2 / np.maximum(expected, 1e-100)).sum())
     kept = np.argsort(expected)[evenly(len(expected), _MOST_POINTS)]
-    return FitCheck(
-        test="pearson",
-        statistic=statistic,
-        p_value=float(special.chdtrc(len(expected) - parameters, statistic)),
-        expected=expected[kept],
-        observed=observed[kept],
-    )
+    p_value = float(special.chdtrc(len(expected) - parameters, statistic))
+    return FitCheck("pearson", statistic, p_value, expected[kept], observed[kept])

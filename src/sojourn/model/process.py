@@ -111,8 +111,8 @@ class Process:
         import pandas as pd
 
         starts, ends = _windows(start, end, units)
-        rng = np.random.default_rng(seed if seed is None or hasattr(seed, "random") else _seed(seed))
-        unit, time = self._failures(ends, rng)
+        seed = seed if seed is None or hasattr(seed, "random") else checks.whole("seed", seed, least=0)
+        unit, time = self._failures(ends, np.random.default_rng(seed))
         seen, late = time >= starts[unit], np.flatnonzero(starts > 0)
         unit = np.concatenate([late, unit[seen], np.arange(len(ends))])
         time = np.concatenate([starts[late], time[seen], ends])
@@ -153,10 +153,6 @@ def renewals(
 def _gaps(gap: Duration, size: tuple[int, int], rng: np.random.Generator) -> Floats:
     # The gamma distribution's quantile function is some thirty times slower than NumPy's sampler.
     return rng.gamma(gap.shape, gap.scale, size) if isinstance(gap, Gamma) else gap.rvs(size, rng)
-
-
-def _seed(seed: object) -> int:
-    return checks.whole("seed", seed, least=0)
 
 
 def _require_few(failures: float) -> None:

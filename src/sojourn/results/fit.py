@@ -6,15 +6,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from sojourn.errors import InputError, listing, unknown
 from sojourn.model.component import Component
-from sojourn.model.fit_models.forecasts import Forecaster, RecordEnds
+from sojourn.model.fit_models.forecasts import Forecast, Forecaster, RecordEnds
 from sojourn.model.process import Process
 from sojourn.results import fit_components
 from sojourn.results.base import Result
-from sojourn.results.fit_parts import EventFit, Forecast, StateFit, chosen
+from sojourn.results.fit_parts import EventFit, StateFit, chosen
 from sojourn.runtime import checks
 
 if TYPE_CHECKING:
@@ -202,11 +200,8 @@ class FitResult(EventFit, Result):
         if (ends := self.record_ends) is None:
             raise refuse_forecast()
         kind, up = chosen(self, model)[0], fit_components.fitted_state(self, model, 1.0)
-        uncertainty, rng = fit_components.uncertainty({"up": up}), np.random.default_rng(seed)
-        found = kind.forecast(Forecaster(kind.name, up[0], uncertainty, ends, horizon, confidence, rng))
-        return Forecast(
-            kind.name, horizon, len(ends.age), confidence=confidence, seed=seed, **found._asdict()
-        )
+        uncertainty = fit_components.uncertainty({"up": up})
+        return kind.forecast(Forecaster(kind.name, up[0], uncertainty, ends, horizon, confidence, seed))
 
     def _table_makers(self) -> Mapping[str, Callable[[], pd.DataFrame]]:
         from sojourn.results import fit_tables

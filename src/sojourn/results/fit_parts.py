@@ -66,7 +66,7 @@ class FittedCurve:
     rate: Floats
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class FitCheck:
     """A test of the model against the data, and points that lie on the diagonal if the model is right.
 
@@ -139,24 +139,6 @@ class Verdict:
     test: str | None
     p_value: float
     explained_by: str | None = None
-
-
-@dataclass(frozen=True)
-class Forecast:
-    """The failures of all `units` together, each over `horizon` from the end of its own record.
-
-    `lower` and `upper` bound the count itself, and allow for the uncertainty of the parameters.
-    """
-
-    model: str
-    horizon: float
-    units: int
-    expected: float
-    lower: int
-    upper: int
-    confidence: float
-    draws: int
-    seed: int
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

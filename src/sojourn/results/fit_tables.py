@@ -10,7 +10,8 @@ from typing import Any
 
 import pandas as pd
 
-from sojourn.results.fit_parts import EventFit, Forecast, LikelihoodRatio, StateFit
+from sojourn.model.fit_models.forecasts import Forecast
+from sojourn.results.fit_parts import EventFit, LikelihoodRatio, StateFit
 
 Rows = Iterable[tuple[Any, ...]]
 

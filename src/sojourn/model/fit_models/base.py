@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sojourn.model.fit_models.forecasts import Forecaster, Prediction
+from sojourn.model.fit_models.forecasts import Forecast, Forecaster
 from sojourn.model.fit_models.sample import Ages, Sample
 from sojourn.model.process import Process
 from sojourn.model.uncertainty import Path
@@ -128,7 +128,7 @@ class FitModel(ABC):
         """Where each parameter stands within that state."""
 
     @abstractmethod
-    def forecast(self, forecaster: Forecaster) -> Prediction:
+    def forecast(self, forecaster: Forecaster) -> Forecast:
         """The failures to come."""
 
     def rises(self, parameters: Parameters) -> bool:

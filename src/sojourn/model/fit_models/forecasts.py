@@ -6,7 +6,8 @@ import bisect
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -34,13 +35,23 @@ class RecordEnds:
     renewed: Floats
 
 
-class Prediction(NamedTuple):
-    """`expected` is at the estimates. The limits are from the counts under `draws` of the parameters."""
+@dataclass(frozen=True)
+class Forecast:
+    """The failures of all `units` together, each over `horizon` from the end of its own record.
 
+    `expected` is at the estimates. `lower` and `upper` bound the count itself, and allow for the
+    uncertainty of the parameters by so many `draws` of them.
+    """
+
+    model: str
+    horizon: float
+    units: int
     expected: float
     lower: int
     upper: int
+    confidence: float
     draws: int
+    seed: int
 
 
 @dataclass(frozen=True)
@@ -53,9 +64,13 @@ class Forecaster:
     ends: RecordEnds
     horizon: float
     confidence: float
-    rng: np.random.Generator
+    seed: int
 
-    def poisson_mixture(self) -> Prediction:
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        return np.random.default_rng(self.seed)
+
+    def poisson_mixture(self) -> Forecast:
         """For a Poisson process, whose count has a known distribution under each draw."""
         expected = self._expected(_LARGEST_COUNT)
         means = floats([self._long_run_count(drawn) for drawn in self._draws(0.0)])
@@ -65,9 +80,9 @@ class Forecaster:
                 range(_LARGEST_COUNT), share, key=lambda n: special.pdtr(n, means).mean()
             )
 
-        return self._prediction(expected, quantile, len(means))
+        return self._forecast(expected, quantile, len(means))
 
-    def simulation(self, length_biased: LengthBiased) -> Prediction:
+    def simulation(self, length_biased: LengthBiased) -> Forecast:
         """For a renewal or trend-renewal process, by one simulated future under each draw."""
         rough = self._expected(limits.FORECAST_FAILURES)
         copies = max(min(200_000 // int(len(self.ends.age) + rough), 20_000), 20)
@@ -78,18 +93,19 @@ class Forecaster:
             else _LARGEST_COUNT
             for drawn in self._draws(rough)
         ]
-        return self._prediction(
-            expected, lambda p: np.quantile(counts, p, method="inverted_cdf"), len(counts)
-        )
+        return self._forecast(expected, lambda p: np.quantile(counts, p, method="inverted_cdf"), len(counts))
 
-    def _prediction(self, expected: float, quantile: Callable[[float], Any], draws: int) -> Prediction:
+    def _forecast(self, expected: float, quantile: Callable[[float], Any], draws: int) -> Forecast:
         tail = (1 - self.confidence) / 2
         if (upper := int(quantile(1 - tail))) >= _LARGEST_COUNT:
             raise InputError(
                 f"{self.name!r} is too uncertain to put any upper bound on the failures so far ahead",
                 remedy="Choose a shorter horizon, or a simpler model.",
             )
-        return Prediction(expected, int(quantile(tail)), upper, draws)
+        units, lower = len(self.ends.age), int(quantile(tail))
+        return Forecast(
+            self.name, self.horizon, units, expected, lower, upper, self.confidence, draws, self.seed
+        )
 
     def _expected(self, most: float) -> float:
         if (expected := self._long_run_count(_process(self.up))) > most:

@@ -11,7 +11,7 @@ from scipy import special
 
 from sojourn.laws.trends import Trend
 from sojourn.model.fit_models.base import COARSE, FitModel, Likelihood, OptimumOf, Parameters, guarded
-from sojourn.model.fit_models.forecasts import Forecaster, Prediction
+from sojourn.model.fit_models.forecasts import Forecast, Forecaster
 from sojourn.model.fit_models.sample import Ages, Sample, TimeAxis
 from sojourn.model.process import Process
 from sojourn.model.uncertainty import Path
@@ -116,5 +116,5 @@ class PoissonModel(FitModel):
     def paths(self, parameters: Parameters) -> list[Path]:
         return [("trend", self.saved_as.key, key) for key in parameters]
 
-    def forecast(self, forecaster: Forecaster) -> Prediction:
+    def forecast(self, forecaster: Forecaster) -> Forecast:
         return forecaster.poisson_mixture()

@@ -21,7 +21,7 @@ from scipy import special
 from sojourn.laws.durations import Duration, Gamma, Lognormal, Weibull
 from sojourn.model.fit_models import base
 from sojourn.model.fit_models.base import FitModel, Likelihood, NoFit, OptimumOf, Parameters, Range
-from sojourn.model.fit_models.forecasts import Forecaster, Prediction
+from sojourn.model.fit_models.forecasts import Forecast, Forecaster
 from sojourn.model.fit_models.poisson import PoissonModel
 from sojourn.model.fit_models.sample import Ages, Sample
 from sojourn.model.fit_models.trends import ConstantModel
@@ -189,7 +189,7 @@ class RenewalModel(FitModel):
             return [("duration", self.renewal, key) for key in parameters]
         return [*self.nhpp.paths(parameters)[:-1], ("duration", self.renewal, self.shape_key)]
 
-    def forecast(self, forecaster: Forecaster) -> Prediction:
+    def forecast(self, forecaster: Forecaster) -> Forecast:
         return forecaster.simulation(self.length_biased)
 
 

@@ -14,7 +14,7 @@ from sojourn.runtime.arrays import Bools, Floats, Ints, floats
 _NOISE = 8 * np.finfo(float).eps  # relative; times this close are the same time
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class RiskIntervals:
     """The gaps between a unit's failures, its visits to one state, or its counting periods, in order.
 
@@ -96,42 +96,20 @@ def from_failures(log: FailureLog) -> RiskIntervals:
     end[failed], end[last] = log.failure_time, closing
     start[1:], start[first] = end[:-1], opening
     renewed[first] = opening == 0
-    return RiskIntervals(
-        names=log.units,
-        unit=np.repeat(unit, sizes),
-        start=start,
-        end=end,
-        length=end - start,
-        count=floats(failed),
-        renewed=renewed,
-    )
+    return RiskIntervals(log.units, np.repeat(unit, sizes), start, end, end - start, floats(failed), renewed)
 
 
 def from_counts(log: CountLog) -> RiskIntervals:
-    return RiskIntervals(
-        names=log.units,
-        unit=log.unit,
-        start=log.start,
-        end=log.end,
-        length=log.end - log.start,
-        count=floats(log.count),
-        renewed=np.zeros(len(log.unit), dtype=bool),
-        grouped=True,
-    )
+    """The counting periods. None is known to begin with a renewal."""
+    length, count, renewed = log.end - log.start, floats(log.count), np.zeros(len(log.unit), dtype=bool)
+    return RiskIntervals(log.units, log.unit, log.start, log.end, length, count, renewed, grouped=True)
 
 
 def from_states(log: StateLog, rows: Ints) -> RiskIntervals:
     """The visits to one state, on the global clock."""
-    start, end = log.start[rows], log.end[rows]
-    return RiskIntervals(
-        names=log.units,
-        unit=log.unit[rows],
-        start=start,
-        end=end,
-        length=np.where(end - start <= _NOISE * end, 0.0, end - start),
-        count=floats(log.next_state[rows] >= 0),
-        renewed=np.ones(len(rows), dtype=bool),
-    )
+    start, end, exits = log.start[rows], log.end[rows], floats(log.next_state[rows] >= 0)
+    length = np.where(end - start <= _NOISE * end, 0.0, end - start)
+    return RiskIntervals(log.units, log.unit[rows], start, end, length, exits, np.ones(len(rows), dtype=bool))
 
 
 def resolution_of(log: Log) -> float:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from typing import Literal
+
 import numpy as np
 
 from sojourn.errors import InputError, unknown
@@ -56,14 +59,8 @@ def mean_cumulative(result: FitResult, *, state: str | None = None, top: int = 4
     value, lower, upper = (
         np.pad(np.append(0.0, v), (0, 1), "edge") for v in (mcf.value, mcf.lower, mcf.upper)
     )
-    observed = Curve(
-        "Observed",
-        time,
-        value,
-        Pen(colours.INK),
-        (lower, upper),
-        "line" if result.log == "counts" else "steps",
-    )
+    form: Literal["line", "steps"] = "line" if result.log == "counts" else "steps"
+    observed = Curve("Observed", time, value, Pen(colours.INK), (lower, upper), form)
     return Curves(
         title=_titled("Mean cumulative function", state),
         x_label=_clock_label(result, part),
@@ -72,8 +69,7 @@ def mean_cumulative(result: FitResult, *, state: str | None = None, top: int = 4
         note=sentences(
             f"The band is the {percent(result.confidence)} confidence interval at each time.",
             f"A curve that bends upwards means ever {'earlier exits' if state else 'more failures'}.",
-            _others(part, len(fitted)),
-            _given_visits(part, state, len(fitted)),
+            *_notes_on_models(part, state, len(fitted)),
         ),
     )
 
@@ -100,8 +96,7 @@ def rate(result: FitResult, *, state: str | None = None, top: int = 4) -> Curves
         y_range=(0.0, 1.15 * highest) if highest > 0 else None,
         note=sentences(
             f"The rate is that of one unit{' while it is in this state' if state else ''}.",
-            _others(part, len(fitted)),
-            _given_visits(part, state, len(fitted)),
+            *_notes_on_models(part, state, len(fitted)),
         ),
     )
 
@@ -164,16 +159,13 @@ def _fitted(part: EventFit, top: int) -> list[tuple[str, Pen, FittedCurve]]:
     return fitted
 
 
-def _others(part: EventFit, shown: int) -> str | None:
-    total = len(ranked_models(part))
-    return f"The best {shown} of {total} models are drawn." if 0 < shown < total else None
-
-
-def _given_visits(part: EventFit, state: str | None, shown: int) -> str | None:
-    drawn = [MODELS[name] for name in ranked_models(part) if part.models[name].curve][:shown]
-    if state is None or all(model.poisson for model in drawn):
-        return None
-    return "A renewal model is drawn for the visits that were in progress, and follows their ups and downs."
+def _notes_on_models(part: EventFit, state: str | None, shown: int) -> Iterator[str]:
+    ranked = ranked_models(part)
+    if 0 < shown < len(ranked):
+        yield f"The best {shown} of {len(ranked)} models are drawn."
+    drawn = [MODELS[name] for name in ranked if part.models[name].curve][:shown]
+    if state is not None and not all(model.poisson for model in drawn):
+        yield "A renewal model is drawn for the visits in progress, and follows their ups and downs."
 
 
 def _observed_rate(mcf: MeanCumulative, curve: FittedCurve, counts: bool) -> tuple[Floats, Floats]:

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 from sojourn.errors import counted
 from sojourn.model.fit_models.catalogue import MODELS
+from sojourn.model.fit_models.forecasts import Forecast
 from sojourn.report.findings.fit_words import (
     FINDINGS,
     check_fails,
@@ -19,15 +20,7 @@ from sojourn.report.numbers import duration, number, percent
 from sojourn.report.summary import SmallTable, Summary
 from sojourn.report.text import joined, shorten, shorten_all
 from sojourn.results.fit import FitResult
-from sojourn.results.fit_parts import (
-    EVENTS_PER_PARAMETER,
-    NO_TREND,
-    EventFit,
-    Forecast,
-    ModelFit,
-    StateFit,
-    chosen,
-)
+from sojourn.results.fit_parts import EVENTS_PER_PARAMETER, NO_TREND, EventFit, ModelFit, StateFit, chosen
 from sojourn.runtime.options import spell
 
 _MOST_MODELS = 5
@@ -192,23 +185,16 @@ def _state_table(result: FitResult) -> SmallTable:
     return SmallTable(title, ["State", "Value", "Exits", "Time/exit", "Best model", "Clock"], rows)
 
 
-def _passed_over(part: EventFit, criterion: str) -> list[ModelFit]:
-    """The models that score better than the best one, but could not be chosen."""
-    scores = {name: round(getattr(fit, criterion), 3) for name, fit in part.models.items()}
-    return [part.models[name] for name, score in scores.items() if score < scores[part.best or name]]
-
-
 def _among(parts: list[EventFit], criterion: str) -> str:
-    few = {
-        len(fit.parameters) * EVENTS_PER_PARAMETER > (part.failures or 0)
-        for part in parts
-        for fit in _passed_over(part, criterion)
-    }
-    rules = {
-        True: f"with {EVENTS_PER_PARAMETER} events for each parameter",
-        False: "that do not depend on where age 0 lies",
-    }
-    return f" among models {' '.join(rule for key, rule in rules.items() if key in few)}" if few else ""
+    """What kept a model with a better score from being chosen."""
+    rules = set()
+    for part in parts:
+        scores = {name: round(getattr(fit, criterion), 3) for name, fit in part.models.items()}
+        for name in (name for name, score in scores.items() if score < scores[part.best or name]):
+            too_few = MODELS[name].size * EVENTS_PER_PARAMETER > (part.failures or 0)
+            enough = f"with {EVENTS_PER_PARAMETER} events for each parameter"
+            rules.add(enough if too_few else "that do not depend on where age 0 lies")
+    return f" among models {' '.join(sorted(rules, reverse=True))}" if rules else ""
 
 
 def _notes(result: FitResult) -> Iterator[str]:

@@ -29,6 +29,8 @@ from sojourn.results.fit_parts import EventFit, StateFit
 
 _MOST_STATES = 12
 _LOGS = {"failures": "Failure times", "counts": "Counts of failures", "states": "Changes of state"}
+_ON_MODELS = "A lower AIC or BIC is better. A small p says that the model does not describe the data."
+_ON_TESTS = "A small p is evidence of a trend, or for the fuller of two models."
 
 Row = list[Cell | str]
 
@@ -112,34 +114,14 @@ def _tables(result: FitResult, part: EventFit) -> list[PageTable]:
         for r in part.likelihood_ratios
     ]
     limits = " ".join(f"{name}: {fit.boundary.rstrip('.')}." for name, fit in ranked.items() if fit.boundary)
+    scores = ["Model", "Log-likelihood", "AIC", "BIC", "p of fit", *(["Clock"] if result.states else [])]
+    estimates = ["Model", "Parameter", "Estimate", "Lower limit", "Upper limit"]
+    skipped: list[Row] = [list(entry) for entry in part.skipped.items()]
     tables = [
-        PageTable(
-            "models",
-            "Models",
-            ["Model", "Log-likelihood", "AIC", "BIC", "p of fit", *(["Clock"] if result.states else [])],
-            models,
-            note="A lower AIC or BIC is better. A small p says that the model does not describe the data.",
-        ),
-        PageTable(
-            "tests",
-            "Tests",
-            ["Test", "Statistic", "p"],
-            tests,
-            note="A small p is evidence of a trend, or for the fuller of two models.",
-        ),
-        PageTable(
-            "parameters",
-            "Parameters",
-            ["Model", "Parameter", "Estimate", "Lower limit", "Upper limit"],
-            parameters,
-            note=limits,
-        ),
-        PageTable(
-            "skipped",
-            "Models that were skipped",
-            ["Model", "Reason"],
-            [list(entry) for entry in part.skipped.items()],
-        ),
+        PageTable("models", "Models", scores, models, note=_ON_MODELS),
+        PageTable("tests", "Tests", ["Test", "Statistic", "p"], tests, note=_ON_TESTS),
+        PageTable("parameters", "Parameters", estimates, parameters, note=limits),
+        PageTable("skipped", "Models that were skipped", ["Model", "Reason"], skipped),
     ]
     return [table for table in tables if table.rows]
 
