@@ -150,3 +150,14 @@ def test_a_unit_whose_last_renewal_was_not_seen_fails_at_the_long_run_rate(law):
     )
     expected = 1000 * 3 / result.process().renewal.mean()
     assert abs(result.predict(3).expected - expected) < 1 + 4 * math.sqrt(expected / 150)
+
+
+@pytest.mark.parametrize("name", ["log_linear", "trp_log_linear_gamma"])
+@pytest.mark.parametrize("slope", [-0.01, -0.05])
+def test_a_falling_rate_far_from_age_zero_keeps_its_forecast_and_its_curve(name, slope):
+    log = sj.Process(trend=sj.LogLinear(math.log(5), slope)).simulate(31, start=1, seed=3)
+    near, far = (sj.fit(log.assign(time=log.time + origin), models=name) for origin in (0, 1990))
+    wanted, found = near.predict(10), far.predict(10)
+    assert found.expected == pytest.approx(wanted.expected, rel=0.02)
+    assert (found.lower, found.upper) == pytest.approx((wanted.lower, wanted.upper), rel=0.1, abs=1)
+    assert far.models[name].curve.mean[-1] == pytest.approx(far.failures, rel=0.02)

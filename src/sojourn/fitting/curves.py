@@ -7,7 +7,7 @@ from scipy import special
 
 from sojourn.laws.durations import Duration, Exponential
 from sojourn.model.fit_models.risk_intervals import RiskIntervals
-from sojourn.model.process import Process
+from sojourn.model.process import Process, increase
 from sojourn.results.fit_parts import EventHistory, FittedCurve, MeanCumulative
 from sojourn.runtime.arrays import Floats, Ints, floats
 
@@ -130,7 +130,9 @@ def fitted_curve(intervals: RiskIntervals, process: Process) -> FittedCurve:
     mean_gap = process.renewal.mean()
     renews = not isinstance(process.renewal, Exponential)
     with np.errstate(all="ignore"):
-        reached = process.transformed(np.concatenate([starts, ends, time]))
+        # After so many renewals H is a straight line, and a larger Λ would only cost digits.
+        unseen = np.minimum(process.transformed(starts[:1]), 1e9 * mean_gap)
+        reached = unseen + increase(process, starts[:1], np.concatenate([starts, ends, time]))
         counts = renewal_function(process.renewal, reached) if renews else reached / mean_gap
         at_start, at_end, at_time = np.split(counts, [len(starts), 2 * len(starts)])
         mean = _while_observed(at_start, at_end, at_time, window)
@@ -164,7 +166,7 @@ def curve_given_visits(intervals: RiskIntervals, process: Process) -> FittedCurv
     cell = np.arange(len(visit)) - np.repeat(np.cumsum(pieces) - stop.clip(min=first), pieces)
     edges = np.clip([time[cell - 1], time[cell]], visits.start[visit], visits.end[visit])
     with np.errstate(all="ignore"):
-        used = process.transformed(edges) - process.transformed(visits.start)[visit]
+        used = increase(process, visits.start[visit], edges)
         before, after = -np.log(np.maximum(process.renewal.sf(used), 1e-300))
         hazard, exposure = (
             np.bincount(cell, part, len(time)) for part in (after - before, edges[1] - edges[0])

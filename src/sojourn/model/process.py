@@ -12,7 +12,7 @@ from sojourn import limits
 from sojourn.errors import InputError, LimitError
 from sojourn.laws.durations import Duration, Exponential, Gamma
 from sojourn.laws.scipy_law import as_duration
-from sojourn.laws.trends import Trend
+from sojourn.laws.trends import LogLinear, Trend
 from sojourn.model.fields import instance_of, set_fields
 from sojourn.runtime import checks
 from sojourn.runtime.arrays import Floats, Ints, floats
@@ -131,6 +131,13 @@ class Process:
             _require_few(total := total + len(row))
         unit, time = np.concatenate(units), np.concatenate(times)
         return unit, np.minimum(self.trend.inverse(time) if self.trend else time, ends[unit])
+
+
+def increase(process: Process, start: Floats, end: Floats) -> Floats:
+    """Λ(end) − Λ(start). Under a rate that falls exponentially the two can agree in all their digits."""
+    if isinstance(trend := process.trend, LogLinear) and trend.slope < 0:
+        return floats(trend.rate(start) * np.expm1(trend.slope * (end - start)) / trend.slope)
+    return process.transformed(end) - process.transformed(start)
 
 
 def renewals(

@@ -16,7 +16,7 @@ from sojourn import limits
 from sojourn.errors import InputError, LimitError
 from sojourn.model.component import State
 from sojourn.model.draws import draw_states
-from sojourn.model.process import Process, renewals
+from sojourn.model.process import Process, increase, renewals
 from sojourn.model.uncertainty import Uncertainty
 from sojourn.runtime.arrays import Floats, floats
 
@@ -122,15 +122,14 @@ class Forecaster:
     @np.errstate(all="ignore")
     def _long_run_count(self, process: Process) -> float:
         """Σ ΔΛ / mean gap: the mean count of a Poisson process, and roughly that of any other."""
-        age = self.ends.age
-        count = float((process.transformed(age + self.horizon) - process.transformed(age)).sum())
+        count = float(increase(process, self.ends.age, self.ends.age + self.horizon).sum())
         return min(count / process.renewal.mean(), 1e100) if math.isfinite(count) else 1e100
 
     def _simulated(self, process: Process, copies: int, length_biased: LengthBiased) -> Floats:
         """The total count in each of some futures. A unit's current gap is known to have lasted so far."""
-        gap, now = process.renewal, process.transformed(self.ends.age)
-        used = np.tile(now - process.transformed(self.ends.renewed), copies)
-        reach = np.tile(process.transformed(self.ends.age + self.horizon) - now, copies)
+        gap, age = process.renewal, self.ends.age
+        used = np.tile(increase(process, self.ends.renewed, age), copies)
+        reach = np.tile(increase(process, age, age + self.horizon), copies)
         unseen, chance = np.isnan(used), 1 - self.rng.random(len(used))
         used = np.where(unseen, 0.0, np.maximum(used, 0.0))
         surviving = gap.sf(used) * chance
