@@ -87,6 +87,10 @@ class RenewalModel(FitModel):
     def length_biased(self, gap: Any, size: int, rng: np.random.Generator) -> Floats:
         """Draws from the density x g(x) / mean of a fitted distribution: the gap that covers a moment."""
 
+    def log_sf_alone(self, shape: float, z: Floats) -> Floats:
+        """The first row of `log_sf`, for a distribution to override if its derivatives are costly."""
+        return self.log_sf(shape, z)[0]
+
     def _log_equilibrium_sf(self, shape: float, z: Floats) -> Rows:
         logs, by_shape = _with_slope(lambda shape: np.log(self.equilibrium_sf(shape, z)), shape)
         survival = self.log_sf(shape, z)
@@ -162,7 +166,7 @@ class RenewalModel(FitModel):
     def cumulative_hazards(self, point: Floats, sample: Sample, intervals: Ages) -> Floats:
         shape, unseen = math.exp(point[-1]), ~sample.intervals.renewed
         z = np.log(self.nhpp.cumulative_hazards(point[:-1], sample, intervals))
-        hazards = -self.log_sf(shape, z)[0]
+        hazards = -self.log_sf_alone(shape, z)
         hazards[unseen] = -self._log_equilibrium_sf(shape, z[unseen])[0]
         return hazards
 
@@ -231,18 +235,18 @@ class GammaRenewal(RenewalModel):
         exponent, by_peak = shape * (z - excess), shape * (math.log(shape) - special.digamma(shape))
         return _log_peak(shape) + exponent - z, -shape * excess - 1, by_peak + exponent
 
-    def log_sf(self, shape: float, z: Floats) -> Rows:
-        def log_survival(shape: float) -> Floats:
-            below = special.gammainc(shape, shape * x)
-            logs = np.log1p(-below)
-            if len(high := np.flatnonzero(below > 0.99)):
-                above = special.gammaincc(shape, shape * x[high])
-                logs[high], far = np.log(above), high[above < _UNDERFLOW]
-                logs[far] = self.log_pdf(shape, z[far])[0] - np.log(shape - (shape - 1) / x[far])
-            return floats(logs)
-
+    def log_sf_alone(self, shape: float, z: Floats) -> Floats:
         x = np.exp(z)
-        logs, by_shape = _with_slope(log_survival, shape)
+        below = special.gammainc(shape, shape * x)
+        logs = np.log1p(-below)
+        if len(high := np.flatnonzero(below > 0.99)):
+            above = special.gammaincc(shape, shape * x[high])
+            logs[high], far = np.log(above), high[above < _UNDERFLOW]
+            logs[far] = self.log_pdf(shape, z[far])[0] - np.log(shape - (shape - 1) / x[far])
+        return floats(logs)
+
+    def log_sf(self, shape: float, z: Floats) -> Rows:
+        logs, by_shape = _with_slope(lambda shape: self.log_sf_alone(shape, z), shape)
         return logs, -np.exp(self.log_pdf(shape, z)[0] + z - logs), by_shape
 
     def equilibrium_sf(self, shape: float, z: Floats) -> Floats:
