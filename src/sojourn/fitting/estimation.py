@@ -54,8 +54,9 @@ class Estimator:
             raise NoFit(needed if events else "there are no events")
         if not sample.windows.length.any():
             raise NoFit("no time was observed")
-        starts = model.starts(sample, self._optimum_of)
-        if events >= 3 * COARSE and (coarse := model.coarse(sample)):
+        coarse = model.coarse(sample) if events >= 3 * COARSE else None
+        starts = model.starts(coarse or sample, self._optimum_of)
+        if coarse:
             try:
                 near, likelihood = _highest(model, coarse, starts).point, model.likelihood(sample)
                 starts = [near] if len(starts) > 1 else [max(near, *starts, key=lambda p: likelihood(p)[0])]

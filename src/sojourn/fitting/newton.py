@@ -52,7 +52,9 @@ def maximise(likelihood: Likelihood, point: Floats, ranges: Sequence[Range], eve
         size, gain = float(np.abs(step / probes).max()), float(gradient @ step) / 2
         # The second case is a weakly determined parameter, whose step is rounding noise.
         if concave and (used < 4 * probes).all() and (size < 1 or (size < 30 and gain < 5e-11)):
-            information = (information + _information(likelihood, point, gradient, -used)) / 2  # central
+            # A small curvature needs the further digits of central differences.
+            if np.linalg.eigvalsh(information)[0] < max(events / 20, 1e3):
+                information = (information + _information(likelihood, point, gradient, -used)) / 2
             if np.linalg.eigvalsh(information)[0] < max(_LEAST_CURVATURE, 1e-9 * abs(value)):
                 raise NoFit(_FLAT)
             return Optimum(point + step, value + gain, information)
