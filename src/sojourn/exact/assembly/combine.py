@@ -16,7 +16,7 @@ from sojourn.exact.structure.solver import Effects, StructureSolver
 from sojourn.laws.steps import SAME_INSTANT
 from sojourn.model.graph import Graph
 from sojourn.model.system import Layout
-from sojourn.runtime.arrays import Floats, Ints, floats
+from sojourn.runtime.arrays import Floats, Ints
 
 T = TypeVar("T")
 L = TypeVar("L")
@@ -218,13 +218,6 @@ class Assembly:
     @cached_property
     def state_values(self) -> Floats:
         return np.concatenate([unit.values for unit in self.layout.units.values()])
-
-    @cached_property
-    def below_best(self) -> Floats:
-        """1 for each state that is below its unit's highest value."""
-        return floats(
-            np.concatenate([unit.values < unit.values.max() for unit in self.layout.units.values()])
-        )
 
     @cached_property
     def first_states(self) -> Ints:
