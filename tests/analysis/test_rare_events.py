@@ -123,3 +123,62 @@ def test_a_precision_means_the_same_in_both_methods(method):
     assert abs(value - 2 * 50 / 2e7 * -np.expm1(-2)) < 4 * error <= 4e-6
     assert not any("not reached" in warning for warning in result.warnings)
     assert any("not reached" in warning for warning in sj.analyze(system, runs=20_000, **options).warnings)
+
+
+def hidden_guard(mttf):
+    """The plant is down while a pump is and its guard, which nobody repairs, has failed."""
+    parts = {"guard": sj.Component(mttf=mttf), "pump": sj.Component(mttf=1e4, mttr=100, count=3)}
+    return sj.System(parts, sj.Parallel("guard", sj.Series("pump")), time=YEARS_20)
+
+
+@pytest.mark.parametrize("method", ["hybrid", "simulation"])
+def test_one_unseen_lasting_failure_would_meet_many_short_ones(method):
+    system = hidden_guard(2e8)  # 1.75 failures of the guard in 2,000 runs
+    never = sj.CommonCause(dict.fromkeys(system.components, "down"), rate=0.0)
+    result = sj.analyze(replace(system, common_causes=[never]), method=method, runs=2000, seed=5)
+    assert unavailability(result)[0] == 0
+    assert_agree(sj.analyze(system), result, errors=4)
+
+
+def test_lasting_states_do_not_widen_what_only_short_ones_bring_about():
+    states = {"ok": (100, 2e4), "derated": (80, 2e4), "down": (0, 24)}
+    unit = sj.Component({name: sj.State(v, sj.Exponential(mean=m)) for name, (v, m) in states.items()})
+    system = sj.System(dict.fromkeys("ab", unit), sj.Sum(*"ab"), time=YEARS_20, demand=150)
+    result = sj.analyze(system, method="simulation", runs=2000, seed=1)
+    assert_agree(sj.analyze(system), result)
+    at = list(result.average.level_values).index(80)  # seen about 8,000 times
+    assert result.average_errors.levels[at] < 0.03 * result.average.levels[at]
+
+    result = sj.analyze(hidden_guard(1e6), method="simulation", runs=2000, seed=1)
+    assert result.average_errors.importance["next"][0] < 0.02 * result.average.importance["next"][0]
+
+
+def test_many_modules_allow_for_no_more_unseen_events_than_one():
+    names = [f"u{at}" for at in range(24)]
+    system = sj.System(dict.fromkeys(names, sj.Component(mttf=1e8)), sj.Series(*names), time=YEARS_20)
+    options = {"runs": 320, "seed": 1, "importance": False}
+    hybrid, simulated = (
+        sj.analyze(simulating(system, *names), method=method, **options)
+        for method in ("hybrid", "simulation")
+    )
+    assert_agree(sj.analyze(system, importance=False), hybrid, errors=4)
+    assert unavailability(hybrid)[1] < 1.4 * unavailability(simulated)[1]
+    curves = [result.curve_errors.system["unavailability"] for result in (hybrid, simulated)]
+    assert np.all(curves[0] < 1.4 * curves[1])
+
+
+def test_the_times_of_a_cascade_that_few_runs_show_have_errors_that_cover_or_none():
+    links = [sj.Link("a", "b", 0.002), sj.Link("b", "c", 0.002)]
+    cascade = sj.Cascade(start="a", spread=links, repair=0.05, time=1000)
+    right = sj.analyze(cascade).first_affect["c"]
+    missed, stated = 0, 0
+    for seed in range(40):
+        found = sj.analyze(cascade, method="simulation", runs=16_000, seed=seed, jobs=1).first_affect["c"]
+        gaps = [abs(found.mean - right.mean) / found.error.mean]
+        for level, time in found.conditional_quantiles.items():
+            gaps.append(
+                abs(time - right.conditional_quantiles[level]) / found.error.conditional_quantiles[level]
+            )
+        missed, stated = missed + np.sum(np.array(gaps) > 4), stated + np.isfinite(gaps).sum()
+    assert stated == 80  # the mean and the median, from about 24 passages
+    assert missed <= 0.01 * stated

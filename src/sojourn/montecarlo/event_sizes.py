@@ -22,6 +22,8 @@ from sojourn.model.system import Layout
 from sojourn.runtime.arrays import Bools, Floats, floats
 
 _NEVER_AMPLIFYING = (Series, Parallel, Sum, KOfN, Network)
+_OFTEN = 30  # visits to a state in all the runs, from which on their own spread tells what it brings about
+_MOST_SETS = 128  # more units than this are lowered several at a time, which errs on the safe side
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,15 +78,13 @@ class EventSizes:
     @cached_property
     def in_curves(self) -> Mapping[str, float]:
         """The most by which one event changes each of the system's quantities at one time."""
-        lack = self._lack(self._lowest_outputs[1][-1:]).item()
+        lack = self.lack(self.lowest_outputs[1][-1:]).item()
         below = float(lack > 0)
         return {"mean": self.jump, "availability": below, "unavailability": below, "shortfall": lack}
 
-    @cached_property
-    def in_integrals(self) -> Mapping[str, float]:
-        """The same for their integrals over time. A long event counts only for what long events can do."""
-        lengths, outputs = self._lowest_outputs
-        lack, best = self._lack(outputs), self.layout.graph.bounds[self.layout.graph.root][1]
+    def in_integrals(self, lengths: Floats, outputs: Floats) -> dict[str, float]:
+        """The same for their integrals, where an event can hold each output for the length beside it."""
+        lack, best = self.lack(outputs), self.layout.graph.bounds[self.layout.graph.root][1]
         short = floats(
             [self._time_short(length, output) for length, output in zip(lengths, outputs, strict=True)]
         )
@@ -108,10 +108,10 @@ class EventSizes:
     @cached_property
     def rises(self) -> float:
         """The most steps up of the demand that one event can turn into outages."""
-        lengths, outputs = self._lowest_outputs
+        lengths, outputs = self.lowest_outputs
         starts, demands = self._demand
         times = starts[1:][np.diff(demands) > 0]
-        longest = (lengths * (self._lack(outputs) > 0)).max()
+        longest = (lengths * (self.lack(outputs) > 0)).max()
         return float((np.searchsorted(times, times + longest) - np.arange(len(times))).max(initial=0))
 
     @cached_property
@@ -127,28 +127,71 @@ class EventSizes:
         so_far = np.append(0.0, np.cumsum(np.diff(edges) * (self._demand[1] > output)))
         return float((np.interp(edges + length, edges, so_far) - so_far).max())
 
-    def _lack(self, outputs: Floats) -> Floats:
+    def lack(self, outputs: Floats) -> Floats:
+        """The most that one event adds to the shortfall at each of these outputs."""
         graph = self.layout.graph
-        lack = self._demand[1].max() - outputs if self.layout.demand else np.zeros(len(outputs))
+        lack = self._demand[1].max() - outputs if self.layout.demand else np.zeros(outputs.shape)
         return np.where(lack > graph.slack[graph.root], np.minimum(lack, self.jump), 0.0)
 
     @cached_property
-    def _lowest_outputs(self) -> tuple[Floats, Floats]:
+    def lowest_outputs(self) -> tuple[Floats, Floats]:
         """Some lengths, falling, and the lowest output of states that last about as long as each."""
-        graph, every = self.layout.graph, np.concatenate(self.lengths)
+        graph, (lengths, values) = self.layout.graph, self._lowest_values
         if not graph.monotone:
-            return floats([every.max()]), floats([graph.bounds[graph.root][0]])
+            return lengths[:1], floats([graph.bounds[graph.root][0]])
+        return lengths, graph.evaluate(dict(enumerate(values)), [graph.root])[0]
+
+    @cached_property
+    def with_one_more_down(self) -> Floats:
+        """[length, unit]: each of the lowest outputs, with that unit at its lowest value too."""
+        graph, values = self.layout.graph, self._lowest_values[1]
+        if not graph.monotone:
+            return np.repeat(self.lowest_outputs[1][:, None], len(values), axis=1)
+        sets = np.arange(len(values)) % _MOST_SETS
+        cases = {
+            unit: np.where(np.arange(sets.max() + 1) == sets[unit], own[-1], own[:, None]).ravel()
+            for unit, own in enumerate(values)
+        }
+        return graph.evaluate(cases, [graph.root]).reshape(values.shape[1], -1)[:, sets]
+
+    @cached_property
+    def _lowest_values(self) -> tuple[Floats, Floats]:
+        """Lengths that halve, and [unit, length] the lowest value of its states that last about so long."""
+        every = np.concatenate(self.lengths)
         lengths = [every.max()]
         while lengths[-1]:
             lengths.append(every[every <= lengths[-1] / 2].max(initial=0.0))
         shortest = np.append(lengths[1:], -1.0)[:, None]
-        lowest = {
-            unit: np.where((own > shortest) | (own == 0) & usual, values, np.inf).min(axis=1)
-            for unit, (own, values, usual) in enumerate(
-                zip(self.lengths, graph.leaf_values, map(_usual, self.layout.units.values()), strict=True)
-            )
-        }
-        return floats(lengths), graph.evaluate(lowest, [graph.root])[0]
+        units = zip(self.lengths, self.layout.graph.leaf_values, self.layout.units.values(), strict=True)
+        return floats(lengths), floats(
+            [
+                np.where((own > shortest) | _usual(unit), values, np.inf).min(axis=1)
+                for own, values, unit in units
+            ]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Visits:
+    """Some states: the `lengths` of their visits, and their `shares` of the `total` time of all the runs.
+
+    One more visit to a long state that was seldom seen meets many visits to the short ones of other units.
+    """
+
+    lengths: Floats
+    shares: Floats
+    total: float
+
+    @property
+    def seldom(self) -> Floats:
+        """[state]: its length if it was seldom seen, else 0."""
+        return floats(self.lengths * (self.shares * self.total < _OFTEN * self.lengths))
+
+    def shorter(self, length: float) -> tuple[Floats, Floats]:
+        """[state]: how long it lasts in all within this length, and how often it occurs, if it is shorter."""
+        chosen = (self.lengths > 0) & (self.lengths < length)
+        time = length * self.shares * chosen
+        return time, time / np.where(chosen, self.lengths, 1.0)
 
 
 def _usual(unit: Component) -> Bools:

@@ -13,17 +13,21 @@ from sojourn.runtime.arrays import Floats
 
 _MOST_KEPT = 65_536
 _EDGES = 2_048
+_LEAST_BEYOND = 5
 _REACH = 1.96  # standard errors of the rank, either way, over which the slope is taken
 
 
 def quantile(value_at: Callable[[float], float], count: float, share: float) -> tuple[float, float]:
-    """From the value at each rank among `count`, with the error that the spread of its rank gives it."""
+    """From the value at each rank among `count`, with the error that the spread of its rank gives it.
+
+    The error is not known (NaN) where only a few of the values lie beyond the quantile.
+    """
     rank, reach = share * count, _REACH * math.sqrt(count * share * (1 - share))
     low, value, high = (value_at(rank + shift) for shift in (-reach, 0.0, reach))
     if not value < math.inf:
         return math.nan, math.nan
     error = (high - low if high < math.inf else 2 * (value - low)) / (2 * _REACH)
-    return value, error if count > 1 else math.nan
+    return value, error if round(min(rank, count - rank), 9) >= _LEAST_BEYOND else math.nan
 
 
 class Percentiles:

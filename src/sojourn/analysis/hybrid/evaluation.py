@@ -119,6 +119,13 @@ class InPanels:
         below = self._demand.below(assembly.solver.levels, assembly.slack)
         return assembly.solver.solve(laws, below, measures=False, drops=True).drop
 
+    def typical(self, counted: Counted) -> tuple[list[Floats], float]:
+        """The leaves' mean snapshots over these panels, and a time of high demand."""
+        nodes, demand = self.panels.nodes, self.setting.assembly.layout.demand
+        width = self.edges[-1] - self.edges[0]
+        means = [self.panels.integrate(own).sum(axis=1) / width for own in self._snapshots(counted)]
+        return means, float(nodes[demand.at(nodes).argmax() if demand else 0])
+
     def _snapshots(self, counted: Counted) -> list[Floats]:
         return _in_order(
             self._solved, {leaf: own.in_cells(self.panels.nodes) for leaf, own in counted.items()}

@@ -6,7 +6,7 @@ enough redundancy adds little to the errors, however seldom it was seen to fail.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,27 +15,32 @@ from sojourn.analysis.hybrid.counted import CountedLeaf
 from sojourn.analysis.hybrid.evaluation import AtTimes, Counted, InPanels
 from sojourn.analysis.hybrid.sampled import SampledModule
 from sojourn.exact.assembly.combine import Assembly
-from sojourn.montecarlo.event_sizes import EventSizes
+from sojourn.montecarlo.event_sizes import EventSizes, Visits
 from sojourn.montecarlo.statistics import UNSEEN
+from sojourn.results.quantities import IN_OUTPUT_UNITS, RATES
 from sojourn.runtime.arrays import Floats, floats
 
-_MOST_SETS = 4  # more modules than this are moved several at a time, which errs on the safe side
+_MOST_SETS = 4  # more modules than this are moved several at a time
 
 
 class Sightings:
     def __init__(self, assembly: Assembly, counted: Counted, runs: int, sizes: EventSizes) -> None:
         self._assembly, self._runs, self._sizes = assembly, runs, sizes
-        self._lengths = {
-            leaf: own.counter.sampled.band_lengths(sizes.lengths) for leaf, own in counted.items()
-        }
+        events = {leaf: self._events(own) for leaf, own in counted.items()}
+        self._lengths = {leaf: own[0] for leaf, own in events.items()}
+        self._bursts = {leaf: own[1] for leaf, own in events.items()}
         self._base = {leaf: self._with_prior(own, self._lengths[leaf]) for leaf, own in counted.items()}
 
     def in_curves(self, part: AtTimes) -> Floats:
         """values[row, time]."""
         base = part(self._base)
         moves = np.zeros_like(base)
-        for variant, _ in self._variants():
-            np.maximum(moves, np.abs(part(variant) - base), out=moves)
+        for sightings, _ in self._sightings():
+            np.maximum(moves, np.abs(part(self._variant(sightings)) - base), out=moves)
+        for key, rows in self._assembly.row_index.blocks.items():  # several modules moved, but one run counts
+            moves[rows] = np.minimum(
+                moves[rows], (self._sizes.jump if key in IN_OUTPUT_UNITS else 1) / self._runs
+            )
         self._add_own_states(moves.T, self._sizes.of_states_in_curves, 1 / self._runs)
         return moves
 
@@ -43,8 +48,10 @@ class Sightings:
         """values[row], for an event at the worst time within these panels."""
         assembly, horizon, edges = self._assembly, self._assembly.layout.time.end, part.edges
         base, moves = part(self._base), np.zeros(assembly.row_index.size)
-        for variant, length in self._variants():
-            so_far = np.cumsum(np.column_stack([0 * moves, np.abs(part(variant) - base)]), axis=1)
+        typical = part.typical(self._base)
+        for sightings, length in self._sightings():
+            change = np.abs(part(self._variant(sightings)) - base) * self._largest_share(sightings, *typical)
+            so_far = np.cumsum(np.column_stack([0 * moves, change]), axis=1)
             place = np.interp(edges[:-1] + length, edges, np.arange(len(edges)) * (1 - 1e-15))
             until = so_far[:, place.astype(int)] * (1 - place % 1) + so_far[:, place.astype(int) + 1] * (
                 place % 1
@@ -56,6 +63,16 @@ class Sightings:
             moves += self._own_failures(part) / (self._runs * horizon)
         return moves
 
+    def _events(self, leaf: CountedLeaf) -> tuple[Floats, float]:
+        """For how long one event can hold each band, and how often it can bring the module there."""
+        sampled, edges = leaf.counter.sampled, leaf.counter.cells.edges
+        lengths = np.concatenate([self._sizes.lengths[unit] for unit in sampled.module.units])
+        shares = sampled.shape.states(leaf.counts.in_cells) @ np.diff(edges) / edges[-1]
+        visits = Visits(lengths, shares, self._runs * edges[-1])
+        seldom = visits.seldom.max()
+        time, count = visits.shorter(seldom)
+        return np.maximum(sampled.band_lengths(self._sizes.lengths), min(time.sum(), seldom)), 1 + count.sum()
+
     def _own_failures(self, part: InPanels) -> Floats:
         """values[row]: the greatest chance that one more move of a simulated unit is a failure."""
         row_index, drops = self._assembly.row_index, part.drops(self._base)
@@ -63,6 +80,7 @@ class Sightings:
         for leaf, own in self._base.items():
             sampled, units = own.counter.sampled, list(self._assembly.members[leaf])
             chances[units] = (sampled.possible_moves * drops[leaf].max(axis=1)).max(axis=1, initial=0.0)
+            chances[units] *= self._bursts[leaf]
             planned[units] = chances[units] * sampled.maintained
         rows = {"failure_rate": chances.max(), "outage_rate": chances.max(), "planned_rate": planned.max()}
         moves = np.zeros(row_index.size)
@@ -89,20 +107,38 @@ class Sightings:
         sampled.shape.law(prior)[:] = np.minimum(mean + unseen, UNSEEN / self._runs)
         return _shifted(leaf, prior / max(prior.sum(), 1.0))
 
-    def _variants(self) -> Iterator[tuple[Counted, float]]:
-        """The leaves with one more run in some band at all times, and how long that band can last."""
+    def _sightings(self) -> Iterator[tuple[dict[int, Floats], float]]:
+        """For some leaves, the rows of one more run in some band, and how long that band can last."""
         leaves = list(self._base)
         for first in range(min(len(leaves), _MOST_SETS)):
             chosen = leaves[first::_MOST_SETS]
             for band in range(max(len(self._lengths[leaf]) for leaf in chosen)):
                 having = [leaf for leaf in chosen if band < len(self._lengths[leaf])]
-                moved = {
-                    leaf: _shifted(
-                        self._base[leaf], _sighting(self._base[leaf].counter.sampled, band) / self._runs
-                    )
-                    for leaf in having
+                rows = {
+                    leaf: _sighting(self._base[leaf].counter.sampled, band) / self._runs for leaf in having
                 }
-                yield {**self._base, **moved}, max(float(self._lengths[leaf][band]) for leaf in having)
+                yield rows, max(float(self._lengths[leaf][band]) for leaf in having)
+
+    def _variant(self, sightings: Mapping[int, Floats]) -> Counted:
+        return {**self._base, **{leaf: _shifted(self._base[leaf], rows) for leaf, rows in sightings.items()}}
+
+    def _largest_share(self, sightings: Mapping[int, Floats], means: Sequence[Floats], time: float) -> Floats:
+        """[row, 1]: the most that one sighting has of the change that they make together."""
+        assembly, row_index, count = self._assembly, self._assembly.row_index, len(sightings) + 1
+        if len(sightings) == 1:
+            return np.ones((row_index.size, 1))
+        snapshots = [np.repeat(own[:, None], count, axis=1) for own in means]
+        for column, (leaf, rows) in enumerate(sightings.items(), 1):
+            snapshots[leaf][:, [column]] = _mixed(
+                means[leaf][:, None], rows, len(assembly.shapes[leaf].values)
+            )
+        values = assembly.combine(snapshots, assembly.demand_at(np.full(count, time)))
+        changes = np.abs(values[:, 1:] - values[:, :1])
+        whole = changes.sum(axis=1)
+        shares = np.divide(changes.max(axis=1), whole, out=np.ones(row_index.size), where=whole > 0)
+        for key in row_index.blocks.keys() & {*RATES, "shortfall_cost"} if assembly.layout.demand else ():
+            row_index.rows(shares, key)[:] = row_index.rows(shares, "unavailability")
+        return floats(shares[:, None])
 
 
 def _sighting(sampled: SampledModule, band: int) -> Floats:
@@ -119,12 +155,17 @@ def _sighting(sampled: SampledModule, band: int) -> Floats:
 
 
 def _shifted(leaf: CountedLeaf, added: Floats) -> CountedLeaf:
-    """With these rows added to every snapshot, and the levels' probabilities still summing to 1."""
-    levels, kept = len(leaf.shape.values), np.ones(len(added))
-    kept[:levels] -= added[:levels].sum()
+    levels = len(leaf.shape.values)
     counts = leaf.counts._replace(
-        at_times=leaf.counts.at_times * kept[:, None] + added[:, None],
-        in_cells=leaf.counts.in_cells * kept[:, None] + added[:, None],
-        before=leaf.counts.before * kept[:levels, None] + added[:levels, None],
+        at_times=_mixed(leaf.counts.at_times, added, levels),
+        in_cells=_mixed(leaf.counts.in_cells, added, levels),
+        before=_mixed(leaf.counts.before, added[:levels], levels),
     )
     return replace(leaf, counts=counts)
+
+
+def _mixed(snapshots: Floats, added: Floats, levels: int) -> Floats:
+    """With these rows added to every snapshot, and the levels' probabilities still summing to 1."""
+    kept = np.ones(len(added))
+    kept[:levels] -= added[:levels].sum()
+    return snapshots * kept[:, None] + added[:, None]

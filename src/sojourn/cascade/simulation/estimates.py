@@ -55,6 +55,7 @@ def estimate_passage(
     spread = np.maximum(m2 - m1**2, 0.0)
     tails = m4 - 4 * m3 * m1 + 6 * m2 * m1**2 - 3 * m1**4 - spread**2
     horizon, blank = grid[-1], math.nan if censored else 1.0
+    unseen = np.maximum(m1, np.sqrt(spread) * np.log(hits))  # as the longest of so many exponential times
     histogram = _Histogram(sums, row)
     half = _SMOOTHING * np.fmin(grid, horizon * np.sqrt(spread) or np.inf)
     near = np.where(
@@ -73,7 +74,7 @@ def estimate_passage(
         conditional_quantiles=conditional[0],
         error=PassageErrors(
             probability=float(blank * error_of(hits / runs) * (not certain)),
-            mean=float(blank * horizon * with_unseen(standard_error(spread * hits, hits), m1 / hits)),
+            mean=float(blank * horizon * with_unseen(standard_error(spread * hits, hits), unseen / hits)),
             variance=float(
                 blank * horizon**2 * with_unseen(standard_error(tails * hits, hits), 4 * m2 / hits)
             ),
