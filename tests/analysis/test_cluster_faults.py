@@ -151,7 +151,7 @@ def test_a_scheduler_with_another_dask_is_refused(start):
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
 @pytest.mark.parametrize(("ending", "words"), [("SIGKILL", "was lost"), ("SIGSTOP", "did not reply for 1 s")])
-def test_a_scheduler_that_ends_or_falls_silent_is_a_clear_error(ending, words, start, monkeypatch):
+def test_a_scheduler_that_ends_or_falls_silent_is_a_clear_error(ending, words, start, monkeypatch, caplog):
     scheduler = start("-c", SCHEDULER.format(""))
     address = scheduler.stdout.readline().strip()
     start("-c", worker_program(address))
@@ -163,3 +163,4 @@ def test_a_scheduler_that_ends_or_falls_silent_is_a_clear_error(ending, words, s
             monkeypatch.setattr(cluster, "_TIMEOUT", 1)
         with pytest.raises(sj.SojournError, match=f"the Dask scheduler {words}"):
             list(outcomes)
+    assert "Traceback" not in caplog.text

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import logging
 import pickle
 import pkgutil
 import time
@@ -182,8 +183,16 @@ def open_workers(jobs: int | None, scheduler: Any) -> Iterator[Workers]:
         yield Cluster(client)
     finally:
         if client is not scheduler:
-            with suppress(Exception):  # the scheduler may be gone
-                client.close()
+            _close(client)
+
+
+def _close(client: Any) -> None:
+    """If the scheduler is gone, this stops Dask's attempts to reconnect, which it logs with a traceback."""
+    log = logging.getLogger("distributed.client")
+    was_disabled, log.disabled = log.disabled, True
+    with suppress(Exception):
+        client.close()
+    log.disabled = was_disabled
 
 
 def _connect(distributed: Any, address: object) -> Any:
