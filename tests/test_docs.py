@@ -28,9 +28,6 @@ RETIRED = re.compile(
     re.IGNORECASE | re.VERBOSE,
 )
 
-# Pages, and the docstrings, that are still being reworded. `pytest -rx` says what each one holds.
-PENDING = {"docstrings", "fitting.md", "logs.md", "python.md", "structures.md"}
-
 
 def assert_shows(shown, printed, source):
     """`...` stands for any text, and the breaks of lines do not count."""
@@ -118,8 +115,6 @@ TEXTS = {page.name: page.read_text("utf-8") for page in PAGES} | {"docstrings": 
 @pytest.mark.parametrize("name", TEXTS)
 def test_the_words_are_those_of_the_field(name):
     found = RETIRED.findall(prose(TEXTS[name]))
-    if found and name in PENDING:
-        pytest.xfail(f"says {found}")
     assert not found, 'Write "distribution", "time in a state" and "is expected".'
 
 

@@ -14,9 +14,6 @@ import sojourn as sj
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 SECTION = re.compile(r"^(\w[\w ]*)\n-{3,}\n", re.MULTILINE)
 
-# Names whose docstrings are still being written. `pytest -rx` says what each one lacks.
-PENDING = set(NAMES)
-
 
 def failures(label, text):
     """What doctest says of the examples in `text`, which start with nothing but `sj`."""
@@ -85,8 +82,6 @@ def omissions(thing):
 @pytest.mark.parametrize("name", NAMES)
 def test_public_name_is_documented(name):
     lacking = omissions(getattr(sj, name))
-    if lacking and name in PENDING:
-        pytest.xfail(f"lacks {', '.join(lacking)}")
     assert lacking == []
 
 

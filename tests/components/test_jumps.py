@@ -113,7 +113,7 @@ def test_flow_is_the_density_of_moves_across_maintenances():
     [
         ({"every_age": 5, "duration": 1}, "by age"),
         ({"every": 5, "duration": sj.Exponential(mean=1)}, "random length"),
-        ({"every": 1e-9, "duration": 0}, "falls due more than"),
+        ({"every": 1e-9, "duration": 0}, "is planned more than"),
         ({"every": 5, "duration": 1, "reset_age": 0.5}, "does not fully reset"),
     ],
 )

@@ -13,7 +13,7 @@ from sojourn.runtime.arrays import Bools, Floats, Ints, floats, frozen
 
 
 @dataclass(frozen=True)
-class Stay:
+class HoldingTime:
     """The time in one state. With no duration the state is never left.
 
     `repair` says that the state needs a crew or is not working.
@@ -70,7 +70,7 @@ class Chain:
     way through its time in a state. Else it starts as `initial_joint` says, `elapsed` into that time.
     """
 
-    stays: tuple[Stay, ...]
+    stays: tuple[HoldingTime, ...]
     rows: tuple[tuple[float, ...], ...]
     start: tuple[float, ...]
     age: float
@@ -141,7 +141,7 @@ class Chain:
         return None
 
 
-def _mean_stay(stay: Stay) -> float:
+def _mean_stay(stay: HoldingTime) -> float:
     return stay.duration.mean() / stay.speed if stay.duration and stay.speed else 0.0
 
 

@@ -13,7 +13,7 @@ from sojourn.errors import InputError, LimitError, listing, unknown, within
 from sojourn.laws.durations import Duration, Exponential
 from sojourn.laws.scipy_law import as_duration
 from sojourn.laws.trends import Trend
-from sojourn.model.chain import Chain, Stay
+from sojourn.model.chain import Chain, HoldingTime
 from sojourn.model.cost import Cost, check_cost
 from sojourn.model.fields import Names, OrderedNames, instance_of, set_fields
 from sojourn.model.presentable import Presentable
@@ -262,7 +262,7 @@ class Component(Presentable):
             start = dict(self.start) if isinstance(self.start, Mapping) else {names[0]: 1.0}
         return Chain(
             stays=tuple(
-                Stay(
+                HoldingTime(
                     state.duration,
                     state.trend,
                     bool(state.trend) and (state.clock or self.clock) == "local",
@@ -387,7 +387,7 @@ def _check_chain(component: Component) -> None:
             _check_elapsed(name, stay, chain)
 
 
-def _check_elapsed(name: str, stay: Stay, chain: Chain) -> None:
+def _check_elapsed(name: str, stay: HoldingTime, chain: Chain) -> None:
     if stay.duration is None or isinstance(stay.duration, Exponential):
         return
     if stay.trend and stay.speed is None and not stay.trend.cycle and chain.elapsed > chain.age:

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from sojourn.laws.steps import Steps
-from sojourn.model.chain import Stay
+from sojourn.model.chain import HoldingTime
 from sojourn.model.component import Component
 from sojourn.model.network import Network
 from sojourn.model.operations.base import root_mean_square
@@ -206,7 +206,7 @@ def _lengths(unit: Component, horizon: float) -> Floats:
     )
 
 
-def _length(stay: Stay, age: float, horizon: float) -> float:
+def _length(stay: HoldingTime, age: float, horizon: float) -> float:
     if stay.duration is None or stay.endless:
         return horizon
     draw = root_mean_square(stay.duration)

@@ -33,7 +33,7 @@ _LARGEST_SQUARE = 1e280
 
 
 @dataclass(frozen=True)
-class Job:
+class SimulationJob:
     """All that the blocks of one simulation share. `asked` are the gates that may have to ask Python."""
 
     encoded: EncodedSimulator
@@ -64,7 +64,7 @@ class AbandonedError(Exception):
 class Block:
     """The memory of one block, with Python's part in its structure."""
 
-    def __init__(self, job: Job, runs: int) -> None:
+    def __init__(self, job: SimulationJob, runs: int) -> None:
         self._job = job
         self._error: BaseException | None = None
         # A callback lives until the next collection of cycles, and must not keep the block's memory so long.
@@ -105,7 +105,7 @@ class Block:
         return float(output)
 
 
-def run_block(job: Job, runs: range) -> RunSums:
+def run_block(job: SimulationJob, runs: range) -> RunSums:
     block, events = Block(job, len(runs)), 0
     for sim in logs_of(job.encoded.sim, job.seed, runs.start, len(runs)):
         events += sim.logged

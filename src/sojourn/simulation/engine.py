@@ -14,7 +14,7 @@ from sojourn.runtime.progress import Progress
 from sojourn.runtime.settings import Settings
 from sojourn.runtime.workers import Threads, Workers
 from sojourn.simulation import unseen
-from sojourn.simulation.blocks import Job, run_block
+from sojourn.simulation.blocks import SimulationJob, run_block
 from sojourn.simulation.encoding.operations import encode_simulator
 from sojourn.simulation.encoding.tally import encode_tally
 from sojourn.simulation.histories import Histories
@@ -32,7 +32,7 @@ def simulate(layout: Layout, settings: Settings, workers: Workers, progress: Pro
     encoded = encode_simulator(layout)
     tally, sources = encode_tally(layout, encoded, importance=settings.importance, previous=settings.previous)
     gates = {index: layout.graph.gate(node) for index, node in sources.items()}
-    job, histories = Job(encoded, tally, gates, settings.seed), Histories(layout, encoded)
+    job, histories = SimulationJob(encoded, tally, gates, settings.seed), Histories(layout, encoded)
     pilot = run_pilot(job)
     tally.strata, runs = pilot.strata, most_runs(settings, pilot.work)
     if isinstance(workers, Threads):
@@ -61,7 +61,7 @@ def simulate(layout: Layout, settings: Settings, workers: Workers, progress: Pro
 
 
 def _result(
-    layout: Layout, job: Job, sums: RunSums, histories: Histories, settings: Settings
+    layout: Layout, job: SimulationJob, sums: RunSums, histories: Histories, settings: Settings
 ) -> SystemResult:
     time, demand = layout.time.grid, layout.demand
     curves, curve_errors = curves_of(sums, job.tally, demand=demand is not None)

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from sojourn.runtime.resources import memory
-from sojourn.simulation.blocks import Block, Job, curve_shapes
+from sojourn.simulation.blocks import Block, SimulationJob, curve_shapes
 from sojourn.simulation.paths import logs_of
 
 _SEED = 0x50_6F_6A_6F_75_72_6E_21
@@ -53,7 +53,7 @@ class Pilot:
         return max(1, min(max(2, _CELLS_AT_ONCE // (2 * self.cells)), memory() // (16 * self.cells)))
 
 
-def run_pilot(job: Job) -> Pilot:
+def run_pilot(job: SimulationJob) -> Pilot:
     tally = job.tally
     runs, events = _trial_events(job)
     strata, questions = (
@@ -63,7 +63,7 @@ def run_pilot(job: Job) -> Pilot:
     return Pilot(strata, events + questions + 2 * tally.part_count + 5, cells)
 
 
-def _way_of_asking(job: Job, runs: int, events: float) -> tuple[int, float]:
+def _way_of_asking(job: SimulationJob, runs: int, events: float) -> tuple[int, float]:
     """The strata, 0 unless sampling saves much, and the questions about units that a run then asks."""
     units, points = job.tally.part_count, job.tally.calendar.point_count
     strata = max(_LEAST_STRATA, math.ceil(_SAMPLED_QUESTIONS * events / units))
@@ -75,7 +75,7 @@ def _way_of_asking(job: Job, runs: int, events: float) -> tuple[int, float]:
     return (0, exactly) if exactly <= _WORTH_OF_EXACTNESS * sampled else (strata, sampled)
 
 
-def _trial_events(job: Job) -> tuple[int, float]:
+def _trial_events(job: SimulationJob) -> tuple[int, float]:
     """The number of runs tried, and their mean number of events."""
     events = 0
     for run in range(_MOST_RUNS):
@@ -85,7 +85,7 @@ def _trial_events(job: Job) -> tuple[int, float]:
     return run + 1, events / (run + 1)
 
 
-def _trial_questions(job: Job, runs: int, strata: int, allowed: float) -> float:
+def _trial_questions(job: SimulationJob, runs: int, strata: int, allowed: float) -> float:
     """The mean number of questions in a run, or ∞ once they pass what is allowed."""
     block = Block(job, runs)
     block.tally.strata = strata

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sojourn.errors import counted, listing
-from sojourn.model.chain import Stay
+from sojourn.model.chain import HoldingTime
 from sojourn.model.system import Layout
 from sojourn.results.system import SystemResult
 
@@ -41,7 +41,7 @@ def _states_never_seen(layout: Layout, result: SystemResult) -> list[str]:
     return unseen
 
 
-def _may_end_within(stay: Stay, time: float) -> bool:
+def _may_end_within(stay: HoldingTime, time: float) -> bool:
     if stay.duration is None or stay.speed is None:
         return stay.duration is not None
     return bool(stay.duration.cdf(stay.speed * time) > 0)

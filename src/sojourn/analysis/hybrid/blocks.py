@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from sojourn.analysis.hybrid.counted import Counter, Counts, combined
+from sojourn.analysis.hybrid.counted import Counts, PathCounter, combined
 from sojourn.analysis.hybrid.segments import Segments
 from sojourn.analysis.route import FOLDS
 from sojourn.exact.assembly.costs import Costs, add_costs
@@ -16,16 +16,16 @@ from sojourn.simulation.paths import PathSampler
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
+class HybridJob:
     """What all blocks share, by leaf."""
 
     samplers: Mapping[int, PathSampler]
-    counters: Mapping[int, Counter]
+    counters: Mapping[int, PathCounter]
     seed: int
 
 
 @dataclass(frozen=True, eq=False)
-class Fold:
+class FoldSums:
     """Sums over one of the independent groups of runs."""
 
     runs: int
@@ -34,8 +34,8 @@ class Fold:
     costs: Costs
     tallies: Mapping[TallyKey, float]
 
-    def __add__(self, other: Fold) -> Fold:
-        return Fold(
+    def __add__(self, other: FoldSums) -> FoldSums:
+        return FoldSums(
             self.runs + other.runs,
             self.events + other.events,
             {
@@ -48,18 +48,18 @@ class Fold:
 
 
 @dataclass(frozen=True, eq=False)
-class Folds:
-    by_index: Mapping[int, Fold]
+class HybridSums:
+    by_index: Mapping[int, FoldSums]
 
     @property
     def runs(self) -> int:
         return sum(fold.runs for fold in self.by_index.values())
 
-    def __add__(self, other: Folds) -> Folds:
+    def __add__(self, other: HybridSums) -> HybridSums:
         added = {
             at: self.by_index[at] + own if at in self.by_index else own for at, own in other.by_index.items()
         }
-        return Folds({**self.by_index, **added})
+        return HybridSums({**self.by_index, **added})
 
 
 def blocks_of(runs: int, first_round: int, largest: int) -> Iterator[tuple[int, range]]:
@@ -75,7 +75,7 @@ def blocks_of(runs: int, first_round: int, largest: int) -> Iterator[tuple[int, 
         done += count
 
 
-def run_block(job: Job, block: tuple[int, range]) -> Folds:
+def run_block(job: HybridJob, block: tuple[int, range]) -> HybridSums:
     index, runs = block
     counts, costs, tallies, events = {}, Costs(), dict[TallyKey, float](), 0
     for leaf, counter in job.counters.items():
@@ -83,4 +83,4 @@ def run_block(job: Job, block: tuple[int, range]) -> Folds:
         counts[leaf] = counter.count(Segments(counter.sampled, paths))
         costs, events = add_costs(costs, dict(paths.costs)), events + len(paths.time)
         tallies |= paths.tallies
-    return Folds({index: Fold(len(runs), events, counts, costs, tallies)})
+    return HybridSums({index: FoldSums(len(runs), events, counts, costs, tallies)})

@@ -26,7 +26,7 @@ _AFTER_A_JUMP = floats([1, 2, 3, 4, 5, 6, 7, 8, 16, 32]) / 8  # of the time in a
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
+class TimeCells:
     """`edges` bound the cells, which come in pairs: the halves of a wider one.
 
     `instants` are the times at which many runs move at once. `resolved` is false if some had to be left out.
@@ -64,7 +64,7 @@ def choose_cells(
     runs: int,
     affordable: int,
     most: int,
-) -> Cells:
+) -> TimeCells:
     """For `runs` like the pilots'. `others` are times at which something else changes, in sets.
 
     What the simulated modules need is kept up to `most` edges, and what only helps up to `affordable` more.
@@ -87,7 +87,7 @@ def choose_cells(
     ramps = _ramps(np.union1d(instants, [0.0]), scales[scales > 0], horizon, affordable)
     edges = distinct_edges(np.append(edges, ramps), horizon)
     halves = np.stack([edges[:-1], (edges[:-1] + edges[1:]) / 2], axis=1)
-    return Cells(np.append(halves, horizon), instants, resolved)
+    return TimeCells(np.append(halves, horizon), instants, resolved)
 
 
 def _cycles(layout: Layout, units: Iterable[int]) -> set[float]:

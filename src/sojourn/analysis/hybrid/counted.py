@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sojourn.analysis.hybrid.cells import Cells, instant_of
+from sojourn.analysis.hybrid.cells import TimeCells, instant_of
 from sojourn.analysis.hybrid.sampled import SampledModule
 from sojourn.analysis.hybrid.segments import Segments
 from sojourn.exact.assembly.averaging import Panels
@@ -45,12 +45,12 @@ def turns_of(segments: Segments, instants: Floats) -> Ints:
 
 
 @dataclass(frozen=True, eq=False)
-class Counter:
+class PathCounter:
     """How one module's paths are counted. `turns` are those that it has jumps in, increasing."""
 
     sampled: SampledModule
     time: Floats
-    cells: Cells
+    cells: TimeCells
     turns: Ints
     moments: Moments
 
@@ -90,7 +90,7 @@ def moves_in(turns: Ints, instants: Floats, members: int) -> tuple[Floats, Ints,
 class CountedLeaf:
     """`counts` are means over some runs."""
 
-    counter: Counter
+    counter: PathCounter
     counts: Counts
 
     @property

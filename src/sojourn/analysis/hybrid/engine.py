@@ -10,11 +10,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from sojourn.analysis.hybrid.blocks import Folds, Job, blocks_of, run_block
-from sojourn.analysis.hybrid.cells import Cells, choose_cells, instant_of
-from sojourn.analysis.hybrid.counted import Counter, moves_in, turns_of
-from sojourn.analysis.hybrid.estimates import Estimator
-from sojourn.analysis.hybrid.evaluation import Setting
+from sojourn.analysis.hybrid.blocks import HybridJob, HybridSums, blocks_of, run_block
+from sojourn.analysis.hybrid.cells import TimeCells, choose_cells, instant_of
+from sojourn.analysis.hybrid.counted import PathCounter, moves_in, turns_of
+from sojourn.analysis.hybrid.estimates import JackknifeEstimator
+from sojourn.analysis.hybrid.evaluation import SolvedPart
 from sojourn.analysis.hybrid.segments import Segments
 from sojourn.analysis.route import HYBRID_PASSES, Route, most_hybrid_columns
 from sojourn.exact.assembly.averaging import distinct_edges, first_edges
@@ -60,24 +60,28 @@ def solve_hybrid(route: Route, settings: Settings, workers: Workers, progress: P
     pilots = {
         leaf: Segments(own, samplers[leaf].sample(seed, 0, pilot_runs)) for leaf, own in route.sampled.items()
     }
-    setting, counters, cells = _prepare(assembly, route, pilots, sizes, first_round)
+    solved_part, counters, cells = _prepare(assembly, route, pilots, sizes, first_round)
     del pilots
     latest: dict[int, SystemResult] = {}
 
-    def result_of(folds: Folds) -> SystemResult:
+    def result_of(folds: HybridSums) -> SystemResult:
         if folds.runs not in latest:
             latest.clear()
-            latest[folds.runs] = Estimator(setting, counters, list(folds.by_index.values()), sizes).result()
+            latest[folds.runs] = JackknifeEstimator(
+                solved_part, counters, list(folds.by_index.values()), sizes
+            ).result()
         return latest[folds.runs]
 
-    def error(folds: Folds) -> float:
+    def error(folds: HybridSums) -> float:
         return largest_error(result_of(folds), layout)
 
     rule = StoppingRule(settings.precision, error, next_look=first_round) if settings.precision else None
     blocks = blocks_of(
         runs, first_round, int(np.clip(_MOVES_PER_BLOCK / max(moves), 1, _MOST_RUNS_PER_BLOCK))
     )
-    folds = run_blocks(run_block, Job(samplers, counters, seed), blocks, runs, workers, progress, rule=rule)
+    folds = run_blocks(
+        run_block, HybridJob(samplers, counters, seed), blocks, runs, workers, progress, rule=rule
+    )
     result = result_of(folds)
     warnings = (
         *sampling_warnings(result),
@@ -91,7 +95,7 @@ def solve_hybrid(route: Route, settings: Settings, workers: Workers, progress: P
 
 def _prepare(
     assembly: Assembly, route: Route, pilots: Mapping[int, Segments], sizes: EventSizes, runs: int
-) -> tuple[Setting, dict[int, Counter], Cells]:
+) -> tuple[SolvedPart, dict[int, PathCounter], TimeCells]:
     layout, horizon = assembly.layout, assembly.layout.time.end
     demand = layout.demand or Steps((0.0,), (0.0,))
     affordable = int(np.clip(_SECONDS_FOR_EXTRA_CELLS / (2 * HYBRID_PASSES * assembly.work), *_EXTRA_EDGES))
@@ -114,8 +118,8 @@ def _prepare(
     moments.append(Moments.of_demand_steps(rises.time[apart]))
     wanted = Moments.joined(moments).distinct()[0] if layout.demand else Moments.settled(np.empty(0))
     counters = {
-        leaf: Counter(own, layout.time.grid, cells, turns[leaf], wanted)
+        leaf: PathCounter(own, layout.time.grid, cells, turns[leaf], wanted)
         for leaf, own in route.sampled.items()
     }
     edges = distinct_edges(np.append(cells.edges, solved_edges), horizon)
-    return Setting(assembly, route.solved, jumps, edges, (rises[~apart], rises[apart])), counters, cells
+    return SolvedPart(assembly, route.solved, jumps, edges, (rises[~apart], rises[apart])), counters, cells

@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from sojourn.analysis.hybrid.blocks import Fold
-from sojourn.analysis.hybrid.counted import CountedLeaf, Counter, combined
-from sojourn.analysis.hybrid.evaluation import AtTimes, Counted, Setting
+from sojourn.analysis.hybrid.blocks import FoldSums
+from sojourn.analysis.hybrid.counted import CountedLeaf, PathCounter, combined
+from sojourn.analysis.hybrid.evaluation import AtTimes, Counted, SolvedPart
 from sojourn.analysis.hybrid.unseen import Sightings
 from sojourn.exact.assembly.costs import add_costs, certain_costs, running_costs
 from sojourn.exact.assembly.merging import merging_errors
@@ -28,18 +28,24 @@ from sojourn.runtime.arrays import Floats, floats
 _ORDERS = (8, 4)  # of the quadrature of the averages, and of the one that gives its error
 
 
-class Estimator:
+class JackknifeEstimator:
     def __init__(
-        self, setting: Setting, counters: Mapping[int, Counter], folds: Sequence[Fold], sizes: EventSizes
+        self,
+        solved_part: SolvedPart,
+        counters: Mapping[int, PathCounter],
+        folds: Sequence[FoldSums],
+        sizes: EventSizes,
     ) -> None:
-        self._setting, self._counters, self._folds, self._sizes = setting, counters, folds, sizes
+        self._solved_part, self._counters, self._folds, self._sizes = solved_part, counters, folds, sizes
         self._total, self._runs = sum(folds[1:], folds[0]), floats([fold.runs for fold in folds])
         self._pooled = self._without(None)
-        self._merging = (merged := merging_errors(setting.assembly)) and replace(setting, assembly=merged)
-        self._sightings = Sightings(setting.assembly, self._pooled, self._total.runs, sizes)
+        self._merging = (merged := merging_errors(solved_part.assembly)) and replace(
+            solved_part, assembly=merged
+        )
+        self._sightings = Sightings(solved_part.assembly, self._pooled, self._total.runs, sizes)
 
     def result(self) -> SystemResult:
-        assembly, runs = self._setting.assembly, self._runs
+        assembly, runs = self._solved_part.assembly, self._runs
         layout, row_index = assembly.layout, assembly.row_index
         curves, curve_errors, in_curves = self._curves()
         by_fold, numerical, in_averages = self._averages()
@@ -70,7 +76,7 @@ class Estimator:
         moves = _numerators(row_index, in_curves), _numerators(row_index, in_averages)
         return allow_for_unseen(result, self._sizes, units, *moves, self._tally)
 
-    def _without(self, fold: Fold | None) -> Counted:
+    def _without(self, fold: FoldSums | None) -> Counted:
         """The leaves as all the runs but a fold's show them."""
         runs, leaves = self._total.runs - (fold.runs if fold else 0), {}
         for leaf, counts in self._total.counts.items():
@@ -88,10 +94,10 @@ class Estimator:
     @np.errstate(divide="ignore", invalid="ignore")
     def _curves(self) -> tuple[Quantities, Quantities, Floats]:
         """The curves, their errors, and the rows of what one more event would change."""
-        assembly, count = self._setting.assembly, len(self._folds)
+        assembly, count = self._solved_part.assembly, len(self._folds)
         row_index = assembly.row_index
         values, numerical, squares, moves = np.zeros((4, row_index.size, len(assembly.layout.time.grid)))
-        for at in self._setting.at_times():
+        for at in self._solved_part.at_times():
             values[:, at.part] = own = at(self._pooled)
             numerical[:, at.part], moves[:, at.part] = at.numerical_errors(own), self._sightings.in_curves(at)
             if self._merging:
@@ -112,16 +118,16 @@ class Estimator:
 
     def _averages(self) -> tuple[Floats, Floats, Floats]:
         """Rows of each fold's summed pseudo-values, of the errors that are no noise, and of one event."""
-        setting, runs = self._setting, self._runs
+        solved_part, runs = self._solved_part, self._runs
         mean, rougher = (
-            sum(part(self._pooled).sum(axis=1) for part in setting.in_panels(n)) for n in _ORDERS
+            sum(part(self._pooled).sum(axis=1) for part in solved_part.in_panels(n)) for n in _ORDERS
         )
-        numerical, shifts = np.abs(mean - rougher), np.zeros((setting.assembly.row_index.size, len(runs)))
+        numerical, shifts = np.abs(mean - rougher), np.zeros((solved_part.assembly.row_index.size, len(runs)))
         for part in self._merging.in_panels(min(_ORDERS)) if self._merging else ():
             numerical += part(self._pooled).sum(axis=1)
         moves, of_cells = np.zeros((2, len(shifts)))
         wider = {leaf: _in_wider_cells(own) for leaf, own in self._pooled.items()}
-        for part in setting.in_panels(1):
+        for part in solved_part.in_panels(1):
             own = part(self._pooled).sum(axis=1)
             shifts += floats(
                 [(own - part(rest).sum(axis=1)) * share for rest, share in self._leaving_out()]
@@ -135,8 +141,8 @@ class Estimator:
 
     def _cost(self, by_fold: Floats, numerical: Floats) -> tuple[LifeCycleCost, Floats]:
         """The cost, and its mean in each fold."""
-        assembly, runs = self._setting.assembly, self._runs
-        solved = {assembly.members[at][0]: leaf for at, leaf in self._setting.solved.items()}
+        assembly, runs = self._solved_part.assembly, self._runs
+        solved = {assembly.members[at][0]: leaf for at, leaf in self._solved_part.solved.items()}
         certain, bounds = certain_costs(assembly.layout, solved), running_costs(assembly, numerical)
         lines = [
             add_costs(

@@ -27,7 +27,7 @@ Counted = Mapping[int, CountedLeaf]
 
 
 @dataclass(frozen=True, eq=False)
-class Setting:
+class SolvedPart:
     """All but the counted leaves. `edges` bound the panels of the averages.
 
     `rises` are the steps up of the demand: those within the panels, and those that coincide with a jump.
@@ -66,40 +66,49 @@ class Setting:
 class AtTimes:
     """values[row, time] at some of the reported times."""
 
-    def __init__(self, setting: Setting, part: slice) -> None:
-        self.setting, self.part, self.time = setting, part, setting.assembly.layout.time.grid[part]
-        self._solved, self._demand = setting.snapshots(self.time), setting.assembly.demand_at(self.time)
+    def __init__(self, solved_part: SolvedPart, part: slice) -> None:
+        self.solved_part, self.part, self.time = (
+            solved_part,
+            part,
+            solved_part.assembly.layout.time.grid[part],
+        )
+        self._solved, self._demand = (
+            solved_part.snapshots(self.time),
+            solved_part.assembly.demand_at(self.time),
+        )
 
     def __call__(self, counted: Counted) -> Floats:
         own = {leaf: counted[leaf].counts.at_times[:, self.part] for leaf in counted}
-        return self.setting.assembly.combine(_in_order(self._solved, own), self._demand)
+        return self.solved_part.assembly.combine(_in_order(self._solved, own), self._demand)
 
     def numerical_errors(self, values: Floats) -> Floats:
-        return error_bounds(self.setting.assembly, values, self.setting.leaf_errors(self.time), self._demand)
+        return error_bounds(
+            self.solved_part.assembly, values, self.solved_part.leaf_errors(self.time), self._demand
+        )
 
 
 class InPanels:
     """values[row, panel]: what each of some panels adds to the averages."""
 
-    def __init__(self, setting: Setting, panels: Panels) -> None:
-        self.setting, self.panels, layout = setting, panels, setting.assembly.layout
+    def __init__(self, solved_part: SolvedPart, panels: Panels) -> None:
+        self.solved_part, self.panels, layout = solved_part, panels, solved_part.assembly.layout
         self.edges, self._horizon = np.append(panels.low, panels.high[-1]), layout.time.end
-        self._solved = setting.snapshots(panels.nodes)
-        rates = once_each(list(setting.solved.values()), partial(SolvedLeaf.rates, panels=panels))
-        self._rates = dict(zip(setting.solved, rates, strict=True))
-        self._demand = panels.demand(layout.demand, setting.rises[0])[0] if layout.demand else None
+        self._solved = solved_part.snapshots(panels.nodes)
+        rates = once_each(list(solved_part.solved.values()), partial(SolvedLeaf.rates, panels=panels))
+        self._rates = dict(zip(solved_part.solved, rates, strict=True))
+        self._demand = panels.demand(layout.demand, solved_part.rises[0])[0] if layout.demand else None
         self._discount = layout.discount(panels.nodes)
 
     def __call__(self, counted: Counted) -> Floats:
         values = self.panels.integrate(self._at_nodes(counted)[0])
-        assembly, start, end = self.setting.assembly, self.edges[0], self.edges[-1]
+        assembly, start, end = self.solved_part.assembly, self.edges[0], self.edges[-1]
         if self._demand is not None:
-            leaves = _in_order(dict[int, Leaf](self.setting.solved), counted)
-            jumps = _in_order(self.setting.jumps, {leaf: own.jumps() for leaf, own in counted.items()})
+            leaves = _in_order(dict[int, Leaf](self.solved_part.solved), counted)
+            jumps = _in_order(self.solved_part.jumps, {leaf: own.jumps() for leaf, own in counted.items()})
             values += assembly.failures(leaves, [own.between(start, end) for own in jumps], self.edges)
-            panel = np.searchsorted(self.edges, self.setting.rises[1].time * (1 + SAME_INSTANT)) - 1
+            panel = np.searchsorted(self.edges, self.solved_part.rises[1].time * (1 + SAME_INSTANT)) - 1
             if (inside := (panel >= 0) & (panel < len(self.panels))).any():
-                at_rises = assembly.at_rises(leaves, self.setting.rises[1][inside])
+                at_rises = assembly.at_rises(leaves, self.solved_part.rises[1][inside])
                 outages = assembly.row_index.rows(at_rises, "outage_rate")[0]
                 np.add.at(assembly.row_index.rows(values, "outage_rate")[0], panel[inside], outages)
         return values / self._horizon
@@ -107,13 +116,13 @@ class InPanels:
     def numerical_errors(self, counted: Counted) -> Floats:
         """[row], over all the panels."""
         values, rates = self._at_nodes(counted)
-        leaf_errors = self.setting.leaf_errors(self.panels.nodes)
-        errors = error_bounds(self.setting.assembly, values, leaf_errors, self._demand, rates)
+        leaf_errors = self.solved_part.leaf_errors(self.panels.nodes)
+        errors = error_bounds(self.solved_part.assembly, values, leaf_errors, self._demand, rates)
         return floats(self.panels.integrate(errors).sum(axis=1) / self._horizon)
 
     def drops(self, counted: Counted) -> Sequence[Floats]:
         """[leaf][pair, node]: the probability that such a move is a failure."""
-        assembly, snapshots = self.setting.assembly, self._snapshots(counted)
+        assembly, snapshots = self.solved_part.assembly, self._snapshots(counted)
         assert self._demand is not None
         laws = [shape.law(snapshot) for shape, snapshot in zip(assembly.shapes, snapshots, strict=True)]
         below = self._demand.below(assembly.solver.levels, assembly.slack)
@@ -121,7 +130,7 @@ class InPanels:
 
     def typical(self, counted: Counted) -> tuple[list[Floats], float]:
         """The leaves' mean snapshots over these panels, and a time of high demand."""
-        nodes, demand = self.panels.nodes, self.setting.assembly.layout.demand
+        nodes, demand = self.panels.nodes, self.solved_part.assembly.layout.demand
         width = self.edges[-1] - self.edges[0]
         means = [self.panels.integrate(own).sum(axis=1) / width for own in self._snapshots(counted)]
         return means, float(nodes[demand.at(nodes).argmax() if demand else 0])
@@ -133,7 +142,7 @@ class InPanels:
 
     def _at_nodes(self, counted: Counted) -> tuple[Floats, list[Rates]]:
         rates = _in_order(self._rates, {leaf: own.rates(self.panels) for leaf, own in counted.items()})
-        return self.setting.assembly.combine(
+        return self.solved_part.assembly.combine(
             self._snapshots(counted), self._demand, rates, self._discount
         ), rates
 

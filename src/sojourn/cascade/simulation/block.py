@@ -22,7 +22,7 @@ _EVENTS_BEFORE_RULING_OUT = 8  # for each object
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
+class CascadeJob:
     """A run's times stand in the order: objects, `conditions`, renewal, output `levels`.
 
     `columns` picks the request's passages from those.
@@ -39,7 +39,7 @@ class Job:
     max_events: int
 
 
-def job_for(rules: Rules, request: Request, seed: int, max_events: int, max_time: float) -> Job:
+def job_for(rules: Rules, request: Request, seed: int, max_events: int, max_time: float) -> CascadeJob:
     needed: list[int] = []
     levels: list[float] = []
     counted, places = [], []
@@ -63,13 +63,13 @@ def job_for(rules: Rules, request: Request, seed: int, max_events: int, max_time
     )
     columns = np.array([offsets[group] + at for group, at in places], dtype=np.int64)
     network, reachability = network_of(rules), Reachability(rules, request.passages.values())
-    return Job(
+    return CascadeJob(
         rules, network, conditions, tuple(levels), columns, reachability, request.course, seed, max_events
     )
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def run_block(job: Job, block: tuple[int, int]) -> CascadeSums:
+def run_block(job: CascadeJob, block: tuple[int, int]) -> CascadeSums:
     """`block` is its index and its number of runs."""
     index, count = block
     runs = _Runs(job, count, np.random.default_rng(np.random.SeedSequence(job.seed, spawn_key=(index,))))
@@ -88,7 +88,7 @@ def run_block(job: Job, block: tuple[int, int]) -> CascadeSums:
 
 
 class _Runs:
-    def __init__(self, job: Job, count: int, rng: np.random.Generator) -> None:
+    def __init__(self, job: CascadeJob, count: int, rng: np.random.Generator) -> None:
         self.job, self.rng, self.all = job, rng, np.arange(count)
         size, counters = job.rules.size, len(job.conditions.needed)
         self.affected = np.zeros((count, size), dtype=np.bool_)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from sojourn.exact.components.kernels.nodes import DEGREE, TAIL
 from sojourn.exact.components.law import OWN_MOVE, Jump, Shapes
 from sojourn.laws.durations import Exponential, Gamma, Lognormal, Weibull
-from sojourn.model.chain import Chain, Stay
+from sojourn.model.chain import Chain, HoldingTime
 from sojourn.runtime.arrays import Bools, Floats, Ints, floats
 
 _SAFETY = 7.0  # next to a kink or a singularity the error of a polynomial is a few times its tail
@@ -154,7 +154,7 @@ def shapes_with_errors(joint: Floats, moves: Floats, inherited: Inherited, safet
     return Shapes.through(joint, moves, at_start + 1e-15 * first, inside)
 
 
-def exit_rate(stay: Stay) -> float | None:
+def exit_rate(stay: HoldingTime) -> float | None:
     """The rate of leaving, per unit of the trend's cumulative if it ages. None for a stay with a memory."""
     law, speed = stay.duration, 1.0 if stay.speed is None else stay.speed
     if speed == 0 or stay.instant:
@@ -174,7 +174,7 @@ def entered_from(chain: Chain, states: Bools) -> Bools:
     return entered
 
 
-def _chance_of_zero(stay: Stay) -> float:
+def _chance_of_zero(stay: HoldingTime) -> float:
     if stay.duration is None or isinstance(stay.duration, Exponential | Weibull | Gamma | Lognormal):
         return 0.0
     return float(np.clip(stay.duration.cdf(0.0), 0.0, 1.0))

@@ -56,7 +56,7 @@ def plan_obstacle(
     if any(_fixed_length(plan) is None for plan in plans):
         return "its maintenance has a random length"
     if sum(horizon / plan.interval for plan in plans) > _MOST_DUE_DATES:
-        return f"its maintenance falls due more than {_MOST_DUE_DATES:,} times"
+        return f"its maintenance is planned more than {_MOST_DUE_DATES:,} times"
     visited, plans = starting | entered_from(chain, starting), [plan for plan in plans if acts(plan, chain)]
     if _always_renewed(chain, visited, plans):
         return None

@@ -12,7 +12,7 @@ import numpy as np
 from sojourn.errors import listing, unknown
 from sojourn.laws.durations import Duration
 from sojourn.laws.phase_type import PhaseType
-from sojourn.model.chain import Stay
+from sojourn.model.chain import HoldingTime
 from sojourn.model.component import Component
 from sojourn.model.cost import Cost, check_cost
 from sojourn.model.fields import set_fields
@@ -162,7 +162,7 @@ class CrewPool(Operation):
             )
 
 
-def _may_never_end(stay: Stay) -> bool:
+def _may_never_end(stay: HoldingTime) -> bool:
     if isinstance(stay.duration, PhaseType) and stay.duration.mean() == math.inf:
         return True
     if stay.trend is None or stay.speed is not None:

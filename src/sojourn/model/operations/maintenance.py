@@ -96,7 +96,7 @@ class Maintenance:
         duration = checked_length("duration", self.duration)
         if duration.mean() >= interval:
             raise InputError(
-                f"the maintenance lasts {duration.mean():g} on average, but falls due every {interval:g}",
+                f"the maintenance lasts {duration.mean():g} on average, but is planned every {interval:g}",
                 remedy="Make it shorter than its interval.",
                 place=("duration",),
             )

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sojourn.model.chain import Chain, Stay
+from sojourn.model.chain import Chain, HoldingTime
 from sojourn.model.component import Component
 from sojourn.runtime.arrays import Floats
 from sojourn.simulation.encoding.laws import DistributionTables, Entry
@@ -63,7 +63,7 @@ class UnitTables:
         unit = {"size": chain.size, "age": chain.age, "opening": self._opening(chain), "tied": punctual}
         return unit, states
 
-    def _state(self, chain: Chain, stay: Stay, opens: bool) -> Entry:
+    def _state(self, chain: Chain, stay: HoldingTime, opens: bool) -> Entry:
         law = self.dists.duration(stay.duration)
         row: Entry = {"law": law, "opening_law": law, "slowness": 1.0, "local": stay.local}
         if speed := stay.speed:
@@ -94,7 +94,7 @@ def _opening_joint(chain: Chain) -> Floats:
     return chain.equilibrium.joint if chain.in_equilibrium and chain.equilibrium else chain.initial_joint
 
 
-def _worth(stay: Stay, value: float) -> Entry:
+def _worth(stay: HoldingTime, value: float) -> Entry:
     return {"value": value, "repairing": value <= 0 and not stay.endless}
 
 
