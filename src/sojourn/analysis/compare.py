@@ -58,6 +58,7 @@ def compare_designs(
         raise InputError("a comparison needs two designs or more", remedy="Give several models, or vary one.")
     if len({type(design.model) for design in designs}) > 1:
         raise InputError("a system cannot be compared with a cascade")
+    output_unit, currency = (_common_label(designs, key) for key in ("output_unit", "currency"))
     only = ("lifetime",) if isinstance(designs[0].model, Cascade) else None
     outcomes = run_each(_analyse, replace(settings, importance=False, only=only), designs, workers, progress)
     units = {outcome.unit for outcome in outcomes} - {None}
@@ -89,6 +90,8 @@ def compare_designs(
     return Comparison(
         name=names.pop() if len(names) == 1 else None,
         unit=units.pop() if units else None,
+        output_unit=output_unit,
+        currency=currency,
         variants=variants,
         criterion=criterion,
         best=variants[best].label,
@@ -97,6 +100,13 @@ def compare_designs(
         seed=settings.seed if runs else None,
         warnings=_warnings(designs, outcomes, keys, same_horizon),
     )
+
+
+def _common_label(designs: Sequence[Design], key: str) -> str | None:
+    labels = {label for design in designs if (label := getattr(design.model, key, None))}
+    if len(labels) > 1:
+        raise InputError(f"the models differ in {key!r}: {listing(sorted(labels))}", remedy="Use one in all.")
+    return labels.pop() if labels else None
 
 
 def _analyse(settings: Settings, design: Design, workers: Workers, progress: Progress) -> _Outcome:

@@ -66,6 +66,8 @@ def run_system(system: System, settings: Settings, workers: Workers, progress: P
         reason=route.reason,
         name=system.name,
         unit=system.layout.time.unit,
+        output_unit=system.output_unit,
+        currency=system.currency,
         model=system,
         warnings=(*system.warnings, *route.warnings, *result.warnings),
     )

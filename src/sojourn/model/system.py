@@ -106,6 +106,8 @@ class System(Presentable):
         The fixed cost `per_time`, the price `per_shortfall`, and the `discount_rate`.
     name : str, optional
         The title of summaries and reports.
+    output_unit, currency : str, optional
+        The labels of the output and of money, such as "MW" and "EUR". Nothing is converted.
 
     Attributes
     ----------
@@ -137,6 +139,8 @@ class System(Presentable):
     common_causes: Sequence[CommonCause] = field(default=(), metadata={"operation": CommonCauseGroup})
     cost: Cost | None = None
     name: str | None = None
+    output_unit: str | None = None
+    currency: str | None = None
     layout: Layout = field(init=False, compare=False)
     warnings: tuple[str, ...] = field(init=False, compare=False)
 
@@ -152,6 +156,9 @@ class System(Presentable):
             start=None if self.start is None else checks.choice("start", self.start, [STEADY_STATE]),
             **{key: kind.checked(key, getattr(self, key)) for key, kind in kinds.items()},
         )
+        for key in ("output_unit", "currency"):
+            if getattr(self, key) is not None:
+                set_fields(self, **{key: checks.name(getattr(self, key), key).strip()})
         if self.demand is not None and not isinstance(self.demand, Demand):
             set_fields(self, demand=checks.non_negative("demand", self.demand))
         check_cost(self.cost, "the whole system", ("per_time", "per_shortfall", "discount_rate"))

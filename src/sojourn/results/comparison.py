@@ -68,6 +68,8 @@ class Comparison(Result):
         The Monte Carlo runs of each simulated design, and the seed of the random numbers that they share.
     warnings : tuple of str
         What you should know before you trust the result.
+    output_unit, currency : str or None
+        The designs' labels of the output and of money.
     name, unit, version, model
         The designs' common name and unit of time, and the version of Sojourn. `model` is None.
 
@@ -88,6 +90,8 @@ class Comparison(Result):
 
     kind = "compare"
     variants: tuple[Variant, ...]
+    output_unit: str | None = None
+    currency: str | None = None
     criterion: str
     best: str
     tied: tuple[str, ...]

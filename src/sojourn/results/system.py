@@ -71,6 +71,8 @@ class SystemResult(Result):
         Batch means, from which `compare` gets the errors of differences. They are not saved.
     warnings : tuple of str
         What you should know before you trust the result.
+    output_unit, currency : str or None
+        The model's labels of the output and of money.
     model, name, unit, version
         The `System`, its name, its unit of time, and the version of Sojourn.
 
@@ -91,6 +93,8 @@ class SystemResult(Result):
     kind = "analyze"
     method: str
     reason: str = ""
+    output_unit: str | None = None
+    currency: str | None = None
     runs: int | None = None
     seed: int | None = None
     tolerance: float | None = None

@@ -28,6 +28,8 @@ _NAMED = [key for key, kind in operation_kinds().items() if kind.short_key]  # s
 _FIRST = (
     "name",
     "time",
+    "output_unit",
+    "currency",
     "demand",
     "start",
     *_NAMED,
