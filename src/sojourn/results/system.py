@@ -21,12 +21,14 @@ from sojourn.results.quantities import (
     quantities_to_data,
 )
 from sojourn.results.ranking import order
-from sojourn.results.serialization import NOT_STORED, fields_from_data
+from sojourn.results.serialization import NOT_STORED, fields_from_data, from_data, to_data
 from sojourn.results.uncertainty import ParameterUncertainty
 from sojourn.runtime.arrays import Floats
 
 if TYPE_CHECKING:
     import pandas as pd
+
+ByState = Mapping[str, Mapping[str, float]]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -55,6 +57,10 @@ class SystemResult(Result):
         The total output over the horizon: its `mean`, and by Monte Carlo simulation its `percentiles`.
     first_drop : FirstDrop or None
         The distribution of the time to the first drop below demand, by simulation: `cdf` and `percentiles`.
+    sensitivity, sensitivity_errors : mapping or None
+        With `sensitivity=True`, by component and then by state: d log(average loss) / d log c, where the
+        times in that state are multiplied by c. At −0.87, times 1% longer cut the loss by 0.87%. NaN is
+        not known.
     cost : LifeCycleCost or None
         The discounted cost: its `total`, and its `breakdown` by item.
     crews : mapping
@@ -111,6 +117,8 @@ class SystemResult(Result):
     lead_changes: tuple[LeadChange, ...] = ()
     delivered: Total
     first_drop: FirstDrop | None = None
+    sensitivity: ByState | None = None
+    sensitivity_errors: ByState | None = field(default=None, metadata=NOT_STORED)
     cost: LifeCycleCost | None = None
     crews: Mapping[str, CrewUse] = field(default_factory=dict)
     uncertainty: ParameterUncertainty | None = None
@@ -187,6 +195,8 @@ class SystemResult(Result):
         makers["totals"] = partial(tables.totals, self.delivered, self.cost, self.first_drop)
         if self.first_drop:
             makers["first_drop"] = partial(tables.first_drop, self.first_drop, self.time)
+        if self.sensitivity and self.sensitivity_errors:
+            makers["sensitivity"] = partial(tables.sensitivity, self.sensitivity, self.sensitivity_errors)
         if self.cost:
             makers["cost"] = partial(tables.records, CostItem, self.cost.breakdown)
         if self.crews:
@@ -201,6 +211,8 @@ class SystemResult(Result):
         errors = {"curves": data_of(self.curve_errors, curves=True), "average": data_of(self.average_errors)}
         if self.steady_state_errors:  # which older results lack
             errors["steady_state"] = data_of(self.steady_state_errors)
+        if self.sensitivity_errors:
+            errors["sensitivity"] = to_data(self.sensitivity_errors)
         return super().to_dict() | {
             "curves": data_of(self.curves, curves=True),
             "average": data_of(self.average),
@@ -223,6 +235,9 @@ class SystemResult(Result):
             curve_errors=quantities_from_data(data["error"]["curves"]),
             average_errors=quantities_from_data(data["error"]["average"]),
             steady_state_errors=(own := data["error"].get("steady_state")) and quantities_from_data(own),
+            sensitivity_errors=from_data(ByState, data["error"]["sensitivity"])
+            if data.get("sensitivity")
+            else None,
         )
 
     def _check_whole(self, data: Mapping[str, Any], model: object) -> None:

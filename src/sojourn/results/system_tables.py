@@ -131,6 +131,16 @@ def first_drop(drop: FirstDrop, time: Floats) -> pd.DataFrame:
     return pd.DataFrame({"time": time, "value": drop.cdf, "error": drop.error})
 
 
+def sensitivity(values: Mapping[str, Mapping[str, float]], errors: Mapping[str, Any]) -> pd.DataFrame:
+    """The largest in size come first, and those that are not known last."""
+    frame = pd.DataFrame(
+        {"component": name, "state": state, "value": value, "error": errors[name][state]}
+        for name, states in values.items()
+        for state, value in states.items()
+    )
+    return frame.sort_values("value", key=lambda column: -column.abs(), kind="stable", ignore_index=True)
+
+
 def crews(uses: Mapping[str, CrewUse]) -> pd.DataFrame:
     return pd.DataFrame(
         {"crew": name, "quantity": field.name, **asdict(getattr(use, field.name))}
