@@ -131,3 +131,13 @@ def test_random_structures_are_within_their_bounds(seed, monkeypatch):
         rng, leaves=8, sharing=0.1 * (seed % 4 == 0), signed=seed % 3 == 0, forms=forms, pool=pool
     )
     check_bounds(graph, rng)
+
+
+def test_a_sum_that_would_take_too_long_gets_a_coarser_lattice():
+    """Its two operands have thousands of levels each, on a common grid."""
+    rng, names = np.random.default_rng(0), [f"x{at}" for at in range(26)]
+    values = {name: (rng.integers(200, 1500) / 10, 0) for name in names}
+    graph = graph_of(values, Sum([Series(Sum(part), Constant(900)) for part in (names[:13], names[13:])]))
+    quick, slow = (StructureSolver(graph, all_pairs(graph), [1500], columns) for columns in (1, 10_000))
+    assert quick.lattice_error == 0 < slow.lattice_error
+    assert slow.work * 10_000 < 300 < quick.work * 10_000

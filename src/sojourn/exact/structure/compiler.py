@@ -30,7 +30,7 @@ from sojourn.exact.structure.operations import (
     Relabel,
     RisingTable,
 )
-from sojourn.exact.structure.partial_sums import PartialSums, partial_sums
+from sojourn.exact.structure.partial_sums import COST_OF_AN_ENTRY, PartialSums, partial_sums
 from sojourn.exact.structure.translation import translate
 from sojourn.exact.structure.voting import Vote
 from sojourn.model import rounding
@@ -41,9 +41,10 @@ T = TypeVar("T")
 Adapter = Callable[[Context, Sweep], Context]
 
 LARGE_DIAGRAM = 5_000  # nodes
-MOST_ENTRIES = 2**26  # in the tables of one wide sum, which take 8 bytes each
+_MOST_ENTRIES = 2**26  # in the tables of all wide sums, which take 8 bytes each
 _FEWEST_ENTRIES = 50_000  # for each operand of a wide sum: a lattice would cost as much
-_MOST_LATTICE_ENTRIES = 2**23
+_MOST_LATTICE_ENTRIES, _MOST_LATTICE_PRODUCTS = 2**23, 1e9
+_SOLVES = 8  # a lattice is solved up and down, for values and for errors, and again for the near ties
 _ONLY_STEP = np.array([[0, 0], [0, 1]])
 
 
@@ -95,10 +96,10 @@ class _Postponed(Exception):
 
 
 class Compiler:
-    """Compiles one structure, in several ways if need be. Wide sums may take `entries` in their tables."""
+    """Compiles one structure, in several ways if need be. A sum may take `products` for each column."""
 
-    def __init__(self, graph: Graph, entries: int) -> None:
-        self.graph, self.entries = graph, entries
+    def __init__(self, graph: Graph, products: float) -> None:
+        self.graph, self.products = graph, products
         self.root, self.modules = modularise(translate(graph))
         self.order = post_order(self.root)
         self.known: dict[Hashable, Any] = {}  # alike gates share one operation
@@ -110,7 +111,8 @@ class Compiler:
 
         Unless `wide`, a sum with too many levels goes onto a lattice at once, except below a threshold.
         """
-        self.pairs, self.direction, self.entries_left = pairs, direction, self.entries
+        self.pairs, self.direction = pairs, direction
+        self.entries_left = min(int(self.products / COST_OF_AN_ENTRY), _MOST_ENTRIES)
         self.program, self.budget = Program(), Budget()
         self.parts: dict[Node, _Part] = {}
         self.stepwise = _stepwise_nodes(self.graph, self.order, self.modules, everywhere=pairs is None)
@@ -284,7 +286,7 @@ class Compiler:
             inputs.append(self.merged(node.kind, merge.how, [inputs[at] for at in merge.inputs], stepwise))
         total = inputs[-1]
         if isinstance(how := merges[-1].how, PartialSums):
-            self.entries_left -= how.entries
+            self.entries_left -= int(how.cost / COST_OF_AN_ENTRY)
             total = replace(total, complete=total.complete and how.complete)
         if lattice and node.kind is Kind.SUM and total.levels[0] < lowest:  # such as a flow below 0
             total = self.rounded(total, np.maximum(total.levels, lowest), stepwise)
@@ -295,27 +297,28 @@ class Compiler:
     ) -> tuple[list[Merge], Lattice | None]:
         """The first way that is within the limits: all totals, the totals that matter, or a lattice."""
         kind, slack, direction = node.kind, self.graph.slack[node.origin], self.direction
-        key = (kind, slack, *(values.tobytes() for values in levels))
-        if merges := self.once((stepwise, *key), lambda: exact_merges(kind, levels, slack, stepwise)):
+        gate, key = (kind, levels, slack, stepwise), (kind, slack, *(values.tobytes() for values in levels))
+        if merges := self.once((stepwise, *key), lambda: exact_merges(*gate, self.products)):
             return merges, None
         if node not in self.postponed:
             raise _Postponed
         if kind is Kind.SUM and stepwise and node in self.breakpoints:
-            cuts, most = self.breakpoints[node], max(self.entries_left, _FEWEST_ENTRIES * len(levels))
-            most, wide = (
-                min(most, MOST_ENTRIES),
-                (PartialSums, None if cuts is None else cuts.tobytes(), *key),
-            )
+            cuts = self.breakpoints[node]
+            most = max(self.entries_left, min(_FEWEST_ENTRIES * len(levels), _MOST_ENTRIES))
+            wide = (PartialSums, None if cuts is None else cuts.tobytes(), *key)
             if total := self.once(wide, lambda: partial_sums(levels, cuts, most)):
                 return [Merge(tuple(range(len(levels))), total)], None
-            if cuts is not None:  # a lattice is solved four times over
-                fine = (levels, np.append(cuts, lowest), direction, min(most // 4, _MOST_LATTICE_ENTRIES))
+            if cuts is not None:
+                fine = (
+                    levels,
+                    np.append(cuts, lowest),
+                    direction,
+                    min(most // _SOLVES, _MOST_LATTICE_ENTRIES),
+                )
                 if found := self.once((direction, *wide), lambda: fine_lattice_merges(*fine)):
                     return found
-        return self.once(
-            (Lattice, direction, stepwise, *key),
-            lambda: lattice_merges(kind, levels, slack, stepwise, direction),
-        )
+        coarse = (*gate, min(self.products / _SOLVES, _MOST_LATTICE_PRODUCTS), direction)
+        return self.once((Lattice, direction, stepwise, *key), lambda: lattice_merges(*coarse))
 
     def rounded(self, part: _Part, outputs: Floats, stepwise: bool) -> _Part:
         relabel = self.relabel(outputs, jumps=False)

@@ -43,22 +43,28 @@ class _TooManyLevels(Exception):
     pass
 
 
-def exact_merges(kind: Kind, inputs: Sequence[Floats], slack: float, stepwise: bool) -> list[Merge] | None:
-    """The merges, of which the last gives the output. None if there are too many levels to list."""
+def exact_merges(
+    kind: Kind, inputs: Sequence[Floats], slack: float, stepwise: bool, products: float
+) -> list[Merge] | None:
+    """The merges, of which the last gives the output.
+
+    None if there are too many levels to list, or if a column would cost more than `products`.
+    """
     try:
-        return _Folding(kind, inputs, slack, stepwise).run()
+        merges = _Folding(kind, inputs, slack, stepwise).run()
     except _TooManyLevels:
         return None
+    return merges if sum(how.cost for _, how in merges if isinstance(how, Operation)) <= products else None
 
 
 def lattice_merges(
-    kind: Kind, inputs: Sequence[Floats], slack: float, stepwise: bool, direction: int
+    kind: Kind, inputs: Sequence[Floats], slack: float, stepwise: bool, products: float, direction: int
 ) -> tuple[list[Merge], Lattice]:
     """The merges, and the lattice that the operands go onto first."""
     points = _lattice_points(inputs) if kind is Kind.SUM else 2**13
     while points >= _FEWEST_POINTS and kind not in EXTREMES:
         lattice = (sum_lattice if kind is Kind.SUM else product_lattice)(inputs, points, direction)
-        if merges := exact_merges(kind, _distinct(lattice), slack, stepwise):
+        if merges := exact_merges(kind, _distinct(lattice), slack, stepwise, products):
             return merges, lattice
         points //= 2
     raise Intractable("it has too many distinct levels")
