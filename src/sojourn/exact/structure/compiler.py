@@ -264,7 +264,7 @@ class Compiler:
         def either(first: _Part, second: _Part) -> _Part:
             key = (Extreme, least, slack, first.levels.tobytes(), second.levels.tobytes())
             operation = self.once(key, lambda: Extreme(first.levels, second.levels, least=least, slack=slack))
-            return self.compare(Kind.SERIES, operation, [first, second])
+            return self.compare(Kind.SERIES if least else Kind.PARALLEL, operation, [first, second])
 
         # Rounded operands come last, so that ties among the others are not taken for doubtful.
         last = [part for part in inputs if part.error]

@@ -106,8 +106,8 @@ class NearTies(Operation):
     ) -> None:
         self.gate, self.levels, self.cost, self.rows = gate, gate.levels, gate.cost, gate.rows
         self.near: list[tuple[int, int, Ranges]] = []
-        # A comparison may see no move within the lowest level, into which rounding may have merged others.
-        self.floored = [at for at, error in enumerate(errors) if error and kind is not Kind.PRODUCT]
+        # These gates see no move within the lowest level, into which rounding may have merged others.
+        self.floored = [at for at, error in enumerate(errors) if error and kind in (Kind.PARALLEL, Kind.VOTE)]
         for own, other in itertools.permutations(range(len(inputs)), 2):
             if kind is Kind.PRODUCT and errors[other]:
                 low = high = np.zeros(len(inputs[own]))
