@@ -22,6 +22,7 @@ STATE_PAIRS = 20_000_000  # the squares of the numbers of states, over a file's 
 CASCADE_OBJECTS = 10_000
 CASCADE_STATES = 2**26  # for the exact method, memory permitting
 TIME_POINTS = 100_000
+PERIODS = 1_200  # years, or other periods, with averages of their own
 RESULT_VALUES = 200_000_000  # numbers in the curves of one result
 DEMAND_STEPS = 5_000_000  # changes of demand within the horizon
 DIAGRAM_NODES = 20_000_000

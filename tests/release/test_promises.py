@@ -48,6 +48,7 @@ NAMED = {
     "start",
     "settings",
 }
+NAMED |= {"blocks", "groups", "parts"}
 NAMED |= {"models", "skipped", "moves", "next", "next_stderr", "parameters", "stderr", "interval"}
 
 

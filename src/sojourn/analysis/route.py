@@ -127,23 +127,23 @@ def _assemble(
             from sojourn.analysis.hybrid.sampled import SampledModule
 
             own, kept = zip(*((units[unit], unit in maintained) for unit in source.units), strict=True)
-            sampled[leaf] = SampledModule(source, own, kept, settings.importance, settings.previous)
+            sampled[leaf] = SampledModule(source, own, kept, bool(settings.importance), settings.previous)
             shapes.append(sampled[leaf].shape)
             continue
         key = (id(units[source]), source in maintained)
         if key not in known:
-            known[key] = unit_shape(units[source], maintained=key[1], importance=settings.importance)
+            known[key] = unit_shape(units[source], maintained=key[1], importance=bool(settings.importance))
         shapes.append(known[key])
     if settings.method == "auto" and graph.root in sampled:
         raise MethodError(f"{groups[0].reason}, and no part of the structure is independent of that")
     if sampled and len(layout.time.grid) > most_hybrid_columns(sampled.values()):
         raise MethodError(f"{groups[0].reason}, and too much is simulated to be counted at so many times")
-    needs_pairs = settings.importance or layout.demand is not None
+    needs_pairs = bool(settings.importance) or layout.demand is not None
     pairs = [shape.pairs for shape in shapes] if needs_pairs else None
     demands = layout.demand.values if layout.demand else ()
     solver = StructureSolver(graph, pairs, demands, expected_columns(layout, hybrid=bool(sampled)))
     members = tuple((source,) if isinstance(source, int) else source.units for source in sources)
-    return Assembly(layout, graph, members, tuple(shapes), solver, settings.importance), sampled
+    return Assembly(layout, graph, members, tuple(shapes), solver, bool(settings.importance)), sampled
 
 
 def _solve_all(

@@ -8,6 +8,7 @@ from sojourn.errors import InputError, counted
 from sojourn.model.cascade import Cascade
 from sojourn.model.system import System
 from sojourn.results.cascade import CascadeResult
+from sojourn.results.measures import chosen_measures
 from sojourn.results.system import SystemResult
 from sojourn.runtime.progress import Progress, silent
 from sojourn.runtime.settings import DEFAULT_TOLERANCE, Settings
@@ -36,6 +37,7 @@ def run(
         precision=settings.precision,
         draws=settings.draws,
         previous=None if settings.previous == "actual" else "",
+        measures=None if isinstance(settings.importance, bool) else "",
     )
     return solve(model, settings, workers, progress)
 
@@ -44,7 +46,10 @@ def run_system(system: System, settings: Settings, workers: Workers, progress: P
     from sojourn.analysis.route import find_route
 
     _refuse_for("a system", only=settings.only, max_events=settings.max_events, max_time=settings.max_time)
-    route = find_route(system.layout, settings, workers, progress)
+    layout = system.layout
+    measures = chosen_measures(settings.importance, has_demand=layout.demand is not None)
+    settings = replace(settings, importance=measures)
+    route = find_route(layout, settings, workers, progress)
     if route.assembly is None:
         from sojourn.simulation.engine import simulate
 
@@ -69,6 +74,7 @@ def run_system(system: System, settings: Settings, workers: Workers, progress: P
         output_unit=system.output_unit,
         currency=system.currency,
         model=system,
+        groups={name: tuple(layout.graph.names[at] for at in own) for name, own in layout.groups.items()},
         warnings=(*system.warnings, *route.warnings, *result.warnings),
     )
 

@@ -34,7 +34,7 @@ def solve(cascade: Cascade, settings: Settings, workers: Workers, progress: Prog
             fields, warnings = solve_exactly(
                 space,
                 request,
-                importance=settings.importance,
+                importance=bool(settings.importance),
                 tolerance=settings.tolerance or TOLERANCE,
                 progress=progress,
             )

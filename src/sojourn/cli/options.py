@@ -64,7 +64,7 @@ def _parameters(group: type[Options], but: Collection[str]) -> Iterator[inspect.
         if option.choices:
             kind = _enumeration(name, [choice for choice in option.choices if choice not in but])
         elif kind not in _PARSED_BY_TYPER:
-            kind = str
+            kind = bool if isinstance(default, bool) else str
         if name in _REPEATED:
             kind, text = list[kind], f"{text} May be repeated."  # type: ignore[valid-type]
         if default is True:

@@ -25,7 +25,8 @@ from sojourn.model.system import Layout
 from sojourn.results.base import Estimate
 from sojourn.results.histories import CostItem, LifeCycleCost, Total
 from sojourn.results.leads import LeadChange
-from sojourn.results.quantities import MEASURES, RATES
+from sojourn.results.measures import MEASURES
+from sojourn.results.quantities import RATES
 from sojourn.results.system import SystemResult
 from sojourn.runtime.arrays import Bools, Floats, Ints
 from sojourn.runtime.progress import Progress

@@ -278,14 +278,14 @@ class Cascade(Presentable):
             set_fields(self, structure=as_operand(self.structure, "structure"))
         for name in filter(values.__contains__, blocks):
             raise InputError("a block cannot have the name of an object", place=("blocks", name))
-        graph, unused = build_graph(
+        graph, used = build_graph(
             {name: floats([value, 0.0]) for name, value in values.items()},
             {name: (index,) for index, name in enumerate(values)},
             as_structure(self.structure, list(values)),
             self.blocks,
         )
         check_tables(graph)
-        return graph, unused
+        return graph, [name for name in self.blocks if name not in used]
 
     @property
     def objects(self) -> tuple[str, ...]:

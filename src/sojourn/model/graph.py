@@ -112,16 +112,16 @@ def build_graph(
     members: Mapping[str, tuple[int, ...]],
     structure: Operand,
     blocks: Mapping[str, Operand],
-) -> tuple[Graph, list[str]]:
-    """The graph of `structure`, and the blocks that it does not use (which are checked all the same)."""
+) -> tuple[Graph, dict[str, int]]:
+    """The graph of `structure`, and the node of each block that it uses. The others are checked too."""
     builder = _Builder(leaves, members, blocks)
     root = builder.resolve(structure, ("structure",))
     gates, size = tuple(builder.gates), len(builder.bounds)
-    unused = [name for name in blocks if name not in builder.resolved]
-    for name in unused:
+    used = {name: builder.resolved[name] for name in blocks if name in builder.resolved}
+    for name in [name for name in blocks if name not in used]:
         builder.resolve(name, ("blocks", name))
     bounds, slack = tuple(builder.bounds[:size]), tuple(builder.slack[:size])
-    return Graph(tuple(leaves), tuple(leaves.values()), gates, root, bounds, slack), unused
+    return Graph(tuple(leaves), tuple(leaves.values()), gates, root, bounds, slack), used
 
 
 class _Builder:

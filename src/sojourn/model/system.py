@@ -25,6 +25,7 @@ from sojourn.model.operations.standby import Standby, StandbyGroup
 from sojourn.model.presentable import Presentable
 from sojourn.model.structures import Function, Operand, as_operand
 from sojourn.model.time import Demand, Time, as_time
+from sojourn.model.unit_sets import UnitSets, block_units, like_groups, top_parts
 from sojourn.runtime import checks
 from sojourn.runtime.arrays import Floats, floats
 from sojourn.runtime.formulas import discounted_time
@@ -35,7 +36,7 @@ class Layout:
     """A system as the engines take it, with names resolved, copies made and defaults filled in.
 
     `units` are the components one by one, in the order of the graph's leaves. A maintained unit has
-    the state `maintenance` after its own.
+    the state `maintenance` after its own. `block_nodes` holds the graph's node of each block that is used.
     """
 
     units: Mapping[str, Component]
@@ -44,6 +45,38 @@ class Layout:
     demand: Steps | None
     operations: tuple[Operation, ...]
     cost: Cost
+    block_nodes: Mapping[str, int] = field(default_factory=dict)
+
+    @cached_property
+    def best_output(self) -> float:
+        """The output with every unit at its highest value."""
+        graph = self.graph
+        best = {leaf: floats(graph.bounds[leaf][1:]) for leaf in range(graph.leaf_count)}
+        return float(graph.evaluate(best, [graph.root])[0, 0])
+
+    @cached_property
+    def target(self) -> Steps:
+        """What a loss is measured against: the demand, or without one the best output."""
+        return self.demand or Steps((0.0,), (self.best_output,))
+
+    @cached_property
+    def blocks(self) -> UnitSets:
+        """The units of each block. Blocks may overlap."""
+        return block_units(self.graph, self.block_nodes)
+
+    @cached_property
+    def groups(self) -> UnitSets:
+        """The units of each group of like units."""
+        return like_groups(self.units, self.block_nodes)
+
+    @cached_property
+    def parts(self) -> UnitSets:
+        """The units of each top-level part of the structure. Every unit is in exactly one."""
+        return top_parts(self.graph, self.block_nodes, self.blocks, self.groups)
+
+    @property
+    def period_edges(self) -> Floats:
+        return self.time.period_edges
 
     @property
     def has_costs(self) -> bool:
@@ -221,16 +254,16 @@ def _lay_out(system: System, time: Time) -> tuple[Layout, list[str]]:
     _check_steady_starts(system, context, operations)
     _check_result_size(units, time)
     leaves = {name: unit.values for name, unit in units.items()}
-    graph, unused_blocks = build_graph(leaves, members, as_structure(system.structure, names), system.blocks)
+    graph, blocks = build_graph(leaves, members, as_structure(system.structure, names), system.blocks)
     check_tables(graph)
     demand = _demand(system.demand, graph, time)
     if system.cost and system.cost.per_shortfall and demand is None:
         raise InputError("a shortfall needs a 'demand'", place=("cost", "per_shortfall"))
     used = frozenset(graph.below([graph.root]))
     context = replace(context, units=list(units.values()), operations=operations, used=used)
-    warnings = list(_warnings(system, context, unused_blocks))
+    warnings = list(_warnings(system, context, [name for name in system.blocks if name not in blocks]))
     warnings += [text for key, own in resolved.items() for text in kinds[key].warnings(own, context)]
-    return Layout(Names(units), graph, time, demand, operations, system.cost or Cost()), warnings
+    return Layout(Names(units), graph, time, demand, operations, system.cost or Cost(), blocks), warnings
 
 
 def _copies(system: System) -> tuple[dict[str, Component], dict[str, tuple[int, ...]]]:

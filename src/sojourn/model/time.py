@@ -16,6 +16,20 @@ from sojourn.runtime import checks
 from sojourn.runtime.arrays import Floats, frozen
 
 _DEFAULT_POINTS = 201
+_IN_A_YEAR = {
+    word: count
+    for count, words in {
+        31_536_000: "s sec second",
+        525_600: "min minute",
+        8760: "h hr hour",
+        365: "d day",
+        365 / 7: "w wk week",
+        12: "mo month",
+        1: "y yr year a",
+    }.items()
+    for stem in words.split()
+    for word in (stem, f"{stem}s")
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +49,9 @@ class Time:
         The reported times, increasing. The last one is the horizon.
     unit : str, optional
         The unit of all times in the model, such as "h". It is a label: nothing is converted.
+    period : float, optional
+        The result also has the averages in each period of this length. By default it is a year of
+        8,760 hours, where `unit` is a known unit of time.
 
     References
     ----------
@@ -52,8 +69,20 @@ class Time:
     points: int | None = None
     at: Sequence[float] | None = None
     unit: str | None = None
+    period: float | None = None
 
     def __post_init__(self) -> None:
+        self._check_times()
+        if self.period is not None:
+            set_fields(self, period=checks.positive("period", self.period))
+            if not len(self.period_edges):
+                raise LimitError(
+                    f"gives more than {limits.PERIODS:,} periods within the horizon",
+                    remedy="Use a longer period.",
+                    place=("period",),
+                )
+
+    def _check_times(self) -> None:
         if checks.one_of(horizon=self.horizon, at=self.at) == "horizon":
             set_fields(self, horizon=checks.positive("horizon", self.horizon))
             if self.points is not None:
@@ -81,6 +110,15 @@ class Time:
     def end(self) -> float:
         """The horizon, however it was given."""
         return float(self.grid[-1])
+
+    @cached_property
+    def period_edges(self) -> Floats:
+        """The times from 0 to the horizon at which periods begin and end. Empty if there are no periods."""
+        length = self.period or _IN_A_YEAR.get(str(self.unit).strip().lower())
+        count = self.end / length * (1 - 1e-9) if length else np.inf  # rounding begins no new period
+        if not length or count > limits.PERIODS:
+            return frozen([])
+        return frozen(np.append(length * np.arange(max(np.ceil(count), 1)), self.end))
 
 
 def as_time(time: Time | float) -> Time:

@@ -19,14 +19,17 @@ class FirstDrop:
     Attributes
     ----------
     cdf, error : ndarray
-        The probability of a drop by each time, 1 − R(t), and its standard error.
+        The probability of a drop by each time, 1 − R(t), and its error.
     percentiles : mapping of Estimate
-        "p10", "p50" and "p90". One beyond the horizon is NaN.
+        "p10", "p50" and "p90". One beyond the horizon is NaN. It is empty where they were not computed.
+    mean : Estimate or None
+        The mean time to the first drop (the system's MTTF), which is not cut off at the horizon.
     """
 
     cdf: Floats
     error: Floats
-    percentiles: Mapping[str, Estimate]
+    percentiles: Mapping[str, Estimate] = field(default_factory=dict)
+    mean: Estimate | None = None
 
 
 @dataclass(frozen=True)

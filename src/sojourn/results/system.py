@@ -12,8 +12,9 @@ from sojourn.model.system import System
 from sojourn.results.base import Result
 from sojourn.results.histories import Batches, CostItem, CrewUse, FirstDrop, LifeCycleCost, Total
 from sojourn.results.leads import LeadChange
+from sojourn.results.measures import MEASURES
+from sojourn.results.periods import Periods
 from sojourn.results.quantities import (
-    MEASURES,
     Estimates,
     Quantities,
     StateNames,
@@ -47,6 +48,12 @@ class SystemResult(Result):
         a row for each state; and `levels`, the probabilities of the outputs `level_values`.
     curve_errors, average_errors, steady_state_errors : Quantities
         The errors of those three, in the same form. The last is None in a result stored without it.
+    periods, period_errors : Periods or None
+        The averages in each year, or in each `period` of the model's `Time`, and their errors: `start`,
+        `end`, `system` by key, and the "loss_contribution" of the structure's top-level `parts`.
+    groups : mapping
+        The names of the components in each group of like components. `average.groups` has their
+        "loss_contribution", and `average.blocks` that of each block, with its "mean" output.
     time, demand : ndarray
         The times of the curves, and the demand at each if the model has one.
     state_names : mapping
@@ -56,7 +63,7 @@ class SystemResult(Result):
     delivered : Total
         The total output over the horizon: its `mean`, and by Monte Carlo simulation its `percentiles`.
     first_drop : FirstDrop or None
-        The distribution of the time to the first drop below demand, by simulation: `cdf` and `percentiles`.
+        The distribution of the time to the first drop below demand: `cdf`, `mean` and `percentiles`.
     sensitivity, sensitivity_errors : mapping or None
         With `sensitivity=True`, by component and then by state: d log(average loss) / d log c, where the
         times in that state are multiplied by c. At −0.87, times 1% longer cut the loss by 0.87%. NaN is
@@ -114,6 +121,9 @@ class SystemResult(Result):
     curve_errors: Quantities = field(metadata=NOT_STORED)
     average_errors: Quantities = field(metadata=NOT_STORED)
     steady_state_errors: Quantities | None = field(default=None, metadata=NOT_STORED)
+    periods: Periods | None = None
+    period_errors: Periods | None = field(default=None, metadata=NOT_STORED)
+    groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     lead_changes: tuple[LeadChange, ...] = ()
     delivered: Total
     first_drop: FirstDrop | None = None
@@ -133,8 +143,10 @@ class SystemResult(Result):
         Parameters
         ----------
         measure : str
-            "improvement" (the improvement potential), "next", "previous", "next_impact", "previous_impact",
-            "diagnosis" or "failure_share". The manual's page "Theory" defines them.
+            "improvement" (the improvement potential), "shortfall_saved", "loss_contribution", "birnbaum",
+            "risk_achievement_worth", "risk_reduction_worth", "fussell_vesely", "next", "previous",
+            "next_impact", "previous_impact", "diagnosis" or "failure_share". The manual's page "Theory"
+            defines them.
 
         Returns
         -------
@@ -160,7 +172,7 @@ class SystemResult(Result):
         Parameters
         ----------
         measure : str
-            As for `ranking`, but for "failure_share", which exists only as an average.
+            As for `ranking`, but for "failure_share" and "loss_contribution", which exist only as averages.
 
         Returns
         -------
@@ -171,7 +183,7 @@ class SystemResult(Result):
         --------
         >>> parts = {"pump": sj.Component(mttf=900, mttr=100), "valve": sj.Component(mttf=4900, mttr=100)}
         >>> result = sj.analyze(sj.System(parts, sj.Series("pump", "valve"), time=8760))
-        >>> result.importance("next").iloc[-1].round(2).to_dict()  # Birnbaum's measure, as both are binary
+        >>> result.importance("next").iloc[-1].round(2).to_dict()
         {'pump': 0.98, 'valve': 0.9}
         """
         import pandas as pd
@@ -192,6 +204,8 @@ class SystemResult(Result):
             makers["lead_changes"] = partial(tables.records, LeadChange, self.lead_changes)
         curves = Estimates(self.state_names, self.curves, self.curve_errors)
         makers |= tables.of_quantities(self._averages, curves, self.time)
+        if self.periods and self.period_errors:
+            makers |= tables.of_periods(self.periods, self.period_errors)
         makers["totals"] = partial(tables.totals, self.delivered, self.cost, self.first_drop)
         if self.first_drop:
             makers["first_drop"] = partial(tables.first_drop, self.first_drop, self.time)
@@ -213,6 +227,8 @@ class SystemResult(Result):
             errors["steady_state"] = data_of(self.steady_state_errors)
         if self.sensitivity_errors:
             errors["sensitivity"] = to_data(self.sensitivity_errors)
+        if self.period_errors:
+            errors["periods"] = to_data(self.period_errors)
         return super().to_dict() | {
             "curves": data_of(self.curves, curves=True),
             "average": data_of(self.average),
@@ -235,6 +251,7 @@ class SystemResult(Result):
             curve_errors=quantities_from_data(data["error"]["curves"]),
             average_errors=quantities_from_data(data["error"]["average"]),
             steady_state_errors=(own := data["error"].get("steady_state")) and quantities_from_data(own),
+            period_errors=from_data(Periods | None, data["error"].get("periods")),
             sensitivity_errors=from_data(ByState, data["error"]["sensitivity"])
             if data.get("sensitivity")
             else None,
@@ -253,6 +270,8 @@ class SystemResult(Result):
             ]
         ):
             raise ValueError("an average is a list")
+        if self.periods and _lengths([data["periods"], data["error"]["periods"]]) != {len(self.periods.end)}:
+            raise ValueError("its periods differ in number")
         units = model.layout.units if isinstance(model, System) else {}
         if model is not None and self.state_names != {
             name: tuple(unit.states) for name, unit in units.items()
@@ -266,7 +285,9 @@ def require_measure(result: SystemResult, measure: str, *, over_time: bool = Fal
     if not result.average.importance:
         raise InputError("this result was computed without importance")
     if measure not in result.average.importance:
-        raise InputError(f"{measure!r} needs a demand, and the model has none")
+        if MEASURES[measure].needs_demand and result.demand is None:
+            raise InputError(f"{measure!r} needs a demand, and the model has none")
+        raise InputError(f"this result was computed without {measure!r}")
     if over_time and measure not in result.curves.importance:
         raise InputError(f"{measure!r} exists only as an average", remedy="Use its ranking.")
     return measure

@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from sojourn.results.histories import CrewUse, FirstDrop, LifeCycleCost, Total
-from sojourn.results.quantities import Estimates, Quantities, StateNames, level_labels
+from sojourn.results.periods import Periods
+from sojourn.results.quantities import ByName, Estimates, Quantities, StateNames, level_labels
 from sojourn.results.ranking import order, ranks
 from sojourn.results.uncertainty import ParameterUncertainty
 from sojourn.runtime.arrays import Floats
@@ -24,11 +25,26 @@ Rows = tuple[Mapping[str, Sequence[Any]], Floats]
 def of_quantities(averages: Estimates, curves: Estimates, time: Floats) -> Makers:
     groups = {"system": _system, "components": _means, "states": _states, "levels": _levels}
     tables: Makers = {name: partial(_averages, rows, averages) for name, rows in groups.items()}
-    if averages.values.importance:
+    if averages.values.blocks:
+        tables["blocks"] = partial(_averages, lambda _, own, like: _named("block", own.blocks), averages)
+    if averages.values.groups:
+        tables["groups"] = partial(_averages, lambda _, own, like: _named("group", own.groups), averages)
+    if curves.values.importance:
         groups["importance"] = _importance
     return tables | {
         f"{name}_over_time": partial(_curves, rows, curves, time) for name, rows in groups.items()
     }
+
+
+def of_periods(values: Periods, errors: Periods) -> Makers:
+    def table(rows: Callable[[Periods], Rows]) -> pd.DataFrame:
+        return _long(*rows(values), rows(errors)[1], start=values.start, end=values.end)
+
+    def system(own: Periods) -> Rows:
+        return {"quantity": list(own.system)}, np.array(list(own.system.values()))
+
+    parts: Makers = {"parts_by_period": partial(table, lambda own: _named("part", own.parts))}
+    return {"periods": partial(table, system)} | (parts if values.parts else {})
 
 
 def of_uncertainty(drawn: ParameterUncertainty, time: Floats) -> Makers:
@@ -85,6 +101,12 @@ def _importance(names: StateNames, quantities: Quantities, like: Quantities) -> 
     return labels, np.concatenate([quantities.importance[measure] for measure in measures])
 
 
+def _named(kind: str, entries: ByName) -> Rows:
+    keys = [(name, key) for name, own in entries.items() for key in own]
+    labels = {kind: [name for name, _ in keys], "quantity": [key for _, key in keys]}
+    return labels, np.array([entries[name][key] for name, key in keys])
+
+
 _Picker = Callable[[StateNames, Quantities, Quantities], Rows]
 
 
@@ -99,10 +121,17 @@ def _averages(rows: _Picker, averages: Estimates) -> pd.DataFrame:
 
 def _curves(rows: _Picker, curves: Estimates, time: Floats) -> pd.DataFrame:
     labels, values = rows(curves.names, curves.values, curves.values)
-    errors = rows(curves.names, curves.errors, curves.values)[1]
+    return _long(labels, values, rows(curves.names, curves.errors, curves.values)[1], time=time)
+
+
+def _long(
+    labels: Mapping[str, Sequence[Any]], values: Floats, errors: Floats, **times: Floats
+) -> pd.DataFrame:
+    """A row for each entry of values[label, time]."""
     frame = pd.DataFrame(labels)
-    frame = frame.loc[frame.index.repeat(len(time))].reset_index(drop=True)
-    return frame.assign(time=np.tile(time, len(values)), value=values.ravel(), error=errors.ravel())
+    frame = frame.loc[frame.index.repeat(values.shape[1])].reset_index(drop=True)
+    tiled = {key: np.tile(own, len(values)) for key, own in times.items()}
+    return frame.assign(**tiled, value=values.ravel(), error=errors.ravel())
 
 
 def rankings(averages: Estimates) -> pd.DataFrame:
@@ -119,7 +148,7 @@ def totals(delivered: Total, cost: LifeCycleCost | None, drop: FirstDrop | None)
     given = {"delivered": delivered} | ({"cost": cost.total} if cost else {})
     statistics = {name: {"mean": total.mean, **(total.percentiles or {})} for name, total in given.items()}
     if drop:
-        statistics["first_drop"] = dict(drop.percentiles)
+        statistics["first_drop"] = ({"mean": drop.mean} if drop.mean else {}) | dict(drop.percentiles)
     return pd.DataFrame(
         {"quantity": name, "statistic": statistic, **asdict(estimate)}
         for name, estimates in statistics.items()

@@ -1,7 +1,7 @@
 """The options of `check`, `compare` and `analyze`, and the `Settings` in which they reach the engines."""
 
 import secrets
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from numbers import Integral
@@ -29,6 +29,13 @@ def _seed(name: str, value: object) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or not 0 <= int(value) < 2**63:
         raise InputError(f"must be a whole number from 0 to 2^63 − 1, not {value!r}", place=(name,))
     return int(value)
+
+
+def _importance(name: str, value: object) -> bool | tuple[str, ...]:
+    """The names are checked where the model is known, by `chosen_measures`."""
+    if not isinstance(value, Iterable):
+        return bool(value)
+    return tuple(map(str, [value] if isinstance(value, str) else value)) or False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,7 +103,12 @@ class AnalyzeOptions(_RunOptions):
         ),
     ] = None
     importance: Annotated[
-        bool, Option("Compute a system's importance measures, or the sensitivities of a cascade.")
+        bool | Sequence[str],
+        Option(
+            "Compute a system's importance measures, or the sensitivities of a cascade. "
+            "In Python it may be a list of the measures to compute.",
+            check=_importance,
+        ),
     ] = True
     previous: Annotated[
         str,

@@ -30,7 +30,9 @@ def simulate(layout: Layout, settings: Settings, workers: Workers, progress: Pro
     The result depends on the seed, and not on the workers.
     """
     encoded = encode_simulator(layout)
-    tally, sources = encode_tally(layout, encoded, importance=settings.importance, previous=settings.previous)
+    tally, sources = encode_tally(
+        layout, encoded, importance=bool(settings.importance), previous=settings.previous
+    )
     gates = {index: layout.graph.gate(node) for index, node in sources.items()}
     job, histories = SimulationJob(encoded, tally, gates, settings.seed), Histories(layout, encoded)
     pilot = run_pilot(job)

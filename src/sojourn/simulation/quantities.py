@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.montecarlo.statistics import RunningMoments, share_error, standard_error
-from sojourn.results.quantities import MEASURES, Quantities
+from sojourn.results.measures import MEASURES
+from sojourn.results.quantities import Quantities
 from sojourn.runtime.arrays import Floats, floats
 from sojourn.simulation.kernels import tally as columns
 from sojourn.simulation.kernels.tally import Tally
@@ -33,7 +34,7 @@ def curves_of(sums: RunSums, tally: Tally, *, demand: bool) -> tuple[Quantities,
     importance = {}
     if tally.importance:
         effects = sums.curves["effect"]
-        for at, measure in enumerate(MEASURES[: columns.EFFECTS]):
+        for at, measure in enumerate(list(MEASURES)[: columns.EFFECTS]):
             importance[measure] = _mean(effects[:, :, 0, at], effects[:, :, 1, at], runs)
         if demand:
             importance["diagnosis"] = _conditional_share(_running(sums.curves["diagnosis"]), down)
@@ -61,7 +62,7 @@ def averages_of(sums: RunSums, tally: Tally, *, demand: bool) -> tuple[Quantitie
         system["mean_up_time"] = _up_time(totals, horizon).ratio(columns.DOWN_TIME)
         system["mean_down_time"] = totals.ratio(columns.DOWN_TIME)
     importance = {}
-    for at, measure in enumerate(MEASURES if tally.importance else ()):
+    for at, measure in enumerate(list(MEASURES)[:7] if tally.importance else ()):
         index = slice(tally.importance_at + at, None, columns.UNIT_TOTALS)
         if at < columns.EFFECTS:
             importance[measure] = average(index) if at > columns.PREVIOUS else _clipped(average(index))

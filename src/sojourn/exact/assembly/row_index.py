@@ -13,9 +13,9 @@ from functools import cached_property
 import numpy as np
 
 from sojourn.model.system import Layout
+from sojourn.results.measures import MEASURES
 from sojourn.results.quantities import (
     AGAINST_DEMAND,
-    MEASURES,
     NUMERATORS,
     OF_FAILURES,
     RATES,
@@ -43,7 +43,7 @@ class RowIndex:
         if has_demand:
             sizes |= dict.fromkeys([*AGAINST_DEMAND, *RATES], 1)
         if self.importance:
-            sizes |= {m: len(units) for m in MEASURES if has_demand or m not in RATIOS}
+            sizes |= {m: len(units) for m in list(MEASURES)[:7] if has_demand or m not in RATIOS}
         if self.layout.has_costs:
             sizes |= {"cost": len(units), "shortfall_cost": 1}
         ends = np.cumsum(list(sizes.values())).tolist()
@@ -102,7 +102,7 @@ class RowIndex:
             return ratio(key) if key in RATIOS else self.rows(values, key)
 
         def wanted(key: str) -> bool:
-            present = NUMERATORS.get(key, key) in self.blocks
+            present = (key if key in MEASURES else NUMERATORS.get(key, key)) in self.blocks
             return present and not (values.ndim > 1 and key in _OVER_A_SPAN)
 
         system = ("mean", *AGAINST_DEMAND, *OF_FAILURES)
