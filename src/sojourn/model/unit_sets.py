@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -61,8 +60,10 @@ def _named(sets: Iterable[Sequence[int]], names: Sequence[str], taken: Collectio
     used, found = {*names, *taken}, {}
     for own in sets:
         labels = [names[unit] for unit in own]
-        shared = os.path.commonprefix([_stem(label) for label in labels])
-        name = shared if stems[shared] == len(own) and shared == _stem(labels[-1]) else ""
+        name = _stem(labels[0])
+        copies = labels == [f"{name}.{copy + 1}" for copy in range(len(own))]
+        if not copies and (stems[name] > len(own) or any(_stem(label) != name for label in labels)):
+            name = ""
         if not name or name in used:
             name = f"{labels[0]} and {labels[1] if len(own) == 2 else f'{len(own) - 1} like it'}"
         while name in used:
