@@ -18,10 +18,10 @@ from sojourn.files.tables.durations import converted, elapsed_seconds, read_dura
 from sojourn.files.tables.numbers import NumberTexts
 from sojourn.files.tables.table import InputTable
 from sojourn.files.tables.times import ORDER_WORDS, Times, as_instants, read_times
-from sojourn.files.tables.units import SECONDS, parse_unit, time_unit
 from sojourn.model.logs import by_unit_and_time, in_order
 from sojourn.runtime.arrays import Bools, Floats, Ints
 from sojourn.runtime.options import spell
+from sojourn.runtime.units import SECONDS, parse_unit, time_unit
 
 _RESOLUTIONS = (DAY, HOUR, 60 * SECOND, SECOND, SECOND / 1000, 1.0)
 

@@ -14,8 +14,8 @@ from sojourn.files.tables.cells import Cells, objects, shown
 from sojourn.files.tables.header import Column, key
 from sojourn.files.tables.options import column_option
 from sojourn.files.tables.table import InputTable
-from sojourn.files.tables.units import TIME_UNITS, USAGE_UNITS
 from sojourn.runtime.options import spell
+from sojourn.runtime.units import TIME_UNITS, USAGE_UNITS
 
 ROLES = ("unit", "time", "date", "gap", "event", "state", "start", "end", "duration", "count")
 _ROLES_OF_KIND = {

@@ -5,8 +5,8 @@ from __future__ import annotations
 from sojourn.files.tables.cells import shown
 from sojourn.files.tables.durations import converted, read_durations
 from sojourn.files.tables.table import InputTable
-from sojourn.files.tables.units import MODEL_SECONDS, parse_unit
 from sojourn.runtime.arrays import Floats
+from sojourn.runtime.units import MODEL_SECONDS, parse_unit
 
 _PARAMETERS = ("mean", "scale", "sd", "low", "high", "mode", "value")
 _TIMES = {"time", "mttf", "mttr", "age", "elapsed"} | {

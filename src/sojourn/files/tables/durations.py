@@ -10,8 +10,8 @@ import numpy as np
 
 from sojourn.files.tables.cells import shown
 from sojourn.files.tables.table import InputTable
-from sojourn.files.tables.units import SECONDS, Unit, parse_unit
 from sojourn.runtime.arrays import Floats
+from sojourn.runtime.units import SECONDS, Unit, parse_unit
 
 _NUMBER = r"\d{1,9}(?:[.,]\d{1,12})?"
 _FORMS = (

@@ -11,7 +11,7 @@ from functools import cached_property, lru_cache
 from sojourn.errors import InputError, listing, unknown
 from sojourn.files.tables.cells import shown
 from sojourn.files.tables.options import Spelling, column_option
-from sojourn.files.tables.units import TIME_UNITS, USAGE_UNITS, parse_unit
+from sojourn.runtime.units import TIME_UNITS, USAGE_UNITS, parse_unit
 
 HEAD_ROWS = 200  # the header is looked for among this many
 _STARTS_AS_NUMBER = re.compile(r"\s*[-+−]?[.,]?\d")

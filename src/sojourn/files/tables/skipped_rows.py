@@ -12,8 +12,8 @@ from sojourn.errors import InputError
 from sojourn.files.tables.cells import SHEET_ERROR, Cells, shown
 from sojourn.files.tables.header import key, starts_as_number
 from sojourn.files.tables.raw_table import RawTable
-from sojourn.files.tables.units import USAGE_UNITS, parse_unit
 from sojourn.runtime.arrays import Bools
+from sojourn.runtime.units import USAGE_UNITS, parse_unit
 
 _TOTAL_WORDS = ("total", "sum", "gesamt", "somme", "итого", "合计", "合計", "합계")
 _TOTAL = re.compile(

@@ -14,8 +14,8 @@ from sojourn.files.tables.header import key, unit_in_words
 from sojourn.files.tables.numbers import NumberTexts, customary_mark
 from sojourn.files.tables.options import Spelling, TableOptions, spelled
 from sojourn.files.tables.raw_table import Source
-from sojourn.files.tables.units import parse_unit, time_unit
 from sojourn.runtime.arrays import Bools, Floats, Ints
+from sojourn.runtime.units import parse_unit, time_unit
 
 _FLAGS = {
     **dict.fromkeys(("true", "yes", "y", "1", "x", "on", "ja", "wahr", "oui", "vrai"), True),

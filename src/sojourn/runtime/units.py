@@ -1,4 +1,4 @@
-"""Units of time, as headers and options name them."""
+"""Units of time, as headers, options and the numbers of a model name them."""
 
 from __future__ import annotations
 
