@@ -94,5 +94,9 @@ def _fit(source: TableSource, log: Log, options: LogFitOptions) -> FitResult:
     }
     changed["where"] = [str(rule) for rule in parse_filters(options.where)]
     changed["seed"] = None if options.forecast is None else options.seed
-    name = Path(source).name if isinstance(source, str | os.PathLike) else None
-    return fit_log(log, options, name=name, flags=flags(**changed))
+    changed["assets"] = _file_name(options.assets)
+    return fit_log(log, options, name=_file_name(source), flags=flags(**changed))
+
+
+def _file_name(source: object) -> str | None:
+    return Path(source).name if isinstance(source, str | os.PathLike) else None

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TypeAlias
 
@@ -16,6 +16,47 @@ from sojourn.model.fields import set_fields
 from sojourn.runtime.arrays import Bools, Floats, Ints, frozen
 
 CENSORED = -1  # the next state of a visit whose end was not seen
+BLANK = -1  # the index of a value that is not given
+
+
+@dataclass(frozen=True, eq=False)
+class LogColumn:
+    """A further column of a log or of its asset list, such as a class, a failure mode or a covariate.
+
+    `texts` are its distinct values, and `numbers` the same as numbers, or None if some are words.
+    `of_unit` holds an index into them for each of the log's units, or BLANK; it is None if the value
+    changes within a unit. `of_failure` holds one for each failure, in a log of failures only.
+    `splits` is "units" for a class, "failures" for a failure mode, and None where the log cannot tell.
+    """
+
+    header: str
+    texts: tuple[str, ...]
+    numbers: Floats | None
+    of_unit: Ints | None
+    of_failure: Ints | None
+    splits: str | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    """How a file was understood.
+
+    Attributes
+    ----------
+    kind : str
+        `failures`, `counts`, `states`, `outages` or `life`.
+    rows : int
+        The rows that were used.
+    columns : mapping of str to str
+        The header of the column that has each role.
+    unused : tuple of str
+        The headers of the columns that were not used.
+    """
+
+    kind: str
+    rows: int
+    columns: Mapping[str, str]
+    unused: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -31,6 +72,9 @@ class _Log:
     Where a log does not say when observation began or stopped, its events stand in, which looks like a
     trend. `starts_at_event` says that age 0 is merely the first failure, and `open_units` counts the
     records that merely stop at their last row.
+
+    `columns` are those that the reader was asked to carry, under the names by which they were asked for.
+    `reading` says how the file was understood.
     """
 
     units: Sequence[str]
@@ -41,6 +85,8 @@ class _Log:
     warnings: Sequence[str] = ()
     starts_at_event: bool = False
     open_units: int = 0
+    columns: Mapping[str, LogColumn] = field(default_factory=dict)
+    reading: Reading | None = None
 
     def __post_init__(self) -> None:
         set_fields(self, units=_names("units", self.units), notes=tuple(self.notes))
@@ -65,6 +111,7 @@ class FailureLog(_Log):
     Failures and windows are each sorted by unit and time. Every unit has at least one window, and a
     unit's windows do not overlap. A failure lies in a window of its unit, either end included.
     Failures may be tied, a unit may have none, and a window may have no length.
+    Preventive work (`pm_unit`, `pm_time`) is sorted likewise, and lies in the windows too.
     """
 
     failure_unit: Ints
@@ -72,14 +119,19 @@ class FailureLog(_Log):
     window_unit: Ints
     window_start: Floats
     window_end: Floats
+    pm_unit: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    pm_time: Floats = field(default_factory=lambda: np.zeros(0))
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for key in ("failure_unit", "window_unit"):
+        for key in ("failure_unit", "window_unit", "pm_unit"):
             set_fields(self, **{key: _indices(key, getattr(self, key), len(self.units))})
-        for key in ("failure_time", "window_start", "window_end"):
+        for key in ("failure_time", "window_start", "window_end", "pm_time"):
             set_fields(self, **{key: _ages(key, getattr(self, key))})
         self._check_intervals("window", self.window_unit, self.window_start, self.window_end)
+        unit, time = self.pm_unit, self.pm_time
+        _same_length("preventive work", unit, time)
+        self._require(in_order(unit, time, time), unit[1:], "preventive work must be sorted by unit and time")
         unit, time = self.failure_unit, self.failure_time
         _same_length("failures", unit, time)
         self._require(in_order(unit, time, time), unit[1:], "failures must be sorted by unit and time")

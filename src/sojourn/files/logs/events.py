@@ -13,11 +13,12 @@ from sojourn.files.tables.table import InputTable
 from sojourn.runtime.arrays import Bools, Ints
 from sojourn.runtime.options import spell
 
-START, FAILURE, END = range(3)
+START, FAILURE, END, PM = range(4)
 _WORDS = {
     START: "start started begin install installed commissioned startofobservation",
     FAILURE: "failure fail failed fault breakdown",
     END: "end ended censored censor censoring suspended suspension retired endofobservation",
+    PM: "pm preventive preventative preventivemaintenance preventativemaintenance",
 }
 _EVENTS = {word: event for event, words in _WORDS.items() for word in words.split()}
 _FLAG = re.compile(r"(?P<yes>1(?:[.,]0+)?|true|yes)|0(?:[.,]0+)?|false|no", re.IGNORECASE)
@@ -60,7 +61,7 @@ def read_events(table: InputTable) -> Ints:
         table.refuse(
             events[codes] < 0,
             "event",
-            "is not one of failure, start and end",
+            "is not one of failure, pm, start and end",
             f"Correct it, or leave such rows out with {spell('where', f'{header}!={word}')}. "
             f"If these are states, give {column_option('state', header)}; "
             f"if every row is a failure, {column_option('event', '')}.",

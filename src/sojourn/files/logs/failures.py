@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.errors import InputError
-from sojourn.files.logs.events import END, FAILURE, START, read_events
+from sojourn.files.logs.events import END, FAILURE, PM, START, read_events
 from sojourn.files.logs.log_times import LogTimes, firsts, lasts, order_by
 from sojourn.files.tables.options import column_option
 from sojourn.model.logs import FailureLog, by_unit_and_time
@@ -50,7 +50,7 @@ class _Events(NamedTuple):
 
 
 def read_failures(log: LogTimes) -> FailureLog:
-    starts, failures, ends = _events(log)
+    starts, failures, ends, pm = _events(log)
     count = len(log.units)
     first_start, first_end = starts.edge(count, last=False), ends.edge(count, last=False)
     surplus = np.bincount(ends.unit, minlength=count) > np.bincount(starts.unit, minlength=count)
@@ -60,7 +60,7 @@ def read_failures(log: LogTimes) -> FailureLog:
     origins = log.origins(own, "first 'start' row")
     log.note_first_event(failures.time[unstarted[failures.unit]], "failure")
     starts = starts.adding(unstarted, origins, last=False)
-    ends = _closed(log, starts, failures, ends)
+    ends = _closed(log, starts, failures, ends, pm)
     _check_windows(log, starts, failures, ends)
     if log.until is not None:
         log.note_until(int((failures.time > log.until).sum()), "Failures")
@@ -75,6 +75,7 @@ def read_failures(log: LogTimes) -> FailureLog:
     opens = firsts(starts.unit) | (starts.time > np.roll(ends.time, 1))
     starts, ends = starts.take(opens), ends.take(np.roll(opens, -1))
     units, index = log.observed(starts.unit)
+    pm = pm.take(_inside(pm, starts, ends))
     return FailureLog(
         units=units,
         failure_unit=index[failures.unit],
@@ -82,18 +83,28 @@ def read_failures(log: LogTimes) -> FailureLog:
         window_unit=index[starts.unit],
         window_start=log.ages(starts.time, origins[starts.unit]),
         window_end=log.ages(ends.time, origins[ends.unit]),
-        **log.common(),
+        pm_unit=index[pm.unit],
+        pm_time=log.ages(pm.time, origins[pm.unit]),
+        **log.common(failures.row),
     )
 
 
-def _events(log: LogTimes) -> tuple[_Events, _Events, _Events]:
+def _inside(events: _Events, starts: _Events, ends: _Events) -> Bools:
+    window = np.searchsorted(by_unit_and_time(*ends[:2]), by_unit_and_time(*events[:2]))
+    window = np.minimum(window, len(ends.unit) - 1)
+    within = (starts.time[window] <= events.time) & (events.time <= ends.time[window])
+    inside: Bools = within & (ends.unit[window] == events.unit)
+    return inside
+
+
+def _events(log: LogTimes) -> tuple[_Events, _Events, _Events, _Events]:
     table, event = log.table, read_events(log.table)
     if "gap" in log.times:
         log.times = {"gap": _added_up(log, event)}
     (time,) = log.times.values()
     order = order_by(log.unit, time)
-    rows = (order[(event == kind)[order]] for kind in (START, FAILURE, END))
-    starts, failures, ends = (_Events(log.unit[row], time[row], row) for row in rows)
+    rows = (order[(event == kind)[order]] for kind in (START, FAILURE, END, PM))
+    starts, failures, ends, pm = (_Events(log.unit[row], time[row], row) for row in rows)
     _note_disorder(log, failures, ends)
     if tied := int(failures.repeats().sum()):
         table.note(f"Failures at the same time as another of their unit, each of which counts: {tied:,}.")
@@ -102,7 +113,7 @@ def _events(log: LogTimes) -> tuple[_Events, _Events, _Events]:
         table.note_left_out(
             f"Skipped as repeats of a 'start' or 'end' row: {table.source.name_lines(table.lines[repeated])}."
         )
-    return starts.take(~starts.repeats()), failures, ends.take(~ends.repeats())
+    return starts.take(~starts.repeats()), failures, ends.take(~ends.repeats()), pm
 
 
 def _added_up(log: LogTimes, event: Ints) -> Floats:
@@ -135,13 +146,13 @@ def _note_disorder(log: LogTimes, failures: _Events, ends: _Events) -> None:
         )
 
 
-def _closed(log: LogTimes, starts: _Events, failures: _Events, ends: _Events) -> _Events:
+def _closed(log: LogTimes, starts: _Events, failures: _Events, ends: _Events, pm: _Events) -> _Events:
     """The ends, with one added for each unit whose last window is open."""
     count = len(log.units)
     surplus = np.bincount(starts.unit, minlength=count) - np.bincount(ends.unit, minlength=count)
     last_start = starts.edge(count, last=True)
     is_open = (surplus > 0) & ~(ends.edge(count, last=True) > last_start)
-    latest = np.fmax(last_start, failures.edge(count, last=True))
+    latest = np.fmax.reduce([last_start, failures.edge(count, last=True), pm.edge(count, last=True)])
     if log.until is not None:
         latest = np.maximum(latest, log.until)
     log.note_open_units(

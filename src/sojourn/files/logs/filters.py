@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from sojourn.errors import InputError, unknown
+from sojourn.files.logs.carried import all_columns, header_of
 from sojourn.files.logs.events import END, START, rows_with
 from sojourn.files.logs.options import Where
 from sojourn.files.tables.cells import SHEET_ERROR, Cells, as_text, cleaned
-from sojourn.files.tables.header import Column, key
 from sojourn.files.tables.table import InputTable
 from sojourn.runtime.arrays import Bools
 from sojourn.runtime.options import spell
@@ -92,14 +92,9 @@ def filtered(table: InputTable, filters: Sequence[Filter]) -> InputTable:
 
 def _column(table: InputTable, name: str) -> Cells:
     """A column by its header, or else by its role."""
-    by_header = {**{table.headers[role]: cells for role, cells in table.cells.items()}, **table.others}
-    wanted = Column(name, header=name)
-    ranked = {header: rank for header in by_header if (rank := wanted.rank(header)) is not None}
-    if ranked:
-        return by_header[min(ranked, key=ranked.__getitem__)]
-    if key(name) in table:
-        return table.cells[key(name)]
-    raise table.source.locate(unknown("column", name, by_header, "where"))
+    if (header := header_of(table, name)) is None:
+        raise table.source.locate(unknown("column", name, all_columns(table), "where"))
+    return all_columns(table)[header]
 
 
 def _among(table: InputTable, cells: Cells, rule: Filter) -> Bools:

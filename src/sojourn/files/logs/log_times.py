@@ -10,6 +10,8 @@ import numpy as np
 
 from sojourn import limits
 from sojourn.errors import InputError, listing, unknown
+from sojourn.files.logs.assets import Assets
+from sojourn.files.logs.carried import all_columns, header_of, log_column, row_values
 from sojourn.files.logs.names import unit_names
 from sojourn.files.logs.options import LogOptions, Moment
 from sojourn.files.tables.cells import cleaned, shown
@@ -18,7 +20,7 @@ from sojourn.files.tables.durations import converted, elapsed_seconds, read_dura
 from sojourn.files.tables.numbers import NumberTexts
 from sojourn.files.tables.table import InputTable
 from sojourn.files.tables.times import ORDER_WORDS, Times, as_instants, read_times
-from sojourn.model.logs import by_unit_and_time, in_order
+from sojourn.model.logs import BLANK, LogColumn, by_unit_and_time, in_order
 from sojourn.runtime.arrays import Bools, Floats, Ints
 from sojourn.runtime.options import spell
 from sojourn.runtime.units import SECONDS, parse_unit, time_unit
@@ -34,12 +36,19 @@ class LogTimes:
     """
 
     def __init__(
-        self, table: InputTable, roles: Sequence[str], optional: Sequence[str], options: LogOptions
+        self,
+        table: InputTable,
+        roles: Sequence[str],
+        optional: Sequence[str],
+        options: LogOptions,
+        carry: Sequence[str] = (),
     ) -> None:
-        self.table = table
+        self.table, self._carry = table, carry
+        self.assets = None if options.assets is None else Assets(options)
         origin, until, unit_of_time = options.origin, options.until, options.time_unit
         self._starts_at_event, self._open_units = False, 0
         self.units, self.unit = unit_names(table)
+        self._present = np.ones(len(self.units), dtype=bool)
         stated = next(filter(None, map(table.unit_of, roles)), None)
         for role in roles:
             table.check_filled(role, optional=role in optional)
@@ -92,7 +101,7 @@ class LogTimes:
 
     def observed(self, unit: Ints) -> tuple[list[str], Ints]:
         """The names of the units that still have a record at `until`, and each unit's new index."""
-        present = np.bincount(unit, minlength=len(self.units)) > 0
+        present = self._present = np.bincount(unit, minlength=len(self.units)) > 0
         if present.all():
             return self.units, np.arange(len(present))
         if not present.any():
@@ -164,14 +173,15 @@ class LogTimes:
             self.time_unit = self._file_unit = own
         return self._file_unit
 
-    def common(self) -> dict[str, Any]:
-        """The fields that every kind of log has, but for its units."""
+    def common(self, failures: Ints | None = None) -> dict[str, Any]:
+        """The fields that every kind of log has, but for its units. `failures` are the failures' rows."""
         resolution = None
         if self.dated:
             every = np.concatenate(list(self.times.values()))
             since = (every[~np.isnan(every)] - np.nanmin(every)).astype(np.int64)
             resolution = next(step for step in _RESOLUTIONS if not (since % int(step)).any()) / self._scale
         return {
+            "columns": {name: self._column(name, failures) for name in self._carry},
             "time_unit": self.time_unit,
             "resolution": resolution,
             "notes": self.table.notes,
@@ -180,6 +190,19 @@ class LogTimes:
             "starts_at_event": self._starts_at_event,
             "open_units": self._open_units,
         }
+
+    def _column(self, name: str, failures: Ints | None) -> LogColumn:
+        """A column of the asset list, or else of the log."""
+        unit = np.where(self._present, np.cumsum(self._present) - 1, -1)[self.unit]
+        if self.assets and (header := header_of(self.assets.table, name)):
+            texts, numbers, codes = row_values(self.assets.table, header)
+            of_unit = np.append(codes, BLANK)[self.assets.rows_of(self.units)[self._present]]
+            of_failure = None if failures is None else of_unit[unit[failures]]
+            return LogColumn(header, texts, numbers, of_unit, of_failure, "units")
+        if header := header_of(self.table, name):
+            return log_column(self.table, header, unit, int(self._present.sum()), failures)
+        known = [*all_columns(self.table), *(all_columns(self.assets.table) if self.assets else ())]
+        raise self.table.source.locate(unknown("column", name, known))
 
     def _note_origins(self, own: int, what: str) -> None:
         option = spell("origin")

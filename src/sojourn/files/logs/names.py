@@ -29,7 +29,7 @@ def unit_names(table: InputTable) -> tuple[list[str], Ints]:
             )
         return [_ONLY_UNIT], np.zeros(len(table), dtype=np.int64)
     names, codes = table.labels("unit")
-    if table.cells["unit"].values.dtype != object or len(set(_loosely(names))) == len(names):
+    if table.cells["unit"].values.dtype != object or len(set(loosely(names))) == len(names):
         return names, codes
     forms = _folded(names)
     group = distinct(forms)[1]
@@ -37,8 +37,8 @@ def unit_names(table: InputTable) -> tuple[list[str], Ints]:
     apart = (np.bincount(group[ended], minlength=len(names)) > 1)[group].tolist()
     forms = [f"\n{name}" if keep else form for name, form, keep in zip(names, forms, apart, strict=True)]
     names, codes = _unified(table, "unit", names, codes, forms)
-    spelling = dict(zip(_loosely(names), names, strict=True))
-    for name, form in zip(names, _loosely(names), strict=True):
+    spelling = dict(zip(loosely(names), names, strict=True))
+    for name, form in zip(names, loosely(names), strict=True):
         if spelling[form] != name:
             pair = f"{shown(name)} and {shown(spelling[form])}"
             table.note(f"{pair} are taken as different units. Spell them alike if they are one.")
@@ -71,7 +71,7 @@ def _folded(names: Sequence[str]) -> list[str]:
     return f"{text}\n".casefold().replace(".\n", "\n").split("\n")[:-1]
 
 
-def _loosely(names: Sequence[str]) -> list[str]:
+def loosely(names: Sequence[str]) -> list[str]:
     text = "\n".join(names)
     text = text.lower() if text.isascii() else "\n".join(_folded(names))
     return f"{text}\n".replace(" ", "").replace(".\n", "\n").replace(".0\n", "\n").split("\n")[:-1]

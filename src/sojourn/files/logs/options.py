@@ -1,6 +1,7 @@
 """How to read a log. The command imports this for its help, so it must not load NumPy."""
 
 import datetime
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, TypeAlias
@@ -10,6 +11,7 @@ from sojourn.files.tables.options import TableOptions
 from sojourn.runtime import checks
 from sojourn.runtime.options import Option
 
+KINDS = ("failures", "counts", "states", "outages", "life")
 Where: TypeAlias = str | Sequence[str] | Mapping[str, Any]
 Moment: TypeAlias = str | float | datetime.date | datetime.timedelta
 
@@ -29,6 +31,13 @@ def _unit(name: str, unit: object) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class LogOptions(TableOptions):
+    kind: Annotated[str | None, Option("What the log is, where its columns do not say.", choices=KINDS)] = (
+        None
+    )
+    assets: Annotated[
+        str | os.PathLike[str] | Any | None,
+        Option("A table with one row for each unit, those that never failed too.", "TABLE"),
+    ] = None
     columns: Annotated[
         Mapping[str, str] | None,
         Option(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -95,41 +95,59 @@ _COLUMNS = (
 )
 
 
-def wanted_columns(mapped: Mapping[str, str]) -> list[Column]:
+def asset_columns() -> list[Column]:
+    return [replace(_COLUMNS[0], required=True)]
+
+
+def wanted_columns(mapped: Mapping[str, str], kind: str | None, further: Sequence[Column]) -> list[Column]:
     """The columns to look for. A role that is mapped to "" has no column."""
+    roles = [*ROLES, *(column.name for column in further)]
     for role in mapped:
-        if role not in ROLES:
-            raise unknown("role", role, ROLES, "columns")
+        if role not in roles:
+            raise unknown("role", role, roles, "columns")
     columns = []
-    for column in _COLUMNS:
+    for column in (*_COLUMNS, *further):
         if mapped.get(column.name):
             columns.append(Column(column.name, header=mapped[column.name], numeric=column.numeric))
-        elif column.name not in mapped and not _is_ruled_out(column.name, mapped):
+        elif column.name not in mapped and not _is_ruled_out(column.name, mapped, kind):
             columns.append(column)
     return columns
 
 
-def _is_ruled_out(role: str, mapped: Mapping[str, str]) -> bool:
-    """Whether the user's mapping already rules out the kinds of log that have this role."""
+def _is_ruled_out(role: str, mapped: Mapping[str, str], kind: str | None) -> bool:
+    """Whether the user's choices already rule out the kinds of log that have this role."""
     chosen = {name for name, header in mapped.items() if header}
+    if not {role, *chosen} <= set(ROLES) or kind not in (None, *_ROLES_OF_KIND):
+        return False
+    if kind == "failures" and role == "state":  # a status may hold the events
+        return "event" in mapped
     if role == "date":
-        return "time" in mapped or _is_ruled_out("time", mapped)
+        return "time" in mapped or _is_ruled_out("time", mapped, kind)
     if any({role, *chosen} >= {substitute, usual} for substitute, (usual, _) in _SUBSTITUTES.items()):
         return True
     wanted = {"time" if name == "date" else name for name in (role, *chosen)}
-    return not any(wanted <= {*roles, *_substitutes(kind).values()} for kind, roles in _ROLES_OF_KIND.items())
+    kinds = [kind] if kind else _ROLES_OF_KIND
+    return not any(wanted <= {*_ROLES_OF_KIND[each], *_substitutes(each).values()} for each in kinds)
 
 
 def _substitutes(kind: str) -> dict[str, str]:
     return {usual: substitute for substitute, (usual, own) in _SUBSTITUTES.items() if own == kind}
 
 
-def with_roles(table: InputTable, mapped: Mapping[str, str]) -> tuple[InputTable, str, list[str]]:
+def with_roles(
+    table: InputTable, mapped: Mapping[str, str], asked: str | None
+) -> tuple[InputTable, str, list[str]]:
     """The table with its roles settled, the kind of log, and the roles that this kind uses."""
     table = _with_status(_with_date(table, chosen=bool(mapped.get("date"))), mapped)
-    kind = _kind(table)
+    kind = asked or _kind(table)
     roles = (role if role in table else _substitutes(kind).get(role, role) for role in _ROLES_OF_KIND[kind])
     used = [role for role in roles if role in table]
+    for role in _ROLES_OF_KIND[kind]:
+        optional = role in ("unit", "event") or (role, kind) == ("state", "outages")
+        if not optional and role not in used and _substitutes(kind).get(role) not in used:
+            raise table.error(
+                f"a log of {kind} needs a column {role!r}", f"Name it with {column_option(role)}."
+            )
     for role, header in mapped.items():
         if header and role not in (*used, "date"):
             raise table.error(f"a log of {kind} has no {role!r}", f"Leave out {column_option(role, '...')}")
