@@ -10,16 +10,16 @@ from sojourn.files.logs.names import loosely
 from sojourn.files.logs.options import LogOptions
 from sojourn.files.logs.roles import asset_columns
 from sojourn.files.tables.options import TableOptions
-from sojourn.files.tables.read import open_table
+from sojourn.files.tables.read import TableSource, open_table
 from sojourn.runtime.arrays import Ints
 
 
 class Assets:
     """The `table` of `--assets`, and the `names` of its units, row by row."""
 
-    def __init__(self, options: LogOptions) -> None:
+    def __init__(self, source: TableSource, options: LogOptions) -> None:
         shared = TableOptions(date_order=options.date_order)
-        self.table = table = open_table(options.assets, asset_columns(), options=shared, spelling="caller")
+        self.table = table = open_table(source, asset_columns(), options=shared, spelling="caller")
         self.names, codes = table.labels("unit")
         repeats = codes != np.arange(len(codes))
         repeats[repeats.argmax() + 1 :] = False

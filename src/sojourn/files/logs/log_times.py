@@ -44,7 +44,7 @@ class LogTimes:
         carry: Sequence[str] = (),
     ) -> None:
         self.table, self._carry = table, carry
-        self.assets = None if options.assets is None else Assets(options)
+        self.assets = None if options.assets is None else Assets(options.assets, options)
         origin, until, unit_of_time = options.origin, options.until, options.time_unit
         self._starts_at_event, self._open_units = False, 0
         self.units, self.unit = unit_names(table)
