@@ -189,7 +189,7 @@ def test_filters_keep_the_ends_of_observation(tmp_path, where, expected):
 
 
 def test_rows_that_are_filtered_out_need_not_be_valid(tmp_path):
-    log = log_of(tmp_path, EVENTS + rows("A,1,failure A,soon,PM"), where="event!=PM")
+    log = log_of(tmp_path, EVENTS + rows("A,1,failure A,soon,oil"), where="event!=oil")
     assert log.failure_time.tolist() == [1]
 
 
@@ -225,7 +225,7 @@ def test_names_that_nearly_agree_are_kept_apart_and_pointed_out(tmp_path):
         (EVENTS + rows("A,2,end A,3,end"), {}, "line 3.*second 'end'"),
         (EVENTS + rows("A,2,start A,3,start A,4,end"), {}, "line 3.*second 'start'"),
         (EVENTS + rows("A,-1,failure"), {}, "line 2.*negative age"),
-        (EVENTS + rows("A,1,PM"), {}, 'line 2.*where="event!=PM"'),
+        (EVENTS + rows("A,1,oil"), {}, 'line 2.*where="event!=oil"'),
         (EVENTS + rows("A,1,start"), {"until": 0.5}, "nothing was observed"),
         ("unit,time,kind\n" + rows("A,1,failure A,2,end"), {}, '"event": "kind"'),
         ("time,censored\n" + rows("1,0 2,1"), {}, '"event": "censored"'),
