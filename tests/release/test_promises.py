@@ -48,7 +48,7 @@ NAMED = {
     "start",
     "settings",
 }
-NAMED |= {"blocks", "groups", "parts"}
+NAMED |= {"blocks", "groups", "parts", "columns"}
 NAMED |= {"models", "skipped", "moves", "next", "next_stderr", "parameters", "stderr", "interval"}
 
 

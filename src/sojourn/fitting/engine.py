@@ -28,7 +28,7 @@ def fit_log(
     resolution = cache(lambda: options.resolution or log.resolution or resolution_of(log))
     select = partial(ModelSelection, log, options, resolution)
     fields: dict[str, Any] = {"name": name, "unit": log.time_unit, "flags": tuple(flags)}
-    fields |= {"notes": tuple(log.notes), "left_out": tuple(log.left_out)}
+    fields |= {"notes": tuple(log.notes), "left_out": tuple(log.left_out), "reading": log.reading}
     fields |= {"confidence": options.confidence, "criterion": options.criterion}
     if isinstance(log, StateLog):
         if options.forecast is not None:

@@ -14,6 +14,7 @@ from scipy import special
 from sojourn.errors import InputError
 from sojourn.fitting import curves, residuals
 from sojourn.fitting.estimation import Estimator, Maximum
+from sojourn.fitting.guesses import unless_guessed
 from sojourn.fitting.inference import OUT_OF_RANGE, Inference
 from sojourn.fitting.options import FitOptions
 from sojourn.fitting.trend_tests import trend_tests, verdict
@@ -48,6 +49,7 @@ class ModelSelection:
         # Those that a trend may run on. A log of failures has none to choose from.
         self._clocks = ([options.clock] if options.clock else CLOCKS) if isinstance(log, StateLog) else ()
         self._stops_at_events = log.open_units > len(log.units) ** 0.5 / 4  # fewer cannot sway a test
+        self._guesses = log.guesses
         self.ties = int(np.count_nonzero(intervals.tied))
         self.resolution = resolution() if self.ties else 0.0
         self.models: dict[str, ModelFit] = {}
@@ -179,7 +181,13 @@ class ModelSelection:
     def _verdict(self, words: tuple[str, str]) -> Verdict:
         level, of_state = 1 - self.options.confidence, bool(self._clocks)
         ratios = () if self._stops_at_events or len(self._origin_event) else self._ratios
-        return verdict(self.intervals, self._trend_tests, self.models, ratios, level, words, of_state)
+        found = verdict(self.intervals, self._trend_tests, self.models, ratios, level, words, of_state)
+
+        def retest(other: RiskIntervals, fleet: bool) -> Verdict:
+            tests = trend_tests(other, self.resolution / 4, fleet=fleet)
+            return verdict(other, tests, {}, (), level, words, of_state)
+
+        return unless_guessed(found, self.intervals, self._guesses, retest, level)
 
 
 def _best(models: Mapping[str, ModelFit], criterion: str, events: int) -> str | None:

@@ -51,12 +51,42 @@ class Reading:
         The header of the column that has each role.
     unused : tuple of str
         The headers of the columns that were not used.
+    start, end : str or None
+        The first and the last date or age of observation, over all units.
+    start_basis, end_basis : str or None
+        Where each comes from, and the option that sets it.
+    counted : str or None
+        Which rows count as failures, where the log has no column of events.
+    skipped_lines : tuple of int
+        The lines that could not be read, and were left out on request.
     """
 
     kind: str
     rows: int
     columns: Mapping[str, str]
     unused: tuple[str, ...] = ()
+    start: str | None = None
+    end: str | None = None
+    start_basis: str | None = None
+    end_basis: str | None = None
+    counted: str | None = None
+    skipped_lines: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Guess:
+    """Something that a log does not say, and that could turn the verdict. `reason` has the remedy too.
+
+    If the guess is wrong, each of `units` may have been observed only from the age in `start`, or until
+    that in `end`; NaN leaves a unit as it is. With neither, there is no other reading to try, and no verdict.
+    `all_units` says that the log has the units that never failed too.
+    """
+
+    reason: str
+    units: Sequence[str] = ()
+    start: Floats | None = None
+    end: Floats | None = None
+    all_units: bool = False
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -74,7 +104,7 @@ class _Log:
     records that merely stop at their last row.
 
     `columns` are those that the reader was asked to carry, under the names by which they were asked for.
-    `reading` says how the file was understood.
+    `reading` says how the file was understood, and `guesses` where a verdict must be checked.
     """
 
     units: Sequence[str]
@@ -87,6 +117,7 @@ class _Log:
     open_units: int = 0
     columns: Mapping[str, LogColumn] = field(default_factory=dict)
     reading: Reading | None = None
+    guesses: Sequence[Guess] = ()
 
     def __post_init__(self) -> None:
         set_fields(self, units=_names("units", self.units), notes=tuple(self.notes))

@@ -26,3 +26,4 @@ class Summary:
     findings: Sequence[str]
     tables: Sequence[SmallTable] = ()
     notes: Sequence[str] = ()
+    preface: Sequence[str] = ()  # before the findings: how the input was understood

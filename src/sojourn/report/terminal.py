@@ -37,6 +37,8 @@ def print_summary(result: Result) -> None:
 
 def lay_out(summary: Summary, width: int) -> list[Line]:
     lines = [(shorten(summary.title, width), "bold"), ("", "")]
+    for paragraph in summary.preface:
+        lines += [*((line, "") for line in _wrapped(paragraph, width)), ("", "")]
     for finding in summary.findings:
         lines += [(line, "") for line in _wrapped(finding, width, indent="  ")]
     for table in summary.tables:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from sojourn.errors import InputError, listing, unknown
 from sojourn.model.component import Component
 from sojourn.model.fit_models.forecasts import Forecast, Forecaster, RecordEnds
+from sojourn.model.logs import Reading
 from sojourn.model.process import Process
 from sojourn.results import fit_components
 from sojourn.results.base import Result
@@ -32,7 +33,8 @@ class FitResult(EventFit, Result):
         `failures` counts the moves down to the lowest value, and is None if the values are not known.
     verdict
         Its `finding` is "deteriorating", "improving" or "no evidence of a trend". It has the `test` that
-        it rests on, and that test's `p_value`.
+        it rests on, and that test's `p_value`. Where a guess about the log could turn it, the finding is
+        "no verdict", with a `reason`.
     best : str or None
         The key of the model that `criterion` chose.
     models : mapping
@@ -55,6 +57,8 @@ class FitResult(EventFit, Result):
         The number of gaps of length 0, and the step to which times were then taken to be rounded.
     timelines, record_ends
         The events of up to 40 units; each unit's last age and last renewal.
+    reading
+        How the file was understood: its `kind`, `columns`, `unused` columns, `start` and `end`.
     notes, left_out, flags, warnings
         How the log was read; the notes about rows that were not used; the options of `sojourn fit` that
         give this result; and where the log may have been misread.
@@ -82,6 +86,7 @@ class FitResult(EventFit, Result):
     notes: tuple[str, ...] = ()
     left_out: tuple[str, ...] = ()
     flags: tuple[str, ...] = ()
+    reading: Reading | None = None
     states: Mapping[str, StateFit] = field(default_factory=dict)
     forecast: Forecast | None = None
     record_ends: RecordEnds | None = None

@@ -16,6 +16,7 @@ from sojourn.runtime.arrays import Floats
 DETERIORATING = "deteriorating"
 IMPROVING = "improving"
 NO_TREND = "no evidence of a trend"
+NO_VERDICT = "no verdict"
 SHORTENING = "stays are getting shorter"
 LENGTHENING = "stays are getting longer"
 EVENTS_PER_PARAMETER = 5  # that a model needs, to be chosen as the best
@@ -133,12 +134,19 @@ class Verdict:
     """The `finding` in plain words, and the test that it rests on (None if none could be made).
 
     `explained_by` names a renewal model that accounts for a significant test without any trend.
+    Where the finding is "no verdict", `reason` names the guess about the log that could turn it.
     """
 
     finding: str
     test: str | None
     p_value: float
     explained_by: str | None = None
+    reason: str | None = None
+
+    @property
+    def trending(self) -> bool:
+        """Whether a trend was found."""
+        return self.finding not in (NO_TREND, NO_VERDICT)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

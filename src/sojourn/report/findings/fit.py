@@ -16,6 +16,7 @@ from sojourn.report.findings.fit_words import (
     parameters,
     ranked_models,
 )
+from sojourn.report.findings.reading import understanding
 from sojourn.report.numbers import duration, number, percent
 from sojourn.report.summary import SmallTable, Summary
 from sojourn.report.text import joined, shorten, shorten_all
@@ -34,7 +35,9 @@ def summarize(result: FitResult) -> Summary:
         findings, tables = _state_findings(result), [_state_table(result)]
     else:
         findings, tables = _failure_findings(result), [_model_table(result)] if result.models else []
-    return Summary(_title(result), [*findings, *result.left_out], tables, list(_notes(result)))
+    return Summary(
+        _title(result), [*findings, *result.left_out], tables, list(_notes(result)), understanding(result)
+    )
 
 
 def _title(result: FitResult) -> str:
@@ -52,7 +55,9 @@ def _failure_findings(result: FitResult) -> Iterator[str]:
         sure, rate = percent(result.confidence), number(bound, digits=3)
         yield f"With {sure} confidence, the MTBF is above {mtbf}: a constant failure rate is below {rate}."
         return
-    if result.verdict:
+    if result.verdict and result.verdict.reason:
+        yield f"No verdict on a trend. {result.verdict.reason} The figures below rest on the same guess."
+    elif result.verdict:
         subject = "The equipment is" if result.verdict.finding != NO_TREND else "There is"
         yield f"{subject} {result.verdict.finding}{evidence(result, result.confidence, 'failures')}"
     mtbf = _time(result.exposure / result.failures, result.unit, 3)
@@ -84,7 +89,7 @@ def _doubts(result: FitResult, best: ModelFit, monotone: bool) -> Iterator[str]:
 
 def _trend_not_modelled(part: EventFit) -> bool:
     best = part.models.get(part.best or "")
-    return bool(best and best.trend is None and part.verdict and part.verdict.finding != NO_TREND)
+    return bool(best and best.trend is None and part.verdict and part.verdict.trending)
 
 
 def _time(length: float, unit: str | None, digits: int) -> str:
@@ -120,7 +125,12 @@ def _model_table(result: FitResult) -> SmallTable:
 
 def _state_findings(result: FitResult) -> Iterator[str]:
     states = _by_size(result)
-    trending = [name for name, state in states.items() if state.verdict and state.verdict.finding != NO_TREND]
+    trending = [name for name, state in states.items() if state.verdict and state.verdict.trending]
+    withheld = {
+        name: fit.verdict.reason for name, fit in states.items() if fit.verdict and fit.verdict.reason
+    }
+    if withheld:
+        yield f"No verdict on a trend in {_names(list(withheld))}. {next(iter(withheld.values()))}"
     for name in trending[:_STATES_IN_WORDS]:
         state = states[name]
         assert state.verdict is not None
@@ -128,8 +138,8 @@ def _state_findings(result: FitResult) -> Iterator[str]:
         yield f"State {shorten(name)}: {finding}{evidence(state, result.confidence, 'exits')}"
     if more := trending[_STATES_IN_WORDS:]:
         yield f"There is also a trend in {_names(more)}."
-    if steady := [name for name in states if name not in trending]:
-        yield f"There is {NO_TREND} in {_names(steady) if trending else 'any state'}."
+    if steady := [name for name in states if name not in trending and name not in withheld]:
+        yield f"There is {NO_TREND} in {_names(steady) if trending or withheld else 'any state'}."
     first, state = next(iter(result.states.items()))
     yield _moves(first, state, result)
     if bad := [name for name, fit in states.items() if (best := _best(fit)) and check_fails(best)]:
