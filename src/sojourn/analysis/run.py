@@ -60,11 +60,13 @@ def run_system(system: System, settings: Settings, workers: Workers, progress: P
         result = solve_hybrid(route, settings, workers, progress)
     else:
         from sojourn.exact.engine import solve_system
+        from sojourn.exact.reliability.first_drop import solve_first_drop
 
         leaves, tolerance = list(route.solved.values()), settings.tolerance or DEFAULT_TOLERANCE
         result = solve_system(
             route.assembly, leaves, tolerance=tolerance, previous=settings.previous, progress=progress
         )
+        result = replace(result, first_drop=solve_first_drop(route.assembly, leaves, tolerance))
     return replace(
         result,
         method=route.method,

@@ -8,6 +8,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from sojourn.laws.durations import Duration
+from sojourn.laws.phase_type import PhaseType
 from sojourn.laws.trends import Trend
 from sojourn.runtime.arrays import Bools, Floats, Ints, floats, frozen
 
@@ -39,6 +40,17 @@ class HoldingTime:
     @property
     def endless(self) -> bool:
         return self.speed == 0 and not self.instant
+
+    @property
+    def may_never_end(self) -> bool:
+        """Whether it is endless, or the draw can be infinite, or the trend's integral is bounded."""
+        if isinstance(self.duration, PhaseType) and self.duration.mean() == np.inf:
+            return True
+        if self.trend is None or self.speed is not None:
+            return self.endless
+        with np.errstate(all="ignore"):
+            near, far = self.trend.cumulative([1e50, 1e100])
+        return bool(near == far < np.inf)
 
     @property
     def under_repair(self) -> bool:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
@@ -11,8 +10,6 @@ import numpy as np
 
 from sojourn.errors import listing, unknown
 from sojourn.laws.durations import Duration
-from sojourn.laws.phase_type import PhaseType
-from sojourn.model.chain import HoldingTime
 from sojourn.model.component import Component
 from sojourn.model.cost import Cost, check_cost
 from sojourn.model.fields import set_fields
@@ -147,7 +144,7 @@ class CrewPool(Operation):
             for index, (label, state) in enumerate(unit.states.items()):
                 if state.crew != crew.label:
                     continue
-                if _may_never_end(unit.chain.stays[index]):
+                if unit.chain.stays[index].may_never_end:
                     endless[at] = name
                 worsens = state.value > 0 and unit.chain.transition[index, unit.values < state.value].any()
                 if worsens and not crew.ample:
@@ -160,13 +157,3 @@ class CrewPool(Operation):
                 "These working states cannot fail while they wait for a crew, as the wait stops all their "
                 f"moves: {listing(stalled)}. The result may be too good where the waits are long."
             )
-
-
-def _may_never_end(stay: HoldingTime) -> bool:
-    if isinstance(stay.duration, PhaseType) and stay.duration.mean() == math.inf:
-        return True
-    if stay.trend is None or stay.speed is not None:
-        return stay.endless
-    with np.errstate(all="ignore"):
-        near, far = stay.trend.cumulative([1e50, 1e100])
-    return bool(near == far < math.inf)
