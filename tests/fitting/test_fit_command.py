@@ -20,7 +20,8 @@ def logs(command, tmp_path, monkeypatch):
 )
 def test_the_summary_leads_with_the_verdict_and_fits_a_screen(words, command):
     lines = command("fit", *words).stdout.splitlines()
-    assert "deteriorating (Lewis-Robinson test" in lines[2]
+    assert lines[2].startswith("Read as a log of")
+    assert "deteriorating (Lewis-Robinson test" in lines[lines.index("", 2) + 1]
     assert len(lines) <= 30
     assert max(map(len, lines)) <= 80
 
