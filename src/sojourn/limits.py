@@ -31,5 +31,7 @@ EVENTS_PER_RUN = 100_000_000
 RUNS = 10_000_000_000
 MAGNITUDE = 1e100  # of any number in a model
 SIMULATED_FAILURES = 20_000_000  # in one simulated log
+LISTED_ITEMS = 2_000_000  # of life data, for the check of fit and the models of repairable units
+GROUPS = 500  # classes or failure modes of one log
 VARIANTS = 1_000  # designs in one comparison
 FORECAST_FAILURES = 500_000  # expected in a forecast that has to be simulated

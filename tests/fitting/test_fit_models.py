@@ -60,7 +60,7 @@ def assert_gradient(model, data):
 
 
 @pytest.mark.parametrize("design", [None, DESIGN], ids=["plain", "covariates"])
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", [name for name, model in MODELS.items() if not model.life])
 def test_the_gradient_is_that_of_finite_differences(name, design):
     for kind in ["times", "tied", "counts"][: 2 + MODELS[name].poisson]:
         assert_gradient(MODELS[name], sample(kind, design))

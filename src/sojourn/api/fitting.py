@@ -14,7 +14,7 @@ from sojourn.files.logs.read import read_log
 from sojourn.fitting.engine import fit_log
 from sojourn.fitting.options import FitOptions
 from sojourn.fitting.states import state_values
-from sojourn.model.logs import Log, StateLog
+from sojourn.model.logs import LifeLog, Log, StateLog
 from sojourn.report.command import flags
 from sojourn.results.fit_components import refuse_mttr, require_mttr, require_values
 
@@ -80,7 +80,7 @@ def fit_for_component(
     if isinstance(records, StateLog):  # ask for what the component will lack before the fit, not after it
         refuse_mttr(mttr)
         require_values(state_values(records, options.values))
-    else:
+    elif not isinstance(records, LifeLog):
         require_mttr(mttr)
     result = _fit(log, records, options)
     return result, result.component(**wanted), []

@@ -17,7 +17,7 @@ from sojourn.runtime.options import Option, Options
 if TYPE_CHECKING:
     from sojourn.model.component import Component
 
-_LOG = "Failures, counts, states or outages: CSV, TSV or a workbook."
+_LOG = "Failures, counts, states, outages or life data: CSV, TSV or a workbook."
 
 
 def _component_file(name: str, path: Path) -> Path:
@@ -61,6 +61,8 @@ def fit(
 
 
 def _described(component: "Component", model: str | None) -> str:
+    if model and component.states["down"].duration is None:
+        return f"the model {model}, which without --mttr is never repaired,"
     if model:
         return f"the model {model}, on the {component.clock} clock,"
     values = [f"{name} = {state.value:g}" for name, state in component.states.items()]

@@ -10,11 +10,12 @@ import numpy as np
 
 from sojourn.errors import InputError, listing
 from sojourn.fitting import states
+from sojourn.fitting.life import life_fields
 from sojourn.fitting.options import FitOptions
 from sojourn.fitting.selection import ModelSelection
 from sojourn.model.fit_models.forecasts import RecordEnds
 from sojourn.model.fit_models.risk_intervals import RiskIntervals, from_counts, from_failures, resolution_of
-from sojourn.model.logs import CountLog, Log, StateLog
+from sojourn.model.logs import CountLog, LifeLog, Log, StateLog
 from sojourn.results.fit import FitResult, refuse_forecast
 from sojourn.results.fit_parts import DETERIORATING, IMPROVING, StateFit
 from sojourn.results.lazy_fields import lazy
@@ -42,6 +43,9 @@ def fit_log(
             raise InputError(
                 "is for a log of states", remedy="Give it to the result's component().", place=(key,)
             )
+    if isinstance(log, LifeLog):
+        fields = life_fields(log, options, fit_log) | fields
+        return _with_forecast(fields, options)
     gaps = from_counts(log) if isinstance(log, CountLog) else from_failures(log)
     if not gaps.length.any():
         raise InputError(
@@ -50,6 +54,10 @@ def fit_log(
     fields |= select(gaps).fields((IMPROVING, DETERIORATING))
     fields |= {"log": "counts" if gaps.grouped else "failures", "record_ends": lazy(_record_ends, gaps)}
     fields["warnings"] = (*log.warnings, *_late_start(gaps), *_shifted_seasons(log, options))
+    return _with_forecast(fields, options)
+
+
+def _with_forecast(fields: dict[str, Any], options: FitOptions) -> FitResult:
     if options.forecast is not None:
         fields["forecast"] = FitResult(**fields).predict(options.forecast, seed=options.seed)
     return FitResult(**fields)

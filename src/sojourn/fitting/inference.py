@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy import special
@@ -11,6 +12,7 @@ from sojourn import limits
 from sojourn.fitting.estimation import Maximum
 from sojourn.fitting.profile import LikelihoodRegion
 from sojourn.model.fit_models.base import NoFit
+from sojourn.model.fit_models.sample import Sample
 from sojourn.runtime.arrays import Floats, floats
 
 _ENDLESS = 100.0  # a factor of exp(100) is as good as no bound
@@ -21,13 +23,17 @@ class Inference:
     """Works with the logarithm of each positive parameter, whose estimate is nearer to normal.
 
     `stderr` is NaN for a parameter that is held at its boundary, where a standard error has no meaning.
+    `values` gives other quantities at a point, such as a mean life, to stand in for the parameters.
     """
 
     @np.errstate(all="ignore")
-    def __init__(self, maximum: Maximum) -> None:
+    def __init__(
+        self, maximum: Maximum, values: Callable[[Floats, Sample], dict[str, float]] | None = None
+    ) -> None:
+        self._values = values or maximum.model.parameters
         self._maximum, self._period = maximum, maximum.sample.axis.period
         try:
-            self.parameters = maximum.model.parameters(maximum.optimum.point, maximum.sample)
+            self.parameters = self._values(maximum.optimum.point, maximum.sample)
             self._logged = np.array([key not in maximum.model.signed for key in self.parameters])
             self._estimates = floats(list(self.parameters.values()))
             self._jacobian = self._slopes()
@@ -43,7 +49,7 @@ class Inference:
 
     def _offsets(self, point: Floats) -> Floats:
         model = self._maximum.model
-        return model.offsets(model.parameters(point, self._maximum.sample), self.parameters, self._period)
+        return model.offsets(self._values(point, self._maximum.sample), self.parameters, self._period)
 
     def _slopes(self) -> Floats:
         optimum = self._maximum.optimum

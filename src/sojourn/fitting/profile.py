@@ -53,6 +53,22 @@ class LikelihoodRegion:
             return relative(found) * size if relative(found) > 1e-7 else 0.0
         return math.nan
 
+    def outline(self, *, exact: bool) -> list[Floats]:
+        """Points all round the edge, in one or two coordinates. Unless `exact`, that of the ball."""
+        angles = np.linspace(0, 2 * np.pi, 48 if len(self._axes) > 1 else 2, endpoint=False)
+        rays = self._radius * np.column_stack([np.cos(angles), np.sin(angles)])[:, : len(self._axes)]
+        return [self._point(ray * (self._reach(ray) if exact else 1.0)) for ray in rays]
+
+    def _reach(self, ray: Floats) -> float:
+        """How many times the ray fits within the region, and within the range of the search."""
+        from scipy.optimize import brentq
+
+        def inside(length: float) -> float:
+            return min(self._slack(length * ray), 100 * float(self._room(length * ray, 1.0).min()))
+
+        outer = next((length for length in 1.3 * 2.0 ** np.arange(20) if inside(length) < 0), None)
+        return float(brentq(inside, 0.0, outer, xtol=1e-3)) if outer and inside(0.0) > 0 else 1.0
+
     def _point(self, x: Floats) -> Floats:
         return floats(self._optimum.point + self._axes @ x)
 

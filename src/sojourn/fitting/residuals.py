@@ -29,7 +29,7 @@ def check(maximum: Maximum) -> FitCheck | None:
         hazards = maximum.model.cumulative_hazards(maximum.optimum.point, sample, ages)
     if intervals.grouped:
         return _pearson(intervals, hazards, len(maximum.optimum.point))
-    return _total_time_on_test(intervals, hazards)
+    return total_time_on_test(intervals, hazards)
 
 
 def _unrounded(intervals: RiskIntervals, resolution: float) -> Floats:
@@ -44,7 +44,7 @@ def _unrounded(intervals: RiskIntervals, resolution: float) -> Floats:
     return np.where(intervals.ended, np.abs(intervals.length + spread), intervals.length)
 
 
-def _total_time_on_test(intervals: RiskIntervals, hazards: Floats) -> FitCheck:
+def total_time_on_test(intervals: RiskIntervals, hazards: Floats) -> FitCheck:
     """The share of Σ min(hazard, x) reached at each event is uniform: Kolmogorov's distance tests that."""
     order = np.argsort(hazards)
     hazards, ended, remaining = hazards[order], intervals.ended[order], np.arange(len(order), 0, -1)

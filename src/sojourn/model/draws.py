@@ -103,6 +103,8 @@ def _shifted_law(law: L, outer: _Shift) -> L:
     }
     if isinstance(law, PowerLaw) and {"shape", "scale"} <= changes.keys() and shift.of("shape"):
         changes["scale"] = _pivoted_scale(law, shift, changes["shape"])
+    if isinstance(law, Weibull | Gamma | Lognormal) and len(changes) == 2:
+        changes |= _along_ridge(law, shift)
     if isinstance(law, Seasonal) and "amplitude" in changes:
         changes |= _shifted_season(law, shift)
     return law.replace(**changes)
@@ -123,6 +125,29 @@ def _pivoted_scale(law: PowerLaw, shift: _Shift, shape: float) -> float:
     log_pivot = slope * law.shape / law.scale  # log(pivot / scale)
     log_count = law.shape * (log_pivot - shift.of("scale") / law.scale) + log_pivot * shift.of("shape")
     return law.scale * math.exp(log_pivot - log_count / shape)
+
+
+def _along_ridge(law: Weibull | Gamma | Lognormal, shift: _Shift) -> dict[str, float]:
+    """The scale or `mu`, if the data fix only an early quantile, as they do when few items have failed.
+
+    The centre of log life then lies a number of spreads (1 / shape, or sigma) above that quantile. So it is
+    linear in the spread, where plain draws would have it linear in the spread's logarithm.
+    """
+    key, other, sign = ("sigma", "mu", 1) if isinstance(law, Lognormal) else ("shape", "scale", -1)
+    if not {(key,), (other,)} <= shift.rows.keys():
+        return {}
+    values = law.parameters
+    spread = np.array([sign / values[key], 0.0])
+    centre = np.array([isinstance(law, Gamma) / values[key], 1 if other == "mu" else 1 / values[other]])
+    covariance = np.array([[shift.covariance(a, b) for a in (key, other)] for b in (key, other)])
+    both, variance = centre @ covariance @ spread, spread @ covariance @ spread
+    if not both > 0.5 * math.sqrt(max(variance * (centre @ covariance @ centre), 0.0)):
+        return {}
+    deviations = [shift.of(key), shift.of(other)]
+    widening, slope = float(spread @ deviations), both / variance
+    moved = slope * math.expm1(widening) + (centre @ deviations - slope * widening) * math.exp(widening)
+    moved += isinstance(law, Gamma) * widening
+    return {other: float(values[other] + moved if other == "mu" else values[other] * math.exp(moved))}
 
 
 def _shifted_season(law: Seasonal, shift: _Shift) -> dict[str, float]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import TypeAlias
 
@@ -250,7 +250,65 @@ class StateLog(_Log):
         return f"<StateLog: {len(self.units):,} units, {len(self.states)} states, {len(self.unit):,} visits>"
 
 
-Log: TypeAlias = FailureLog | CountLog | StateLog
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class LifeLog(_Log):
+    """Items that fail once. Each of `units` stands for `count` like items, observed from the age `entry`.
+
+    They failed between the ages `lower` and `upper`, which are equal if the age is known. For a suspension
+    `upper` is infinite. With `also_failures` the file could be a log of failures too, whose models and keys
+    programs may rely on.
+    """
+
+    lower: Floats
+    upper: Floats
+    entry: Floats
+    count: Ints
+    also_failures: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        set_fields(self, lower=_ages("lower", self.lower), entry=_ages("entry", self.entry))
+        set_fields(self, upper=frozen(self.upper), count=_indices("count", self.count, 2**53, least=1))
+        unit = np.arange(len(self.units))
+        _same_length("items", unit, self.lower, self.upper, self.entry, self.count)
+        self._require(
+            (self.entry <= self.lower) & (self.lower <= self.upper), unit, "its ages are out of order"
+        )
+
+    @property
+    def failed(self) -> Bools:
+        return np.isfinite(self.upper)
+
+    @property
+    def bracketed(self) -> Bools:
+        """Whether each failed at an age that is known only within limits."""
+        return self.failed & (self.lower < self.upper)
+
+    def as_failures(self) -> FailureLog:
+        """Each item as a unit whose record ends at `lower`."""
+        row = np.repeat(np.arange(len(self.units)), self.count)
+        age, failed, unit = self.lower[row], self.failed[row], np.arange(len(row))
+        columns = {
+            name: replace(column, of_unit=column.of_unit[row], of_failure=None)
+            for name, column in self.columns.items()
+            if column.of_unit is not None
+        }
+        common = {each.name: getattr(self, each.name) for each in fields(_Log)}
+        common.update(units=self.units if len(row) == len(self.units) else unit + 1, columns=columns)
+        return FailureLog(
+            **common,
+            failure_unit=unit[failed],
+            failure_time=age[failed],
+            window_unit=unit,
+            window_start=self.entry[row],
+            window_end=age,
+        )
+
+    def __repr__(self) -> str:
+        return f"<LifeLog: {int(self.count.sum()):,} items, {int(self.count[self.failed].sum()):,} failures>"
+
+
+Log: TypeAlias = FailureLog | CountLog | StateLog | LifeLog
 
 
 def by_unit_and_time(unit: Ints, time: Floats) -> np.ndarray[tuple[int], np.dtype[np.complex128]]:

@@ -80,6 +80,9 @@ def _curves(chart: Curves) -> Json:
     )
     if chart.x_ticks:
         x_axis |= {"tickvals": list(chart.x_ticks), "ticktext": list(chart.x_ticks.values())}
+    if chart.y_ticks:
+        y_axis |= {"tickvals": list(chart.y_ticks), "ticktext": list(chart.y_ticks.values())}
+        data = [trace | {"hoverinfo": "x+name"} if "hoverlabel" in trace else trace for trace in data]
     if chart.marks and not any(curve.form == "points" for curve in chart.curves):
         x_axis["range"] = chart.curves[0].x[[0, -1]].tolist()  # Plotly would leave a margin for the rings
     if chart.y_limits:

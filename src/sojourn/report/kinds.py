@@ -97,6 +97,18 @@ def _fit() -> ResultKind:
     return ResultKind(FitResult, "Fit to a log", summarize, figures)
 
 
+def _life() -> ResultKind:
+    from sojourn.report.findings.life import summarize
+
+    def figures() -> Figures:
+        from sojourn.report.charts.life import probability, survival
+        from sojourn.report.pages.life import page
+
+        return Figures(page, {"probability": probability, "survival": survival, **_fit().figures().charts})
+
+    return _fit()._replace(title="Fit to life data", summarize=summarize, figures=figures)
+
+
 def _comparison() -> ResultKind:
     from sojourn.report.findings.compare import summarize
     from sojourn.results.comparison import Comparison
@@ -120,7 +132,7 @@ def result_class(name: str) -> type[Result]:
 
 
 def kind_of(result: Result) -> ResultKind:
-    return KINDS[result.kind]()
+    return _life() if getattr(result, "life", None) else KINDS[result.kind]()
 
 
 def summarize(result: Result) -> Summary:

@@ -151,6 +151,8 @@ def _draw_curves(chart: Curves, ax: Axes) -> None:
     ax.margins(x=0.03 if any(curve.form == "points" for curve in chart.curves) else 0.005)
     if chart.x_ticks:
         ax.set_xticks(list(chart.x_ticks), list(chart.x_ticks.values()))
+    if chart.y_ticks:
+        ax.set_yticks(list(chart.y_ticks), list(chart.y_ticks.values()))
     if chart.rows:
         ax.set_yticks(range(len(chart.rows)), map(printable, chart.rows), fontsize="small", **_literal())
         ax.set_ylim(len(chart.rows) - 0.4, -0.6)

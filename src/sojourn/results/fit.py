@@ -14,6 +14,8 @@ from sojourn.model.process import Process
 from sojourn.results import fit_components
 from sojourn.results.base import Result
 from sojourn.results.fit_parts import EventFit, StateFit, chosen
+from sojourn.results.life_forecast import life_forecast
+from sojourn.results.life_parts import LifeFacts, Survival
 from sojourn.runtime import checks
 
 if TYPE_CHECKING:
@@ -27,14 +29,15 @@ class FitResult(EventFit, Result):
     Attributes
     ----------
     log : str
-        The kind of log: "failures", "counts" or "states".
+        The kind of log: "failures", "counts", "states" or "life".
     units, failures, exposure
         The number of units and of failures, and the time observed over all units. In a log of states,
         `failures` counts the moves down to the lowest value, and is None if the values are not known.
     verdict
         Its `finding` is "deteriorating", "improving" or "no evidence of a trend". It has the `test` that
         it rests on, and that test's `p_value`. Where a guess about the log could turn it, the finding is
-        "no verdict", with a `reason`.
+        "no verdict", with a `reason`. For life data it is "wear-out", "infant mortality" or
+        "no evidence of either".
     best : str or None
         The key of the model that `criterion` chose.
     models : mapping
@@ -49,6 +52,10 @@ class FitResult(EventFit, Result):
         The mean cumulative function with its confidence limits, and the clock of its times.
     states : mapping
         For a log of states, the same findings for the exits from each state, with its `moves`.
+    life, survival, survivors
+        For life data: the numbers of suspensions and the Weibull shape; the Kaplan-Meier or Turnbull
+        estimate; and the ages of the items still running. Each model then has `b10` and `mean_life`, with
+        `b10_interval` and `mean_life_interval`.
     forecast
         What `predict` gives, if `fit` was asked for a forecast.
     confidence, criterion
@@ -90,6 +97,9 @@ class FitResult(EventFit, Result):
     states: Mapping[str, StateFit] = field(default_factory=dict)
     forecast: Forecast | None = None
     record_ends: RecordEnds | None = None
+    life: LifeFacts | None = None
+    survival: Survival | None = None
+    survivors: RecordEnds | None = None
 
     @property
     def by_state(self) -> Mapping[str | None, EventFit]:
@@ -113,7 +123,7 @@ class FitResult(EventFit, Result):
         ----------
         mttr : float
             The mean time to repair, in the log's unit of time. A log of failures needs it, and a log of
-            states has its own repair times.
+            states has its own repair times. Without it, an item of life data is never repaired.
         model : str or mapping, optional
             The name of a fitted model; by default the best. For a log of states it may map states to models.
         values : mapping, optional
@@ -139,10 +149,11 @@ class FitResult(EventFit, Result):
         elif isinstance(model, Mapping):
             raise InputError("must be one name: a log of failures has no states", place=("model",))
         else:
-            fitted = fit_components.from_failures(self, mttr, model, values)
+            fitted = fit_components.from_failures(self, mttr, model, values, repaired=self.life is None)
         uncertainty = fit_components.uncertainty(fitted) if any(own for _, own in fitted.values()) else None
         states = {name: state for name, (state, _) in fitted.items()}
-        return Component(states, clock=clock or "global", age=age, uncertainty=uncertainty)
+        elapsed = age if self.life and not isinstance(model, Mapping) and chosen(self, model)[0].life else 0.0
+        return Component(states, clock=clock or "global", age=age, elapsed=elapsed, uncertainty=uncertainty)
 
     def process(self, model: str | None = None, *, state: str | None = None) -> Process:
         """A fitted model as a `Process`, from which logs can be simulated.
@@ -176,6 +187,7 @@ class FitResult(EventFit, Result):
 
         For a Poisson process the expected number is Σ (Λ(a + horizon) − Λ(a)), over the ages a at which
         the units' records end. The interval allows for chance and for the errors of the parameters.
+        For life data it is Σ (1 − S(a + horizon) / S(a)), over the items still running.
 
         Parameters
         ----------
@@ -202,6 +214,8 @@ class FitResult(EventFit, Result):
         """
         horizon, seed = checks.positive("horizon", horizon), checks.whole("seed", seed, least=0)
         confidence = self.confidence if confidence is None else checks.confidence("confidence", confidence)
+        if self.survivors and chosen(self, model)[0].life:
+            return life_forecast(self, self.survivors, model, horizon, confidence, seed)
         if (ends := self.record_ends) is None:
             raise refuse_forecast()
         kind, up = chosen(self, model)[0], fit_components.fitted_state(self, model, 1.0)
@@ -209,9 +223,10 @@ class FitResult(EventFit, Result):
         return kind.forecast(Forecaster(kind.name, up[0], uncertainty, ends, horizon, confidence, seed))
 
     def _table_makers(self) -> Mapping[str, Callable[[], pd.DataFrame]]:
-        from sojourn.results import fit_tables
+        from sojourn.results import fit_tables, life_tables
 
-        return fit_tables.makers(self.by_state, self.forecast)
+        tables = fit_tables.makers(self.by_state, self.forecast)
+        return tables | life_tables.makers(self, self.survival) if self.life else tables
 
 
 def refuse_forecast() -> InputError:

@@ -64,11 +64,17 @@ def fitted_state(
 
 
 def from_failures(
-    events: EventFit, mttr: float | None, model: str | None, values: Mapping[str, float] | None
+    events: EventFit,
+    mttr: float | None,
+    model: str | None,
+    values: Mapping[str, float] | None,
+    *,
+    repaired: bool,
 ) -> FittedStates:
     value = {"up": 1.0, "down": 0.0} | checked_values(values, ["up", "down"])
     up = fitted_state(events, model, value["up"])
-    return {"up": up, "down": (State(value["down"], Exponential(mean=require_mttr(mttr))), [])}
+    repair = None if mttr is None and not repaired else Exponential(mean=require_mttr(mttr))
+    return {"up": up, "down": (State(value["down"], repair), [])}
 
 
 def from_states(

@@ -10,6 +10,7 @@ from sojourn.model.fields import set_fields
 from sojourn.model.fit_models.base import FitModel
 from sojourn.model.fit_models.catalogue import MODELS, ByModel, key_of, named
 from sojourn.results.lazy_fields import LazyFields
+from sojourn.results.life_parts import NEITHER, BLives
 from sojourn.runtime import checks
 from sojourn.runtime.arrays import Floats
 
@@ -89,7 +90,8 @@ class ModelFit(LazyFields):
     `trend` (None: no trend) and `renewal` name its two halves. `boundary` says which constraint holds at
     the optimum, if one does. In a log of states a trend runs on `clock`, and `clocks` holds the
     log-likelihood on each clock that was tried. `curve` is None if the mean cumulative function is on
-    the other clock.
+    the other clock. For life data, `b10` is the age by which a tenth have failed, and `b_lives` has the
+    same for other shares.
     """
 
     trend: str | None
@@ -108,6 +110,11 @@ class ModelFit(LazyFields):
     clocks: Mapping[str, float] = field(default_factory=dict)
     check: FitCheck | None = field(default=None, repr=False)
     curve: FittedCurve | None = field(default=None, repr=False)
+    b10: float | None = None
+    b10_interval: tuple[float, float] | None = None
+    mean_life: float | None = None
+    mean_life_interval: tuple[float, float] | None = None
+    b_lives: BLives | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True)
@@ -146,7 +153,7 @@ class Verdict:
     @property
     def trending(self) -> bool:
         """Whether a trend was found."""
-        return self.finding not in (NO_TREND, NO_VERDICT)
+        return self.finding not in (NO_TREND, NO_VERDICT, NEITHER)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -6,10 +6,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from sojourn.files.logs import life_roles
 from sojourn.files.logs.carried import all_columns, header_of
 from sojourn.files.logs.counts import read_counts
 from sojourn.files.logs.failures import read_failures
 from sojourn.files.logs.filters import filtered, parse_filters
+from sojourn.files.logs.life import read_life
 from sojourn.files.logs.log_times import LogTimes
 from sojourn.files.logs.options import LogOptions
 from sojourn.files.logs.outages import read_outages
@@ -44,7 +46,7 @@ class OwnKind(NamedTuple):
     read: Callable[[InputTable, LogOptions, Sequence[str]], Log]
 
 
-_OWN_KINDS: dict[str, OwnKind] = {}
+_OWN_KINDS = {"life": OwnKind(life_roles.COLUMNS, life_roles.claim, read_life)}
 
 
 def read_log(source: TableSource, options: LogOptions, carry: Sequence[str] = ()) -> Log:

@@ -61,6 +61,8 @@ class FitModel(ABC):
         Its trend only rises or only falls; needs a period; changes its form if age 0 is moved.
     tests_trend
         Its likelihood ratio to a constant rate gives the verdict where no other test can be made.
+    life
+        It is a distribution of life, for items that fail once.
     same_as
         The model of which it is only a second name.
     """
@@ -73,6 +75,7 @@ class FitModel(ABC):
     ranges: tuple[Range, ...] = ()
     signed: tuple[str, ...] = ()
     poisson = monotone = periodic = depends_on_origin = tests_trend = False
+    life = False
     same_as: str | None = None
 
     @property

@@ -7,9 +7,10 @@ from collections.abc import Collection, Iterable
 from typing import Any, TypeVar
 
 from sojourn.errors import InputError, unknown
-from sojourn.model.fit_models import trends
+from sojourn.model.fit_models import life, trends
 from sojourn.model.fit_models.base import FitModel
-from sojourn.model.fit_models.renewal import GammaRenewal, LognormalRenewal, WeibullRenewal
+from sojourn.model.fit_models.poisson import PoissonModel
+from sojourn.model.fit_models.renewal import GammaRenewal, LognormalRenewal, RenewalModel, WeibullRenewal
 from sojourn.runtime import checks
 from sojourn.runtime.options import one_or_more, spell
 
@@ -17,6 +18,10 @@ T = TypeVar("T")
 
 _RENEWALS = (WeibullRenewal, GammaRenewal, LognormalRenewal)
 
+LIFE_MODELS: dict[str, life.LifeModel] = {
+    model.name: model
+    for model in (life.ExponentialLife(), life.WeibullLife(), life.LognormalLife(), life.GammaLife())
+}
 MODELS: dict[str, FitModel] = {
     model.name: model
     for model in (  # the earlier of two that fit equally well is chosen
@@ -30,6 +35,7 @@ MODELS: dict[str, FitModel] = {
         *(renewal() for renewal in _RENEWALS),
         *(renewal(trends.PowerLawModel()) for renewal in _RENEWALS),
         *(renewal(trends.LogLinearModel()) for renewal in _RENEWALS),
+        *LIFE_MODELS.values(),
     )
 }
 
@@ -60,10 +66,7 @@ def named(name: str) -> FitModel:
     if model := MODELS.get(name) or MODELS.get(key_of(name)):
         return model
     aliases = [alias for model in MODELS.values() for alias in model.aliases]
-    error = unknown("model", name, [*aliases, *MODELS])
-    if (renewal := key_of(f"renewal_{name}")) in MODELS:
-        error.remedy = f"Did you mean {renewal!r}?"
-    raise error
+    raise unknown("model", name, [*aliases, *MODELS])
 
 
 def distinct(names: Collection[str]) -> list[str]:
@@ -71,11 +74,16 @@ def distinct(names: Collection[str]) -> list[str]:
     return [name for name in names if MODELS[name].same_as not in names]
 
 
-def select(names: str | Iterable[str] | None, period: float | None) -> list[FitModel]:
+def select(
+    names: str | Iterable[str] | None, period: float | None, *, life_data: bool = False
+) -> list[FitModel]:
     """The models asked for, simplest first. By default all, the periodic ones only if there is a period."""
     if names is None:
-        return [model for model in MODELS.values() if period is not None or not model.periodic]
+        return [m for m in MODELS.values() if not m.life and (period is not None or not m.periodic)]
     asked = [named(checks.name(name, "models")) for name in one_or_more("models", names)]
+    for name in (model.name for model in asked if model.life and not life_data):
+        remedy = f"Did you mean 'renewal_{name}'? If each item fails once, give {spell('kind', 'life')}."
+        raise InputError(f"the model {name!r} is for life data", remedy=remedy)
     periodic = [model.name for model in asked if model.periodic]
     if periodic and period is None:
         remedy = f"Give it in the log's unit of time, with {spell('period')}."
@@ -83,3 +91,16 @@ def select(names: str | Iterable[str] | None, period: float | None) -> list[FitM
     if not periodic and period is not None:
         raise InputError(f"has no effect without the model {trends.SeasonalModel.name!r}", place=("period",))
     return [model for model in MODELS.values() if model in asked]
+
+
+def select_for_life(
+    names: str | Iterable[str] | None, period: float | None, repairable: bool
+) -> list[FitModel]:
+    """By default the distributions of life, and if `repairable` the Poisson and renewal processes too."""
+    asked = select(names, period, life_data=True)
+    if names is not None:
+        return asked
+    return [
+        *LIFE_MODELS.values(),
+        *(m for m in asked if repairable and isinstance(m, PoissonModel | RenewalModel)),
+    ]

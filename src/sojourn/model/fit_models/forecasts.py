@@ -29,10 +29,14 @@ _LARGEST_COUNT = 10**15
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class RecordEnds:
-    """Each unit's `age` when its record ends, and its age at its last known renewal (NaN if unseen)."""
+    """Each unit's `age` when its record ends, and its age at its last known renewal (NaN if unseen).
+
+    In life data, `count` items have each age.
+    """
 
     age: Floats
     renewed: Floats
+    count: Floats | None = None
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sojourn.model.logs import CountLog, FailureLog, Log, StateLog
+from sojourn.model.logs import CountLog, FailureLog, LifeLog, Log, StateLog
 from sojourn.runtime.arrays import Bools, Floats, Ints, floats
 
 _NOISE = 8 * np.finfo(float).eps  # relative; times this close are the same time
@@ -118,6 +118,7 @@ def resolution_of(log: Log) -> float:
     Where they have none, it is the least difference between two. The edges of observation count
     only if the events are too few to tell.
     """
+    log = log.as_failures() if isinstance(log, LifeLog) else log
     if isinstance(log, FailureLog):
         events, edges = log.failure_time, (log.window_start, log.window_end)
     else:

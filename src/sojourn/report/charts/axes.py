@@ -11,7 +11,7 @@ import numpy as np
 
 from sojourn.report.charts.colours import GREY, ordered
 from sojourn.report.charts.specs import Curve, Curves, Pen
-from sojourn.report.numbers import plural, singular
+from sojourn.report.numbers import number, plural, singular
 from sojourn.report.text import shorten
 from sojourn.runtime.arrays import Floats, floats
 
@@ -25,6 +25,25 @@ def time_label(unit: str | None, word: str = "Time") -> str:
 
 def rate_label(word: str, unit: str | None) -> str:
     return f"{word} per {shorten(singular(unit)) if unit else 'unit of time'}"
+
+
+def log_ticks(low: float, high: float) -> dict[float, str]:
+    """At most eight round numbers for a logarithmic axis, also one that spans less than a power of ten."""
+    powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+    for steps in (
+        np.arange(1, 10, 0.01),
+        np.arange(1, 10, 0.1),
+        np.arange(1, 10, 0.2),
+        (1, 1.5, 2, 3, 4, 5, 7),
+        (1, 2, 5),
+        (1,),
+    ):
+        if (
+            len(ticks := [tick for p in powers for step in steps if low <= (tick := step * 10.0**p) <= high])
+            <= 8
+        ):
+            break
+    return {float(tick): number(tick) for tick in ticks[:: len(ticks) // 9 + 1]}
 
 
 def band(

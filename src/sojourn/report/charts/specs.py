@@ -64,6 +64,7 @@ class Curves:
     log_x: bool = False
     rows: Sequence[str] = ()
     x_ticks: Mapping[float, str] = field(default_factory=dict)
+    y_ticks: Mapping[float, str] = field(default_factory=dict)
 
     @property
     def y_limits(self) -> tuple[float, float] | None:

@@ -72,7 +72,7 @@ def _failure_findings(result: FitResult) -> Iterator[str]:
         yield f"Its optimum is on a boundary: {best.boundary}."
     yield from _doubts(result, best, model.monotone)
     if result.forecast:
-        yield _forecast(result.forecast, result.unit)
+        yield forecast_sentence(result.forecast, result.unit)
 
 
 def _doubts(result: FitResult, best: ModelFit, monotone: bool) -> Iterator[str]:
@@ -96,7 +96,7 @@ def _time(length: float, unit: str | None, digits: int) -> str:
     return duration(length, unit, digits=digits) + ("" if unit else " units of time")
 
 
-def _forecast(forecast: Forecast, unit: str | None) -> str:
+def forecast_sentence(forecast: Forecast, unit: str | None) -> str:
     who = f" across the {forecast.units:,} units" if forecast.units > 1 else ""
     span = _time(forecast.horizon, unit, 6)
     return (

@@ -15,6 +15,7 @@ TESTS = {
     "dispersed_laplace": "dispersed Laplace",
     "fleet": "fleet score",
     "likelihood_ratio": "likelihood ratio",
+    "weibull_shape": "Weibull shape",
 }
 FINDINGS = {SHORTENING: "the time in it is getting shorter", LENGTHENING: "the time in it is getting longer"}
 _BAD_FIT = 0.01

@@ -23,12 +23,18 @@ from sojourn.report.pages.parts import (
     Section,
     cell,
 )
+from sojourn.report.summary import Summary
 from sojourn.report.text import shorten_all
 from sojourn.results.fit import FitResult
 from sojourn.results.fit_parts import EventFit, StateFit
 
 _MOST_STATES = 12
-_LOGS = {"failures": "Failure times", "counts": "Counts of failures", "states": "Changes of state"}
+_LOGS = {
+    "failures": "Failure times",
+    "counts": "Counts of failures",
+    "states": "Changes of state",
+    "life": "Life data",
+}
 _ON_MODELS = "A lower AIC or BIC is better. A small p says that the model does not describe the data."
 _ON_TESTS = "A small p is evidence of a trend, or for the fuller of two models."
 
@@ -40,7 +46,7 @@ def page(result: FitResult) -> Page:
         states = list(result.states.items())[:_MOST_STATES]
         options = [
             Alternative(
-                label, _visits(fit), [*_figures(result, name, f"state_{place}_"), *_tables(result, fit)]
+                label, _visits(fit), [*_figures(result, name, f"state_{place}_"), *tables(result, fit)]
             )
             for place, ((name, fit), label) in enumerate(
                 zip(states, shorten_all([n for n, _ in states]), strict=True), start=1
@@ -54,9 +60,13 @@ def page(result: FitResult) -> Page:
     else:
         sections = [
             Section("The events and the models", _figures(result, None, "")),
-            Section("Models and tests", _tables(result, result)),
+            Section("Models and tests", tables(result, result)),
         ]
     summary = summarize(result)
+    return Page(summary, sections, facts(result, summary))
+
+
+def facts(result: FitResult, summary: Summary) -> dict[str, str]:
     facts = {
         "Log": f"{_LOGS[result.log]} of {counted(result.units, 'unit')}.",
         "Method": f"Maximum likelihood. The best model is chosen by {result.criterion.upper()}.",
@@ -66,9 +76,7 @@ def page(result: FitResult) -> Page:
     }
     if result.forecast:
         facts["Seed"] = f"{result.forecast.seed}, for the forecast's {result.forecast.draws:,} draws"
-    return Page(
-        summary, [s for s in sections if s.panels], {key: text for key, text in facts.items() if text}
-    )
+    return {key: text for key, text in facts.items() if text}
 
 
 def _visits(fit: StateFit) -> str:
@@ -90,7 +98,7 @@ def _figures(result: FitResult, state: str | None, prefix: str) -> list[Figure]:
     ]
 
 
-def _tables(result: FitResult, part: EventFit) -> list[PageTable]:
+def tables(result: FitResult, part: EventFit) -> list[PageTable]:
     ranked = {name: part.models[name] for name in (*ranked_models(part, result.criterion), *part.models)}
     models: list[Row] = [
         [
