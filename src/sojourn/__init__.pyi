@@ -23,6 +23,7 @@ from .laws.durations import Lognormal as Lognormal
 from .laws.durations import Triangular as Triangular
 from .laws.durations import Uniform as Uniform
 from .laws.durations import Weibull as Weibull
+from .laws.normal import Normal as Normal
 from .laws.phase_type import PhaseType as PhaseType
 from .laws.trends import Additive as Additive
 from .laws.trends import ConstantRate as ConstantRate

@@ -3,7 +3,7 @@ import pickle
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 
 import sojourn as sj
 from sojourn.laws.scipy_law import ScipyDuration, as_duration
@@ -25,7 +25,14 @@ CONTINUOUS = [
     (sj.Triangular(0, 0, 4), stats.triang(0, 0, 4)),
     (sj.Triangular(1, 5, 5), stats.triang(1, 1, 4)),
 ]
-each_continuous = pytest.mark.parametrize(("law", "peer"), CONTINUOUS, ids=[repr(c[0]) for c in CONTINUOUS])
+CUT_OR_SHIFTED = [
+    (sj.Weibull(beta=0.8, eta=3, location=2), stats.weibull_min(0.8, 2, 3)),
+    (sj.Weibull(2.5, 3e4, location=1e4), stats.weibull_min(2.5, 1e4, 3e4)),
+    *((sj.Normal(mean, 4), stats.truncnorm(-mean / 4, np.inf, mean, 4)) for mean in (0, 3, 12, 400)),
+]
+each_continuous = pytest.mark.parametrize(
+    ("law", "peer"), CONTINUOUS + CUT_OR_SHIFTED, ids=[repr(c[0]) for c in CONTINUOUS + CUT_OR_SHIFTED]
+)
 LEVELS = np.array([1e-4, 0.01, 0.2, 0.5, 0.8, 0.99, 0.9999])
 
 
@@ -63,6 +70,17 @@ def test_both_tails_keep_their_digits(law, peer):
     assert law.isf(1e-200) == pytest.approx(peer.isf(1e-200), rel=1e-9)
 
 
+@pytest.mark.parametrize("mean", [0, 0.5, 3, 9, 20])
+def test_a_cut_normal_keeps_the_digits_of_both_tails(mean):
+    law, peer = sj.Normal(mean, 1), stats.truncnorm(-mean, np.inf, mean, 1)
+    x = np.geomspace(1e-30, 1, 121)
+    below = [integrate.quad(peer.pdf, 0, end, epsabs=0, epsrel=1e-13)[0] for end in x[::-5]]
+    np.testing.assert_allclose(law.cdf(x[::-5]), below, rtol=1e-10)
+    np.testing.assert_allclose(law.ppf(law.cdf(x)), x, rtol=1e-10)
+    assert law.sf(mean + 30) == pytest.approx(peer.sf(mean + 30), rel=1e-10, abs=0)
+    assert law.isf(law.sf(mean + 30)) == pytest.approx(mean + 30, rel=1e-12)
+
+
 def test_a_triangle_with_a_vertical_side_keeps_its_digits():
     falling = sj.Triangular(0, 0, 4)  # P(V ≤ x) = x / 2 − x² / 16
     assert falling.cdf(1e-20) == pytest.approx(5e-21, rel=1e-12, abs=0)
@@ -97,9 +115,16 @@ def test_kinks_are_where_the_density_bends():
     assert sj.Uniform(0, 4).kinks() == (4,)
     assert sj.Triangular(1, 1, 5).kinks() == (1, 5)
     assert sj.Weibull(2, 1).kinks() == ()
+    assert sj.Weibull(2, 1, location=3).kinks() == (3,)
 
 
-@each_continuous
+def test_beta_and_eta_are_the_shape_and_the_scale():
+    assert sj.Weibull(beta=2, eta=5, location=0) == sj.Weibull(2, 5) == sj.Weibull(2, 1).replace(eta=5)
+    with pytest.raises(sj.InputError, match="'shape' and 'beta' exclude each other"):
+        sj.Weibull(2, 5, beta=2)
+
+
+@pytest.mark.parametrize(("law", "peer"), CONTINUOUS)
 def test_scipy_laws_with_an_equal_become_it(law, peer):
     native = as_duration("life", peer)
     assert type(native) is type(law)

@@ -115,7 +115,10 @@ def test_merged_keys_give_way_to_own_ones_and_to_earlier_sources(tmp_path):
             "{life: {empirical: {values: [1,000]}}}",
             "line 3: components.a.life.empirical.values: '1,000' could",
         ),
-        ("{mttf: 10 h}", "line 3: components.a.mttf: must be a number, not '10 h'. Give the number alone"),
+        (
+            "{value: 10 MW}",
+            "line 3: components.a.value: must be a number, not '10 MW'. Give the number alone",
+        ),
         ("{mttf: .inf}", "line 3: components.a.mttf: must be a finite number"),
         ("{mttf: NaN}", "line 3: components.a.mttf: must be a finite number"),
         ("{mttf: 1e999}", "line 3: components.a.mttf: must be a finite number"),

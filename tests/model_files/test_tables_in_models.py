@@ -71,7 +71,10 @@ def test_what_a_table_leaves_out_is_said(tmp_path):
             "line 2: column 'life shape': gives a parameter, but the row names no",
         ),
         ("name,mttf,repair\n007,1,8", "line 2: components.007.repair: must be a duration, not '8'"),
-        ("name,life\nNA,\n007,fixed: {value: -1}", "line 3: components.007.life.fixed.value: must not be"),
+        (
+            "name,life\nNA,fixed: {value: 1}\n007,fixed: {value: -1}",
+            "line 3: components.007.life.fixed.value: must not be",
+        ),
         ("name,life\n007,fixed: {value: 1", "line 2: column 'life': is not valid YAML"),
         ("name,mttf (cycles)\n007,1", "column 'mttf (cycles)': is in 'cycles'"),
     ],

@@ -8,6 +8,7 @@
 import inspect
 import json
 import math
+import re
 from pathlib import Path
 
 import pytest
@@ -123,7 +124,9 @@ def interface():
 
 def test_every_promise_is_kept_and_recorded():
     recorded, current = set(RECORD.read_text("utf-8").splitlines()), set(interface())
-    assert sorted(recorded - current) == [], "a promise is broken"
+    # An argument that has since got a default can be passed as before.
+    required = {re.sub(r" = .*\)(?= \w)", ")", line) for line in current}
+    assert sorted(recorded - current - required) == [], "a promise is broken"
     assert sorted(current - recorded) == [], "record these, if they are meant to last"
 
 

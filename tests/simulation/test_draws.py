@@ -37,6 +37,8 @@ LAWS = [
     sj.Exponential(mean=2),
     sj.Weibull(0.5, 2),
     sj.Weibull(4, 2),
+    sj.Weibull(0.7, 2, location=1),
+    sj.Normal(2, 1.5),
     sj.Gamma(0.3, 5),
     sj.Gamma(6, 0.5),
     sj.Lognormal(mu=0.5, sigma=0.8),

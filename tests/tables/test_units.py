@@ -235,7 +235,7 @@ def test_a_models_table_is_converted_to_its_unit(tmp_path, table, unit, expected
         ("mttf (years),mttr (h)\na,2,8", "", "one unit of time"),
         ("mttf (1000 h),mttr (h)\na,2,8", "", "one unit of time"),
         ("mttf,mttr\n,[y],[h]\na,2,8", "", "one unit of time"),
-        ("mttf (10³ h)\na,2", "h", "cannot be converted"),
+        ("mttf (1.000 h)\na,2", "h", "cannot be converted"),
         ("mttf (1/h)\na,2", "h", "unit of rates"),
         ("mttf,mttr\na,2,1:30", "", "'unit: h' under 'time'"),
         ("mttf,mttr_min,mttr_max\na,900,2,8", "h", "minutes or the minimum"),

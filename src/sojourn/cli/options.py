@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import inspect
+import re
 from collections.abc import Callable, Collection, Iterator
 from enum import StrEnum
 from pathlib import Path
@@ -14,6 +15,7 @@ import typer
 from sojourn.errors import InputError
 from sojourn.report.command import flag
 from sojourn.runtime.options import Options
+from sojourn.runtime.unit_numbers import has_unit
 
 ModelFile = Annotated[
     Path, typer.Argument(metavar="MODEL", help="A model file, YAML or JSON.", show_default=False)
@@ -128,6 +130,11 @@ def _variations(texts: list[str]) -> dict[str, list[str]]:
             raise InputError(
                 f"--vary {text} is not of the form PATH=V1,V2",
                 remedy="For example: --vary crews.fitters=1,2,3",
+            )
+        if any(map(has_unit, values)) and (bare := [v for v in values if re.fullmatch(r"[-+.\d]+", v)]):
+            raise InputError(
+                f"--vary {text}: {bare[0]} has no unit, but other values have one",
+                remedy="Give each value its unit. A comma separates values, so write 1000 h and 1.5 h.",
             )
         if path in variations:
             raise InputError(f"--vary is given twice for {path}", remedy="List all its values in one.")

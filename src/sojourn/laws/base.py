@@ -3,17 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+from sojourn.runtime.conversion import takes_units, typed_arguments, unconverted
+from sojourn.runtime.unit_numbers import UnitNeeded
 
 
 class Law:
     """An immutable value, equal to another of its class with the same parameters.
 
     `key` is its name in a model file, and the arguments of its constructor are its keys there:
-    the reader, the writer and the schema are all derived from the two.
+    the reader, the writer and the schema are all derived from the two. An argument that is annotated as a
+    `TimeValue` or a `RateValue` may be text with a unit.
     """
 
     key: ClassVar[str]
+    _units_alike = True
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        takes_units(cls)
 
     def __init__(self, **parameters: Any) -> None:
         self._parameters = {name: value for name, value in parameters.items() if value is not None}
@@ -43,6 +52,23 @@ class Law:
         Weibull(shape=2.0, scale=1500.0)
         """
         return type(self)(**(self._parameters | changes))
+
+    def _wait_for_unit(self) -> None:
+        """Forget the numbers, which would give answers in a unit that nobody chose."""
+        typed = typed_arguments(self)
+        parameters = vars(self).get("_parameters", typed)
+        vars(self).clear()
+        vars(self).update(_typed=typed, _parameters=parameters)
+
+    if not TYPE_CHECKING:  # which would else allow any attribute
+
+        def __getattr__(self, name):
+            if not name.startswith("__") and (number := unconverted(self)) is not None:
+                raise UnitNeeded(
+                    f"{number.text!r} has a unit, and only a model with a unit of time can convert it",
+                    remedy="To use a distribution or a trend by itself, give it plain numbers.",
+                )
+            return object.__getattribute__(self, name)
 
     def __setattr__(self, name: str, value: object) -> None:
         if name in self.__dict__:

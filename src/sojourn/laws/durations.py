@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,7 @@ from sojourn.errors import InputError, LimitError
 from sojourn.laws.base import Law
 from sojourn.runtime import checks
 from sojourn.runtime.arrays import Floats, floats
+from sojourn.runtime.unit_numbers import RateValue, TimeValue
 
 
 class Duration(Law, ABC):
@@ -24,6 +25,9 @@ class Duration(Law, ABC):
     This is the base class of `Exponential`, `Weibull` and the others. Its methods are named as in SciPy,
     and take numbers or arrays. `cdf` and `sf` both keep their relative accuracy when they are small.
     Wherever a duration is expected, a frozen SciPy distribution is accepted too.
+
+    Times and rates may be text with a unit, such as "8 h". The `System` converts them to its unit of time,
+    so such a distribution gives no numbers by itself.
 
     References
     ----------
@@ -198,7 +202,7 @@ class Exponential(Duration):
 
     key = "exponential"
 
-    def __init__(self, *, mean: float | None = None, rate: float | None = None) -> None:
+    def __init__(self, *, mean: TimeValue | None = None, rate: RateValue | None = None) -> None:
         given = checks.one_of(mean=mean, rate=rate)
         value = checks.positive(given, rate if mean is None else mean)
         self.rate = value if mean is None else 1 / value
@@ -228,43 +232,66 @@ class Exponential(Duration):
         return self.rate**-2
 
 
-class _ShapeScale(Duration):
-    def __init__(self, shape: float, scale: float) -> None:
-        self.shape = checks.positive("shape", shape)
-        self.scale = checks.positive("scale", scale)
-        super().__init__(shape=self.shape, scale=self.scale)
-        _require_usable_mean(self, "shape")
+class Weibull(Duration):
+    """The Weibull distribution with two or three parameters, the usual model of a time to failure.
 
-
-class Weibull(_ShapeScale):
-    """The two-parameter Weibull distribution, the usual model of a time to failure.
-
-    R(x) = exp(−(x / scale)^shape), and the mean is scale · Γ(1 + 1 / shape).
+    R(x) = exp(−((x − location) / scale)^shape) from x = location on, and the mean is
+    location + scale · Γ(1 + 1 / shape).
 
     Parameters
     ----------
     shape : float
         β, above 0. The hazard rate falls with age if β < 1 (early failures), is constant if β = 1, and
         rises if β > 1 (wear-out).
-    scale : float
-        η, the characteristic life, by which 63.2% of the units have failed. Above 0.
+    scale : float or str
+        η, the characteristic life: 63.2% of the units fail within this time after `location`. Above 0.
+    beta, eta : optional
+        Other names for `shape` and `scale`.
+    location : float or str, optional
+        γ, the failure-free time. 0 or more, and by default 0.
 
     References
     ----------
-    The manual: "Model files", section "Durations". In SciPy it is `weibull_min(shape, scale=scale)`.
+    The manual: "Model files", section "Durations". In SciPy it is `weibull_min(shape, location, scale)`.
 
     Examples
     --------
     >>> bearing = sj.Weibull(shape=2, scale=1000)
     >>> round(bearing.mean(), 1), round(float(bearing.cdf(1000)), 3)
     (886.2, 0.632)
+    >>> sj.Weibull(beta=2, eta=1000, location=500).cdf([500, 1500]).round(3)
+    array([0.   , 0.632])
     """
 
     key = "weibull"
+    _needs_one_of = (("shape", "beta"), ("scale", "eta"))
+
+    def __init__(
+        self,
+        shape: float | None = None,
+        scale: TimeValue | None = None,
+        *,
+        beta: float | None = None,
+        eta: TimeValue | None = None,
+        location: TimeValue | None = None,
+    ) -> None:
+        shape_key = checks.one_of(shape=shape, beta=beta)
+        self.shape = checks.positive(shape_key, beta if shape is None else shape)
+        self.scale = checks.positive(checks.one_of(scale=scale, eta=eta), eta if scale is None else scale)
+        self.location = 0.0 if location is None else checks.non_negative("location", location)
+        super().__init__(shape=self.shape, scale=self.scale, location=self.location or None)
+        _require_usable_mean(self, shape_key)
+
+    def replace(self, **changes: Any) -> Self:
+        names = {"beta": "shape", "eta": "scale"}
+        return super().replace(**{names.get(key, key): value for key, value in changes.items()})
+
+    def _scaled(self, x: ArrayLike) -> Floats:
+        return floats(_clipped(floats(x) - self.location) / self.scale)
 
     @np.errstate(over="ignore")
     def _cumulative_hazard(self, x: ArrayLike) -> Floats:
-        return floats((_clipped(x) / self.scale) ** self.shape)
+        return floats(self._scaled(x) ** self.shape)
 
     def cdf(self, x: ArrayLike) -> Floats:
         return floats(-np.expm1(-self._cumulative_hazard(x)))
@@ -274,26 +301,29 @@ class Weibull(_ShapeScale):
 
     @np.errstate(all="ignore")
     def pdf(self, x: ArrayLike) -> Floats:
-        log = special.xlogy(self.shape - 1, _clipped(x) / self.scale) - self._cumulative_hazard(x)
-        return _on_support(x, self.shape / self.scale * np.exp(log))
+        log = special.xlogy(self.shape - 1, self._scaled(x)) - self._cumulative_hazard(x)
+        return _on_support(floats(x) - self.location, self.shape / self.scale * np.exp(log))
 
     @np.errstate(divide="ignore", over="ignore")
     def ppf(self, q: ArrayLike) -> Floats:
-        return floats(self.scale * np.abs(np.log1p(-floats(q))) ** (1 / self.shape))
+        return floats(self.location + self.scale * np.abs(np.log1p(-floats(q))) ** (1 / self.shape))
 
     @np.errstate(divide="ignore", over="ignore")
     def isf(self, q: ArrayLike) -> Floats:
-        return floats(self.scale * np.abs(np.log(floats(q))) ** (1 / self.shape))
+        return floats(self.location + self.scale * np.abs(np.log(floats(q))) ** (1 / self.shape))
 
     def mean(self) -> float:
-        return self.scale * float(special.gamma(1 + 1 / self.shape))
+        return self.location + self.scale * float(special.gamma(1 + 1 / self.shape))
 
     def var(self) -> float:
         excess = special.gammaln(1 + 2 / self.shape) - 2 * special.gammaln(1 + 1 / self.shape)
-        return self.mean() ** 2 * float(special.expm1(excess))
+        return (self.scale * float(special.gamma(1 + 1 / self.shape))) ** 2 * float(special.expm1(excess))
+
+    def kinks(self) -> tuple[float, ...]:
+        return (self.location,) if self.location else ()
 
 
-class Gamma(_ShapeScale):
+class Gamma(Duration):
     """The gamma distribution. With a whole number as its shape it is the Erlang distribution.
 
     f(x) = x^(shape − 1) · exp(−x / scale) / (Γ(shape) · scale^shape), and the mean is shape · scale.
@@ -317,6 +347,12 @@ class Gamma(_ShapeScale):
     """
 
     key = "gamma"
+
+    def __init__(self, shape: float, scale: TimeValue) -> None:
+        self.shape = checks.positive("shape", shape)
+        self.scale = checks.positive("scale", scale)
+        super().__init__(shape=self.shape, scale=self.scale)
+        _require_usable_mean(self, "shape")
 
     def cdf(self, x: ArrayLike) -> Floats:
         return floats(special.gammainc(self.shape, _clipped(x) / self.scale))
@@ -378,8 +414,8 @@ class Lognormal(Duration):
         *,
         mu: float | None = None,
         sigma: float | None = None,
-        mean: float | None = None,
-        sd: float | None = None,
+        mean: TimeValue | None = None,
+        sd: TimeValue | None = None,
     ) -> None:
         given = [value is not None for value in (mu, sigma, mean, sd)]
         if given == [True, True, False, False]:
@@ -448,7 +484,7 @@ class Uniform(Duration):
 
     key = "uniform"
 
-    def __init__(self, low: float, high: float) -> None:
+    def __init__(self, low: TimeValue, high: TimeValue) -> None:
         self.low, self.high = _interval(low, high)
         super().__init__(low=self.low, high=self.high)
 
@@ -502,7 +538,7 @@ class Triangular(Duration):
 
     key = "triangular"
 
-    def __init__(self, low: float, mode: float, high: float) -> None:
+    def __init__(self, low: TimeValue, mode: TimeValue, high: TimeValue) -> None:
         self.low, self.high = _interval(low, high)
         self.mode = checks.number("mode", mode)
         if not self.low <= self.mode <= self.high:
@@ -612,7 +648,7 @@ class Fixed(_Discrete):
 
     key = "fixed"
 
-    def __init__(self, value: float) -> None:
+    def __init__(self, value: TimeValue) -> None:
         self.value = checks.non_negative("value", value) and checks.positive("value", value)
         self._sorted = floats([self.value])
         super().__init__(value=self.value)
@@ -642,7 +678,7 @@ class Empirical(_Discrete):
 
     key = "empirical"
 
-    def __init__(self, values: Sequence[float]) -> None:
+    def __init__(self, values: Sequence[TimeValue]) -> None:
         self.values = checks.numbers("values", values)
         self._sorted = np.sort(floats(self.values))
         checks.positive("values", min(filter(None, self.values), default=1.0))

@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike
 from sojourn.laws.durations import Duration
 from sojourn.runtime import checks
 from sojourn.runtime.arrays import Floats, floats, frozen
+from sojourn.runtime.conversion import typed_arguments
+from sojourn.runtime.unit_numbers import RateValue
 
 if TYPE_CHECKING:
     from sojourn.laws.markov.chain import MarkovChain
@@ -57,7 +59,7 @@ class PhaseType(Duration):
 
     key = "phase_type"
 
-    def __init__(self, initial: Sequence[float], generator: Sequence[Sequence[float]]) -> None:
+    def __init__(self, initial: Sequence[float], generator: Sequence[Sequence[RateValue]]) -> None:
         from sojourn.laws.phase_type_input import checked_chain, checked_initial
 
         start, atom = checked_initial(initial)
@@ -245,6 +247,8 @@ class PhaseType(Duration):
         return {name: value for name, value in vars(self).items() if name not in ("_passage", "_value")}
 
     def __repr__(self) -> str:
+        if typed_arguments(self):
+            return "PhaseType(initial={initial}, generator={generator})".format_map(typed_arguments(self))
         if len(self.initial) > _PRINTED_PHASES:
             return f"<PhaseType of {len(self.initial):,} phases>"
         return "PhaseType(initial={initial}, generator={generator})".format_map(self.parameters)

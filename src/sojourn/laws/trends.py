@@ -14,6 +14,7 @@ from sojourn.laws.base import Law
 from sojourn.laws.steps import Steps
 from sojourn.runtime import checks
 from sojourn.runtime.arrays import Floats, floats
+from sojourn.runtime.unit_numbers import RateValue, SlopeValue, TimeValue
 
 _LARGEST_TIME = 1e300
 _LARGEST_LOGARITHM = 700.0  # exp overflows just above it
@@ -28,6 +29,8 @@ class Trend(Law, ABC):
 
     With an exponential duration of mean 1, as in `mttf=1`, failures form a non-homogeneous Poisson
     process (NHPP) with the intensity λ(t). With other durations they form a trend-renewal process.
+
+    In a `System`, times and rates may be text with a unit, as in `PowerLaw(2, scale="3 years")`.
 
     References
     ----------
@@ -145,7 +148,7 @@ class ConstantRate(Trend):
 
     key = "constant"
 
-    def __init__(self, rate: float) -> None:
+    def __init__(self, rate: RateValue) -> None:
         self.level = checks.non_negative("rate", rate)
         super().__init__(rate=self.level)
 
@@ -195,7 +198,9 @@ class PowerLaw(Trend):
 
     key = "power_law"
 
-    def __init__(self, shape: float, *, scale: float | None = None, coefficient: float | None = None) -> None:
+    def __init__(
+        self, shape: float, *, scale: TimeValue | None = None, coefficient: float | None = None
+    ) -> None:
         self.shape = checks.positive("shape", shape)
         given = checks.one_of(scale=scale, coefficient=coefficient)
         value = checks.positive(given, coefficient if scale is None else scale)
@@ -257,7 +262,7 @@ class LogLinear(_InterceptSlope):
 
     key = "log_linear"
 
-    def __init__(self, intercept: float, slope: float) -> None:
+    def __init__(self, intercept: float, slope: RateValue) -> None:
         super().__init__(intercept, slope)
         if self.intercept > _LARGEST_LOGARITHM:
             raise InputError(
@@ -298,10 +303,10 @@ class Linear(_InterceptSlope):
 
     Parameters
     ----------
-    intercept : float
+    intercept : float or str
         The value of the line at time 0.
-    slope : float
-        Its change per unit of time.
+    slope : float or str
+        Its change per unit of time: "0.1 per year per year" for a rate, or "5 % per year" for a factor.
 
     References
     ----------
@@ -314,6 +319,9 @@ class Linear(_InterceptSlope):
     """
 
     key = "linear"
+
+    def __init__(self, intercept: RateValue, slope: SlopeValue) -> None:
+        super().__init__(intercept, slope)
 
     @property
     def _active(self) -> tuple[float, float]:
@@ -373,7 +381,7 @@ class Seasonal(Trend):
 
     key = "seasonal"
 
-    def __init__(self, period: float, amplitude: float, peak: float = 0.0) -> None:
+    def __init__(self, period: TimeValue, amplitude: float, peak: TimeValue = 0.0) -> None:
         self.period = checks.positive("period", period)
         self.amplitude = checks.fraction("amplitude", amplitude)
         self.peak = checks.number("peak", peak)
@@ -426,7 +434,9 @@ class Piecewise(Trend):
 
     key = "piecewise"
 
-    def __init__(self, times: Sequence[float], rates: Sequence[float], period: float | None = None) -> None:
+    def __init__(
+        self, times: Sequence[TimeValue], rates: Sequence[RateValue], period: TimeValue | None = None
+    ) -> None:
         self.steps = Steps.checked(times, checks.numbers("rates", rates), period, values_key="rates")
         super().__init__(times=self.steps.times, rates=self.steps.values, period=self.steps.period)
 

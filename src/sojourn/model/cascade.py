@@ -13,9 +13,11 @@ from sojourn.model.levels import check_tables, is_binary
 from sojourn.model.presentable import Presentable
 from sojourn.model.structures import Operand, as_operand
 from sojourn.model.system import as_structure
-from sojourn.model.time import Demand, Time, as_time
+from sojourn.model.time import Demand, Time, convert_model
 from sojourn.runtime import checks
 from sojourn.runtime.arrays import floats
+from sojourn.runtime.conversion import takes_units
+from sojourn.runtime.unit_numbers import RateValue, TimeValue
 
 RateFunction = Callable[[frozenset[str]], float]
 
@@ -27,6 +29,7 @@ def checked_rate(key: str, value: object) -> float:
     return checks.positive(key, value) if checks.non_negative(key, value) else 0.0
 
 
+@takes_units
 @dataclass(frozen=True)
 class Link:
     """A link of a cascade: while `from_` is affected and `to` is not, the event spreads to `to` at `rate`.
@@ -37,7 +40,7 @@ class Link:
     ----------
     from_, to : str
         The names of two different objects. In a model file the first key is `from`.
-    rate : float or callable
+    rate : float, str or callable
         The rate of spreading, which is 1 / the mean time to spread. It may also be a function that takes the
         frozenset of affected names and returns the rate.
     both_ways : bool, default False
@@ -61,7 +64,7 @@ class Link:
 
     from_: str
     to: str
-    rate: float | RateFunction
+    rate: RateValue | RateFunction
     _: KW_ONLY
     both_ways: bool = False
     when: Sequence[str] | None = None
@@ -167,7 +170,8 @@ class Cascade(Presentable):
     spread : sequence of Link
         The links along which it spreads.
     time : Time or float
-        The reported times, or the horizon.
+        The reported times, or the horizon. Rates with a unit, such as "2 per day", are converted to its
+        `unit`.
     initiation_rate : float, optional
         The rate of initiating events while no object is affected, which is then also the state at time 0.
         Without it, one event occurs at time 0.
@@ -216,9 +220,9 @@ class Cascade(Presentable):
     start: str | Mapping[str, float]
     spread: Sequence[Link]
     _: KW_ONLY
-    time: Time | float
-    initiation_rate: float | None = None
-    repair: float | Mapping[str, float] | None = None
+    time: Time | TimeValue
+    initiation_rate: RateValue | None = None
+    repair: RateValue | Mapping[str, RateValue] | None = None
     targets: Mapping[str, Target] = field(default_factory=dict)
     structure: Operand | Callable[[Mapping[str, float]], float] | None = None
     blocks: Mapping[str, Operand] = field(default_factory=dict)
@@ -229,10 +233,10 @@ class Cascade(Presentable):
     warnings: tuple[str, ...] = field(init=False, compare=False)
 
     def __post_init__(self) -> None:
-        time = as_time(self.time)
+        time = convert_model(self)
         with within("cascade"):
             start = checks.distribution("start", self.start)
-            set_fields(self, time=time, start=Names(start), spread=_checked_links(self.spread))
+            set_fields(self, start=Names(start), spread=_checked_links(self.spread))
             objects = _objects(start, self.spread)
             if self.initiation_rate is not None:
                 set_fields(self, initiation_rate=checks.positive("initiation_rate", self.initiation_rate))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -17,16 +16,25 @@ from sojourn.model.chain import Chain, HoldingTime
 from sojourn.model.cost import Cost, check_cost
 from sojourn.model.fields import Names, OrderedNames, instance_of, set_fields
 from sojourn.model.presentable import Presentable
+from sojourn.model.trend_units import check_units
 from sojourn.model.uncertainty import Uncertainty
 from sojourn.runtime import checks
 from sojourn.runtime.arrays import Floats, frozen
+from sojourn.runtime.conversion import takes_units
+from sojourn.runtime.unit_numbers import RateValue, TimeValue, total_rate
 
 CLOCKS = ("global", "local")
 STEADY_STATE = "steady_state"
 MAINTENANCE = "maintenance"
 """The state that a maintenance plan adds to its components, after their own."""
 
+LIFE_KEYS = ("life", "mttf", "mtbf", "failure_rate")
+REPAIR_KEYS = ("repair", "mttr", "repair_rate")
+"""The short form's ways to give the time in `up`, and in `down`."""
+NOT_WITH_PROBABILITY = (*LIFE_KEYS, *REPAIR_KEYS, "trend", "crew", "priority")
 
+
+@takes_units
 @dataclass(frozen=True, init=False)
 class State:
     """One state of a component: what it delivers, how long it lasts and which state follows.
@@ -48,7 +56,7 @@ class State:
     next : str or mapping of str to float, optional
         The next state, or the probability of each. By default it is the state that is listed after this
         one, and the last state leads to the first.
-    rates : mapping of str to float, optional
+    rates : mapping of str to float or str, optional
         The Markov transition rate to each other state. It is short for an exponential `duration` with
         its `next`.
     probability : float, optional
@@ -90,7 +98,7 @@ class State:
         trend: Trend | None = None,
         clock: str | None = None,
         next: Mapping[str, float] | str | None = None,
-        rates: Mapping[str, float] | None = None,
+        rates: Mapping[str, RateValue] | None = None,
         probability: float | None = None,
         crew: str | None = None,
         priority: float = 0.0,
@@ -119,17 +127,23 @@ class State:
             priority=checks.number("priority", priority),
             cost=cost,
         )
+        if self.duration and self.trend:
+            check_units(self.duration, self.trend)
 
     def __repr__(self) -> str:
         return _short_repr(self, priority=0.0)
 
 
+@takes_units
 @dataclass(frozen=True, init=False)
 class Component(Presentable):
     """A piece of equipment that moves among states, such as up and down, or good, worn and failed.
 
-    Give `states`, or use the short form, which makes the two states `up` and `down`: give `life` or
-    `mttf`, and `repair` or `mttr`. With neither of the last two the component is never repaired.
+    Give `states`, or use the short form, which makes the two states `up` and `down`: give one of `life`,
+    `mttf`, `mtbf` and `failure_rate`, and one of `repair`, `mttr` and `repair_rate`. With none of the last
+    three the component is never repaired. Or give only a fixed `probability` of being down.
+
+    Times and rates may be text with a unit, such as "8 h" or "400 FIT". The `System` converts them.
 
     The component is a semi-Markov process. Without a trend, the long-run share of time in the state s is
     proportional to π(s) · μ(s), where π(s) is its share of the visits and μ(s) the mean time of a visit.
@@ -143,12 +157,18 @@ class Component(Presentable):
         Short form: what `up` delivers, by default 1. `down` delivers 0.
     life : Duration or frozen SciPy distribution, optional
         Short form: the distribution of the time to failure.
-    mttf : float, optional
-        Short form: the mean of an exponential time to failure.
+    mttf, mtbf : float or str, optional
+        Short form: the mean of an exponential time to failure. Both are the mean time up, without repairs.
+    failure_rate : float or str, optional
+        Short form: λ = 1 / `mttf`.
     repair : Duration or frozen SciPy distribution, optional
         Short form: the distribution of the time to repair.
-    mttr : float, optional
+    mttr : float or str, optional
         Short form: the mean of an exponential time to repair.
+    repair_rate : float or str, optional
+        Short form: μ = 1 / `mttr`.
+    probability : float, optional
+        Short form: the fixed probability of being down, as of a basic event in a fault tree.
     trend : Trend, optional
         Short form: the trend of `up`. With `mttf=1` it is the failure intensity of an NHPP.
     crew : str, optional
@@ -163,9 +183,9 @@ class Component(Presentable):
         The state at time 0, the probability of each state, or "steady_state".
     clock : {"global", "local"}
         What the trends read: calendar time, or the total time in their own state (operating time).
-    age : float
+    age : float or str
         What the clocks of the trends read at time 0. It has no effect without a trend.
-    elapsed : float
+    elapsed : float or str
         The time already spent in the start state. This makes a unit with a Weibull life old.
     uncertainty : Uncertainty, optional
         The covariance of fitted parameters, which `analyze` uses with `draws`.
@@ -181,6 +201,10 @@ class Component(Presentable):
     >>> result = sj.analyze(sj.System({"pump": pump}, "pump", time=8760))
     >>> round(float(result.steady_state.system["availability"]), 3)
     0.98
+    >>> relay = sj.Component(failure_rate="400 FIT", mttr="2 days")
+    >>> panel = sj.System({"relay": relay}, "relay", time=sj.Time(horizon="20 years", unit="h"))
+    >>> [round(state.duration.mean()) for state in panel.components["relay"].states.values()]
+    [2500000, 48]
 
     A filter with three states, which it passes through in this order:
 
@@ -205,9 +229,13 @@ class Component(Presentable):
         *,
         value: float | None = None,
         life: Duration | Any | None = None,
-        mttf: float | None = None,
+        mttf: TimeValue | None = None,
+        mtbf: TimeValue | None = None,
+        failure_rate: RateValue | None = None,
         repair: Duration | Any | None = None,
-        mttr: float | None = None,
+        mttr: TimeValue | None = None,
+        repair_rate: RateValue | None = None,
+        probability: float | None = None,
         trend: Trend | None = None,
         crew: str | None = None,
         priority: float | None = None,
@@ -215,15 +243,16 @@ class Component(Presentable):
         count: int | None = None,
         start: Mapping[str, float] | str | None = None,
         clock: str = "global",
-        age: float = 0.0,
-        elapsed: float = 0.0,
+        age: TimeValue = 0.0,
+        elapsed: TimeValue = 0.0,
         uncertainty: Uncertainty | None = None,
     ) -> None:
-        short = {"value": value, "life": life, "mttf": mttf, "repair": repair, "mttr": mttr}
+        short = {"value": value, "life": life, "mttf": mttf, "mtbf": mtbf, "failure_rate": failure_rate}
+        short |= {"repair": repair, "mttr": mttr, "repair_rate": repair_rate, "probability": probability}
         short |= {"trend": trend, "crew": crew, "priority": priority, "cost": cost}
         given: dict[str, Any] = {key: entry for key, entry in short.items() if entry is not None}
         if states is None:
-            states = _two_states(**given)
+            states = two_states(**given)
         elif given:
             raise InputError(
                 "belongs to the short form, and cannot be used together with 'states'",
@@ -305,7 +334,7 @@ def _from_rates(rates: Mapping[str, float]) -> tuple[Duration, dict[str, float]]
     named = checks.named("rates", rates)
     with within("rates"):
         checked = {name: checks.non_negative(name, rate) for name, rate in named.items()}
-    total = math.fsum(checked.values())
+    total = total_rate(checked.values())
     if total == 0:
         raise InputError(
             "the rates are all 0",
@@ -316,18 +345,32 @@ def _from_rates(rates: Mapping[str, float]) -> tuple[Duration, dict[str, float]]
     return law, {name: rate / total for name, rate in checked.items()}
 
 
-def _two_states(value: float = 1.0, **keys: Any) -> dict[str, State]:
-    def law(full: str, mean: str) -> Duration:
-        if checks.one_of(**{full: keys.get(full), mean: keys.get(mean)}) == full:
-            return as_duration(full, keys[full])
-        return Exponential(mean=checks.positive(mean, keys[mean]))
+def short_duration(given: Mapping[str, Any], keys: tuple[str, ...]) -> Duration | None:
+    """The distribution that one of the short form's `keys` gives, if any does."""
+    present = {key: given[key] for key in keys if given.get(key) is not None}
+    if not present:
+        return None
+    if (key := checks.one_of(**present)) == keys[0]:
+        return as_duration(key, given[key])
+    number = checks.positive(key, given[key])
+    return Exponential(rate=number) if key.endswith("_rate") else Exponential(mean=number)
 
-    if not keys.keys() & {"life", "mttf"}:
-        raise InputError("needs 'states', or else 'life' or 'mttf'")
-    repair = law("repair", "mttr") if keys.keys() & {"repair", "mttr"} else None
+
+def two_states(value: float = 1.0, **keys: Any) -> dict[str, State]:
+    """The states of the short form."""
+    if "probability" in keys:
+        checks.one_of(probability=keys["probability"], **{key: keys.get(key) for key in NOT_WITH_PROBABILITY})
+        down = State(0.0, probability=keys["probability"], cost=keys.get("cost"))
+        return {"up": State(value, probability=1 - float(keys["probability"])), "down": down}
+    if (life := short_duration(keys, LIFE_KEYS)) is None:
+        raise InputError(
+            "needs 'states', or else 'life' or 'mttf'",
+            remedy="'mtbf', 'failure_rate' or a fixed 'probability' of being down will also do.",
+        )
+    on_down = {key: keys[key] for key in keys.keys() & {"crew", "priority", "cost"}}
     return {
-        "up": State(value, law("life", "mttf"), trend=keys.get("trend")),
-        "down": State(0.0, repair, **{key: keys[key] for key in keys.keys() & {"crew", "priority", "cost"}}),
+        "up": State(value, life, trend=keys.get("trend")),
+        "down": State(0.0, short_duration(keys, REPAIR_KEYS), **on_down),
     }
 
 

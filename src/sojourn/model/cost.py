@@ -7,8 +7,11 @@ from dataclasses import dataclass, fields
 from sojourn.errors import InputError, listing
 from sojourn.model.fields import instance_of, set_fields
 from sojourn.runtime import checks
+from sojourn.runtime.conversion import takes_units
+from sojourn.runtime.unit_numbers import InterestValue, RateValue
 
 
+@takes_units
 @dataclass(frozen=True, kw_only=True)
 class Cost:
     """Prices for the life-cycle cost (LCC), on a state, an operation or the whole system.
@@ -20,13 +23,14 @@ class Cost:
     per_entry : float
         For each entry into a state, each component that a plan maintains, each call on a crew, or each
         event of a common cause.
-    per_time : float
+    per_time : float or str
         For each unit of time in a state or in maintenance, for keeping each crew, or as the system's
-        fixed cost.
-    per_shortfall : float
+        fixed cost. With a unit it is written "500 per day".
+    per_shortfall : float or str
         On the system only: for one unit of output below the demand, for one unit of time.
-    discount_rate : float
-        On the system only, per unit of its time. 6% a year is ln(1.06) / 8760 per hour.
+    discount_rate : float or str
+        On the system only, per unit of its time. "6 % per year" is compounded yearly, and so is
+        ln(1.06) / 8760 per hour. "0.06 per year" is the continuous rate, 0.06 / 8760 per hour.
 
     References
     ----------
@@ -41,9 +45,9 @@ class Cost:
     """
 
     per_entry: float = 0.0
-    per_time: float = 0.0
-    per_shortfall: float = 0.0
-    discount_rate: float = 0.0
+    per_time: RateValue = 0.0
+    per_shortfall: RateValue = 0.0
+    discount_rate: InterestValue = 0.0
 
     def __post_init__(self) -> None:
         for field in fields(self):

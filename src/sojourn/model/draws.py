@@ -161,6 +161,8 @@ def _shifted_season(law: Seasonal, shift: _Shift) -> dict[str, float]:
 
 
 def _with_mean(law: Duration, mean: float) -> Duration:
+    if isinstance(law, Weibull) and law.location:
+        return law.replace(scale=law.scale * (mean - law.location) / (law.mean() - law.location))
     if isinstance(law, Weibull | Gamma):
         return law.replace(scale=law.scale * mean / law.mean())
     if isinstance(law, Lognormal):

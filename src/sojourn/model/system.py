@@ -24,11 +24,13 @@ from sojourn.model.operations.maintenance import Maintenance, MaintenancePlan, p
 from sojourn.model.operations.standby import Standby, StandbyGroup
 from sojourn.model.presentable import Presentable
 from sojourn.model.structures import Function, Operand, as_operand
-from sojourn.model.time import Demand, Time, as_time
+from sojourn.model.time import Demand, Time, convert_model
+from sojourn.model.trend_units import is_divided
 from sojourn.model.unit_sets import UnitSets, block_units, like_groups, top_parts
 from sojourn.runtime import checks
 from sojourn.runtime.arrays import Floats, floats
 from sojourn.runtime.formulas import discounted_time
+from sojourn.runtime.unit_numbers import TimeValue
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +122,8 @@ class System(Presentable):
         What turns the components' values into the output: a form such as `Series`, a name, or a function
         of a mapping from the components' names to their values.
     time : Time or float
-        The times to report, or just the horizon.
+        The times to report, or just the horizon. Numbers with a unit anywhere in the system, such as "8 h",
+        are converted to its `unit`.
     demand : float or Demand, optional
         The output that is required. The default is 1 where the output is only 0 or 1.
     blocks : mapping of str to Structure
@@ -162,7 +165,7 @@ class System(Presentable):
     components: Mapping[str, Component]
     structure: Operand | Callable[[Mapping[str, float]], float]
     _: KW_ONLY
-    time: Time | float
+    time: Time | TimeValue
     demand: Demand | float | None = None
     blocks: Mapping[str, Operand] = field(default_factory=dict)
     start: str | None = None
@@ -178,13 +181,12 @@ class System(Presentable):
     warnings: tuple[str, ...] = field(init=False, compare=False)
 
     def __post_init__(self) -> None:
-        time, kinds = as_time(self.time), operation_kinds(type(self))
+        time, kinds = convert_model(self), operation_kinds(type(self))
         blocks = checks.named("blocks", self.blocks)
         set_fields(
             self,
             components=_checked_components(self.components),
             structure=self.structure if callable(self.structure) else as_operand(self.structure, "structure"),
-            time=time,
             blocks=Names((name, as_operand(block, "blocks", name)) for name, block in blocks.items()),
             start=None if self.start is None else checks.choice("start", self.start, [STEADY_STATE]),
             **{key: kind.checked(key, getattr(self, key)) for key, kind in kinds.items()},
@@ -327,6 +329,17 @@ def _warnings(system: System, context: Context, unused_blocks: Sequence[str]) ->
     unused = [name for at, name in enumerate(context.names) if at not in context.used]
     yield from warning("The structure never uses these components", unused)
     yield from warning("The structure never uses these blocks", unused_blocks)
+    distinct = {id(unit): unit for unit in system.components.values()}
+    divided = {
+        key
+        for key, unit in distinct.items()
+        if any(is_divided(s.duration, s.trend) for s in unit.states.values())
+    }
+    yield from warning(
+        "A trend's rate is divided by the mean of the duration beside it. Write 'mttf: 1' if the trend is "
+        "the whole failure rate of",
+        [name for name, unit in system.components.items() if id(unit) in divided],
+    )
     overridden = [
         name
         for name, component in system.components.items()

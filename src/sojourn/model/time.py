@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -14,22 +15,10 @@ from sojourn.laws.steps import Steps
 from sojourn.model.fields import set_fields
 from sojourn.runtime import checks
 from sojourn.runtime.arrays import Floats, frozen
+from sojourn.runtime.conversion import convert_fields, takes_units
+from sojourn.runtime.unit_numbers import TimeValue, units_in_a_year
 
 _DEFAULT_POINTS = 201
-_IN_A_YEAR = {
-    word: count
-    for count, words in {
-        31_536_000: "s sec second",
-        525_600: "min minute",
-        8760: "h hr hour",
-        365: "d day",
-        365 / 7: "w wk week",
-        12: "mo month",
-        1: "y yr year a",
-    }.items()
-    for stem in words.split()
-    for word in (stem, f"{stem}s")
-}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,15 +30,16 @@ class Time:
 
     Parameters
     ----------
-    horizon : float, optional
+    horizon : float or str, optional
         The end of the period, or mission time. The period begins at 0.
     points : int, optional
         How many evenly spaced times are reported, from 0 to `horizon`. By default 201.
-    at : sequence of float, optional
+    at : sequence of float or str, optional
         The reported times, increasing. The last one is the horizon.
     unit : str, optional
-        The unit of all times in the model, such as "h". It is a label: nothing is converted.
-    period : float, optional
+        The unit of all times in the model, such as "h". Plain numbers are in it, and so are the results.
+        Numbers with a unit, such as "20 years", need it and are converted to it.
+    period : float or str, optional
         The result also has the averages in each period of this length. By default it is a year of
         8,760 hours, where `unit` is a known unit of time.
 
@@ -63,15 +53,18 @@ class Time:
     array([   0., 4380., 8760.])
     >>> sj.Time(at=[24, 168, 720]).end
     720.0
+    >>> sj.Time(horizon="20 years", unit="h").end
+    175200.0
     """
 
-    horizon: float | None = None
+    horizon: TimeValue | None = None
     points: int | None = None
-    at: Sequence[float] | None = None
+    at: Sequence[TimeValue] | None = None
     unit: str | None = None
-    period: float | None = None
+    period: TimeValue | None = None
 
     def __post_init__(self) -> None:
+        convert_fields(self, self.unit, _unit_remedy(self.horizon))
         self._check_times()
         if self.period is not None:
             set_fields(self, period=checks.positive("period", self.period))
@@ -114,11 +107,24 @@ class Time:
     @cached_property
     def period_edges(self) -> Floats:
         """The times from 0 to the horizon at which periods begin and end. Empty if there are no periods."""
-        length = self.period or _IN_A_YEAR.get(str(self.unit).strip().lower())
+        length = self.period or units_in_a_year(self.unit)
         count = self.end / length * (1 - 1e-9) if length else np.inf  # rounding begins no new period
         if not length or count > limits.PERIODS:
             return frozen([])
         return frozen(np.append(length * np.arange(max(np.ceil(count), 1)), self.end))
+
+
+def _unit_remedy(horizon: object) -> str:
+    given = "at=[...]" if horizon is None else f"horizon={horizon!r}"
+    return f"Write time=sj.Time({given}, unit='h'). Numbers without a unit are then in hours."
+
+
+def convert_model(model: Any) -> Time:
+    """Put a system or a cascade that is being built in its own unit of time, and return its `Time`."""
+    time = as_time(model.time)
+    set_fields(model, time=time)
+    convert_fields(model, time.unit, _unit_remedy(time.horizon))
+    return time
 
 
 def as_time(time: Time | float) -> Time:
@@ -127,12 +133,14 @@ def as_time(time: Time | float) -> Time:
         return time if isinstance(time, Time) else Time(horizon=time)
 
 
+@takes_units
 @dataclass(frozen=True)
 class Demand:
     """A demand, or load, that changes in steps and may repeat.
 
     d(t) = values[k] for times[k] ≤ t < times[k + 1]. The system is available while its output is at
-    least d(t). For a constant demand, give the system a number instead.
+    least d(t). For a constant demand, give the system a number instead. The times may be text with a
+    unit, such as "6 h".
 
     Parameters
     ----------
@@ -159,9 +167,9 @@ class Demand:
     0.9
     """
 
-    times: Sequence[float]
+    times: Sequence[TimeValue]
     values: Sequence[float]
-    period: float | None = None
+    period: TimeValue | None = None
 
     def __post_init__(self) -> None:
         values = checks.numbers("values", self.values)

@@ -9,6 +9,7 @@ from typing import Any
 
 from sojourn import limits
 from sojourn.errors import InputError, LimitError, unknown, within
+from sojourn.runtime.unit_numbers import UnitNumber
 
 _SUM_TOLERANCE = 1e-6  # lets 0.3333333 stand for a third
 
@@ -22,7 +23,7 @@ def number(key: str | int, value: Any) -> float:
         raise LimitError(
             f"is beyond the limit of {limits.MAGNITUDE:g}", remedy="Choose other units.", place=(key,)
         )
-    return float(value)
+    return value if isinstance(value, UnitNumber) else float(value)
 
 
 def non_negative(key: str | int, value: object) -> float:

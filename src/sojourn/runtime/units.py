@@ -36,11 +36,15 @@ _SPELLED_OUT = {
     "khr": "1000 h",
     "khrs": "1000 h",
     "fit": "per 1e9 h",
+    "fits": "per 1e9 h",
+    "fpmh": "per 1e6 h",
     "m:ss": "min",
     "mm:ss": "min",
 }
 _AFTERWORDS = re.compile(r" (since|from|after) .*|(/| per) ?(failure|repair|event|outage|stop|job)$")
-_MULTIPLES = {"k": 1e3, "thousand": 1e3, "thousands": 1e3, "million": 1e6, "millions": 1e6}
+_MULTIPLES = {"k": 1e3, "thousand": 1e3, "thousands": 1e3, "million": 1e6, "millions": 1e6, "billion": 1e9}
+_SHARES = {"%": 100, "percent": 100, "‰": 1e3, "ppm": 1e6}
+_SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
 # Unlike "working days" or "man hours", these leave the length of the unit as it is.
 _PLAIN_WORDS = {
     "in",
@@ -75,19 +79,32 @@ def time_unit(label: str) -> str | None:
     return TIME_UNITS.get(label.strip().lower().removeprefix("in ").removesuffix("."))
 
 
+def plain_label(label: str) -> str:
+    """A unit in lower case, with ^ before its powers and with FIT and its like spelled out."""
+    text = label.strip().lower().replace("−", "-")
+    text = re.sub("[⁰¹²³⁴-⁹⁻]+", lambda power: f"^{power[0].translate(_SUPERSCRIPTS)}", text)
+    return _SPELLED_OUT.get(text, text)
+
+
 def parse_unit(label: str) -> Unit | None:
     """The unit of a duration (`h`, `1000 h`, `h:mm`) or of a rate (`1/h`, `per year`), if it is known."""
-    text = _AFTERWORDS.sub("", label.strip().lower())
-    text = "h" if re.fullmatch(r"\[?hh?\]?:mm(:ss)?", text) else _SPELLED_OUT.get(text, text)
-    *above, below = re.split(r"/|\bper\b", re.sub(r"(.+?)\^?(?:-1|⁻¹)$", r"/\1", text))
+    text = plain_label(_AFTERWORDS.sub("", label.strip().lower()))
+    text = "h" if re.fullmatch(r"\[?hh?\]?:mm(:ss)?", text) else text
+    *above, below = re.split(r"/|\bper\b", re.sub(r"(.+?)\^?-1$", r"/\1", text))
     words = re.findall(r"\d[\d.,^]*(?:e\d+)?|[^\s\d_.,*-]+", below)
     names = [word for word in words if word in TIME_UNITS or word in USAGE_UNITS or word == "m"]
     if not names:
         return None
     words.remove(names[-1])
-    count = math.prod(map(_multiple, words)) / math.prod(map(_multiple, " ".join(above).split()))
+    count = math.prod(map(_multiple, words)) * math.prod(map(_divisor, " ".join(above).split()))
     plain = all(word in _PLAIN_WORDS or _multiple(word) != 1 for word in words) and math.isfinite(count)
     return Unit(TIME_UNITS.get(names[-1], names[-1]), count, bool(above), plain and names[-1] in TIME_UNITS)
+
+
+def _divisor(word: str) -> float:
+    """What a word before the stroke divides a rate by: 100 for `%`, and a million for `10^-6`."""
+    small = re.fullmatch(r"[x×]?(?:10\^|1?e)-(\d\d?)", word)
+    return 10.0 ** int(small[1]) if small else _SHARES.get(word) or 1 / _multiple(word)
 
 
 def _multiple(word: str) -> float:

@@ -161,6 +161,8 @@ def exit_rate(stay: HoldingTime) -> float | None:
         return 0.0
     if isinstance(law, Exponential):
         return law.rate * speed
+    if isinstance(law, Weibull) and law.location:
+        return None
     return speed / law.scale if isinstance(law, Weibull | Gamma) and law.shape == 1 else None
 
 

@@ -14,10 +14,12 @@ from sojourn import limits
 from sojourn.errors import InputError, LimitError, Place, unknown
 from sojourn.files.models import syntax
 from sojourn.files.models.nodes import Blank, Entries, Items, Null, describe
+from sojourn.runtime.unit_numbers import DECIMAL_POINT, has_unit
 
 _NULLS = frozenset({"null", "Null", "NULL", "~"})
 _PLAIN_TAGS = {"!", *(f"tag:yaml.org,2002:{tag}" for tag in ("str", "int", "float", "bool", "map", "seq"))}
 _WHOLE_PART = re.compile(r"[+-]?\d+(\.\d{3})*")
+_ENDS_WHOLE = re.compile(rf"(\S+ ?(per|/) ?)?{_WHOLE_PART.pattern}")
 _AFTER_COMMA = re.compile(r"\d+(\.\d+)?([eE][+-]?\d+)?")
 
 
@@ -191,9 +193,9 @@ class _Builder:
             )
         last = next(reversed(node), "")
         whole = node[last] if node.lines.get(last) == line else None
-        if isinstance(whole, str) and _WHOLE_PART.fullmatch(whole) and _AFTER_COMMA.fullmatch(key):
+        if isinstance(whole, str) and _ENDS_WHOLE.fullmatch(whole) and _after_comma(key):
             self.stack[-1].key = last
-            raise self._error(f"the comma cuts '{whole},{key}' in two", line, syntax.DECIMAL_POINT)
+            raise self._error(f"the comma cuts '{whole},{key}' in two", line, DECIMAL_POINT)
 
     def _merge(self, parent: _Open, value: Any) -> None:
         for source in value if isinstance(value, Items) else [value]:
@@ -242,6 +244,10 @@ def _note_spacing(items: _Open, event: Any) -> None:
             items.runs.pop()
         items.runs.append([event.value])
     items.last_end = event.end_mark
+
+
+def _after_comma(text: str) -> bool:
+    return bool(_AFTER_COMMA.fullmatch(text)) or (text[:1].isdigit() and has_unit(text))
 
 
 def _split_number(items: _Open) -> str | None:

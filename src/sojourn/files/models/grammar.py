@@ -37,6 +37,8 @@ from sojourn.model.cost import Cost
 from sojourn.model.structures import Constant, Fold, SetFamily, Structure
 from sojourn.model.system import System
 from sojourn.model.time import Demand
+from sojourn.runtime.conversion import dimension_in
+from sojourn.runtime.unit_numbers import RATE, TIME
 
 FORMAT = 1
 HEADER = {"$schema": NAME, "format": NUMBER}
@@ -62,6 +64,8 @@ def _schemas(hint: Any) -> Schemas:
     origin, inner = typing.get_origin(hint), typing.get_args(hint)
     if hint in (Any, type(None)) or origin is abc.Callable:
         return {}
+    if origin is typing.Annotated:
+        return {str: validation.with_unit(inner[1])}
     if hint in (float, int, str, bool):
         return {str: NAME if hint is str else FLAG if hint is bool else NUMBER}
     if origin is abc.Mapping:
@@ -69,10 +73,12 @@ def _schemas(hint: Any) -> Schemas:
     if origin is not None:
         if inner[0] is str:
             return {list: list_of(NAME), str: built(lambda name: [name], NAME)}
-        if inner[0] is float:
-            return {list: validation.list_of_numbers()}
+        if inner[0] is float or typing.get_origin(inner[0]) is typing.Annotated:
+            return {list: validation.list_of_numbers(schema_of(inner[0]))}
         # The length of a row gives a decimal comma away, so rows may be spaced as people like.
-        return {list: list_of(list_of(NUMBER) if inner[0] == abc.Sequence[float] else schema_of(inner[0]))}
+        (entry,) = typing.get_args(inner[0]) if typing.get_origin(inner[0]) is abc.Sequence else (None,)
+        is_row = entry is float or dimension_in(entry)
+        return {list: list_of(list_of(schema_of(entry)) if is_row else schema_of(inner[0]))}
     return {dict: core.definition_reference_schema(_SHARED[hint]) if hint in _SHARED else _instance(hint)}
 
 
@@ -80,7 +86,8 @@ def _keys(kind: type, **more: CoreSchema) -> CoreSchema:
     """The arguments of a constructor, with `more` added or in their place."""
     known = arguments(kind)
     fields = {key: more.get(key) or schema_of(argument.hint) for key, argument in known.items()}
-    return record(fields | more, [key for key, argument in known.items() if argument.required], about(kind))
+    required = [key for key, argument in known.items() if argument.required]
+    return record(fields | more, required, about(kind), getattr(kind, "_needs_one_of", ()))
 
 
 def _instance(kind: type, ref: str | None = None) -> CoreSchema:
@@ -90,9 +97,9 @@ def _instance(kind: type, ref: str | None = None) -> CoreSchema:
 def table(kind: str) -> CoreSchema:
     """How the table is named that stands for the key `kind`."""
     beside: dict[str, dict[str, CoreSchema]] = {
-        "demand": {"period": NUMBER},
+        "demand": {"period": validation.with_unit(TIME)},
         "edges": {"both_ways": FLAG},
-        "spread": {"rate": NUMBER, "both_ways": FLAG},
+        "spread": {"rate": validation.with_unit(RATE), "both_ways": FLAG},
     }
     keys = {
         **dict.fromkeys(("file", *TABLE_OPTIONS), NAME),

@@ -62,6 +62,27 @@ def describe(node: object) -> str:
     return repr(text if len(text) <= 60 else f"{text[:57]}...") if text else "empty"
 
 
+def time_unit(root: Entries) -> str | None:
+    """A model's `time.unit`, as it is written."""
+    time = root.get("time")
+    unit = time.get("unit") if isinstance(time, Entries) else None
+    return unit if isinstance(unit, str) and not isinstance(unit, Null | Blank) else None
+
+
+def unit_remedy(root: Entries) -> str:
+    """What to type to give a model its unit of time."""
+    time = root.get("time")
+    keys = (
+        {key: node for key, node in time.items() if key != "unit"}
+        if isinstance(time, dict)
+        else {"horizon": time}
+    )
+    line = "'unit: h' under 'time'"
+    if all(isinstance(node, str) and len(node) < 30 for node in keys.values()):
+        line = f"'time: {{{''.join(f'{key}: {node}, ' for key, node in keys.items())}unit: h}}'"
+    return f"Write {line}. Results, and numbers without a unit, are then in hours."
+
+
 def locate(error: InputError, root: Entries, place: Place | None = None) -> Place:
     """Give the error the file and the line of the longest start of `place` that is written in `root`.
 

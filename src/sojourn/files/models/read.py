@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import functools
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
@@ -14,7 +15,7 @@ from sojourn.errors import InputError, listing
 from sojourn.files.atomic import FilePath
 from sojourn.files.models import grammar, validation
 from sojourn.files.models.document import parse
-from sojourn.files.models.nodes import Blank, Entries, describe, locate
+from sojourn.files.models.nodes import Blank, Entries, describe, locate, time_unit, unit_remedy
 from sojourn.files.models.signatures import arguments, construct
 from sojourn.files.models.tables import existing, inline_tables
 from sojourn.files.models.templates import ComponentSpec, Templates
@@ -23,6 +24,7 @@ from sojourn.model.cascade import Cascade
 from sojourn.model.component import Component
 from sojourn.model.fields import set_fields
 from sojourn.model.system import System, operation_kinds
+from sojourn.runtime.unit_numbers import UnitNeeded, UnitNumber
 
 # A section whose entries are all commented out has no value. Elsewhere that could hide a forgotten number.
 _MAY_BE_BLANK = ("name", "types", "blocks", *operation_kinds())
@@ -115,7 +117,7 @@ def _cascade(root: Entries) -> Cascade:
         for key in grammar.UNDER_CASCADE:
             if key in root:
                 raise InputError("belongs under 'cascade'", remedy="Indent it below that key.", place=(key,))
-        keys = _validated(grammar.cascade_file, root)
+        keys = _validated(grammar.cascade_file, root, root)
         inner = {key: value for key, value in keys.pop("cascade").items() if value is not None}
         if "values" in inner and keys.get("values") is not None:
             raise InputError("is given twice", remedy="Keep one.", place=("cascade", "values"))
@@ -128,13 +130,23 @@ def _cascade(root: Entries) -> Cascade:
     return cascade
 
 
-def _validated(schema: Any, root: Entries) -> dict[str, Any]:
-    keys = validation.validate(grammar.validator(schema), root)
+def _validated(schema: Any, root: Entries, model: Entries | None) -> dict[str, Any]:
+    """The keys of a file, with their numbers in the unit of time of the `model` that uses them."""
+    convert = None if model is None else functools.partial(_converted, model)
+    keys = validation.validate(grammar.validator(schema), root, convert)
     return {key: value for key, value in keys.items() if key not in grammar.HEADER}
 
 
-def _component_file(root: Entries) -> ComponentSpec:
-    keys = _validated(grammar.component_file, root)
+def _converted(model: Entries, number: UnitNumber) -> float:
+    try:
+        return number.in_unit(time_unit(model))
+    except UnitNeeded as error:
+        error.remedy = unit_remedy(model)
+        raise
+
+
+def _component_file(root: Entries, model: Entries | None = None) -> ComponentSpec:
+    keys = _validated(grammar.component_file, root, model)
     keys.pop("name", None)
     spec = ComponentSpec.written(root, keys, fitted=True)
     try:
@@ -148,7 +160,7 @@ def _component_file(root: Entries) -> ComponentSpec:
 
 def _system(root: Entries, folder: Path, notes: list[str], encoding: str | None) -> System:
     """Adds to `notes`."""
-    keys = _validated(grammar.system_file, root)
+    keys = _validated(grammar.system_file, root, root)
     types = keys.pop("types", None) or {}
     files: dict[str, ComponentSpec] = {}
 
@@ -158,7 +170,7 @@ def _system(root: Entries, folder: Path, notes: list[str], encoding: str | None)
             if top.keys() & {"components", "cascade", "kind"}:
                 remedy = "A component file holds one component's keys, as they are saved from a fit."
                 raise InputError(f"{name!r} is not a component file", remedy=remedy)
-            files[name] = _component_file(top)
+            files[name] = _component_file(top, root)
             notes.extend(f"{name}: {remark}" for remark in remarks)
         return files[name]
 

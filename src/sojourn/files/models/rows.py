@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
+import typing
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
 
@@ -11,24 +13,36 @@ from sojourn.errors import InputError, listing
 from sojourn.files.models.document import parse
 from sojourn.files.models.nodes import Entries, Items
 from sojourn.files.models.signatures import arguments, kinds
-from sojourn.files.models.time_columns import TimeColumns
+from sojourn.files.models.time_columns import FAMILIES, TimeColumns
+from sojourn.files.tables.cells import shown
 from sojourn.files.tables.header import Column, key
 from sojourn.files.tables.table import InputTable
-from sojourn.laws.durations import Duration
-from sojourn.laws.trends import Trend
-from sojourn.model.component import CLOCKS, STEADY_STATE
+from sojourn.model.component import CLOCKS, LIFE_KEYS, REPAIR_KEYS, STEADY_STATE
 from sojourn.model.structures import Structure
 
-_FAMILIES: Mapping[str, type] = {"life": Duration, "repair": Duration, "trend": Trend}
 _PRICES = ("per_entry", "per_time")
 
 
 def _parameters(family: type) -> list[str]:
     """The parameters of the distributions or trends that are single numbers, and so fit in a cell."""
     found = (item for kind in kinds(family).values() for item in arguments(kind).items())
-    return list(dict.fromkeys(name for name, argument in found if argument.hint in (float, float | None)))
+    return list(
+        dict.fromkeys(name for name, argument in found if typing.get_origin(argument.hint) is not Sequence)
+    )
 
 
+# Data sheets often say one thing in several ways. Of these columns, a row's first filled one counts.
+_RESTATED = {
+    column.name: column
+    for column in (
+        Column("life beta", ["beta", "β", "weibull beta"], second_to=["mttf", "life shape"]),
+        Column("life eta", ["eta", "η", "weibull eta"], second_to=["mttf", "life scale"]),
+        Column("mtbf", ["mean time between failures"], second_to=["life", "mttf", "life eta"]),
+        Column("failure_rate", ["lambda", "λ"], second_to=["life", "mttf", "life eta", "mtbf"]),
+        Column("probability", ["failure probability"], second_to=[*LIFE_KEYS, "life eta", "mttr"]),
+        Column("repair rate", ["μ"], second_to=["mttr"]),
+    )
+}
 _ENDS = (
     Column("from", ["from node", "from bus", "from object"], required=True, fallbacks=["source", "tail"]),
     Column("to", ["to node", "to bus", "to object"], required=True, fallbacks=["target", "head"]),
@@ -40,8 +54,13 @@ COLUMNS: Mapping[str, Sequence[Column]] = {
         Column("value", ["capacity"], numeric=True),
         Column("count", ["quantity"], numeric=True),
         *(Column(name, numeric=True) for name in ("mttf", "mttr", "age", "elapsed", "priority")),
-        *(Column(name) for name in ("type", "file", "start", "clock", "crew", *_FAMILIES)),
-        *(Column(f"{law} {p}", numeric=True) for law, kind in _FAMILIES.items() for p in _parameters(kind)),
+        *(Column(name) for name in ("type", "file", "start", "clock", "crew", *FAMILIES)),
+        *(
+            Column(name, numeric=True)
+            for name in (f"{law} {p}" for law, kind in FAMILIES.items() for p in _parameters(kind))
+            if name not in _RESTATED
+        ),
+        *(replace(column, numeric=True) for column in _RESTATED.values()),
         *(Column(f"cost {price}", numeric=True) for price in _PRICES),
     ),
     "edges": (*_ENDS, Column("capacity", ["component"], required=True)),
@@ -53,11 +72,22 @@ COLUMNS: Mapping[str, Sequence[Column]] = {
 }
 
 
+def without_repeats(table: InputTable, kind: str) -> InputTable:
+    """The table without the cells that give way to another of their row."""
+    for column in (column for column in COLUMNS[kind] if column.name in table):
+        for first in filter(table.__contains__, column.second_to):
+            if (both := ~table.blank(first) & ~table.blank(column.name)).any():
+                used, unused = (shown(table.headers[name]) for name in (first, column.name))
+                table.note(f"Where a row has both, column {used} is used, and {unused} is not.")
+                table = table.with_cells(column.name, dict.fromkeys(both.nonzero()[0].tolist(), ""))
+    return table
+
+
 def demand(table: InputTable, given: Entries, times: TimeColumns) -> Entries:
     node = Entries(given.file, given.line)
     for name, column in (("times", "time"), ("values", "demand")):
         cells = Items(_file(table), None)
-        cells.extend(times.numbers(table, column).tolist())
+        cells.extend(times.cells(table, column))
         cells.lines = table.lines.tolist()
         node.put(name, cells, given.line)
     if "period" in given:
@@ -95,6 +125,12 @@ def components(table: InputTable, given: Entries, times: TimeColumns) -> Entries
                 f"the name {name!r} is repeated (first on {first})", remedy, column="name", row=at
             )
         _gather(table, at, row)
+        if not row.keys() & {"type", "file", "probability", *LIFE_KEYS}:
+            unused = f" Columns not used: {listing([h[:60] for h in table.others], most=12)}." * bool(
+                table.others
+            )
+            remedy = f"Fill in a column such as 'MTBF (h)', 'Failure rate (per 1e6 h)' or 'life'.{unused}"
+            raise table.error(f"nothing says how {name!r} fails", remedy, row=at)
         if "file" in row:
             row["file"] = str(PurePath(given["file"]).parent / row["file"])
         if "clock" in row:
@@ -110,7 +146,7 @@ def components(table: InputTable, given: Entries, times: TimeColumns) -> Entries
 def _note_defaults(table: InputTable, rows: Entries) -> None:
     """A blank cell is easier to overlook than a key that is left out."""
     plain = {name: row for name, row in rows.items() if not row.keys() & {"type", "file"}}
-    if names := [name for name, row in plain.items() if not row.keys() & {"mttr", "repair"}]:
+    if names := [name for name, row in plain.items() if not row.keys() & {"probability", *REPAIR_KEYS}]:
         table.note(f"These have no 'mttr' or 'repair', and so are never repaired: {listing(names)}.")
     if "value" in table and (names := [name for name, row in plain.items() if "value" not in row]):
         table.note(f"These have no 'value', and so count as 1: {listing(names)}.")
@@ -128,7 +164,7 @@ def _rows(table: InputTable, times: TimeColumns, required: set[str]) -> Iterator
             flags = zip(table.flags(name, default=False).tolist(), table.blank(name).tolist(), strict=True)
             columns[name] = ["" if blank else str(flag) for flag, blank in flags]
         elif name in table.numeric:
-            numbers = times.numbers(table, name, optional=name not in required).tolist()
+            numbers = times.cells(table, name, optional=name not in required)
             columns[name] = [number if number == number else "" for number in numbers]
         else:
             columns[name] = table.text(name, optional=name not in required)
@@ -149,7 +185,11 @@ def _gather(table: InputTable, at: int, row: Entries) -> None:
         parts.setdefault(owner, {})[name] = row.pop(column)
     if "cost" in parts:
         row.put("cost", parts["cost"], row.line)
-    for law, family in _FAMILIES.items():
+    if "repair" not in row and list(parts.get("repair", ())) == ["rate"]:
+        row.put("repair_rate", parts.pop("repair")["rate"], row.line)
+    if "life" not in row and parts.get("life", {}).keys() & {"beta", "eta"}:
+        row.put("life", "weibull", row.line)
+    for law, family in FAMILIES.items():
         if law in parts and law not in row:
             column = f"{law} {next(iter(parts[law]))}"
             remedy = f"Name it in a column {law!r}: one of {listing(kinds(family), most=12)}."

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import functools
 import inspect
-import typing
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from sojourn.laws import phase_type  # noqa: F401  (defines a kind of duration)
+from sojourn.laws import normal, phase_type  # noqa: F401  (define kinds of duration)
 from sojourn.laws.scipy_law import ScipyDuration
 from sojourn.model import network  # noqa: F401  (defines a kind of structure)
 from sojourn.model.structures import Function
+from sojourn.runtime.conversion import hints, require_alike
 
 _PYTHON_ONLY = (ScipyDuration, Function)
 
@@ -31,11 +31,8 @@ class Argument:
 @functools.cache
 def arguments(kind: type) -> Mapping[str, Argument]:
     """The arguments of a constructor by their keys in a file, where `from_` is `from`."""
-    constructor = kind.__init__  # type: ignore[misc]
-    generated = constructor.__code__.co_filename.startswith("<")  # by `dataclass`
-    hints = typing.get_type_hints(kind if generated else constructor)
     return {
-        name.removesuffix("_"): Argument(name, hints[name], parameter.default)
+        name.removesuffix("_"): Argument(name, hints(kind)[name], parameter.default)
         for name, parameter in inspect.signature(kind).parameters.items()
         if not name.startswith("_")
     }
@@ -43,7 +40,9 @@ def arguments(kind: type) -> Mapping[str, Argument]:
 
 def construct(kind: type, keys: Mapping[str, Any]) -> Any:
     known = arguments(kind)
-    return kind(**{known[key].name: value for key, value in keys.items() if value is not None})
+    given = {known[key].name: value for key, value in keys.items() if value is not None}
+    require_alike(kind, given)
+    return kind(**given)
 
 
 @functools.cache

@@ -11,6 +11,7 @@ import yaml
 
 from sojourn import limits
 from sojourn.errors import InputError, LimitError
+from sojourn.runtime.unit_numbers import DECIMAL_POINT
 
 _Parser = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _JSON_TOKEN = re.compile(r'"(?:[^"\\]++|\\.)*+"|[^\s,:\[\]{}"]+|[\[\]{}\n]')
@@ -18,8 +19,6 @@ _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x84\x86-\x9f\ud800-\
 _FENCED = re.compile(r"(\s*)```\w*[ \t]*(\n.*\n)```\s*", re.DOTALL)
 ODD_SPACE = re.compile("[\xa0\u2000-\u200a\u202f\u3000]")
 """Pasted text has these for spaces. They look the same, and so in YAML they count the same."""
-
-DECIMAL_POINT = "Write numbers with a decimal point and no separator of thousands, as in 1234.5."
 
 
 def without_fence(text: str) -> str:

@@ -11,7 +11,7 @@ from typing import Any
 from sojourn import limits
 from sojourn.errors import InputError, LimitError, Place, unknown
 from sojourn.files.models import grammar, rows, validation
-from sojourn.files.models.nodes import Blank, Entries, Items, Null, locate
+from sojourn.files.models.nodes import Blank, Entries, Items, Null, locate, time_unit, unit_remedy
 from sojourn.files.models.time_columns import TimeColumns
 from sojourn.files.tables.options import ModelTableOptions
 from sojourn.files.tables.read import read_table
@@ -24,15 +24,13 @@ _NODES = {"components": rows.components, "demand": rows.demand, "edges": rows.li
 def inline_tables(root: Entries, folder: Path, encoding: str | None) -> list[str]:
     """Change `root` in place, and return what the reader has to say about the tables."""
     notes: dict[str, None] = {}
-    time = root.get("time")
-    unit = time.get("unit") if isinstance(time, Entries) else None
-    times = TimeColumns(unit if isinstance(unit, str) and not isinstance(unit, Null | Blank) else None)
+    times = TimeColumns(time_unit(root), unit_remedy(root))
     for owner, place in _slots(root):
         kind = str(place[-1])
         if (given := _reference(owner, kind)) is None:
             continue
         try:
-            table = _read(kind, given, folder, encoding)
+            table = rows.without_repeats(_read(kind, given, folder, encoding), kind)
             times.check(table)
             owner[kind] = _NODES[kind](table, given, times)
         except InputError as error:

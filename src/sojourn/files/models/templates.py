@@ -12,21 +12,28 @@ from sojourn import limits
 from sojourn.errors import InputError, LimitError, listing, unknown
 from sojourn.files.models.nodes import Entries, locate
 from sojourn.files.models.signatures import construct
-from sojourn.laws.durations import Exponential
-from sojourn.model.component import Component
+from sojourn.model.component import (
+    LIFE_KEYS,
+    NOT_WITH_PROBABILITY,
+    REPAIR_KEYS,
+    Component,
+    short_duration,
+    two_states,
+)
 from sojourn.model.uncertainty import Uncertainty
 from sojourn.runtime import checks
 
-_UP = {"value": "value", "life": "duration", "mttf": "duration", "trend": "trend"}
-_DOWN = {"repair": "duration", "mttr": "duration", "crew": "crew", "priority": "priority", "cost": "cost"}
+_UP = {"value": "value", **dict.fromkeys(LIFE_KEYS, "duration"), "trend": "trend"}
+_DOWN = dict.fromkeys(REPAIR_KEYS, "duration") | {
+    key: key for key in ("crew", "priority", "cost", "probability")
+}
 _SHORT_FORM = _UP | _DOWN
 """The keys of the short form, and what each is called on its state."""
 
 OVERRIDDEN_KEYS = {
-    "life": ("mttf",),
-    "mttf": ("life",),
-    "repair": ("mttr",),
-    "mttr": ("repair",),
+    **{key: tuple({*LIFE_KEYS, "probability"} - {key}) for key in LIFE_KEYS},
+    **{key: tuple(set(REPAIR_KEYS) - {key}) for key in REPAIR_KEYS},
+    "probability": NOT_WITH_PROBABILITY,
     "states": tuple(_SHORT_FORM),
 }
 """The inherited keys that give way to a key, besides itself."""
@@ -96,7 +103,7 @@ class Templates:
         """Refuse a type that no keys could make valid. One without states or a life is given a life."""
         spec = self._type(name)
         keys = {key: value for key, value in spec.keys.items() if value is not None}
-        if not keys.keys() & {"states", "life", "mttf"}:
+        if not keys.keys() & {"states", "probability", *LIFE_KEYS}:
             keys = {"mttf": 1.0} | {k: v for k, v in keys.items() if k not in ("start", "uncertainty")}
         try:
             construct(Component, {key: value for key, value in keys.items() if key != "elapsed"})
@@ -149,7 +156,7 @@ def _overlay(base: ComponentSpec, own: ComponentSpec) -> ComponentSpec:
     warnings = list(base.warnings)
     if base.keys.get("states") and "states" not in given and given & _SHORT_FORM.keys():
         keys["states"] = _patched(keys["states"], {k: keys.pop(k) for k in given if k in _SHORT_FORM})
-    if base.fitted and given & {"life", "mttf"} and "trend" not in given and _first_trend(keys):
+    if base.fitted and given & set(LIFE_KEYS) and "trend" not in given and _first_trend(keys):
         warnings.append("The trend of the component file still acts on the 'life' or 'mttf' given for")
     if keys.get("uncertainty") and "uncertainty" not in given and given & {"states", *_SHORT_FORM}:
         before = keys.pop("uncertainty")
@@ -172,18 +179,18 @@ def _patched(states: Mapping[str, Any], short: Mapping[str, Any]) -> dict[str, A
             remedy="Give 'states' here in full.",
             place=(next(iter(short)),),
         )
-    for pair in (("life", "mttf"), ("repair", "mttr")):
-        if all(short.get(key) is not None for key in pair):
-            checks.one_of(**{key: short[key] for key in pair})
+    if short.get("probability") is not None:
+        given = {key: value for key, value in short.items() if value is not None}
+        fixed = two_states(**{"value": values[0], "cost": list(states.values())[1].cost} | given)
+        return dict(zip(states, (fixed["up"], replace(fixed["down"], value=values[1])), strict=True))
     patched = {}
-    for (name, state), keys in zip(states.items(), (_UP, _DOWN), strict=True):
+    for (name, state), keys, own in zip(states.items(), (_UP, _DOWN), (LIFE_KEYS, REPAIR_KEYS), strict=True):
         changes: dict[str, Any] = {
             keys[key]: {"priority": 0.0, "value": 1.0}.get(key) for key in short if key in keys
         }
         for key, value in short.items():
             if key in keys and value is not None:
-                mean = key in ("mttf", "mttr")
-                changes[keys[key]] = Exponential(mean=checks.positive(key, value)) if mean else value
+                changes[keys[key]] = short_duration(short, own) if key in own else value
         patched[name] = replace(state, **changes)
     return patched
 

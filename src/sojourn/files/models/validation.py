@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import re
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, cast
@@ -11,7 +12,7 @@ from pydantic_core import core_schema as core
 
 from sojourn.errors import InputError, listing, unknown
 from sojourn.files.models.nodes import Blank, Entries, Items, Null, describe, locate
-from sojourn.files.models.syntax import DECIMAL_POINT
+from sojourn.runtime.unit_numbers import DECIMAL_POINT, Dimension, UnitNumber, has_unit, read_with_unit
 
 JSON_KEYWORDS = "sojourn"
 """The key of a schema's metadata whose entries go into the JSON Schema as they are."""
@@ -42,9 +43,26 @@ def read_number(node: Any) -> float:
     remedy = None
     if re.fullmatch(r"[+-]?\d[\d.,'’\s]*(e[+-]?\d+)?", text):
         remedy = DECIMAL_POINT
+    elif text.endswith("%") and is_number(text[:-1].strip()):
+        remedy = f"Give the number alone, with no percent sign: {text} is {float(text[:-1]) / 100:.12g}."
     elif re.match(r"[+-]?\.?\d", text):
         remedy = "Give the number alone, with no unit, percent sign or arithmetic."
     raise InputError(f"must be a number, not {describe(node)}", remedy=remedy)
+
+
+@functools.cache
+def with_unit(dimension: Dimension) -> CoreSchema:
+    """A time or a rate. The context of the validation converts it, if it has a unit and is in a model."""
+
+    def read(node: Any, info: core.ValidationInfo[Any]) -> float:
+        if not (isinstance(node, str) and has_unit(node)):
+            return read_number(node)
+        number = read_with_unit(node, dimension)
+        return info.context(number) if info.context else number
+
+    text = core.str_schema(pattern=f"^{_NUMBER}( ?[^0-9 .,].*| 1/.+)?$")
+    shown = core.union_schema([core.float_schema(), text])
+    return core.with_info_plain_validator_function(read, json_schema_input_schema=shown)
 
 
 def _read_name(node: Any) -> str:
@@ -88,7 +106,7 @@ def list_of(item: CoreSchema) -> CoreSchema:
     return core.list_schema(item, fail_fast=True)
 
 
-def list_of_numbers() -> CoreSchema:
+def list_of_numbers(number: CoreSchema) -> CoreSchema:
     def check(node: Any) -> Any:
         if isinstance(node, Items) and node.split_number:
             raise InputError(
@@ -97,7 +115,7 @@ def list_of_numbers() -> CoreSchema:
             )
         return node
 
-    return core.no_info_before_validator_function(check, list_of(NUMBER))
+    return core.no_info_before_validator_function(check, list_of(number))
 
 
 def mapping_of(value: CoreSchema) -> CoreSchema:
@@ -109,7 +127,7 @@ def either(schemas: Mapping[type, CoreSchema], expected: str | None = None) -> C
     if len(schemas) == 1:
         return next(iter(schemas.values()))
     words: dict[type, str] = {
-        str: "a number" if schemas.get(str) is NUMBER else "a name",
+        str: "a name" if schemas.get(str) is NAME or list in schemas else "a number",
         list: "a list",
         dict: "a mapping",
     }
@@ -121,8 +139,16 @@ def either(schemas: Mapping[type, CoreSchema], expected: str | None = None) -> C
     )
 
 
-def record(fields: Mapping[str, CoreSchema], required: Collection[str], about: str = "") -> CoreSchema:
-    """A mapping with known keys. An optional key that is `null` comes out as None."""
+def record(
+    fields: Mapping[str, CoreSchema],
+    required: Collection[str],
+    about: str = "",
+    synonyms: Collection[Collection[str]] = (),
+) -> CoreSchema:
+    """A mapping with known keys. An optional key that is `null` comes out as None.
+
+    The JSON Schema asks for one of each set of `synonyms`.
+    """
 
     def check(node: Any) -> Any:
         if not isinstance(node, dict):
@@ -138,7 +164,11 @@ def record(fields: Mapping[str, CoreSchema], required: Collection[str], about: s
     schemas = {
         key: schema if key in required else core.nullable_schema(schema) for key, schema in fields.items()
     }
-    return _keyed(check, schemas, required, {"description": about} if about else {})
+    json = {
+        "description": about,
+        "allOf": [{"oneOf": [{"required": [k]} for k in keys]} for keys in synonyms],
+    }
+    return _keyed(check, schemas, required, {keyword: given for keyword, given in json.items() if given})
 
 
 def choice(
@@ -187,10 +217,12 @@ def _check_keys(kind: str, node: dict[str, Any], known: Collection[str], *, blan
             raise InputError("has no value", remedy=remedy, place=(key,))
 
 
-def validate(validator: SchemaValidator, root: Entries) -> Any:
+def validate(
+    validator: SchemaValidator, root: Entries, convert: Callable[[UnitNumber], float] | None = None
+) -> Any:
     """What the validator makes of a file's nodes. Its first complaint is raised, with its line."""
     try:
-        return validator.validate_python(root)
+        return validator.validate_python(root, context=convert)
     except ValidationError as invalid:
         first = invalid.errors(include_url=False)[0]
     error = first.get("ctx", {}).get("error")

@@ -18,11 +18,13 @@ from sojourn.laws.base import Law
 from sojourn.laws.durations import Duration, Exponential, Fixed
 from sojourn.laws.trends import Additive, Trend
 from sojourn.model.cascade import Cascade
-from sojourn.model.component import STEADY_STATE, Component, State
+from sojourn.model.component import STEADY_STATE, Component, State, two_states
 from sojourn.model.fields import Unstated
 from sojourn.model.operations.base import Operation
 from sojourn.model.structures import Structure
 from sojourn.model.system import System, operation_kinds
+from sojourn.runtime.conversion import typed_arguments
+from sojourn.runtime.unit_numbers import UnitNumber
 
 _NAMED = [key for key, kind in operation_kinds().items() if kind.short_key]  # states refer to these
 _FIRST = (
@@ -76,6 +78,8 @@ def _data(value: Any, blocks: Blocks) -> Any:
         return str(value)
     if isinstance(value, bool):
         return value
+    if isinstance(value, UnitNumber):
+        return value.text
     if isinstance(value, int | float | np.number):
         number = float(value)
         return int(number) if abs(number) < 1e15 and number.is_integer() else number
@@ -138,7 +142,8 @@ def _law(law: Law) -> dict[str, Any]:
         raise _python_only(f"SciPy's {scipy!r} distribution" if scipy else f"the class {type(law).__name__}")
     if isinstance(law, Additive):
         return {law.key: [{"weight": weight, **_law(trend)} for weight, trend in law.terms]}
-    return {law.key: law.parameters}
+    typed = {key: value for key, value in typed_arguments(law).items() if value is not None}
+    return {law.key: typed or law.parameters}
 
 
 def _structure(structure: Structure) -> dict[str, Any]:
@@ -153,9 +158,12 @@ def _structure(structure: Structure) -> dict[str, Any]:
 
 def _state(state: State) -> dict[str, Any]:
     keys = _given(state)
-    if isinstance(state.duration, Exponential) and state.next and "rate" in state.duration.parameters:
+    rest = {key: value for key, value in keys.items() if key not in ("duration", "next")}
+    if typed_arguments(state.duration):
+        if rates := typed_arguments(state).get("rates"):
+            return {"value": state.value, "rates": rates} | rest
+    elif isinstance(state.duration, Exponential) and state.next and "rate" in state.duration.parameters:
         rates = {name: float(f"{state.duration.rate * share:.14g}") for name, share in state.next.items()}
-        rest = {key: value for key, value in keys.items() if key not in ("duration", "next")}
         if 1e-90 < state.duration.rate < 1e90 and State(**rest, rates=rates) == state:
             return {"value": state.value, "rates": rates} | rest
     return keys | ({"next": _certain(state.next)} if state.next else {})
@@ -170,27 +178,30 @@ def _component(component: Component) -> dict[str, Any]:
     keys = _given(component)
     if isinstance(component.start, Mapping):
         keys["start"] = _certain(component.start)
-    if short := _short_form(component.states):
+    if short := _short_form(component.states, "mtbf" if typed_arguments(component).get("mtbf") else "mttf"):
         del keys["states"]
     return _long_last(keys | short)
 
 
-def _short_form(states: Mapping[str, State]) -> dict[str, Any]:
+def _short_form(states: Mapping[str, State], mean_life: str) -> dict[str, Any]:
     if list(states) != ["up", "down"]:
         return {}
     up, down = _given(states["up"]), _given(states["down"])
+    if "probability" in down:
+        short = {key: given for key, given in (down | {"value": up["value"]}).items() if key != "next"}
+        return short if two_states(**short) == states else {}
     fits = up.keys() <= {"value", "duration", "trend"} and "duration" in up and down.pop("value") == 0
     if not fits or not down.keys() <= {"duration", "crew", "priority", "cost"}:
         return {}
 
-    def duration(law: Duration | None, full: str, mean: str) -> dict[str, Any]:
-        if type(law) is Exponential and "mean" in law.parameters:
-            return {mean: law.parameters["mean"]}
+    def duration(law: Duration | None, full: str, mean: str, rate: str) -> dict[str, Any]:
+        if type(law) is Exponential:
+            return {mean if key == "mean" else rate: given for key, given in law.parameters.items()}
         return {} if law is None else {full: law}
 
     value = up.pop("value")
-    durations = duration(up.pop("duration"), "life", "mttf") | duration(
-        down.pop("duration", None), "repair", "mttr"
+    durations = duration(up.pop("duration"), "life", mean_life, "failure_rate") | duration(
+        down.pop("duration", None), "repair", "mttr", "repair_rate"
     )
     return ({} if value == 1 else {"value": value}) | durations | up | down
 

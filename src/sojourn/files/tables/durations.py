@@ -121,6 +121,10 @@ def elapsed_seconds(table: InputTable, name: str) -> Floats | None:
     return seconds
 
 
+def is_duration(text: str) -> bool:
+    return text == "0" or any(form.fullmatch(text) for form in _FORMS)
+
+
 def _seconds(text: str, day_zero: datetime.date) -> float:
     """To the millisecond, since a spreadsheet holds rounded fractions of a day. NaN if it is no duration."""
     if match := next(filter(None, (form.fullmatch(text) for form in _FORMS)), None):

@@ -20,7 +20,7 @@ _SUFFIXED = re.compile(r"(.+?)[\s_/,.:-]+(?:in[ _])?((?:per[ _])?([^\W\d_]+))\.?
 _CAMEL_CASE = re.compile(
     r"(?<=[a-zA-Z])(?:In)?(?=(?:Hours|Hrs|Minutes|Mins?|Seconds|Secs|Days|Weeks|Months|Years)$)"
 )
-_SUFFIXES = {*TIME_UNITS, *USAGE_UNITS, "mw", "kw", "mva", "utc"} - {"a", "std"}
+_SUFFIXES = {*TIME_UNITS, *USAGE_UNITS, "mw", "kw", "mva", "utc", "fit", "fpmh"} - {"a", "std"}
 _UNIT_IN_WORDS = re.compile(
     r"\b(?:(?:work(?:ing)?|business|man|labou?r|thousands?(?: of)?|10+) )?"
     r"(?:hours|hrs|minutes|mins|seconds|secs|days|weeks|months|years)\b"
@@ -34,7 +34,8 @@ class Column:
 
     Its own name wins over its `aliases`, and those over its `fallbacks`. A `header` is the user's
     choice, and replaces them all. The `numeric` columns of a table share their decimal mark. Where two
-    columns fit one that is `rarely_needed`, neither is taken.
+    columns fit one that is `rarely_needed`, neither is taken. A column gives way to those that it is
+    `second_to`: beside one of them it is rarely needed.
     """
 
     name: str
@@ -44,6 +45,7 @@ class Column:
     fallbacks: Sequence[str] = ()
     header: str | None = None
     rarely_needed: bool = False
+    second_to: Sequence[str] = ()
 
     @cached_property
     def ranks(self) -> dict[str, int]:
@@ -127,7 +129,7 @@ def assign(header: Sequence[str], columns: Sequence[Column], spelling: Spelling)
             continue
         least = min(free.values())
         best = [at for at, rank in free.items() if rank == least]
-        if len(best) > 1 and column.rarely_needed:
+        if len(best) > 1 and (column.rarely_needed or any(map(ranks.get, column.second_to))):
             continue
         if len(best) > 1:
             raise _ambiguous(column, [header[at] for at in best], spelling)

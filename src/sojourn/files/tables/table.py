@@ -9,7 +9,7 @@ import numpy as np
 
 from sojourn import limits
 from sojourn.errors import InputError
-from sojourn.files.tables.cells import NOT_CALCULATED, SHEET_ERROR, Cells, shown
+from sojourn.files.tables.cells import NOT_CALCULATED, SHEET_ERROR, Cells, CellsBuilder, shown
 from sojourn.files.tables.header import key, unit_in_words
 from sojourn.files.tables.numbers import NumberTexts, customary_mark
 from sojourn.files.tables.options import Spelling, TableOptions, spelled
@@ -64,6 +64,14 @@ class InputTable:
             lines=self.lines[keep],
             _numerals={},
         )
+
+    def with_cells(self, name: str, changes: Mapping[int, str]) -> InputTable:
+        """The table with other text in some rows of one column."""
+        builder, cells = CellsBuilder(), self.cells[name]
+        builder.extend(
+            [changes.get(row, cell) for row, cell in enumerate(cells.values[cells.codes].tolist())]
+        )
+        return replace(self, cells={**self.cells, name: builder.build()}, _numerals={})
 
     def note(self, sentence: str) -> None:
         if sentence not in self.notes:

@@ -19,6 +19,7 @@ from sojourn.model.cost import Cost
 from sojourn.model.fields import Names, instance_of
 from sojourn.runtime import checks
 from sojourn.runtime.arrays import Floats
+from sojourn.runtime.conversion import takes_units
 
 TallyKey = tuple[str, str, str]
 """The kind and the label of an operation, and the name of one of its tallies."""
@@ -84,6 +85,10 @@ class Operation:
     """Whether one of its random events can move all its units at once."""
     tallies: ClassVar[tuple[str, ...]] = ()
     """What the simulator adds up for it in each run, in the order of its kernel's constants."""
+
+    def __init_subclass__(cls) -> None:
+        if "spec_type" in vars(cls):
+            takes_units(cls.spec_type)
 
     @classmethod
     def checked(cls, key: str, given: Any) -> Any:

@@ -13,6 +13,7 @@ from sojourn.model.cost import Cost, check_cost
 from sojourn.model.fields import Names, set_fields
 from sojourn.model.operations.base import Context, Operation, warning
 from sojourn.runtime import checks
+from sojourn.runtime.unit_numbers import RateValue
 
 
 @dataclass(frozen=True)
@@ -25,8 +26,8 @@ class CommonCause:
     ----------
     states : mapping of str to str
         For each component, the state that the event puts it in.
-    rate : float
-        The events per unit time, at random instants (a Poisson process).
+    rate : float or str
+        The events per unit time, such as "0.1 per year", at random instants (a Poisson process).
     cost : Cost, optional
         `per_entry`, for each event.
     name : str, optional
@@ -47,7 +48,7 @@ class CommonCause:
 
     states: Mapping[str, str]
     _: KW_ONLY
-    rate: float
+    rate: RateValue
     cost: Cost | None = None
     name: str | None = None
 

@@ -23,6 +23,7 @@ from sojourn.model.operations.base import (
 )
 from sojourn.runtime import checks
 from sojourn.runtime.arrays import Bools, Floats
+from sojourn.runtime.unit_numbers import TimeValue
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Crew:
     ----------
     size : int
         The number of crews.
-    mobilisation : float or Duration, optional
+    mobilisation : float, str or Duration, optional
         The logistic delay from when a crew takes a call until the work starts. The crew is busy meanwhile.
     cost : Cost, optional
         `per_entry` for each call, and `per_time` for keeping each crew, busy or not.
@@ -56,7 +57,7 @@ class Crew:
 
     size: int
     _: KW_ONLY
-    mobilisation: Duration | float | None = None
+    mobilisation: Duration | TimeValue | None = None
     cost: Cost | None = None
 
     def __post_init__(self) -> None:

@@ -22,6 +22,7 @@ from sojourn.model.operations.base import Context, Operation, checked_length, ch
 from sojourn.model.operations.crew import CrewPool
 from sojourn.runtime import checks
 from sojourn.runtime.arrays import Floats
+from sojourn.runtime.unit_numbers import TimeValue
 
 _NO_RESET = Unstated(0.0)
 _DATES_COMPARED = 1_000
@@ -36,6 +37,7 @@ class Maintenance:
     """A plan of preventive maintenance (PM), by the calendar (block replacement) or by age.
 
     The components are out, at value 0, for its duration. Such stops count in `planned_rate`.
+    Its times may be text with a unit, such as "6 months".
 
     Parameters
     ----------
@@ -77,10 +79,10 @@ class Maintenance:
 
     components: Sequence[str]
     _: KW_ONLY
-    duration: Duration | float
-    every: float | None = None
-    first: float | None = None
-    every_age: float | None = None
+    duration: Duration | TimeValue
+    every: TimeValue | None = None
+    first: TimeValue | None = None
+    every_age: TimeValue | None = None
     reset_age: float = _NO_RESET
     during_repair: str | None = None
     renews: bool | None = None

@@ -11,6 +11,7 @@ import numpy as np
 from sojourn.errors import LimitError
 from sojourn.laws import durations, trends
 from sojourn.laws.durations import Duration
+from sojourn.laws.normal import Normal
 from sojourn.laws.phase_type import PhaseType
 from sojourn.laws.steps import SAME_INSTANT, Steps
 from sojourn.laws.trends import Trend
@@ -103,7 +104,7 @@ class DistributionTables:
         match type(law):
             case durations.Exponential:
                 return {"kind": kinds.QUANTILE, "scale": law.mean(), "start": variates.EXPONENTIAL_TABLE}
-            case durations.Weibull:
+            case durations.Weibull if not law.location:
                 row = {"kind": kinds.LOG_QUANTILE, "start": variates.LOG_EXPONENTIAL_TABLE}
                 row = self._cubics_for(durations.Weibull, shape=law.shape, scale=1.0) or row | {
                     "shape": _LOG2_E / law.shape
@@ -152,7 +153,7 @@ class DistributionTables:
     def _residual(self, law: Any) -> Entry:
         """A uniform share of a draw that is biased by its length."""
         match type(law):
-            case durations.Weibull:
+            case durations.Weibull if not law.location:
                 biased = {"kind": kinds.GAMMA, "shape": 1 + 1 / law.shape, "power": 1 / law.shape}
             case durations.Lognormal:
                 biased = {"scale": math.exp(law.mu + law.sigma**2)}
@@ -221,7 +222,12 @@ class DistributionTables:
 
 
 def _is_built_in(law: object) -> bool:
-    return type(law).__module__ in (durations.__name__, trends.__name__, PhaseType.__module__)
+    return type(law).__module__ in (
+        durations.__name__,
+        trends.__name__,
+        PhaseType.__module__,
+        Normal.__module__,
+    )
 
 
 def _identity(law: object) -> object:
