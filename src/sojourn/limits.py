@@ -34,4 +34,5 @@ SIMULATED_FAILURES = 20_000_000  # in one simulated log
 LISTED_ITEMS = 2_000_000  # of life data, for the check of fit and the models of repairable units
 GROUPS = 500  # classes or failure modes of one log
 VARIANTS = 1_000  # designs in one comparison
+COEFFICIENTS = 50  # different words in one covariate
 FORECAST_FAILURES = 500_000  # expected in a forecast that has to be simulated

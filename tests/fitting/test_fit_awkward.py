@@ -58,7 +58,8 @@ def test_one_failure_supports_only_a_constant_rate():
 
 
 def test_a_few_failures_do_not_make_a_rich_model_the_best():
-    result = sj.fit(failure_log([10, 21, 31, 40], 45))
+    assert sj.fit(failure_log([10, 21, 31, 40], 45)).best == "constant"
+    result = sj.fit(failure_log([10, 21, 31, 40], 45), criterion="aic")
     assert result.models["renewal_weibull"].aic < result.models["constant"].aic
     assert result.best == "constant"
     assert "5 events for each parameter" in " ".join(result.summary().split())

@@ -65,7 +65,7 @@ def test_a_flag_for_saving_alone_is_pointed_out(command):
         (["states.csv", "--save", "c.yaml"], "--values good=2"),
         (["states.csv", "--values", "good=high"], "not a number"),
         (["states.csv", "--values", "good=1,good=2"], "given twice"),
-        (["states.csv", "--forecast", 5], "needs a log of failures"),
+        (["pumps.csv", "--forecast", 5, "--unit", "nobody"], "unknown unit"),
         (["absent.csv"], "absent.csv"),
     ],
 )

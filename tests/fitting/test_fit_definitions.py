@@ -137,6 +137,8 @@ def plain_log_likelihood(process, windows):
 def assert_proper_maxima(result, windows):
     """Each value is that of the definition, and SciPy finds the gradient zero and the same curvature."""
     for name, fit in result.models.items():
+        if MODELS[name].frailty:  # its definition is in test_fit_unequal_units.py
+            continue
         assert plain_log_likelihood(result.process(name), windows) == pytest.approx(fit.log_likelihood), name
         if fit.boundary:
             continue

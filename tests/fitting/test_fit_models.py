@@ -23,6 +23,7 @@ from sojourn.model.logs import CountLog, FailureLog
 UNITS = 12
 STARTS, ENDS = np.tile([0.0, 0, 11, 38], 3), np.tile([60.0, 45, 52, 39], 3)  # late, and one very brief
 DESIGN = np.column_stack([np.arange(UNITS) // 6, np.linspace(-1, 1, UNITS) ** 2])
+PREVENTIVE = np.repeat([0, 1, 4, 9], 3), np.tile([10.0, 20.0, 40.0], 4)
 WEAR = sj.Process(trend=sj.PowerLaw(1.6, scale=11), renewal=sj.Gamma(1.5, 1 / 1.5))
 LOG = WEAR.simulate(ENDS, start=STARTS, seed=2)
 
@@ -44,13 +45,15 @@ def sample(kind, design=None):
 
 @np.errstate(all="ignore")
 def assert_gradient(model, data):
-    likelihood, size = model.likelihood(data), model.size + data.covariates
+    likelihood, size = model.likelihood(data), len(model.all_ranges(data))
     points = [
         *np.random.default_rng(1).uniform(-0.9, 0.9, (4, size)),
         np.full(size, 3e-7),
         np.full(size, -1e-9),
     ]
-    for point in points if model.trend != "linear" else points[:4]:  # its rate is 0 at the end there
+    for point in (
+        points if model.trend != "linear" and not model.has_virtual_age else points[:4]
+    ):  # a rate is 0 there
         value, gradient = likelihood(point)
         assert math.isfinite(value)
         differences = [
@@ -62,9 +65,16 @@ def assert_gradient(model, data):
 @pytest.mark.parametrize("design", [None, DESIGN], ids=["plain", "covariates"])
 @pytest.mark.parametrize("name", [name for name, model in MODELS.items() if not model.life])
 def test_the_gradient_is_that_of_finite_differences(name, design):
-    for kind in ["times", "tied", "counts"][: 2 + MODELS[name].poisson]:
+    if MODELS[name].has_virtual_age:  # it takes no covariates, and no late entry
+        for kind in "times", "tied":
+            data = sample(kind)
+            data = replace(data, intervals=data.intervals.take(STARTS[data.intervals.unit] == 0))
+            assert_gradient(MODELS[name], data if design is None else replace(data, preventive=PREVENTIVE))
+        return
+    for kind in ["times", "tied", "counts"][: 2 + MODELS[name].minimal_repair]:
         assert_gradient(MODELS[name], sample(kind, design))
-    assert_gradient(MODELS[name], replace(sample("times", design), quantiles=20))
+    if MODELS[name].poisson:
+        assert_gradient(MODELS[name], replace(sample("times", design), quantiles=20))
 
 
 def test_the_sample_has_every_kind_of_gap():
@@ -86,7 +96,7 @@ def test_the_coefficient_of_a_group_is_its_log_rate_ratio(kind):
     assert rate == pytest.approx(first / exposure[0])
 
 
-@pytest.mark.parametrize("name", ["power_law", "seasonal", "renewal_gamma", "trp_log_linear_weibull"])
+@pytest.mark.parametrize("name", ["power_law", "seasonal", "log_linear"])
 def test_covariates_multiply_the_rate_of_each_unit(name):
     model, full = MODELS[name], sample("times", DESIGN)
     data = replace(full, intervals=full.intervals.take(STARTS[full.intervals.unit] == 0))
@@ -214,7 +224,9 @@ def test_a_name_that_finds_no_fit_says_why():
 
 def test_a_stored_result_of_the_first_release_finds_its_models():
     result = sj.load(Path(__file__).parents[1] / "fixtures" / "format1_results" / "failures.json")
-    assert vars(result.predict(result.forecast.horizon)) == pytest.approx(vars(result.forecast))
+    again = result.predict(result.forecast.horizon)
+    assert again.expected == pytest.approx(result.forecast.expected)
+    assert replace(again, expected=result.forecast.expected) == result.forecast
     trend = result.component(mttr=2, model="Crow-AMSAA").states["up"].trend
     assert trend == sj.PowerLaw(**result.models["power_law"].parameters)
 

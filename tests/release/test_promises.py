@@ -51,6 +51,8 @@ NAMED = {
 }
 NAMED |= {"blocks", "groups", "parts", "columns"}
 NAMED |= {"models", "skipped", "moves", "next", "next_stderr", "parameters", "stderr", "interval"}
+NAMED |= {"weights", "alternatives", "references", "unit_effects", "covariates", "time_in", "rate_ratios"}
+NAMED |= {"coefficients", "coefficient_stderr", "coefficient_interval"}
 
 
 def results():

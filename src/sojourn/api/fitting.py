@@ -29,7 +29,10 @@ def fit(log: TableSource, options: LogFitOptions) -> FitResult:
     """Test a log for a trend, and fit models to it by maximum likelihood.
 
     The models are the homogeneous Poisson process (HPP), non-homogeneous ones (NHPP) such as the power
-    law (Crow-AMSAA), renewal processes and trend-renewal processes. For a Poisson process with the
+    law (Crow-AMSAA), renewal and trend-renewal processes, gamma frailty for unequal units, and Kijima's
+    imperfect repair. By default the best is the simplest that the data support.
+
+    For a Poisson process with the
     failure rate λ(t), the log-likelihood is Σ log λ(tᵢ) − ∫ λ(t) dt, over the time observed.
     All times among the options are in the log's unit of time.
 
@@ -62,28 +65,29 @@ def fit(log: TableSource, options: LogFitOptions) -> FitResult:
     >>> round(result.models["power_law"].parameters["shape"], 2)
     3.91
     """
-    return _fit(log, read_log(log, options), options)
+    return _fit(log, read_log(log, options, tuple(options.covariates or ())), options)
 
 
 def fit_for_component(
     log: TableSource, options: LogFitOptions, *, build: bool, mttr: float | None, age: float | None
 ) -> tuple[FitResult, Component | None, list[str]]:
     """The fit, its component if that is to be built, and the options that are unused if it is not."""
-    records = read_log(log, options)
+    records = read_log(log, options, tuple(options.covariates or ()))
     wanted: dict[str, Any] = {"mttr": mttr, "age": age}
     if not isinstance(records, StateLog):  # a log of states needs these two for the fit itself
         wanted = {"values": options.values, "clock": options.clock} | wanted
         options = replace(options, values=None, clock=None)
     wanted = {name: given for name, given in wanted.items() if given is not None}
     if not build:
-        return _fit(log, records, options), None, list(wanted)
+        idle = ["unit"] if options.unit is not None and options.forecast is None else []
+        return _fit(log, records, options), None, [*wanted, *idle]
     if isinstance(records, StateLog):  # ask for what the component will lack before the fit, not after it
         refuse_mttr(mttr)
         require_values(state_values(records, options.values))
     elif not isinstance(records, LifeLog):
         require_mttr(mttr)
     result = _fit(log, records, options)
-    return result, result.component(**wanted), []
+    return result, result.component(**wanted, unit=options.unit), []
 
 
 def _fit(source: TableSource, log: Log, options: LogFitOptions) -> FitResult:

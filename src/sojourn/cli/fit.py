@@ -16,6 +16,7 @@ from sojourn.runtime.options import Option, Options
 
 if TYPE_CHECKING:
     from sojourn.model.component import Component
+    from sojourn.results.fit import FitResult
 
 _LOG = "Failures, counts, states, outages or life data: CSV, TSV or a workbook."
 
@@ -57,7 +58,15 @@ def fit(
         component.save(saving.save)  # first, so that a reader who closes the pipe early cannot lose it
     output.deliver(result)
     if component:
-        say(f"Wrote {_described(component, None if result.states else result.best)} to {saving.save}")
+        what = _described(component, None if result.states else result.best)
+        say(f"Wrote {what}{_whose(result, options.unit)} to {saving.save}")
+
+
+def _whose(result: "FitResult", unit: str | None) -> str:
+    if unit is not None:
+        return f" for unit {unit},"
+    best = (part.models[part.best] for part in result.by_state.values() if part.best)
+    return " at the fleet's mean rate," if any(fit.coefficients or fit.unit_effects for fit in best) else ""
 
 
 def _described(component: "Component", model: str | None) -> str:

@@ -150,23 +150,25 @@ def _while_observed(at_start: Floats, at_end: Floats, at_time: Floats, window: I
     return floats(earlier + np.minimum(at_time, at_end[window]) - at_start[window])
 
 
-def curve_given_visits(intervals: RiskIntervals, process: Process) -> FittedCurve:
+def curve_given_visits(intervals: RiskIntervals, process: Process, ages: Floats | None = None) -> FittedCurve:
     """What the mean cumulative function of exits should be, given when each visit to the state took place.
 
     It is the integral of the mean hazard of the visits in progress. Where that hazard depends on the time
     in the state, the mean cannot be had from one state's model alone: other states decide when visits begin.
+    The same holds under imperfect repair, where each interval begins at one of the virtual `ages`.
     """
     observed = fitted_curve(intervals, Process(renewal=Exponential(mean=1.0)))
     time = observed.time
     size = len(intervals.unit)
-    visits = intervals.take(np.random.default_rng(0).random(size) * size < _MOST_VISITS)
+    kept = np.random.default_rng(0).random(size) * size < _MOST_VISITS
+    visits, ages = intervals.take(kept), (intervals.start if ages is None else ages)[kept]
     first, stop = np.searchsorted(time, visits.start, side="right"), np.searchsorted(time, visits.end) + 1
     pieces = np.maximum(stop - first, 0)  # a visit is cut at the curve's times
     visit = np.repeat(np.arange(len(pieces)), pieces)
     cell = np.arange(len(visit)) - np.repeat(np.cumsum(pieces) - stop.clip(min=first), pieces)
     edges = np.clip([time[cell - 1], time[cell]], visits.start[visit], visits.end[visit])
     with np.errstate(all="ignore"):
-        used = increase(process, visits.start[visit], edges)
+        used = increase(process, ages[visit], np.maximum(edges + (ages - visits.start)[visit], 0.0))
         before, after = -np.log(np.maximum(process.renewal.sf(used), 1e-300))
         hazard, exposure = (
             np.bincount(cell, part, len(time)) for part in (after - before, edges[1] - edges[0])

@@ -10,13 +10,20 @@ import numpy as np
 
 from sojourn.errors import InputError, listing
 from sojourn.fitting import states
+from sojourn.fitting.covariates import Covariates
 from sojourn.fitting.life import life_fields
 from sojourn.fitting.options import FitOptions
+from sojourn.fitting.record_ends import record_ends
 from sojourn.fitting.selection import ModelSelection
-from sojourn.model.fit_models.forecasts import RecordEnds
-from sojourn.model.fit_models.risk_intervals import RiskIntervals, from_counts, from_failures, resolution_of
+from sojourn.model.fit_models.risk_intervals import (
+    RiskIntervals,
+    from_counts,
+    from_failures,
+    from_states,
+    resolution_of,
+)
 from sojourn.model.logs import CountLog, LifeLog, Log, StateLog
-from sojourn.results.fit import FitResult, refuse_forecast
+from sojourn.results.fit import FitResult
 from sojourn.results.fit_parts import DETERIORATING, IMPROVING, StateFit
 from sojourn.results.lazy_fields import lazy
 from sojourn.runtime.options import spell
@@ -32,40 +39,51 @@ def fit_log(
     fields |= {"notes": tuple(log.notes), "left_out": tuple(log.left_out), "reading": log.reading}
     fields |= {"confidence": options.confidence, "criterion": options.criterion}
     if isinstance(log, StateLog):
-        if options.forecast is not None:
-            raise refuse_forecast()
-        fits = states.fit_states(log, states.state_values(log, options.values), select)
+        visits = from_states(log, np.arange(len(log.unit)))
+        covariates = Covariates(
+            log, options.covariates or (), visits.take(log.state == states.start_state(log))
+        )
+        fits = states.fit_states(log, states.state_values(log, options.values), select, covariates)
+        fields["record_ends"] = lazy(record_ends, log, visits, covariates.values)
         fields["warnings"] = (*log.warnings, *_thin_states(fits), *_shifted_seasons(log, options))
         fields |= {"units": len(log.units), "exposure": float((log.end - log.start).sum())}
-        return FitResult(log="states", failures=states.failures(fits), states=fits, **fields)
+        return _result(fields | {"log": "states", "failures": states.failures(fits), "states": fits}, options)
     for key in ("values", "clock"):
         if getattr(options, key) is not None:
             raise InputError(
                 "is for a log of states", remedy="Give it to the result's component().", place=(key,)
             )
     if isinstance(log, LifeLog):
+        for key in ("covariates", "unit"):
+            if getattr(options, key) is not None:
+                remedy = f"If the items are repaired, give {spell('kind', 'failures')}."
+                raise InputError("is for repairable units, not for life data", remedy=remedy, place=(key,))
         fields = life_fields(log, options, fit_log) | fields
-        return _with_forecast(fields, options)
+        return _result(fields, options)
     gaps = from_counts(log) if isinstance(log, CountLog) else from_failures(log)
     if not gaps.length.any():
         raise InputError(
             "the log covers no time", remedy="Give each unit an 'end' row, at its last observed age."
         )
-    fields |= select(gaps).fields((IMPROVING, DETERIORATING))
-    fields |= {"log": "counts" if gaps.grouped else "failures", "record_ends": lazy(_record_ends, gaps)}
+    covariates = Covariates(log, options.covariates or (), gaps)
+    fields |= select(gaps, covariates).fields((IMPROVING, DETERIORATING))
+    fields |= {
+        "log": "counts" if gaps.grouped else "failures",
+        "record_ends": lazy(record_ends, log, gaps, covariates.values),
+    }
     fields["warnings"] = (*log.warnings, *_late_start(gaps), *_shifted_seasons(log, options))
-    return _with_forecast(fields, options)
+    return _result(fields, options)
 
 
-def _with_forecast(fields: dict[str, Any], options: FitOptions) -> FitResult:
-    if options.forecast is not None:
-        fields["forecast"] = FitResult(**fields).predict(options.forecast, seed=options.seed)
-    return FitResult(**fields)
-
-
-def _record_ends(gaps: RiskIntervals) -> RecordEnds:
-    last = np.append(gaps.first_of_unit[1:], True)
-    return RecordEnds(age=gaps.end[last], renewed=np.where(gaps.renewed[last], gaps.start[last], np.nan))
+def _result(fields: dict[str, Any], options: FitOptions) -> FitResult:
+    result = FitResult(**fields)
+    if options.unit is not None and result.record_ends:
+        result.record_ends.index(options.unit)  # a wrong name is refused even if nothing is asked of it
+    if options.forecast is None:
+        return result
+    return FitResult(
+        **fields, forecast=result.predict(options.forecast, seed=options.seed, unit=options.unit)
+    )
 
 
 def _late_start(gaps: RiskIntervals) -> Iterator[str]:

@@ -41,21 +41,23 @@ class Estimator:
             raise NoFit(found)
         return found
 
-    def _optimum_of(self, model: FitModel) -> Floats:
+    def optimum_of(self, model: FitModel) -> Floats:
         return self.maximum(model).optimum.point
 
     @np.errstate(all="ignore")
     def _search(self, model: FitModel) -> Maximum:
         sample, events = self.sample, self.sample.intervals.events
-        if sample.intervals.grouped and not model.poisson:
+        if sample.intervals.grouped and not model.minimal_repair:
             raise NoFit("it needs the times of the failures, and the log has only counts")
-        if events < model.fewest_events:
-            needed = f"it needs at least {model.fewest_events} events, and the log has {events}"
+        if reason := model.unsuited(sample):
+            raise NoFit(reason)
+        if events < (fewest := model.fewest_events + sample.covariates):
+            needed = f"it needs at least {fewest} events, and the log has {events}"
             raise NoFit(needed if events else "there are no events")
         if not sample.windows.length.any():
             raise NoFit("no time was observed")
         coarse = model.coarse(sample) if events >= 3 * COARSE else None
-        starts = model.starts(coarse or sample, self._optimum_of)
+        starts = model.starts(coarse or sample, self.optimum_of)
         if coarse:
             try:
                 near, likelihood = _highest(model, coarse, starts).point, model.likelihood(sample)
@@ -64,7 +66,7 @@ class Estimator:
                 if len(starts) > 1:
                     raise
         optimum = _highest(model, sample, starts)
-        if not math.isfinite(correction := model.correction(sample, self._optimum_of)):
+        if not math.isfinite(correction := model.correction(sample, self.optimum_of)):
             raise NoFit(UNDEFINED)
         return Maximum(model, sample, optimum, optimum.value + correction)
 

@@ -22,7 +22,7 @@ from sojourn.fitting.survival import survival
 from sojourn.model.fields import set_fields
 from sojourn.model.fit_models.base import FitModel, NoFit
 from sojourn.model.fit_models.catalogue import LIFE_MODELS, MODELS, select_for_life
-from sojourn.model.fit_models.forecasts import RecordEnds
+from sojourn.model.fit_models.estimates import RecordEnds
 from sojourn.model.fit_models.life import ExponentialLife, LifeModel, LifeSample, WeibullLife
 from sojourn.model.logs import LifeLog, Log
 from sojourn.results.fit import FitResult

@@ -12,6 +12,8 @@ from functools import lru_cache
 import numpy as np
 
 from sojourn.fitting.estimation import Maximum
+from sojourn.fitting.newton import maximise
+from sojourn.model.fit_models.base import Fold, NoFit
 from sojourn.runtime.arrays import Floats, floats
 
 Gain = Callable[[Floats], float]
@@ -104,3 +106,42 @@ class LikelihoodRegion:
             if settled and self._slack(point) > -1e-4 and gain(point) >= gain(start) - 1e-6:
                 return point
         return None
+
+
+def fold_limit(maximum: Maximum, fold: Fold, radius: float, sign: int) -> float:
+    """Where the profile of one coordinate has fallen by radius² / 2, below (sign −1) or above its optimum.
+
+    It is the end of the fold if the profile stays higher, and NaN if it was not found.
+    """
+    optimum, index, sample = maximum.optimum, fold.coordinate, maximum.sample
+    likelihood, ranges = maximum.model.likelihood(sample), maximum.model.all_ranges(sample)
+    del ranges[index]
+    top, rest = float(optimum.point[index]), np.delete(optimum.point, index)
+    room = fold.high - top if sign > 0 else top
+    inside, outside = 0.0, math.inf
+    distance = min(radius * math.sqrt(np.linalg.inv(optimum.information)[index, index]), 0.5)
+
+    def held(others: Floats) -> tuple[float, Floats]:
+        value, gradient = likelihood(np.insert(others, index, top + sign * distance))
+        return value, np.delete(gradient, index)
+
+    for _ in range(40):
+        if not (distance := min(distance, room)):
+            return top
+        try:
+            found = maximise(held, rest, ranges, sample.intervals.events)
+        except NoFit:
+            if distance - inside < 1e-3:
+                break
+            outside, distance = distance, (inside + distance) / 2
+            continue
+        rest, root = found.point, math.sqrt(max(2 * (optimum.value - found.value), 1e-12))
+        if root < radius and distance == room:
+            return 0.0 if sign < 0 else fold.high if fold.share else math.inf
+        if abs(root - radius) < 1e-4:
+            return top + sign * distance
+        inside, outside = (distance, outside) if root < radius else (inside, distance)
+        slope = -sign * likelihood(np.insert(rest, index, top + sign * distance))[1][index] / root
+        newton, furthest = distance + (radius - root) / max(slope, 1e-9), min(outside, 3 * distance)
+        distance = newton if inside < newton < furthest else (inside + furthest) / 2
+    return math.nan

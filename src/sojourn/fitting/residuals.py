@@ -37,7 +37,8 @@ def _unrounded(intervals: RiskIntervals, resolution: float) -> Floats:
     if not resolution:
         return intervals.length
     rank = np.empty(len(intervals.length))
-    rank[np.lexsort((intervals.end, intervals.length, intervals.ended))] = np.arange(len(rank))
+    earlier = intervals.before(intervals.count)  # so that the order of the units does not matter
+    rank[np.lexsort((earlier, intervals.end, intervals.length, intervals.ended))] = np.arange(len(rank))
     share = 2 * ((rank + 1) * _GOLDEN % 1) - 1
     # Triangular, as two ends were rounded.
     spread = np.copysign(1 - np.sqrt(1 - np.abs(share)), share) * resolution

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,8 @@ from scipy import special
 
 from sojourn.errors import InputError
 from sojourn.fitting import curves, residuals
+from sojourn.fitting.choice import SAME, SafeChoice, lowest_score
+from sojourn.fitting.covariates import Covariates
 from sojourn.fitting.estimation import Estimator, Maximum
 from sojourn.fitting.guesses import unless_guessed
 from sojourn.fitting.inference import OUT_OF_RANGE, Inference
@@ -20,32 +24,44 @@ from sojourn.fitting.options import FitOptions
 from sojourn.fitting.trend_tests import trend_tests, verdict
 from sojourn.model.component import CLOCKS
 from sojourn.model.fit_models.base import FitModel, NoFit
-from sojourn.model.fit_models.catalogue import MODELS, distinct, select
+from sojourn.model.fit_models.catalogue import MODELS, NESTED, distinct, select
+from sojourn.model.fit_models.frailty import FrailtyModel
+from sojourn.model.fit_models.renewal import WeibullRenewal
 from sojourn.model.fit_models.risk_intervals import RiskIntervals
 from sojourn.model.fit_models.sample import Sample, TimeAxis
-from sojourn.model.logs import Log, StateLog
+from sojourn.model.logs import FailureLog, Log, StateLog
 from sojourn.model.process import Process
 from sojourn.results.fit_parts import (
-    EVENTS_PER_PARAMETER,
+    DETERIORATING,
+    IMPROVING,
+    NO_TREND,
     FittedCurve,
     LikelihoodRatio,
     ModelFit,
     TrendTest,
     Verdict,
+    rate_ratio,
 )
+from sojourn.results.fit_units import mean_log_ratio
 from sojourn.results.lazy_fields import lazy
-
-_SAME = 1e-6  # log-likelihoods this close are a draw, which the simpler choice wins
-_DECISIVE = 6.0  # in AIC or BIC; chance gives one more parameter that much about once in 200 logs
+from sojourn.runtime.arrays import Floats
 
 
 class ModelSelection:
     """The failures of a log, or its exits from one state. `resolution` is asked only if it matters."""
 
     def __init__(
-        self, log: Log, options: FitOptions, resolution: Callable[[], float], intervals: RiskIntervals
+        self,
+        log: Log,
+        options: FitOptions,
+        resolution: Callable[[], float],
+        intervals: RiskIntervals,
+        covariates: Covariates | None = None,
     ) -> None:
         self.intervals, self.options = intervals, options
+        self._covariates, self._sample = covariates, covariates.design() if covariates else {}
+        if isinstance(log, FailureLog) and len(log.pm_unit):
+            self._sample["preventive"] = log.pm_unit, log.pm_time
         # Those that a trend may run on. A log of failures has none to choose from.
         self._clocks = ([options.clock] if options.clock else CLOCKS) if isinstance(log, StateLog) else ()
         self._stops_at_events = log.open_units > len(log.units) ** 0.5 / 4  # fewer cannot sway a test
@@ -55,17 +71,59 @@ class ModelSelection:
         self.models: dict[str, ModelFit] = {}
         self.skipped: dict[str, str] = {}
         self._estimators: dict[str, Estimator] = {}
-        for model in select(options.models, options.period):
+        self._shift: float | None = None
+        self._maxima: dict[str, Maximum] = {}
+        self._inferences: dict[str, Inference] = {}
+        for model in filter(self._wanted, select(options.models, options.period)):
             try:
                 self.models[model.name] = self._fit(model)
             except NoFit as reason:
                 self.skipped[model.name] = str(reason)
+        if (
+            self._sample.get("design") is not None
+            and OUT_OF_RANGE in self.skipped.values()
+            and not self.models
+        ):
+            raise InputError(
+                f"with every covariate at 0, {OUT_OF_RANGE.replace('its', 'the')}",
+                remedy="Subtract a usual value from a covariate that is far from 0, such as a year.",
+            )
         at_origin = np.flatnonzero(intervals.ended & (intervals.end == 0))
         self._origin_event = at_origin[: int(log.starts_at_event)]
+
+    def _wanted(self, model: FitModel) -> bool:
+        """A model that was not asked for by name is fitted only to the kind of data that it is for."""
+        if self.options.models is not None:
+            return True
+        sample = self._estimator("global").sample
+        useful = self.options.criterion == "auto" and (
+            not model.has_virtual_age or sample.preventive is not None
+        )
+        return (model.classic or useful) and not model.unsuited(sample)
+
+    @cached_property
+    def _candidates(self) -> dict[str, ModelFit]:
+        named = self.options.models is not None  # unless asked for, the default is one that can be saved
+        fits = {name: fit for name, fit in self.models.items() if named or not MODELS[name].has_virtual_age}
         # An event that was merely put at age 0 would decide the shape of a power law.
-        free = {name: fit for name, fit in self.models.items() if not MODELS[name].depends_on_origin}
-        candidates = free if free and len(self._origin_event) else self.models
-        self.best = _best(candidates, options.criterion, intervals.events)
+        free = {name: fit for name, fit in fits.items() if not MODELS[name].depends_on_origin}
+        return free if free and len(self._origin_event) else fits
+
+    @cached_property
+    def _safe_choice(self) -> SafeChoice:
+        finding, level = self._verdict((IMPROVING, DETERIORATING)).finding, 1 - self.options.confidence
+        rising = {IMPROVING: False, DETERIORATING: True}.get(finding)
+        trusted = finding == NO_TREND and not self._stops_at_events and not len(self._origin_event)
+        return SafeChoice(self._candidates, self.intervals.events, rising, level, trusted)
+
+    @cached_property
+    def best(self) -> str | None:
+        if self.options.criterion == "auto":
+            return self._safe_choice.best()
+        return lowest_score(self._candidates, self.options.criterion, self.intervals.events)
+
+    def _weights(self) -> dict[str, float]:
+        return self._safe_choice.weights() if self.options.criterion == "auto" else {}
 
     def fields(self, words: tuple[str, str]) -> dict[str, Any]:
         """The fields of an `EventFit`. `words` are the findings for a falling and for a rising rate."""
@@ -73,12 +131,14 @@ class ModelSelection:
             "units": int(np.count_nonzero(self.intervals.first_of_unit)),
             "failures": self.intervals.events,
             "exposure": float(self.intervals.length.sum()),
-            "best": self.best,
+            "best": lazy(getattr, self, "best"),
+            "weights": lazy(self._weights),
+            "references": self._covariates.references if self._covariates else {},
             "verdict": lazy(self._verdict, words),
             "models": self.models,
             "skipped": self.skipped,
             "trend_tests": lazy(getattr, self, "_trend_tests"),
-            "likelihood_ratios": self._ratios,
+            "likelihood_ratios": lazy(getattr, self, "_ratios"),
             "ties": self.ties,
             "resolution": self.resolution or None,
             "mcf_clock": self._plot_clock,
@@ -91,11 +151,13 @@ class ModelSelection:
             intervals = self.intervals.on_local_clock() if clock == "local" else self.intervals
             starts, ends = intervals.windows
             axis = TimeAxis(float(starts.min()), float(ends.max()), self.resolution, self.options.period)
-            self._estimators[clock] = Estimator(Sample(intervals, axis))
+            self._estimators[clock] = Estimator(Sample(intervals, axis, **self._sample))
         return self._estimators[clock]
 
     def _fit(self, model: FitModel) -> ModelFit:
         """The model on the clock that gives it the higher likelihood. Seasons follow the calendar."""
+        if self._clocks and model.has_virtual_age:
+            raise NoFit("it needs a log of failures")
         chooses = bool(self._clocks) and model.trend is not None
         clocks = self._clocks if chooses and not model.periodic else ["global"]
         maxima, reasons = {}, []
@@ -106,18 +168,45 @@ class ModelSelection:
                 reasons.append(reason)
         if not maxima:
             raise reasons[0]
-        heights = {clock: maximum.log_likelihood for clock, maximum in maxima.items()}
-        clock = next(clock for clock, height in heights.items() if height > max(heights.values()) - _SAME)
+        heights = {clock: self._height(maximum) for clock, maximum in maxima.items()}
+        clock = next(clock for clock, height in heights.items() if height > max(heights.values()) - SAME)
         return self._described(maxima[clock], clock if chooses else None, heights if chooses else {})
 
+    def _height(self, maximum: Maximum) -> float:
+        rounded = self.resolution and not maximum.model.minimal_repair and not maximum.model.has_virtual_age
+        return maximum.optimum.value + (self._rounding_shift(maximum) if rounded else 0.0)
+
+    def _rounding_shift(self, maximum: Maximum) -> float:
+        """What rounding costs the likeliest Poisson model. All renewal models share it, so it cancels."""
+        if self._shift is None:
+            poisson = {}
+            for estimator, nhpp in product(map(self._estimator, self._clocks or ["global"]), NESTED):
+                with suppress(NoFit):
+                    poisson[estimator.maximum(nhpp).log_likelihood] = estimator, nhpp
+            estimator, likeliest = poisson[max(poisson)]
+            with np.errstate(all="ignore"):
+                shift = WeibullRenewal(likeliest).correction(estimator.sample, estimator.optimum_of)
+            self._shift = shift if math.isfinite(shift) else maximum.log_likelihood - maximum.optimum.value
+        return self._shift
+
     def _described(self, maximum: Maximum, clock: str | None, clocks: Mapping[str, float]) -> ModelFit:
-        model, options, inference = maximum.model, self.options, Inference(maximum)
+        model, options, height = maximum.model, self.options, self._height(maximum)
+        within = (
+            self._estimator(clock or "global").maximum(model.nhpp)
+            if isinstance(model, FrailtyModel)
+            else None
+        )
+        inference = Inference(maximum, alike=Inference(within) if within else None)
         period = options.period if model.periodic else None
         try:
             process = model.process(inference.parameters, period)
         except InputError:
             raise NoFit(OUT_OF_RANGE) from None
-        profiled = options.profile or maximum.optimum.boundary is not None
+        self._maxima[model.name], self._inferences[model.name] = maximum, inference
+        # With its variance at 0 a frailty model is the Poisson model, whose other parameters are regular.
+        profiled = options.profile or (maximum.optimum.boundary is not None and not model.frailty)
+        size, names = len(maximum.optimum.point), list(self._covariates.values if self._covariates else ())
+        coefficients = dict(zip(names, inference.coefficients.tolist(), strict=True))
         return ModelFit(
             trend=model.trend,
             renewal=model.renewal,
@@ -126,13 +215,21 @@ class ModelSelection:
             interval=lazy(inference.intervals, options.confidence, profiled),
             interval_method="profile" if profiled else "wald",
             covariance=inference.covariance,
-            log_likelihood=maximum.log_likelihood,
-            aic=2 * model.size - 2 * maximum.log_likelihood,
-            bic=model.size * math.log(self.intervals.events) - 2 * maximum.log_likelihood,
+            log_likelihood=height,
+            aic=2 * size - 2 * height,
+            bic=size * math.log(self.intervals.events) - 2 * height,
             boundary=maximum.optimum.boundary,
             period=period,
             clock=clock,
             clocks=clocks,
+            coefficients=coefficients,
+            coefficient_stderr=dict(zip(names, inference.errors[len(inference.parameters) :], strict=True)),
+            coefficient_interval=lazy(_coefficient_intervals, inference, names, options.confidence, profiled),
+            rate_ratios={name: rate_ratio(beta) for name, beta in coefficients.items()},
+            unit_variance=lazy(getattr, inference, "unit_variance"),
+            robust_covariance=lazy(inference.robust_covariance),
+            unit_effects=lazy(inference.unit_effects, options.confidence, profiled),
+            virtual_age=_last_virtual_ages(maximum) if model.has_virtual_age else None,
             check=lazy(residuals.check, maximum),
             curve=lazy(self._curve, model, process, clock),
         )
@@ -150,23 +247,36 @@ class ModelSelection:
     def _curve(self, model: FitModel, process: Process, clock: str | None) -> FittedCurve | None:
         if clock not in (None, self._plot_clock):
             return None
-        if self._clocks and not model.poisson:
+        maximum, fit = self._maxima[model.name], self.models[model.name]
+        if model.has_virtual_age:
+            ages = model.virtual_ages(maximum.optimum.point, maximum.sample)[0]
+            return curves.curve_given_visits(maximum.sample.pieces, process, ages)
+        if self._covariates and fit.coefficients:
+            design = np.column_stack(list(self._covariates.values.values()))
+            mean = mean_log_ratio(design, self._inferences[model.name].coefficients)
+            process = model.process(model.times(fit.parameters, mean), fit.period)
+        if self._clocks and not model.minimal_repair:
             return curves.curve_given_visits(self._plotted, process)
         return curves.fitted_curve(self._plotted, process)
 
     @cached_property
     def _ratios(self) -> tuple[LikelihoodRatio, ...]:
         models = [MODELS[name] for name in distinct(self.models)]
-        pairs = [(simple, full) for full in models for simple in models if full.contains(simple)]
-        return tuple(ratio for pair in pairs if (ratio := self._ratio(*pair)))
+        return tuple(ratio for full in models for simple in models if (ratio := self._ratio(simple, full)))
 
     def _ratio(self, simple: FitModel, full: FitModel) -> LikelihoodRatio | None:
-        inner, outer = self.models[simple.name], self.models[full.name]
+        inner, outer, maximum = self.models[simple.name], self.models[full.name], self._maxima[full.name]
         lower = inner.clocks.get(outer.clock or "") if inner.clock else inner.log_likelihood
-        if lower is None:
+        on_boundary = full.borders(simple, maximum.sample)
+        if lower is None or not (on_boundary or full.contains(simple)):
             return None
-        statistic, degrees = max(2 * (outer.log_likelihood - lower), 0.0), full.size - simple.size
-        p_value = float(special.chdtrc(degrees, statistic))
+        # Against its own Poisson model, a renewal model is shifted by what rounding costs that one.
+        gain = (maximum.log_likelihood if simple.poisson else outer.log_likelihood) - lower
+        statistic, degrees = max(2 * gain, 0.0), len(outer.parameters) - len(inner.parameters)
+        p_value = float(special.chdtrc(degrees, statistic / self._inferences[full.name].inflation(degrees)))
+        if on_boundary:  # half of all estimates lie on it, and have one degree fewer
+            fewer = float(special.chdtrc(degrees - 1, statistic)) if degrees > 1 else 0.0
+            p_value = (p_value + fewer) / 2 if statistic > SAME else 1.0
         return LikelihoodRatio(simple.name, full.name, statistic, degrees, p_value)
 
     @cached_property
@@ -190,17 +300,14 @@ class ModelSelection:
         return unless_guessed(found, self.intervals, self._guesses, retest, level)
 
 
-def _best(models: Mapping[str, ModelFit], criterion: str, events: int) -> str | None:
-    """The lowest score among the models that have enough events; or else among the simplest.
+def _coefficient_intervals(
+    inference: Inference, names: list[str], confidence: float, profiled: bool
+) -> dict[str, tuple[float, float]]:
+    limits = inference.limits(confidence, profiled)[len(inference.parameters) :] if names else []
+    return dict(zip(names, limits, strict=True))
 
-    Both criteria are for large samples, and on a handful of events would pick whatever passes through them.
-    A trend under minimal repair cannot do that, so it may also win by a decisive margin.
-    """
-    every = {MODELS[name]: getattr(fit, criterion) for name, fit in models.items()}
-    most = max(events // EVENTS_PER_PARAMETER, min((model.size for model in every), default=0))
-    scores = {model.name: score for model, score in every.items() if model.size <= most}
-    decisive = min(scores.values(), default=math.inf) - _DECISIVE
-    scores |= {
-        m.name: score for m, score in every.items() if m.poisson and events > 2 * m.size and score < decisive
-    }
-    return next((name for name, score in scores.items() if score < min(scores.values()) + _SAME), None)
+
+def _last_virtual_ages(maximum: Maximum) -> Floats:
+    """Each unit's after its last action, with the slopes."""
+    last = np.append(maximum.sample.pieces.first_of_unit[1:], True)
+    return maximum.model.virtual_ages(maximum.optimum.point, maximum.sample)[:, last]

@@ -10,6 +10,7 @@ import numpy as np
 
 from sojourn import limits
 from sojourn.errors import InputError, LimitError
+from sojourn.fitting.covariates import Covariates
 from sojourn.fitting.selection import ModelSelection
 from sojourn.model.fit_models.risk_intervals import RiskIntervals, from_states
 from sojourn.model.logs import StateLog
@@ -50,9 +51,12 @@ def _is_outage_log(log: StateLog) -> bool:
 
 
 def fit_states(
-    log: StateLog, values: Mapping[str, float | None], select: Callable[[RiskIntervals], ModelSelection]
+    log: StateLog,
+    values: Mapping[str, float | None],
+    select: Callable[..., ModelSelection],
+    covariates: Covariates,
 ) -> dict[str, StateFit]:
-    """The state in which most units start comes first."""
+    """The state in which most units start comes first. The covariates act on that one alone."""
     if len(log.states) > limits.STATES:
         raise LimitError(
             f"the log has {len(log.states):,} states, above the limit of {limits.STATES}",
@@ -60,9 +64,7 @@ def fit_states(
         )
     if not (log.end > log.start).any():
         raise InputError("the log covers no time", remedy="Close each unit's record with an 'end' row.")
-    first = log.state[np.append(True, log.unit[1:] != log.unit[:-1])]
-    usual = int(np.bincount(first).argmax())
-    order = np.argsort(log.state, kind="stable")
+    usual, order = start_state(log), np.argsort(log.state, kind="stable")
     rows = np.split(order, np.searchsorted(log.state[order], np.arange(1, len(log.states))))
     fits = {}
     for state in sorted(np.unique(log.state).tolist(), key=lambda state: state != usual):
@@ -71,7 +73,7 @@ def fit_states(
         moves = {log.states[target]: int(targets[target]) for target in np.flatnonzero(targets).tolist()}
         shares = {target: count / intervals.events for target, count in moves.items()}
         fits[name] = StateFit(
-            **select(intervals).fields(_words(name, moves, values)),
+            **select(intervals, covariates if state == usual else None).fields(_words(name, moves, values)),
             value=values[name],
             censored=len(intervals.unit) - intervals.events,
             moves=moves,
@@ -80,6 +82,10 @@ def fit_states(
             fixed_stay=_fixed_duration(intervals),
         )
     return fits
+
+
+def start_state(log: StateLog) -> int:
+    return int(np.bincount(log.state[np.append(True, log.unit[1:] != log.unit[:-1])]).argmax())
 
 
 def failures(fits: Mapping[str, StateFit]) -> int | None:

@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy import special
 
+from sojourn.fitting.unequal_units import unit_variance
 from sojourn.model.fit_models.catalogue import MODELS
 from sojourn.model.fit_models.risk_intervals import RiskIntervals
 from sojourn.results.fit_parts import NO_TREND, LikelihoodRatio, ModelFit, TrendTest, Verdict
@@ -53,19 +54,35 @@ def _for_times(intervals: RiskIntervals, earliest: float) -> dict[str, TrendTest
     used[last[later[last] == 0]] = False
     if not used.any():
         return {}
-    age, span = intervals.end[used], span[used]
+    spacings, age, span = used | (lasting > 0), intervals.end[used], span[used]
     laplace = (age - span / 2).sum() / np.sqrt((span**2).sum() / 12)
     chi_square = 2 * float(np.log(span / np.where(age > 0, age, earliest)).sum())
     below, above = special.chdtr(2 * len(age), chi_square), special.chdtrc(2 * len(age), chi_square)
     gaps = intervals.length[intervals.ended & intervals.renewed]
     spread = gaps.std(ddof=1) / gaps.mean() if len(gaps) > 2 else math.nan
-    return {
+    tests = {
         "laplace": _normal(laplace),
         "mil_hdbk_189": TrendTest(chi_square, float(2 * min(below, above)))
         if 0 <= chi_square < math.inf
         else _UNDEFINED,
         "lewis_robinson": _normal(laplace / spread) if spread > 1e-9 else _UNDEFINED,
     }
+    counts, exposure = (_per_unit(intervals, amounts) for amounts in (intervals.count, intervals.length))
+    if unit_variance(counts, exposure * counts.sum() / exposure.sum()):
+        tests["within_units"] = _normal(laplace / _spread_within_units(intervals.take(spacings)))
+    return tests
+
+
+def _spread_within_units(spacings: RiskIntervals) -> float:
+    """The coefficient of variation of the gaps, each over its own unit's mean. It is 1 for Poisson processes.
+
+    Over all units together it would take their differences for irregular gaps, and hide a trend.
+    """
+    count, total = (
+        _per_unit(spacings, amounts) for amounts in (np.ones(len(spacings.unit)), spacings.length)
+    )
+    squares = ((spacings.length * (count / total)[spacings.unit] - 1) ** 2).sum()
+    return float(np.sqrt(squares / (count * (count - 1) / (count + 1)).sum()))
 
 
 def _for_counts(intervals: RiskIntervals) -> dict[str, TrendTest]:
@@ -127,10 +144,11 @@ def _evidence(
     gaps = np.count_nonzero(intervals.ended & intervals.renewed)
     # Short records cut off the long gaps, so the spread comes out too small: trust it only to weaken.
     long_records = gaps >= _FEWEST_GAPS * np.count_nonzero(_per_unit(intervals, intervals.count))
-    weakens = tests["lewis_robinson"].p_value > tests["laplace"].p_value
+    scaled = "within_units" if "within_units" in tests else "lewis_robinson"
+    weakens = tests[scaled].p_value > tests["laplace"].p_value
     # Repair times are seldom exponential, so even a few times in a state are not taken to be.
     trusted = (long_records or weakens) if gaps >= _FEWEST_GAPS else (of_state and weakens)
-    robust = ["lewis_robinson"] if trusted else []
+    robust = [scaled] if trusted else []
     order = [*robust, "dispersed_laplace", "laplace", "fleet"]
     usable = [name for name in order if name in tests and math.isfinite(tests[name].p_value)]
     if not usable:
@@ -158,11 +176,11 @@ def _explained_by_renewal(models: Mapping[str, ModelFit], level: float) -> str |
     """
     critical = float(special.chdtri(1, level))
     fits = {MODELS[name]: fit for name, fit in models.items()}
-    renewals = [model for model in fits if not model.poisson]
+    renewals = [model for model in fits if not model.minimal_repair]
     steady = min((m for m in renewals if m.trend is None), key=lambda m: fits[m].aic, default=None)
     rivals = [model for model in renewals if model.monotone]
     if steady is None or not any(model.contains(steady) for model in rivals):
         return None
     gain = max(fits[model].log_likelihood for model in rivals) - fits[steady].log_likelihood
-    poisson = min((fit.aic for model, fit in fits.items() if model.poisson), default=math.inf)
+    poisson = min((fit.aic for model, fit in fits.items() if model.minimal_repair), default=math.inf)
     return steady.name if 2 * gain < critical and fits[steady].aic < poisson else None

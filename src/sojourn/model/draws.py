@@ -19,6 +19,7 @@ from sojourn.laws.durations import Duration, Gamma, Lognormal, Weibull
 from sojourn.laws.trends import Additive, PowerLaw, Seasonal
 from sojourn.model.component import Component, State
 from sojourn.model.uncertainty import Path, Uncertainty
+from sojourn.runtime.arrays import Floats
 
 L = TypeVar("L", bound=Law)
 
@@ -49,18 +50,22 @@ def draw_parameters(component: Component, rng: np.random.Generator) -> Component
     """The component with its uncertain parameters drawn once. The draw itself has no `uncertainty`."""
     if component.uncertainty is None:
         return component
-    states = draw_states(component.states, component.uncertainty, rng)
+    states = draw_with_deviations(component.states, component.uncertainty, rng)[0]
     return replace(component, states=states, uncertainty=None)
 
 
-def draw_states(
+def draw_with_deviations(
     states: Mapping[str, State], uncertainty: Uncertainty, rng: np.random.Generator
-) -> dict[str, State]:
+) -> tuple[dict[str, State], Floats]:
+    """The drawn states, and the deviation of every listed parameter, whether or not it is in a state."""
     rows = {tuple(path): row for row, path in enumerate(uncertainty.parameters)}
     for _ in range(_ATTEMPTS):
-        shift = _Shift(rows, (uncertainty.factor @ rng.standard_normal(len(rows))).tolist(), uncertainty)
+        deviations = uncertainty.factor @ rng.standard_normal(len(rows))
+        shift = _Shift(rows, deviations.tolist(), uncertainty)
         try:
-            return {name: _shifted_state(state, shift.under(name)) for name, state in states.items()}
+            return {
+                name: _shifted_state(state, shift.under(name)) for name, state in states.items()
+            }, deviations
         except (InputError, ArithmeticError):
             continue  # far out in a tail, where the parameters are not valid
     raise InputError(

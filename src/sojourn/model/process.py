@@ -151,13 +151,13 @@ def renewals(
     while len(rows):
         wanted = max(float(np.mean(reach[rows] - position[rows])) / gap.mean(), least)
         width = max(int(min(wanted, _DRAWS_AT_ONCE / len(rows))), 1)
-        sums = position[rows, None] + np.cumsum(_gaps(gap, (len(rows), width), rng), axis=1)
+        sums = position[rows, None] + np.cumsum(draw_gaps(gap, (len(rows), width), rng), axis=1)
         yield rows, sums
         position[rows] = sums[:, -1]
         rows, least = rows[sums[:, -1] <= reach[rows]], min(least * 2, _DRAWS_AT_ONCE)
 
 
-def _gaps(gap: Duration, size: tuple[int, int], rng: np.random.Generator) -> Floats:
+def draw_gaps(gap: Duration, size: tuple[int, ...], rng: np.random.Generator) -> Floats:
     # The gamma distribution's quantile function is some thirty times slower than NumPy's sampler.
     return rng.gamma(gap.shape, gap.scale, size) if isinstance(gap, Gamma) else gap.rvs(size, rng)
 

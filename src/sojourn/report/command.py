@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Mapping
 
-_RENAMED = {"models": "model", "columns": "column", "as_json": "json"}
+_RENAMED = {"models": "model", "covariates": "covariate", "columns": "column", "as_json": "json"}
 
 
 def flag(name: str) -> str:

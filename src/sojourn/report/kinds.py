@@ -89,10 +89,11 @@ def _fit() -> ResultKind:
     from sojourn.results.fit import FitResult
 
     def figures() -> Figures:
-        from sojourn.report.charts.fit import events, mean_cumulative, rate, residuals
+        from sojourn.report.charts.fit import events, mean_cumulative, rate, residuals, unit_effects
         from sojourn.report.pages.fit import page
 
-        return Figures(page, {"mcf": mean_cumulative, "events": events, "rate": rate, "residuals": residuals})
+        charts: dict[str, Callable[..., Chart]] = {"mcf": mean_cumulative, "events": events, "rate": rate}
+        return Figures(page, charts | {"residuals": residuals, "units": unit_effects})
 
     return ResultKind(FitResult, "Fit to a log", summarize, figures)
 

@@ -8,12 +8,15 @@ from typing import TYPE_CHECKING
 
 from sojourn.errors import InputError, listing, unknown
 from sojourn.model.component import Component
-from sojourn.model.fit_models.forecasts import Forecast, Forecaster, RecordEnds
+from sojourn.model.fit_models.estimates import RecordEnds
+from sojourn.model.fit_models.forecasts import Forecast
 from sojourn.model.logs import Reading
 from sojourn.model.process import Process
 from sojourn.results import fit_components
 from sojourn.results.base import Result
+from sojourn.results.fit_forecasts import Question
 from sojourn.results.fit_parts import EventFit, StateFit, chosen
+from sojourn.results.fit_units import UnitRates
 from sojourn.results.life_forecast import life_forecast
 from sojourn.results.life_parts import LifeFacts, Survival
 from sojourn.runtime import checks
@@ -43,7 +46,11 @@ class FitResult(EventFit, Result):
     models : mapping
         Each fitted model by its key, or by another of its names, such as "crow_amsaa". Each has its
         `parameters`, their `stderr`, confidence `interval` and `covariance`, its `log_likelihood`, `aic`
-        and `bic`, and a `check` of its fit.
+        and `bic`, and a `check` of its fit. With covariates it has `coefficients` and `rate_ratios`, and a
+        frailty model has `unit_effects`.
+    weights, references
+        Each plausible model's share in the interval of a forecast; for each covariate of words, the word
+        that the others are compared with.
     skipped : mapping
         Why each of the other models could not be fitted.
     trend_tests, likelihood_ratios
@@ -59,11 +66,11 @@ class FitResult(EventFit, Result):
     forecast
         What `predict` gives, if `fit` was asked for a forecast.
     confidence, criterion
-        The level of every interval, and "aic" or "bic".
+        The level of every interval, and "auto", "aic" or "bic".
     ties, resolution
         The number of gaps of length 0, and the step to which times were then taken to be rounded.
     timelines, record_ends
-        The events of up to 40 units; each unit's last age and last renewal.
+        The events of up to 40 units; each unit's last age, last renewal and covariates.
     reading
         How the file was understood: its `kind`, `columns`, `unused` columns, `start` and `end`.
     notes, left_out, flags, warnings
@@ -116,6 +123,7 @@ class FitResult(EventFit, Result):
         values: Mapping[str, float] | None = None,
         clock: str | None = None,
         age: float = 0.0,
+        unit: str | None = None,
     ) -> Component:
         """The fitted component, with the covariance of its parameters, for use in a `System`.
 
@@ -132,6 +140,9 @@ class FitResult(EventFit, Result):
             For a log of failures, whether its times are calendar age (the default) or operating time.
         age : float
             The component's age at time 0.
+        unit : str, optional
+            The name of one unit, whose covariates and effect then set the rate. By default the component is
+            the fleet's: at each age its rate is the mean of those of the log's units.
 
         Examples
         --------
@@ -140,16 +151,20 @@ class FitResult(EventFit, Result):
         >>> round(pump.states["up"].trend.shape, 1), pump.age
         (2.1, 200.0)
         """
+        self._refuse_unit_of_life_data(unit)
+        subject = fit_components.Subject(self.record_ends, None if unit is None else self._ends.index(unit))
         if self.states:
             fit_components.refuse_mttr(mttr)
             if clock is not None:
                 cause = "is chosen when a log of states is fitted"
                 raise InputError(cause, remedy="Give it to fit.", place=("clock",))
-            fitted = fit_components.from_states(self.states, model, values)
+            fitted = fit_components.from_states(self.states, model, values, subject)
         elif isinstance(model, Mapping):
             raise InputError("must be one name: a log of failures has no states", place=("model",))
         else:
-            fitted = fit_components.from_failures(self, mttr, model, values, repaired=self.life is None)
+            fitted = fit_components.from_failures(
+                self, mttr, model, values, subject, repaired=self.life is None
+            )
         uncertainty = fit_components.uncertainty(fitted) if any(own for _, own in fitted.values()) else None
         states = {name: state for name, (state, _) in fitted.items()}
         elapsed = age if self.life and not isinstance(model, Mapping) and chosen(self, model)[0].life else 0.0
@@ -157,6 +172,8 @@ class FitResult(EventFit, Result):
 
     def process(self, model: str | None = None, *, state: str | None = None) -> Process:
         """A fitted model as a `Process`, from which logs can be simulated.
+
+        Its units are all alike. Under covariates or frailty they have the fleet's mean rate.
 
         Parameters
         ----------
@@ -178,27 +195,38 @@ class FitResult(EventFit, Result):
                 raise InputError("needs a 'state'", remedy=f"Choose from {listing(self.states)}.")
             raise unknown("state", state, self.states)
         kind, fit = chosen(self.by_state[state], model)
-        return kind.process(fit.parameters, fit.period)
+        fit_components.refuse_virtual_age(kind, "a Process")
+        return kind.process(UnitRates(kind, fit, self.record_ends, state).of_fleet()[0], fit.period)
 
     def predict(
-        self, horizon: float, *, model: str | None = None, confidence: float | None = None, seed: int = 0
+        self,
+        horizon: float,
+        *,
+        model: str | Mapping[str, str] | None = None,
+        confidence: float | None = None,
+        seed: int = 0,
+        unit: str | None = None,
     ) -> Forecast:
-        """The number of failures to come in all units together, with a prediction interval.
+        """The number of failures to come in all units together, or in one, with a prediction interval.
 
         For a Poisson process the expected number is Σ (Λ(a + horizon) − Λ(a)), over the ages a at which
         the units' records end. The interval allows for chance and for the errors of the parameters.
         For life data it is Σ (1 − S(a + horizon) / S(a)), over the items still running.
+        Under the criterion "auto", and unless a model is named, it also allows for other plausible models.
+        In a log of states, a failure is a move into a state of the lowest value.
 
         Parameters
         ----------
         horizon : float
             How much longer each unit runs, in the log's unit of time.
-        model : str, optional
-            The name of a fitted model; by default the best.
+        model : str or mapping, optional
+            The name of a fitted model; by default the best. For a log of states it may map states to models.
         confidence : float, optional
             The level of the interval; by default that of the fit.
         seed : int
             For the random draws of the parameters.
+        unit : str, optional
+            The name of one unit; by default all that are not retired.
 
         Returns
         -------
@@ -214,21 +242,30 @@ class FitResult(EventFit, Result):
         """
         horizon, seed = checks.positive("horizon", horizon), checks.whole("seed", seed, least=0)
         confidence = self.confidence if confidence is None else checks.confidence("confidence", confidence)
+        self._refuse_unit_of_life_data(unit)
+        asked = (horizon, None if unit is None else str(unit), confidence, seed)
+        if self.states:
+            return Question(self._ends, *asked).of_states(self.states, model)
+        if isinstance(model, Mapping):
+            raise InputError("must be one name: a log of failures has no states", place=("model",))
         if self.survivors and chosen(self, model)[0].life:
             return life_forecast(self, self.survivors, model, horizon, confidence, seed)
-        if (ends := self.record_ends) is None:
-            raise refuse_forecast()
-        kind, up = chosen(self, model)[0], fit_components.fitted_state(self, model, 1.0)
-        uncertainty = fit_components.uncertainty({"up": up})
-        return kind.forecast(Forecaster(kind.name, up[0], uncertainty, ends, horizon, confidence, seed))
+        return Question(self._ends, *asked).of_failures(self, model)
+
+    def _refuse_unit_of_life_data(self, unit: str | None) -> None:
+        if self.life and unit is not None:
+            raise InputError("is for repairable units, not for life data", place=("unit",))
+
+    @property
+    def _ends(self) -> RecordEnds:
+        if self.record_ends is None:
+            raise InputError(
+                "this stored result does not say where each record ends", remedy="Fit the log again."
+            )
+        return self.record_ends
 
     def _table_makers(self) -> Mapping[str, Callable[[], pd.DataFrame]]:
         from sojourn.results import fit_tables, life_tables
 
         tables = fit_tables.makers(self.by_state, self.forecast)
         return tables | life_tables.makers(self, self.survival) if self.life else tables
-
-
-def refuse_forecast() -> InputError:
-    remedy = "For a log of states, save the component and analyse it with its 'age'."
-    return InputError("a forecast needs a log of failures or of counts", remedy=remedy)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -83,15 +84,34 @@ class FitCheck:
     observed: Floats
 
 
+@dataclass(frozen=True)
+class UnitEffect:
+    """How many times as often a unit fails as others of its age and covariates, with limits for that.
+
+    It had so many `failures`, where such a unit is `expected` to have had that many.
+    """
+
+    value: float
+    lower: float
+    upper: float
+    expected: float
+    failures: int
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ModelFit(LazyFields):
-    """One model at its maximum likelihood. `covariance` is in the order of `parameters`.
+    """One model at its maximum likelihood. `covariance` has the `parameters`, then the `coefficients`.
 
     `trend` (None: no trend) and `renewal` name its two halves. `boundary` says which constraint holds at
     the optimum, if one does. In a log of states a trend runs on `clock`, and `clocks` holds the
     log-likelihood on each clock that was tried. `curve` is None if the mean cumulative function is on
     the other clock. For life data, `b10` is the age by which a tenth have failed, and `b_lives` has the
     same for other shares.
+
+    With covariates, `parameters` are those of x = 0, and `rate_ratios` are exp(coefficient). If the units
+    of a Poisson model prove to be unequal, `unit_variance` is the frailty variance that it ignores. Its
+    intervals and its `robust_covariance` then allow for that, and it has `unit_effects` as a frailty model
+    does. `virtual_age` has a row with each unit's after its last action, and then its slopes by each q.
     """
 
     trend: str | None
@@ -108,6 +128,14 @@ class ModelFit(LazyFields):
     period: float | None = None
     clock: str | None = None
     clocks: Mapping[str, float] = field(default_factory=dict)
+    coefficients: Mapping[str, float] = field(default_factory=dict)
+    coefficient_stderr: Mapping[str, float] = field(default_factory=dict)
+    coefficient_interval: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    rate_ratios: Mapping[str, float] = field(default_factory=dict)
+    unit_variance: float = 0.0
+    robust_covariance: Floats | None = None
+    unit_effects: Mapping[str, UnitEffect] = field(default_factory=dict, repr=False)
+    virtual_age: Floats | None = field(default=None, repr=False)
     check: FitCheck | None = field(default=None, repr=False)
     curve: FittedCurve | None = field(default=None, repr=False)
     b10: float | None = None
@@ -163,7 +191,8 @@ class EventFit(LazyFields):
     `exposure` is the time observed, over all units. `resolution` is what times were taken to be rounded
     to, where `ties` gaps of length zero made that matter. `mcf` and the models' curves are on
     `mcf_clock`: "global" is the unit's age, and "local" its time in the state. `timelines` holds some
-    of the units, always by age.
+    of the units, always by age. `weights` are the models' shares in the interval of a forecast.
+    `references` holds the word that the others are compared with, for each covariate of words.
     """
 
     units: int
@@ -172,6 +201,8 @@ class EventFit(LazyFields):
     best: str | None = None
     verdict: Verdict | None = None
     models: Mapping[str, ModelFit] = field(default_factory=dict)
+    weights: Mapping[str, float] = field(default_factory=dict)
+    references: Mapping[str, str] = field(default_factory=dict)
     skipped: Mapping[str, str] = field(default_factory=dict)
     trend_tests: Mapping[str, TrendTest] = field(default_factory=dict)
     likelihood_ratios: tuple[LikelihoodRatio, ...] = ()
@@ -200,6 +231,17 @@ class StateFit(EventFit):
     next: Mapping[str, float]
     next_stderr: Mapping[str, float]
     fixed_stay: float | None = None
+
+
+def rate_ratio(coefficient: float) -> float:
+    return math.inf if coefficient > 700 else math.exp(coefficient)
+
+
+def worst_first(fit: ModelFit) -> list[tuple[str, UnitEffect]]:
+    """The units by their effects. Where those are equal, by the failures beyond what was expected."""
+    return sorted(
+        fit.unit_effects.items(), key=lambda own: (-own[1].value, own[1].expected - own[1].failures)
+    )
 
 
 def chosen(events: EventFit, model: str | None) -> tuple[FitModel, ModelFit]:

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import asdict, astuple, fields
+from dataclasses import astuple, fields
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from sojourn.model.fit_models.forecasts import Forecast
-from sojourn.results.fit_parts import EventFit, LikelihoodRatio, StateFit
+from sojourn.results.fit_parts import EventFit, LikelihoodRatio, StateFit, UnitEffect, rate_ratio, worst_first
 
 Rows = Iterable[tuple[Any, ...]]
 
@@ -40,10 +40,22 @@ def makers(
         "mcf": partial(table, _mcf, *_MCF),
         "skipped": partial(table, lambda events: events.skipped.items(), "model", "reason"),
     }
+    every = [fit for events in fits.values() for fit in events.models.values()]
+    if any(fit.coefficients for fit in every):
+        limits = ("lower", "upper", "rate_ratio", "rate_ratio_lower", "rate_ratio_upper")
+        tables["coefficients"] = partial(
+            table, _coefficients, "model", "covariate", "estimate", "stderr", *limits
+        )
+    if any(fit.unit_effects for fit in every):
+        columns = ("model", "rank", "unit", *(field.name for field in fields(UnitEffect)))
+        tables["unit_effects"] = partial(table, _unit_effects, *columns)
     if None not in fits:
         tables["moves"] = partial(table, _moves, "next", "moves", "probability", "stderr")
     if forecast:
-        tables["forecast"] = partial(pd.DataFrame, [asdict(forecast)])
+        tables["forecast"] = partial(
+            pd.DataFrame,
+            [{key: v for key, v in vars(forecast).items() if not isinstance(v, Mapping | tuple)}],
+        )
     return tables
 
 
@@ -57,6 +69,19 @@ def _parameters(events: EventFit) -> Rows:
     for name, fit in events.models.items():
         for key, estimate in fit.parameters.items():
             yield name, key, estimate, fit.stderr[key], *fit.interval[key]
+
+
+def _coefficients(events: EventFit) -> Rows:
+    for name, fit in events.models.items():
+        for key, beta in fit.coefficients.items():
+            limits = fit.coefficient_interval[key]
+            yield name, key, beta, fit.coefficient_stderr[key], *limits, *map(rate_ratio, (beta, *limits))
+
+
+def _unit_effects(events: EventFit) -> Rows:
+    for name in sorted(events.models, key=lambda name: name != events.best):
+        for rank, (unit, effect) in enumerate(worst_first(events.models[name]), start=1):
+            yield name, rank, unit, *vars(effect).values()
 
 
 def _trend_tests(events: EventFit) -> Rows:

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from numpy.random import default_rng
+
 from sojourn.model.fit_models.catalogue import MODELS
-from sojourn.model.fit_models.forecasts import Forecast, Forecaster, RecordEnds
+from sojourn.model.fit_models.estimates import Estimates, RecordEnds
+from sojourn.model.fit_models.forecasts import Forecast, Forecaster
 from sojourn.model.fit_models.life import survivors_forecast
 from sojourn.results.fit_components import fitted_state, uncertainty
 from sojourn.results.fit_parts import EventFit, chosen
@@ -24,7 +27,15 @@ def life_forecast(
     }
     return survivors_forecast(
         [
-            Forecaster(name, up[0], uncertainty({"up": up}), survivors, horizon, confidence, seed)
+            Forecaster(
+                name,
+                Estimates(state=up[0], uncertainty=uncertainty({"up": up})),
+                survivors,
+                horizon,
+                default_rng(seed),
+            )
             for name, up in states.items()
-        ]
+        ],
+        confidence,
+        seed,
     )

@@ -7,6 +7,7 @@ import math
 import types
 import typing
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ NOT_STORED = {"stored": False}
 """The metadata of a dataclass field that has no place in the JSON."""
 
 
+@cache
 def stored_fields(kind: Any) -> list[str]:
     return [field.name for field in dataclasses.fields(kind) if field.metadata.get("stored", True)]
 
@@ -28,7 +30,7 @@ def to_data(value: Any) -> Any:
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     if dataclasses.is_dataclass(value):
-        return {name: to_data(getattr(value, name)) for name in stored_fields(value)}
+        return {name: to_data(getattr(value, name)) for name in stored_fields(typing.cast(Any, type(value)))}
     if isinstance(value, Mapping):
         return {key: to_data(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sojourn.model.fit_models.forecasts import Forecast, Forecaster
+from sojourn.model.fit_models.forecasts import Forecaster, Prediction
 from sojourn.model.fit_models.sample import Ages, Sample
 from sojourn.model.process import Process
 from sojourn.model.uncertainty import Path
@@ -22,6 +22,13 @@ OptimumOf = Callable[["FitModel"], Floats]
 """From another model to its best point on the same sample. It may raise `NoFit`."""
 
 COARSE = 4_000  # events that are enough to find where the maximum lies
+ON_BOUNDARY = 1e-5  # in a folded coordinate, which is 1e-10 in the constrained parameter
+
+# What a model must gain, in twice the log-likelihood, to be the default in place of a plainer one.
+FRAILTY_HURDLE = 2.7  # the 5% point of the test of θ = 0
+RENEWAL_HURDLE = 7.0  # under 1%, since several distributions of gaps are tried
+FORM_HURDLE = 6.0  # for another form of trend than the power law, and for seasons
+UNTAMED_HURDLE = 12.0  # for a form that is unsafe to extrapolate
 
 
 class NoFit(Exception):
@@ -35,6 +42,21 @@ class Range(NamedTuple):
     high: float = math.inf
     below: str = ""
     above: str = ""
+
+
+class Fold(NamedTuple):
+    """A parameter that is the square of a `coordinate`; or if it is a `share`, the square of its sine."""
+
+    coordinate: int
+    share: bool
+
+    @property
+    def high(self) -> float:
+        """The coordinate goes from 0 to here."""
+        return math.pi / 2 if self.share else 100.0
+
+    def value(self, psi: float) -> float:
+        return (math.sin(psi) if self.share else psi) ** 2
 
 
 class FitModel(ABC):
@@ -56,7 +78,12 @@ class FitModel(ABC):
     signed
         The parameters that may be 0 or negative. The others get their intervals on a logarithmic scale.
     poisson
-        It is a Poisson process, so it can be fitted to counts, and its best level is ν = 0.
+        It is a Poisson process, so its best level is ν = 0.
+    minimal_repair, frailty, has_virtual_age
+        Each unit is a Poisson process, so it takes counts and covariates; each unit has a level of its own;
+        repairs set back an age, which no component or `Process` can hold.
+    classic
+        It is among the models that AIC and BIC choose from by default.
     monotone, periodic, depends_on_origin
         Its trend only rises or only falls; needs a period; changes its form if age 0 is moved.
     tests_trend
@@ -76,6 +103,8 @@ class FitModel(ABC):
     signed: tuple[str, ...] = ()
     poisson = monotone = periodic = depends_on_origin = tests_trend = False
     life = False
+    minimal_repair = frailty = has_virtual_age = False
+    classic = True
     same_as: str | None = None
 
     @property
@@ -128,11 +157,39 @@ class FitModel(ABC):
 
     @abstractmethod
     def paths(self, parameters: Parameters) -> list[Path]:
-        """Where each parameter stands within that state."""
+        """Where each parameter stands within that state. Those that have no place in it come last."""
 
-    @abstractmethod
-    def forecast(self, forecaster: Forecaster) -> Forecast:
-        """The failures to come."""
+    def forecast(self, forecaster: Forecaster) -> Prediction:
+        """The failures to come, for a model of repairable units."""
+        raise NotImplementedError
+
+    def unsuited(self, sample: Sample) -> str | None:
+        """Why it is not for this kind of data, if so. It is then left out, unless it was asked for."""
+        return "only Poisson and frailty models take covariates" if sample.covariates else None
+
+    def borders(self, other: FitModel, sample: Sample) -> bool:
+        """Whether `other` is this model with its further parameters on their boundary."""
+        return False
+
+    def folds(self, sample: Sample) -> dict[str, Fold]:
+        """The parameters that are often near a boundary, and so always get profile-likelihood intervals."""
+        return {}
+
+    def hurdle(self, parameters: Parameters) -> float:
+        """What it must gain to be the default: over the power law if it is monotone, or else over the HPP."""
+        return 0.0
+
+    def caveat(self, parameters: Parameters) -> str | None:
+        """Why it is unsafe to extrapolate, if it is."""
+        return None
+
+    def times(self, parameters: Parameters, log_factor: float) -> dict[str, float]:
+        """For minimal repair, the parameters of a rate that is exp(log_factor) times as high."""
+        raise NotImplementedError
+
+    def virtual_ages(self, point: Floats, sample: Sample) -> Floats:
+        """If it has one, the virtual age at the start of each piece, and rows of its slopes."""
+        raise NotImplementedError
 
     def rises(self, parameters: Parameters) -> bool:
         """Whether a monotone trend rises with age."""

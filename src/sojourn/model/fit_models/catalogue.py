@@ -9,6 +9,8 @@ from typing import Any, TypeVar
 from sojourn.errors import InputError, unknown
 from sojourn.model.fit_models import life, trends
 from sojourn.model.fit_models.base import FitModel
+from sojourn.model.fit_models.frailty import FrailtyModel
+from sojourn.model.fit_models.kijima import KijimaModel
 from sojourn.model.fit_models.poisson import PoissonModel
 from sojourn.model.fit_models.renewal import GammaRenewal, LognormalRenewal, RenewalModel, WeibullRenewal
 from sojourn.runtime import checks
@@ -17,6 +19,8 @@ from sojourn.runtime.options import one_or_more, spell
 T = TypeVar("T")
 
 _RENEWALS = (WeibullRenewal, GammaRenewal, LognormalRenewal)
+NESTED = (trends.ConstantModel(), trends.PowerLawModel(), trends.LogLinearModel())
+"""The Poisson processes that frailty and renewal models are built on."""
 
 LIFE_MODELS: dict[str, life.LifeModel] = {
     model.name: model
@@ -35,6 +39,9 @@ MODELS: dict[str, FitModel] = {
         *(renewal() for renewal in _RENEWALS),
         *(renewal(trends.PowerLawModel()) for renewal in _RENEWALS),
         *(renewal(trends.LogLinearModel()) for renewal in _RENEWALS),
+        *map(FrailtyModel, NESTED),
+        KijimaModel(1),
+        KijimaModel(2),
         *LIFE_MODELS.values(),
     )
 }

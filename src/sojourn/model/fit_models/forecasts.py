@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import bisect
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -14,37 +13,24 @@ from scipy import special
 
 from sojourn import limits
 from sojourn.errors import InputError, LimitError
-from sojourn.model.component import State
-from sojourn.model.draws import draw_states
+from sojourn.model.fit_models.estimates import Draw, Estimates, RecordEnds
 from sojourn.model.process import Process, increase, renewals
-from sojourn.model.uncertainty import Uncertainty
 from sojourn.runtime.arrays import Floats, floats
 
 LengthBiased = Callable[[Any, int, np.random.Generator], Floats]
 
 _MOST_DRAWS, _FEWEST_DRAWS = 2_000, 200
 _WORK = 10_000_000  # units and failures over all draws, where the fewest draws allow
-_LARGEST_COUNT = 10**15
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class RecordEnds:
-    """Each unit's `age` when its record ends, and its age at its last known renewal (NaN if unseen).
-
-    In life data, `count` items have each age.
-    """
-
-    age: Floats
-    renewed: Floats
-    count: Floats | None = None
+LARGEST_COUNT = 10**15
 
 
 @dataclass(frozen=True)
 class Forecast:
-    """The failures of all `units` together, each over `horizon` from the end of its own record.
+    """The failures of all `units` together, or of one named `unit`, over `horizon` from each record's end.
 
-    `expected` is at the estimates. `lower` and `upper` bound the count itself, and allow for the
-    uncertainty of the parameters by so many `draws` of them.
+    `expected` is by `model` at its estimates. `lower` and `upper` bound the count itself, and allow for the
+    uncertainty of the parameters by so many `draws` of them. They also allow for the `alternatives`: other
+    plausible models, with what each expects. Those that are `unbounded` had to be left out.
     """
 
     model: str
@@ -56,78 +42,95 @@ class Forecast:
     confidence: float
     draws: int
     seed: int
+    unit: str | None = None
+    alternatives: Mapping[str, float] = field(default_factory=dict)
+    unbounded: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """One model's distribution of the count. Under each draw it has `values`: Poisson means, or counts."""
+
+    expected: float
+    values: Floats
+    poisson: bool
+
+    def cdf(self, count: int) -> float:
+        return float((special.pdtr(count, self.values) if self.poisson else self.values <= count).mean())
+
+
+def interval(mixture: Sequence[tuple[float, Prediction]], confidence: float) -> tuple[int, int]:
+    """The central interval of weighted predictions. An end that they leave open is LARGEST_COUNT."""
+    total, tail = sum(weight for weight, _ in mixture), (1 - confidence) / 2
+
+    def cdf(count: int) -> float:
+        return sum(weight * prediction.cdf(count) for weight, prediction in mixture) / total
+
+    def quantile(share: float) -> int:
+        top = next((10**power for power in range(3, 15, 3) if cdf(10**power) >= share), LARGEST_COUNT)
+        return bisect.bisect_left(range(top), share, key=cdf)
+
+    return quantile(tail), quantile(1 - tail)
+
+
+def too_uncertain(name: str) -> InputError:
+    return InputError(
+        f"{name!r} is too uncertain to put any upper bound on the failures so far ahead",
+        remedy="Choose a shorter horizon, or a simpler model.",
+    )
 
 
 @dataclass(frozen=True)
 class Forecaster:
-    """The ways to forecast the model `name`, fitted as the state "up" with this `uncertainty`."""
+    """The ways to forecast the model `name`. One among several makes only a `share` of the draws."""
 
     name: str
-    up: State
-    uncertainty: Uncertainty
+    estimates: Estimates
     ends: RecordEnds
     horizon: float
-    confidence: float
-    seed: int
+    rng: np.random.Generator
+    share: float = 1.0
 
-    @cached_property
-    def rng(self) -> np.random.Generator:
-        return np.random.default_rng(self.seed)
+    def poisson_mixture(self) -> Prediction:
+        """For minimal repair, whose count has a known distribution under each draw."""
+        expected = self.require_few(self._long_run_count(self.estimates.mean()), LARGEST_COUNT)
+        return Prediction(expected, floats([self._long_run_count(drawn) for drawn in self.draws(0.0)]), True)
 
-    def poisson_mixture(self) -> Forecast:
-        """For a Poisson process, whose count has a known distribution under each draw."""
-        expected = self._expected(_LARGEST_COUNT)
-        means = floats([self._long_run_count(drawn) for drawn in self._draws(0.0)])
-
-        def quantile(share: float) -> int:
-            return bisect.bisect_left(
-                range(_LARGEST_COUNT), share, key=lambda n: special.pdtr(n, means).mean()
-            )
-
-        return self._forecast(expected, quantile, len(means))
-
-    def simulation(self, length_biased: LengthBiased) -> Forecast:
+    def simulation(self, length_biased: LengthBiased) -> Prediction:
         """For a renewal or trend-renewal process, by one simulated future under each draw."""
-        rough = self._expected(limits.FORECAST_FAILURES)
-        copies = max(min(200_000 // int(len(self.ends.age) + rough), 20_000), 20)
-        expected = float(self._simulated(_process(self.up), copies, length_biased).mean())
+        rough = self.require_few(self._long_run_count(self.estimates.mean()), limits.FORECAST_FAILURES)
+        expected = float(self._simulated(self.estimates.process, self.copies(rough), length_biased).mean())
         counts = [
-            self._simulated(drawn, 1, length_biased)[0]
+            self._simulated(drawn.process, 1, length_biased)[0]
             if self._long_run_count(drawn) < 100 * rough + 10_000
-            else _LARGEST_COUNT
-            for drawn in self._draws(rough)
+            else LARGEST_COUNT
+            for drawn in self.draws(rough)
         ]
-        return self._forecast(expected, lambda p: np.quantile(counts, p, method="inverted_cdf"), len(counts))
+        return Prediction(expected, floats(counts), False)
 
-    def _forecast(self, expected: float, quantile: Callable[[float], Any], draws: int) -> Forecast:
-        tail = (1 - self.confidence) / 2
-        if (upper := int(quantile(1 - tail))) >= _LARGEST_COUNT:
-            raise InputError(
-                f"{self.name!r} is too uncertain to put any upper bound on the failures so far ahead",
-                remedy="Choose a shorter horizon, or a simpler model.",
-            )
-        units, lower = len(self.ends.age), int(quantile(tail))
-        return Forecast(
-            self.name, self.horizon, units, expected, lower, upper, self.confidence, draws, self.seed
-        )
-
-    def _expected(self, most: float) -> float:
-        if (expected := self._long_run_count(_process(self.up))) > most:
+    def require_few(self, expected: float, most: float) -> float:
+        if expected > most:
+            count = f"over {most:.3g}" if expected == LARGEST_COUNT else f"{expected:.3g}"
             raise LimitError(
-                f"{self.name!r} expects {expected:.3g} failures in that time, too many to forecast",
+                f"{self.name!r} expects {count} failures in that time, too many to forecast",
                 remedy="Choose a shorter horizon, in the log's unit of time.",
             )
-        return expected
+        return float(expected)
 
-    def _draws(self, failures: float) -> Iterator[Process]:
-        for _ in range(int(np.clip(_WORK / (len(self.ends.age) + failures), _FEWEST_DRAWS, _MOST_DRAWS))):
-            yield _process(draw_states({"up": self.up}, self.uncertainty, self.rng)["up"])
+    def copies(self, failures: float) -> int:
+        """How many futures to simulate at the estimates."""
+        return max(int(self.share * min(200_000 // int(len(self.ends.age) + failures), 20_000)), 20)
+
+    def draws(self, failures: float) -> Iterator[Draw]:
+        count = int(np.clip(_WORK / (len(self.ends.age) + failures), _FEWEST_DRAWS, _MOST_DRAWS))
+        return (self.estimates.draw(self.rng) for _ in range(max(int(self.share * count), 20)))
 
     @np.errstate(all="ignore")
-    def _long_run_count(self, process: Process) -> float:
+    def _long_run_count(self, drawn: Draw) -> float:
         """Σ ΔΛ / mean gap: the mean count of a Poisson process, and roughly that of any other."""
-        count = float(increase(process, self.ends.age, self.ends.age + self.horizon).sum())
-        return min(count / process.renewal.mean(), 1e100) if math.isfinite(count) else 1e100
+        age = self.ends.age
+        count = float((drawn.factors * increase(drawn.process, age, age + self.horizon)).sum())
+        return min(count / drawn.process.renewal.mean(), 1e100) if math.isfinite(count) else 1e100
 
     def _simulated(self, process: Process, copies: int, length_biased: LengthBiased) -> Floats:
         """The total count in each of some futures. A unit's current gap is known to have lasted so far."""
@@ -144,7 +147,3 @@ class Forecaster:
         for rows, sums in renewals(gap, first, reach, self.rng):
             counts[rows] += (sums <= reach[rows, None]).sum(axis=1)
         return floats(counts.reshape(copies, -1).sum(axis=1))
-
-
-def _process(state: State) -> Process:
-    return Process(trend=state.trend, renewal=state.duration)

@@ -16,7 +16,6 @@ import numpy as np
 from scipy import special
 
 from sojourn.laws.durations import Duration, Exponential
-from sojourn.model.draws import draw_states
 from sojourn.model.fit_models.base import FitModel, Likelihood, OptimumOf, Parameters, Range, guarded
 from sojourn.model.fit_models.forecasts import Forecast, Forecaster
 from sojourn.model.fit_models.renewal import GammaRenewal, LognormalRenewal, RenewalModel, WeibullRenewal
@@ -175,9 +174,6 @@ class LifeModel(FitModel):
     def paths(self, parameters: Parameters) -> list[Path]:
         return [("duration", self.renewal, key) for key in parameters]
 
-    def forecast(self, forecaster: Forecaster) -> Forecast:
-        return survivors_forecast([forecaster])
-
 
 class WeibullLife(LifeModel):
     name = renewal = "weibull"
@@ -239,13 +235,13 @@ def _ages(logs: Floats) -> Floats:
 
 
 @np.errstate(all="ignore")
-def survivors_forecast(forecasters: Sequence[Forecaster]) -> Forecast:
+def survivors_forecast(forecasters: Sequence[Forecaster], confidence: float, seed: int) -> Forecast:
     """The failures among the items still running, none of which is replaced.
 
     The first model gives the expected number, and the interval covers those of all.
     """
     first = forecasters[0]
-    age, count, tail = first.ends.age, first.ends.count, (1 - first.confidence) / 2
+    age, count, tail = first.ends.age, first.ends.count, (1 - confidence) / 2
     assert count is not None
 
     def chances(life: Duration, ages: Floats) -> Floats:
@@ -258,13 +254,10 @@ def survivors_forecast(forecasters: Sequence[Forecaster]) -> Forecast:
     sizes = np.bincount(group, count)
     ages, limits = np.bincount(group, age * count) / sizes, []
     for each in forecasters:
-        drawn = (draw_states({"up": each.up}, each.uncertainty, each.rng)["up"] for _ in range(_DRAWS))
+        drawn = (each.estimates.draw(each.rng).state for _ in range(_DRAWS))
         shares = floats([chances(state.duration, ages) for state in drawn if state.duration])
         totals = each.rng.binomial(sizes.astype(np.int64), shares, (5, *shares.shape)).sum(axis=-1)
         limits += np.quantile(totals, [tail, 1 - tail], method="inverted_cdf").tolist()
-    assert first.up.duration is not None
-    expected, units = float(count @ chances(first.up.duration, age)), int(count.sum())
+    expected, units = float(count @ chances(first.estimates.process.renewal, age)), int(count.sum())
     low, high = int(min(limits)), int(max(limits))
-    return Forecast(
-        first.name, first.horizon, units, expected, low, high, first.confidence, _DRAWS, first.seed
-    )
+    return Forecast(first.name, first.horizon, units, expected, low, high, confidence, _DRAWS, seed)

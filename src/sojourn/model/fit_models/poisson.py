@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
-from sojourn.laws.trends import Trend
+from sojourn.laws.trends import LogLinear, Trend
 from sojourn.model.fit_models.base import COARSE, FitModel, Likelihood, OptimumOf, Parameters, guarded
-from sojourn.model.fit_models.forecasts import Forecast, Forecaster
+from sojourn.model.fit_models.forecasts import Forecaster, Prediction
 from sojourn.model.fit_models.sample import Ages, Sample, TimeAxis
 from sojourn.model.process import Process
 from sojourn.model.uncertainty import Path
@@ -25,7 +26,7 @@ class PoissonModel(FitModel):
     `saved_as` is the trend that takes the parameters as its arguments, and `guesses` are starts for ψ.
     """
 
-    poisson = True
+    poisson = minimal_repair = True
     saved_as: type[Trend]
     guesses: tuple[tuple[float, ...], ...] = ((0.0,),)
 
@@ -63,18 +64,32 @@ class PoissonModel(FitModel):
         total = float(values.sum())
         return math.log(sample.intervals.events / total), slopes.sum(axis=1) / -total
 
+    def observed_terms(self, sample: Sample) -> Callable[[Floats], tuple[float, Floats]]:
+        """From θ to what the events add to the log-likelihood at the level 1, and its gradient."""
+        if not sample.intervals.grouped:
+            return lambda theta: self.event_terms(theta, sample.events)
+        periods, count = sample.periods
+        log_factorials = float(special.gammaln(count + 1).sum())
+
+        def of_counts(theta: Floats) -> tuple[float, Floats]:
+            means, slopes = self.increments(theta, periods)
+            return float(count @ np.log(means)) - log_factorials, slopes @ (count / means)
+
+        return of_counts
+
+    def unit_means(self, point: Floats, sample: Sample) -> Floats:
+        """The events that each unit is expected to have had."""
+        return sample.per_unit(self.cumulative_hazards(point, sample, sample.windows))
+
+    def unsuited(self, sample: Sample) -> str | None:
+        return None
+
     def likelihood(self, sample: Sample) -> Likelihood:
-        events, grouped = sample.intervals.events, sample.intervals.grouped
-        log_factorials = float(special.gammaln(sample.periods[1] + 1).sum()) if grouped else 0.0
+        events, observed_terms = sample.intervals.events, self.observed_terms(sample)
 
         def evaluate(point: Floats) -> tuple[float, Floats]:
             nu, theta = float(point[0]), point[1:]
-            if grouped:
-                periods, count = sample.periods
-                means, slopes = self.increments(theta, periods)
-                value, gradient = float(count @ np.log(means)) - log_factorials, slopes @ (count / means)
-            else:
-                value, gradient = self.event_terms(theta, sample.events)
+            value, gradient = observed_terms(theta)
             weight = events / (sample.quantiles or events)
             level, by_theta = self.log_level(theta, sample)
             value = weight * value + events * (level + nu - math.exp(nu))
@@ -91,6 +106,8 @@ class PoissonModel(FitModel):
 
     def parameters(self, point: Floats, sample: Sample) -> dict[str, float]:
         level = float(point[0]) + self.log_level(point[1:], sample)[0]
+        if sample.design_origin is not None:
+            level += float(sample.design_origin @ point[1 : 1 + sample.covariates])
         return self.trend_parameters(point[1 + sample.covariates :], level, sample.axis)
 
     def cumulative_hazards(self, point: Floats, sample: Sample, intervals: Ages) -> Floats:
@@ -102,6 +119,18 @@ class PoissonModel(FitModel):
 
     def rises(self, parameters: Parameters) -> bool:
         return parameters["slope"] > 0
+
+    def times(self, parameters: Parameters, log_factor: float) -> dict[str, float]:
+        """A power law has its level in its scale, and most other trends in a rate or in a straight line."""
+        changed = dict(parameters)
+        for key in parameters:
+            if key.endswith("scale"):
+                changed[key] *= math.exp(-log_factor / parameters[key.replace("scale", "shape")])
+            elif self.trend == LogLinear.key:
+                changed[key] += log_factor * (key == "intercept")
+            elif key in ("rate", "intercept", "slope"):
+                changed[key] *= math.exp(log_factor)
+        return changed
 
     def change(self, parameters: Parameters) -> str:
         """What the rate does, to follow the words "a rate that"."""
@@ -116,5 +145,5 @@ class PoissonModel(FitModel):
     def paths(self, parameters: Parameters) -> list[Path]:
         return [("trend", self.saved_as.key, key) for key in parameters]
 
-    def forecast(self, forecaster: Forecaster) -> Forecast:
+    def forecast(self, forecaster: Forecaster) -> Prediction:
         return forecaster.poisson_mixture()

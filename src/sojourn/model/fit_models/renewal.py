@@ -21,7 +21,7 @@ from scipy import special
 from sojourn.laws.durations import Duration, Gamma, Lognormal, Weibull
 from sojourn.model.fit_models import base
 from sojourn.model.fit_models.base import FitModel, Likelihood, NoFit, OptimumOf, Parameters, Range
-from sojourn.model.fit_models.forecasts import Forecast, Forecaster
+from sojourn.model.fit_models.forecasts import Forecaster, Prediction
 from sojourn.model.fit_models.poisson import PoissonModel
 from sojourn.model.fit_models.sample import Ages, Sample
 from sojourn.model.fit_models.trends import ConstantModel
@@ -175,6 +175,15 @@ class RenewalModel(FitModel):
             return other.poisson and self.includes_exponential
         return other.trend is None and other.renewal == self.renewal
 
+    def hurdle(self, parameters: Parameters) -> float:
+        return base.RENEWAL_HURDLE + self.nhpp.hurdle(parameters)
+
+    def caveat(self, parameters: Parameters) -> str | None:
+        return self.nhpp.caveat(parameters)
+
+    def rises(self, parameters: Parameters) -> bool:
+        return self.nhpp.rises(parameters)
+
     def describe(self, parameters: Parameters) -> str:
         if self.trend is None:
             return "every repair as good as new"
@@ -193,7 +202,7 @@ class RenewalModel(FitModel):
             return [("duration", self.renewal, key) for key in parameters]
         return [*self.nhpp.paths(parameters)[:-1], ("duration", self.renewal, self.shape_key)]
 
-    def forecast(self, forecaster: Forecaster) -> Forecast:
+    def forecast(self, forecaster: Forecaster) -> Prediction:
         return forecaster.simulation(self.length_biased)
 
 

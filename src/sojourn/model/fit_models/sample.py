@@ -78,13 +78,18 @@ class Sample:
     """The data of one likelihood.
 
     `design` is the design matrix: a row x for each unit, whose rate is multiplied by exp(β · x).
+    Its columns may be centred, and divided by `design_scale`; the user's x = 0 is then `design_origin`.
     With `quantiles`, that many evenly ranked events stand in for all.
+    `preventive` holds the unit and the age of each preventive action, if there are any.
     """
 
     intervals: RiskIntervals
     axis: TimeAxis
     design: Floats | None = None
     quantiles: int = 0
+    design_origin: Floats | None = None
+    design_scale: Floats | float = 1.0
+    preventive: tuple[Ints, Floats] | None = None
 
     @property
     def covariates(self) -> int:
@@ -102,6 +107,31 @@ class Sample:
     def windows(self) -> Ages:
         start, end = self.intervals.windows
         return self.ages(self.intervals.first_of_window, start, end - start)
+
+    @cached_property
+    def window_units(self) -> Ints:
+        return self.intervals.unit[self.intervals.first_of_window]
+
+    def per_unit(self, amounts: Floats) -> Floats:
+        """The sum of one amount for each window, over the windows of each unit."""
+        return floats(np.bincount(self.window_units, amounts, len(self.intervals.names)))
+
+    @cached_property
+    def unit_events(self) -> Floats:
+        return floats(np.bincount(self.intervals.unit, self.intervals.count, len(self.intervals.names)))
+
+    @cached_property
+    def pieces(self) -> RiskIntervals:
+        """Whole histories' risk intervals, cut at each preventive action. At one age a failure is first."""
+        data = self.intervals
+        if self.preventive is None:
+            return data
+        unit, end = np.append(data.unit, self.preventive[0]), np.append(data.end, self.preventive[1])
+        rank = np.append(np.where(data.ended, 0, 2), np.ones(len(self.preventive[0])))
+        order = np.lexsort((rank, end, unit))
+        unit, end, count = unit[order], end[order], floats(rank[order] == 0)
+        start = np.append(0.0, np.where(unit[1:] == unit[:-1], end[:-1], 0.0))
+        return RiskIntervals(data.names, unit, start, end, end - start, count, np.ones(len(unit), dtype=bool))
 
     @cached_property
     def events(self) -> Ages:

@@ -13,14 +13,21 @@ import numpy as np
 
 from sojourn.laws.durations import Exponential
 from sojourn.laws.trends import Additive, Linear, LogLinear, PowerLaw, Seasonal
-from sojourn.model.fit_models.base import FitModel, NoFit, Parameters, Range
+from sojourn.model.fit_models.base import (
+    FORM_HURDLE,
+    ON_BOUNDARY,
+    UNTAMED_HURDLE,
+    FitModel,
+    NoFit,
+    Parameters,
+    Range,
+)
 from sojourn.model.fit_models.poisson import PoissonModel
 from sojourn.model.fit_models.sample import Ages, Sample, TimeAxis
 from sojourn.model.process import Process
 from sojourn.model.uncertainty import Path
 from sojourn.runtime.arrays import Floats, floats
 
-_ON_BOUNDARY = 1e-5  # in ψ, which is 1e-10 in the constrained parameter
 _AT_THE_END = "the events are all at the end of observation"
 
 
@@ -110,6 +117,12 @@ class LogLinearModel(PoissonModel):
         slope = math.sinh(psi[0]) / axis.width
         return {"intercept": log_level - slope * (axis.last if slope > 0 else axis.first), "slope": slope}
 
+    def hurdle(self, parameters: Parameters) -> float:
+        return UNTAMED_HURDLE if self.rises(parameters) else FORM_HURDLE
+
+    def caveat(self, parameters: Parameters) -> str | None:
+        return "its rate grows exponentially" if self.rises(parameters) else None
+
 
 class _MeanRateModel(PoissonModel):
     """A baseline that is easiest to give by its mean over an interval, which at an event is its value."""
@@ -144,9 +157,15 @@ class LinearModel(_MeanRateModel):
         slope = level * (2 * late - 1) / axis.width
         return {"intercept": level * (1 - late) - slope * axis.first, "slope": slope}
 
+    def hurdle(self, parameters: Parameters) -> float:
+        return FORM_HURDLE if self.rises(parameters) else UNTAMED_HURDLE
+
+    def caveat(self, parameters: Parameters) -> str | None:
+        return None if self.rises(parameters) else "its rate falls to 0, after which it expects no failures"
+
     def on_boundary(self, point: Floats, sample: Sample) -> tuple[Floats, str | None]:
         for psi, end in (0.0, "end"), (math.pi / 2, "start"):
-            if abs(math.sin(point[-1] - psi)) < _ON_BOUNDARY:
+            if abs(math.sin(point[-1] - psi)) < ON_BOUNDARY:
                 return np.append(point[:-1], psi), f"the rate is 0 at the {end} of observation"
         return point, None
 
@@ -175,7 +194,7 @@ class SeasonalModel(_MeanRateModel):
         return {"rate": math.exp(log_level), "amplitude": abs(math.sin(math.hypot(*psi))), "peak": peak}
 
     def on_boundary(self, point: Floats, sample: Sample) -> tuple[Floats, str | None]:
-        if abs(math.cos(math.hypot(*point[-2:]))) < _ON_BOUNDARY:
+        if abs(math.cos(math.hypot(*point[-2:]))) < ON_BOUNDARY:
             full = np.append(point[:-2], self._weights(point[-2:])[0] * math.pi / 2)
             return full, "the amplitude is 1, so the rate falls to 0 once in each period"
         return point, None
@@ -192,6 +211,9 @@ class SeasonalModel(_MeanRateModel):
 
     def change(self, parameters: Parameters) -> str:
         return "follows the seasons"
+
+    def hurdle(self, parameters: Parameters) -> float:
+        return FORM_HURDLE
 
     def process(self, parameters: Parameters, period: float | None) -> Process:
         season = Seasonal(period or 0.0, parameters["amplitude"], parameters["peak"])
@@ -253,7 +275,7 @@ class BathtubModel(PoissonModel):
         if sample.intervals.events * min(means) / sum(means) < self._FEWEST_IN_TERM:
             raise NoFit(f"one of its two terms would account for fewer than {self._FEWEST_IN_TERM} events")
         for index, term in enumerate(self._TERMS, start=len(point) - 3):
-            if abs(point[index]) < _ON_BOUNDARY:
+            if abs(point[index]) < ON_BOUNDARY:
                 return point * (np.arange(len(point)) != index), f"the {term} term is a constant rate"
         return point, None
 
@@ -262,6 +284,12 @@ class BathtubModel(PoissonModel):
 
     def change(self, parameters: Parameters) -> str:
         return "is the sum of an early and a late term"
+
+    def hurdle(self, parameters: Parameters) -> float:
+        return FORM_HURDLE + UNTAMED_HURDLE
+
+    def caveat(self, parameters: Parameters) -> str | None:
+        return "its late term rests on the last failures, and soon outgrows all else"
 
     def process(self, parameters: Parameters, period: float | None) -> Process:
         terms = [PowerLaw(parameters[f"{t}_shape"], scale=parameters[f"{t}_scale"]) for t in self._TERMS]

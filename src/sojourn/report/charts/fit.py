@@ -16,7 +16,7 @@ from sojourn.report.findings.fit_words import model_label, ranked_models
 from sojourn.report.numbers import number, percent
 from sojourn.report.text import shorten, shorten_all
 from sojourn.results.fit import FitResult
-from sojourn.results.fit_parts import EventFit, FittedCurve, MeanCumulative, chosen
+from sojourn.results.fit_parts import EventFit, FittedCurve, MeanCumulative, chosen, worst_first
 from sojourn.runtime import checks
 from sojourn.runtime.arrays import Floats, floats
 
@@ -121,6 +121,42 @@ def residuals(result: FitResult, *, state: str | None = None, model: str | None 
         note=sentences(
             "If the model is right, the points lie near the diagonal.",
             f"The test of that gives p = {number(check.p_value, digits=2)}." if check.p_value >= 0 else None,
+        ),
+    )
+
+
+def unit_effects(
+    result: FitResult, *, state: str | None = None, model: str | None = None, top: int = 20
+) -> Curves:
+    """The worst units' effects with their limits; by default for the best model."""
+    state, part = _part(result, state)
+    kind, fit = chosen(part, model)
+    if not (worst := dict(worst_first(fit)[: checks.whole("top", top)])):
+        raise InputError(f"{kind.name!r} takes the units to be alike", remedy="Choose a frailty model.")
+    value, lower, upper = floats([(own.value, own.lower, own.upper) for own in worst.values()]).T
+    rows, breaks = floats(range(len(worst))), value * np.nan
+    spans = (np.column_stack(ends).ravel() for ends in ((lower, upper, breaks), (rows, rows, breaks)))
+    curves = [
+        Curve("Average unit", np.ones(2), floats([-0.5, len(worst) - 0.5]), Pen(colours.INK, "dashed")),
+        Curve(f"{percent(result.confidence)} interval", next(spans), next(spans), Pen(colours.GREY)),
+    ]
+    for label, picked, colour in (
+        ("Clearly worse", lower > 1, colours.VERMILION),
+        ("Others", lower <= 1, colours.BLUE),
+    ):
+        if picked.any():
+            curves.append(Curve(label, value[picked], rows[picked], Pen(colour), form="points"))
+    return Curves(
+        title=_titled("Bad actors", state),
+        x_label="Failure rate, as a multiple of an average unit's",
+        y_label="Unit",
+        curves=curves,
+        rows=shorten_all(list(worst), 16),
+        note=sentences(
+            f"The worst {len(worst)} of the {len(fit.unit_effects):,} units."
+            if len(worst) < len(fit.unit_effects)
+            else None,
+            "A unit with a short record is drawn towards the average.",
         ),
     )
 

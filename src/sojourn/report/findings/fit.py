@@ -6,8 +6,9 @@ import math
 from collections.abc import Iterator
 
 from sojourn.errors import counted
+from sojourn.model.fit_models.base import RENEWAL_HURDLE, UNTAMED_HURDLE
 from sojourn.model.fit_models.catalogue import MODELS
-from sojourn.model.fit_models.forecasts import Forecast
+from sojourn.report.findings.fit_units import about_forecast, about_units, bad_actors, time_span, unequal_fit
 from sojourn.report.findings.fit_words import (
     FINDINGS,
     check_fails,
@@ -15,13 +16,23 @@ from sojourn.report.findings.fit_words import (
     p_value,
     parameters,
     ranked_models,
+    score_of,
 )
 from sojourn.report.findings.reading import understanding
 from sojourn.report.numbers import duration, number, percent
 from sojourn.report.summary import SmallTable, Summary
 from sojourn.report.text import joined, shorten, shorten_all
 from sojourn.results.fit import FitResult
-from sojourn.results.fit_parts import EVENTS_PER_PARAMETER, NO_TREND, EventFit, ModelFit, StateFit, chosen
+from sojourn.results.fit_parts import (
+    DETERIORATING,
+    EVENTS_PER_PARAMETER,
+    IMPROVING,
+    NO_TREND,
+    EventFit,
+    ModelFit,
+    StateFit,
+    chosen,
+)
 from sojourn.runtime.options import spell
 
 _MOST_MODELS = 5
@@ -35,6 +46,7 @@ def summarize(result: FitResult) -> Summary:
         findings, tables = _state_findings(result), [_state_table(result)]
     else:
         findings, tables = _failure_findings(result), [_model_table(result)] if result.models else []
+    tables = [*bad_actors(next(iter(result.by_state.values())), result.confidence), *tables]
     return Summary(
         _title(result), [*findings, *result.left_out], tables, list(_notes(result)), understanding(result)
     )
@@ -50,7 +62,7 @@ def _title(result: FitResult) -> str:
 def _failure_findings(result: FitResult) -> Iterator[str]:
     if not result.failures:
         bound = -math.log1p(-result.confidence) / result.exposure
-        observed, mtbf = duration(result.exposure, result.unit), _time(1 / bound, result.unit, 3)
+        observed, mtbf = duration(result.exposure, result.unit), time_span(1 / bound, result.unit, 3)
         yield f"No failures in {observed} of observation, so there is {NO_TREND}."
         sure, rate = percent(result.confidence), number(bound, digits=3)
         yield f"With {sure} confidence, the MTBF is above {mtbf}: a constant failure rate is below {rate}."
@@ -60,7 +72,7 @@ def _failure_findings(result: FitResult) -> Iterator[str]:
     elif result.verdict:
         subject = "The equipment is" if result.verdict.finding != NO_TREND else "There is"
         yield f"{subject} {result.verdict.finding}{evidence(result, result.confidence, 'failures')}"
-    mtbf = _time(result.exposure / result.failures, result.unit, 3)
+    mtbf = time_span(result.exposure / result.failures, result.unit, 3)
     yield f"The MTBF of one unit, averaged over the whole log, is {mtbf}."
     if result.best is None:
         yield "No model could be fitted."
@@ -70,9 +82,10 @@ def _failure_findings(result: FitResult) -> Iterator[str]:
     yield parameters(best, result.confidence)
     if best.boundary:
         yield f"Its optimum is on a boundary: {best.boundary}."
+    yield from about_units(result, result.confidence)
     yield from _doubts(result, best, model.monotone)
-    if result.forecast:
-        yield forecast_sentence(result.forecast, result.unit)
+    yield from _doubts_of_form(result)
+    yield from about_forecast(result)
 
 
 def _doubts(result: FitResult, best: ModelFit, monotone: bool) -> Iterator[str]:
@@ -87,36 +100,44 @@ def _doubts(result: FitResult, best: ModelFit, monotone: bool) -> Iterator[str]:
         yield f"The tests do not confirm its trend, which may be {cause}{instead}."
 
 
+def _doubts_of_form(result: FitResult) -> Iterator[str]:
+    model, best = chosen(result, None)
+    finding = result.verdict.finding if result.verdict else NO_TREND
+    if model.monotone and finding == (IMPROVING if model.rises(best.parameters) else DETERIORATING):
+        yield "This model's trend is the opposite of the verdict. Do not forecast from it."
+    if caveat := model.caveat(best.parameters):
+        tame = [fit for name, fit in result.models.items() if not MODELS[name].caveat(fit.parameters)]
+        lead = min((fit.aic for fit in tame), default=math.inf) - best.aic
+        close = result.criterion != "auto" and lead < UNTAMED_HURDLE
+        chance = (
+            f" Its lead over a plainer model may be chance: {spell('criterion', 'auto')} is safer." * close
+        )
+        yield f"Extrapolate this model with care: {caveat}.{chance}"
+    name = min(result.models, key=lambda name: result.models[name].aic)
+    kind, fit = chosen(result, name)
+    if kind.has_virtual_age and fit.aic < best.aic - RENEWAL_HURDLE:
+        how = f"To forecast from it, give {spell('models', name)}."
+        yield f"{kind.title} fits clearly better, with {kind.describe(fit.parameters)}. {how}"
+
+
 def _trend_not_modelled(part: EventFit) -> bool:
     best = part.models.get(part.best or "")
     return bool(best and best.trend is None and part.verdict and part.verdict.trending)
 
 
-def _time(length: float, unit: str | None, digits: int) -> str:
-    return duration(length, unit, digits=digits) + ("" if unit else " units of time")
-
-
-def forecast_sentence(forecast: Forecast, unit: str | None) -> str:
-    who = f" across the {forecast.units:,} units" if forecast.units > 1 else ""
-    span = _time(forecast.horizon, unit, 6)
-    return (
-        f"In the next {span}, expect {number(forecast.expected, digits=3)} failures{who} "
-        f"({percent(forecast.confidence)} prediction interval {forecast.lower:,} to {forecast.upper:,})."
-    )
-
-
 def _model_table(result: FitResult) -> SmallTable:
-    names, label = ranked_models(result, result.criterion), result.criterion.upper()
-    scores = {name: getattr(result.models[name], result.criterion) for name in names}
+    names, label = ranked_models(result, result.criterion), score_of(result.criterion).upper()
+    scores = {name: getattr(result.models[name], label.lower()) for name in names}
+    most = _MOST_MODELS - 2 * bool(unequal_fit(result))
     rows = [
         [
             MODELS[name].label + (" (boundary)" if fit.boundary else ""),
-            str(len(fit.parameters)),
+            str(len(fit.parameters) + len(fit.coefficients)),
             f"{fit.log_likelihood:,.2f}",
             f"{round(scores[name] - scores[names[0]], 1) + 0.0:,.1f}",
             p_value(fit.check.p_value if fit.check else math.nan),
         ]
-        for name, fit in ((name, result.models[name]) for name in names[:_MOST_MODELS])
+        for name, fit in ((name, result.models[name]) for name in names[:most])
     ]
     shown = f"The best {len(rows)} of {len(names)} models" if len(rows) < len(names) else "Models"
     title = f"{shown} (within {_CLOSE:g} in {label} is about as good)"
@@ -142,6 +163,8 @@ def _state_findings(result: FitResult) -> Iterator[str]:
         yield f"There is {NO_TREND} in {_names(steady) if trending or withheld else 'any state'}."
     first, state = next(iter(result.states.items()))
     yield _moves(first, state, result)
+    yield from (f"Exits from {shorten(first)}. {text}" for text in about_units(state, result.confidence))
+    yield from about_forecast(result)
     if bad := [name for name, fit in states.items() if (best := _best(fit)) and check_fails(best)]:
         yield f"Even the best model fits {_names(bad)} badly."
     if bounded := [name for name, fit in states.items() if (best := _best(fit)) and best.boundary]:
@@ -210,14 +233,20 @@ def _among(parts: list[EventFit], criterion: str) -> str:
 def _notes(result: FitResult) -> Iterator[str]:
     yield from (note for note in result.notes if note not in result.left_out)
     parts = list(result.by_state.values())
-    if any(part.models for part in parts):
+    if result.criterion == "auto" and any(part.models for part in parts):
+        yield "Fitted by maximum likelihood. The best is the simplest that the data support."
+    elif any(part.models for part in parts):
         among = _among(parts, result.criterion)
         yield f"Fitted by maximum likelihood, and chosen by {result.criterion.upper()}{among}."
     if tied := [part for part in parts if part.ties and part.resolution]:
         ties = counted(sum(part.ties for part in tied), "visit" if result.states else "gap")
         step = duration(tied[0].resolution or 0, result.unit)
         yield f"Times count as rounded to {step}, for {ties} of length 0."
-    if bounded := [name for name, fit in result.models.items() if fit.boundary and name != result.best]:
+    if bounded := [
+        name
+        for name, fit in result.models.items()
+        if fit.boundary and name != result.best and not MODELS[name].frailty
+    ]:
         yield f"On a boundary: {joined(bounded)}."
     if result.skipped and result.failures:
         name, reason = next(iter(result.skipped.items()))

@@ -12,6 +12,7 @@ TESTS = {
     "laplace": "Laplace",
     "mil_hdbk_189": "MIL-HDBK-189",
     "lewis_robinson": "Lewis-Robinson",
+    "within_units": "within-unit Lewis-Robinson",
     "dispersed_laplace": "dispersed Laplace",
     "fleet": "fleet score",
     "likelihood_ratio": "likelihood ratio",
@@ -30,7 +31,16 @@ def p_value(p: float) -> str:
 def ranked_models(part: EventFit, criterion: str = "aic") -> list[str]:
     """Best first, and each model once."""
     names = distinct(part.models)
-    return sorted(names, key=lambda name: (name != part.best, getattr(part.models[name], criterion)))
+    score = score_of(criterion)
+    return sorted(
+        names,
+        key=lambda name: (name != part.best, -part.weights.get(name, 0), getattr(part.models[name], score)),
+    )
+
+
+def score_of(criterion: str) -> str:
+    """The score that is shown beside each model."""
+    return "aic" if criterion == "auto" else criterion
 
 
 def model_label(part: EventFit, name: str) -> str:
@@ -71,7 +81,8 @@ def parameters(fit: ModelFit, confidence: float) -> str:
         for key, value in fit.parameters.items()
     ]
     kind = " profile-likelihood" if fit.interval_method == "profile" else ""
-    return f"Parameters, with {percent(confidence)}{kind} confidence intervals: {', '.join(parts)}."
+    where = " for every covariate at 0 or at its commonest word" if fit.coefficients else ""
+    return f"Parameters{where}, with {percent(confidence)}{kind} confidence intervals: {', '.join(parts)}."
 
 
 def _span(low: float, high: float, error: float) -> str:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from sojourn.errors import counted
 from sojourn.model.fit_models.catalogue import LIFE_MODELS, MODELS
-from sojourn.report.findings import fit as fit_findings
+from sojourn.report.findings.fit_units import about_forecast
 from sojourn.report.findings.fit_words import check_fails, parameters
 from sojourn.report.findings.reading import understanding
 from sojourn.report.numbers import duration, number, percent
@@ -91,7 +91,7 @@ def _findings(result: FitResult, facts: LifeFacts) -> Iterator[str]:
     if best.b10 is not None:
         yield from _doubts(result, facts, best)
     if (forecast := result.forecast) and not model.life:
-        yield fit_findings.forecast_sentence(forecast, result.unit)
+        yield from about_forecast(result)
     elif forecast and not forecast.units:
         yield "No item is still running, so there are no failures to forecast."
     elif forecast:

@@ -10,6 +10,7 @@ from sojourn.errors import counted
 from sojourn.report.charts import fit as charts
 from sojourn.report.charts.specs import Chart
 from sojourn.report.findings.fit import summarize
+from sojourn.report.findings.fit_units import unequal_fit
 from sojourn.report.findings.fit_words import TESTS, model_label, ranked_models
 from sojourn.report.numbers import number, percent
 from sojourn.report.pages.parts import (
@@ -26,7 +27,7 @@ from sojourn.report.pages.parts import (
 from sojourn.report.summary import Summary
 from sojourn.report.text import shorten_all
 from sojourn.results.fit import FitResult
-from sojourn.results.fit_parts import EventFit, StateFit
+from sojourn.results.fit_parts import EventFit, StateFit, rate_ratio, worst_first
 
 _MOST_STATES = 12
 _LOGS = {
@@ -37,6 +38,9 @@ _LOGS = {
 }
 _ON_MODELS = "A lower AIC or BIC is better. A small p says that the model does not describe the data."
 _ON_TESTS = "A small p is evidence of a trend, or for the fuller of two models."
+_ON_UNITS = (
+    "The worst come first. An effect of 2 means twice the failure rate of an average unit of that age."
+)
 
 Row = list[Cell | str]
 
@@ -67,9 +71,11 @@ def page(result: FitResult) -> Page:
 
 
 def facts(result: FitResult, summary: Summary) -> dict[str, str]:
+    auto = result.criterion == "auto"
+    chosen_by = "the simplest that the data support" if auto else f"chosen by {result.criterion.upper()}"
     facts = {
         "Log": f"{_LOGS[result.log]} of {counted(result.units, 'unit')}.",
-        "Method": f"Maximum likelihood. The best model is chosen by {result.criterion.upper()}.",
+        "Method": f"Maximum likelihood. The best model is {chosen_by}.",
         "Accuracy": f"± is one standard error, and confidence intervals are at {percent(result.confidence)}.",
         "Notes": " ".join(summary.notes),
         "Command": shlex.join(["sojourn", "fit", result.name or "log.csv", *result.flags]),
@@ -91,6 +97,7 @@ def _figures(result: FitResult, state: str | None, prefix: str) -> list[Figure]:
         "mcf": (charts.mean_cumulative, part.mcf is not None and len(part.mcf.time)),
         "rate": (charts.rate, any(fit.curve for fit in part.models.values())),
         "events": (charts.events, part.timelines),
+        "units": (charts.unit_effects, unequal_fit(part)),
         "residuals": (charts.residuals, best and best.check and len(best.check.expected)),
     }
     return [
@@ -125,7 +132,40 @@ def tables(result: FitResult, part: EventFit) -> list[PageTable]:
     scores = ["Model", "Log-likelihood", "AIC", "BIC", "p of fit", *(["Clock"] if result.states else [])]
     estimates = ["Model", "Parameter", "Estimate", "Lower limit", "Upper limit"]
     skipped: list[Row] = [list(entry) for entry in part.skipped.items()]
+    ratios: list[Row] = [
+        [
+            name,
+            key,
+            cell(beta, fit.coefficient_stderr[key]),
+            *(cell(rate_ratio(b), digits=4) for b in (beta, *fit.coefficient_interval[key])),
+        ]
+        for name, fit in ranked.items()
+        for key, beta in fit.coefficients.items()
+    ]
+    worst = worst_first(unequal) if (unequal := unequal_fit(part)) else []
+    units: list[Row] = [
+        [
+            unit,
+            cell(own.failures, digits=15),
+            *(cell(v, digits=3) for v in (own.expected, own.value, own.lower, own.upper)),
+        ]
+        for unit, own in worst[:MOST_ROWS]
+    ]
     tables = [
+        PageTable(
+            "unit_effects",
+            "Bad actors",
+            ["Unit", "Failures", "Expected", "Effect", *estimates[-2:]],
+            units,
+            len(worst),
+            note=_ON_UNITS,
+        ),
+        PageTable(
+            "coefficients",
+            "Covariates",
+            ["Model", "Covariate", "Coefficient", "Rate ratio", *estimates[-2:]],
+            ratios,
+        ),
         PageTable("models", "Models", scores, models, note=_ON_MODELS),
         PageTable("tests", "Tests", ["Test", "Statistic", "p"], tests, note=_ON_TESTS),
         PageTable("parameters", "Parameters", estimates, parameters, note=limits),
