@@ -67,6 +67,7 @@ nav:
   - Results:
       - reports.md
       - results.md
+      - sensitivity.md
   - Interfaces:
       - commands.md
       - python.md

@@ -49,7 +49,7 @@ NAMED = {
     "start",
     "settings",
 }
-NAMED |= {"blocks", "groups", "parts", "columns"}
+NAMED |= {"blocks", "groups", "parts", "columns", "sensitivity"}
 NAMED |= {"models", "skipped", "moves", "next", "next_stderr", "parameters", "stderr", "interval"}
 NAMED |= {"weights", "alternatives", "references", "unit_effects", "covariates", "time_in", "rate_ratios"}
 NAMED |= {"coefficients", "coefficient_stderr", "coefficient_interval"}
@@ -75,7 +75,7 @@ def results():
     cascade = sj.Cascade("a", links, time=time, targets={"two": sj.Target(count=2)}, **options)
     failures = sj.Process(trend=sj.PowerLaw(1.5, scale=20)).simulate(100, units=3, seed=1)
     return {
-        "exact": sj.analyze(plain, draws=20, seed=1),
+        "exact": sj.analyze(plain, draws=20, seed=1, sensitivity=True),
         "simulation": sj.analyze(station, method="simulation", runs=200, seed=1),
         "cascade": sj.analyze(cascade),
         "compare": sj.compare({"plain": plain, "station": station}, runs=64, seed=1),
@@ -90,7 +90,7 @@ def key_paths(data, path):
             yield from key_paths(entry, f"{path}[]")
     elif isinstance(data, dict):
         parent, last = path.split(".")[-2:] if "." in path else ("", path)
-        named = (last in NAMED and parent != "importance") or parent in ("first", "importance")
+        named = (last in NAMED and parent != "importance") or parent in ("first", "importance", "sensitivity")
         for key, entry in data.items():
             yield (inner := f"{path}.{'*' if named else key}")
             yield from key_paths(entry, inner)

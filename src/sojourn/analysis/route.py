@@ -38,7 +38,7 @@ _AVERAGING_COLUMNS = 500  # that the averages take at the least
 _MOST_COUNTED_VALUES = 200_000_000
 _CHAINS_PER_TASK = 8
 
-_Problem = tuple[Chain, tuple[MaintenancePlan, ...]]
+Problem = tuple[Chain, tuple[MaintenancePlan, ...]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +80,7 @@ def most_hybrid_columns(sampled: Iterable[SampledModule]) -> int:
 def _solvable_route(layout: Layout, settings: Settings, workers: Workers, progress: Progress) -> Route:
     tied = dependent_groups(layout)
     in_groups = {unit for group in tied for unit in group.units}
-    problems: dict[_Problem, list[int]] = {}
+    problems: dict[Problem, list[int]] = {}
     for index, unit in enumerate(layout.units.values()):
         if index not in in_groups:
             plans = layout.plans_of.get(index, ())
@@ -102,7 +102,7 @@ def _solvable_route(layout: Layout, settings: Settings, workers: Workers, progre
     groups, assembly, sampled = frame()
     simulated = {unit for own in sampled.values() for unit in own.module.units}
     wanted = [key for key, units in problems.items() if not simulated.issuperset(units)]
-    laws = _solve_all(wanted, layout.time.end, settings.tolerance or DEFAULT_TOLERANCE, workers, progress)
+    laws = solve_all(wanted, layout.time.end, settings.tolerance or DEFAULT_TOLERANCE, workers, progress)
     if failed := {key: law for key, law in laws.items() if isinstance(law, str)}:
         blocked |= failed
         groups, assembly, sampled = frame()
@@ -139,16 +139,16 @@ def _assemble(
     if sampled and len(layout.time.grid) > most_hybrid_columns(sampled.values()):
         raise MethodError(f"{groups[0].reason}, and too much is simulated to be counted at so many times")
     needs_pairs = bool(settings.importance) or layout.demand is not None
-    pairs = [shape.pairs for shape in shapes] if needs_pairs else None
+    pairs = [shape.pairs for shape in shapes] if needs_pairs or settings.sensitivity else None
     demands = layout.demand.values if layout.demand else ()
     solver = StructureSolver(graph, pairs, demands, expected_columns(layout, hybrid=bool(sampled)))
     members = tuple((source,) if isinstance(source, int) else source.units for source in sources)
     return Assembly(layout, graph, members, tuple(shapes), solver, bool(settings.importance)), sampled
 
 
-def _solve_all(
-    problems: Sequence[_Problem], horizon: float, tolerance: float, workers: Workers, progress: Progress
-) -> dict[_Problem, ComponentLaw | str]:
+def solve_all(
+    problems: Sequence[Problem], horizon: float, tolerance: float, workers: Workers, progress: Progress
+) -> dict[Problem, ComponentLaw | str]:
     """Each problem's law, or what is in the way of it."""
     tasks = [
         problems[first : first + _CHAINS_PER_TASK] for first in range(0, len(problems), _CHAINS_PER_TASK)
@@ -163,7 +163,7 @@ def _solve_all(
     return dict(zip(problems, laws, strict=True))
 
 
-def _solve_some(shared: tuple[float, float], problems: Sequence[_Problem]) -> list[ComponentLaw | str]:
+def _solve_some(shared: tuple[float, float], problems: Sequence[Problem]) -> list[ComponentLaw | str]:
     laws: list[ComponentLaw | str] = []
     for chain, plans in problems:
         try:

@@ -36,6 +36,7 @@ def run(
         "a cascade",
         precision=settings.precision,
         draws=settings.draws,
+        sensitivity=settings.sensitivity or None,
         previous=None if settings.previous == "actual" else "",
         measures=None if isinstance(settings.importance, bool) else "",
     )
@@ -67,6 +68,10 @@ def run_system(system: System, settings: Settings, workers: Workers, progress: P
             route.assembly, leaves, tolerance=tolerance, previous=settings.previous, progress=progress
         )
         result = replace(result, first_drop=solve_first_drop(route.assembly, leaves, tolerance))
+    if settings.sensitivity and not route.sampled:  # the hybrid method adds them while it has its counts
+        from sojourn.analysis.sensitivity.engine import with_sensitivity
+
+        result = with_sensitivity(result, layout, route, settings, workers, progress)
     return replace(
         result,
         method=route.method,

@@ -64,6 +64,7 @@ def run_with_draws(
     each = replace(
         settings,
         precision=None,
+        sensitivity=False,
         runs=result.runs and max(result.runs // 10, min(result.runs, _LEAST_RUNS)),
         tolerance=max(settings.tolerance or DEFAULT_TOLERANCE, _DRAW_TOLERANCE),
     )

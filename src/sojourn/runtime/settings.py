@@ -117,6 +117,10 @@ class AnalyzeOptions(_RunOptions):
             choices=("actual", "reversed"),
         ),
     ] = "actual"
+    sensitivity: Annotated[
+        bool,
+        Option("Compute what a longer life or a faster repair of each component does to a system's loss."),
+    ] = False
     draws: Annotated[
         int | None,
         Option(

@@ -90,7 +90,14 @@ def solve_hybrid(route: Route, settings: Settings, workers: Workers, progress: P
         *(rule.warnings(folds) if rule else ()),
     )
     tolerance = settings.tolerance or DEFAULT_TOLERANCE
-    return replace(result, seed=seed, tolerance=tolerance, previous=settings.previous, warnings=warnings)
+    result = replace(result, seed=seed, tolerance=tolerance, previous=settings.previous, warnings=warnings)
+    if not settings.sensitivity:
+        return result
+    from sojourn.analysis.sensitivity.engine import with_sensitivity
+    from sojourn.analysis.sensitivity.hybrid import Counted
+
+    counted = Counted.of(route, cells, list(folds.by_index.values()), moves)
+    return with_sensitivity(result, layout, route, settings, workers, progress, counted)
 
 
 def _prepare(
