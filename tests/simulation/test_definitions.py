@@ -11,7 +11,7 @@ from support.replay import EFFECTS, assert_near, by_definition, simulate
 import sojourn as sj
 from sojourn.montecarlo import statistics
 from sojourn.simulation import engine, pilot
-from sojourn.simulation.encoding import modules
+from sojourn.simulation.encoding import lookup_tables
 from sojourn.simulation.encoding import tally as encoding
 
 RUNS = 5
@@ -60,7 +60,7 @@ def plain_standard_errors(monkeypatch):
 @pytest.fixture
 def gate_by_gate(monkeypatch):
     """Small systems then take the way that large ones do."""
-    monkeypatch.setattr(modules, "_MOST_ENTRIES", 0)
+    monkeypatch.setattr(lookup_tables, "_MOST_ENTRIES", 0)
     monkeypatch.setattr(encoding, "_MOST_JOINT_UNITS", 0)
 
 

@@ -76,16 +76,17 @@ class Graph:
     def gate(self, node: int) -> Gate:
         return self.gates[node - self.leaf_count]
 
+    def operands(self, node: int) -> tuple[int, ...]:
+        return self.gate(node).operands if node >= self.leaf_count else ()
+
     def below(self, nodes: Iterable[int]) -> list[int]:
         """These nodes and all that they depend on, increasing."""
         found = set(nodes)
         waiting = list(found)
         while waiting:
-            node = waiting.pop()
-            if node >= self.leaf_count:
-                new = set(self.gate(node).operands) - found
-                found |= new
-                waiting.extend(new)
+            new = set(self.operands(waiting.pop())) - found
+            found |= new
+            waiting.extend(new)
         return sorted(found)
 
     def apply(self, node: int, inputs: Floats) -> Floats:

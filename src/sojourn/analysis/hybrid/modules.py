@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
@@ -11,6 +12,7 @@ import numpy as np
 from sojourn.errors import MethodError
 from sojourn.model import rounding
 from sojourn.model.graph import Graph
+from sojourn.model.modules import ModuleFinder
 from sojourn.model.structures import Fold
 from sojourn.model.system import Layout
 from sojourn.runtime.arrays import Floats, Ints
@@ -62,11 +64,17 @@ def _merged(groups: Iterable[Group]) -> list[Group]:
 
 def find_modules(layout: Layout, groups: Sequence[Group]) -> list[Module]:
     """The smallest modules that hold the groups. Independent units within them are taken in too."""
-    finder = _Finder(layout.graph)
+    graph = layout.graph
+    # Without the constants, since sharing one ties nothing together.
+    varying: dict[int, tuple[int, ...]] = dict.fromkeys(range(graph.leaf_count), ())
+    for node, gate in enumerate(graph.gates, start=graph.leaf_count):
+        if operands := tuple(operand for operand in gate.operands if operand in varying):
+            varying[node] = operands
+    finder = ModuleFinder(graph.root, lambda node: varying.get(node, ()))
     while True:
         for group in groups:
             _check_size(layout, group)
-        places = [finder.enclose(group.units) for group in groups]
+        places = [_enclose(graph, finder, group.units) for group in groups]
         grown = _merged(
             replace(g, units=g.units | inside) for g, (_, _, inside) in zip(groups, places, strict=True)
         )
@@ -84,43 +92,29 @@ def _check_size(layout: Layout, group: Group) -> None:
         )
 
 
-class _Finder:
-    def __init__(self, graph: Graph) -> None:
-        self.graph = graph
-        self.support = [1 << leaf for leaf in range(graph.leaf_count)]  # the leaves below, as bits
-        self.parents: list[set[int]] = [set() for _ in graph.bounds]
-        for node, gate in enumerate(graph.gates, start=graph.leaf_count):
-            self.support.append(0)
-            for operand in gate.operands:
-                self.support[node] |= self.support[operand]
-                self.parents[operand].add(node)
-
-    def enclose(self, units: frozenset[int]) -> tuple[int | None, tuple[int, ...] | None, frozenset[int]]:
-        """The lowest node that is the units' only way out, its operands that matter, and their leaves."""
-        graph = self.graph
-        used = [unit for unit in sorted(units) if self.parents[unit] or unit == graph.root]
-        if len(used) < 2:
-            return (used[0] if used else None), None, frozenset()
-        wanted = sum(1 << unit for unit in used)
-        for node in range(graph.leaf_count, len(self.support)):
-            if self.support[node] & wanted != wanted:
-                continue
-            gate = graph.gate(node)
-            part = self._linked(gate.operands, wanted) if isinstance(gate.form, Fold) else gate.operands
-            inside = {inner for inner in graph.below(part) if self.support[inner]}
-            if all(self.parents[inner] <= inside | {node} for inner in inside):
-                leaves = frozenset(inner for inner in inside if inner < graph.leaf_count)
-                return node, None if len(part) == len(gate.operands) else part, leaves
-        raise AssertionError("the root encloses every unit that is used")
-
-    def _linked(self, operands: tuple[int, ...], leaves: int) -> tuple[int, ...]:
-        """The operands that depend on these leaves, or share a leaf with one that does."""
-        while True:
-            part, before = tuple(operand for operand in operands if self.support[operand] & leaves), leaves
-            for operand in part:
-                leaves |= self.support[operand]
-            if leaves == before:
-                return part
+def _enclose(
+    graph: Graph, finder: ModuleFinder[int], units: frozenset[int]
+) -> tuple[int | None, tuple[int, ...] | None, frozenset[int]]:
+    """The lowest node that is the units' only way out, its operands that matter, and their leaves."""
+    used = [unit for unit in sorted(units) if unit in finder.parent or unit == graph.root]
+    if len(used) < 2:
+        return (used[0] if used else None), None, frozenset()
+    through: dict[int, list[int]] = defaultdict(list)  # for each gate, the operand by which each unit comes
+    for node in used:
+        while node != graph.root:
+            through[finder.parent[node]].append(node)
+            node = finder.parent[node]
+    for node in sorted(node for node, operands in through.items() if len(operands) == len(used)):
+        gate = graph.gate(node)
+        part, is_module = gate.operands, node in finder.modules
+        if isinstance(gate.form, Fold):
+            groups = [group for group in finder.groups(node) if not set(group[0]).isdisjoint(through[node])]
+            members = {operand for group, _ in groups for operand in group}
+            part, is_module = tuple(at for at in part if at in members), all(own for _, own in groups)
+        if is_module:
+            leaves = frozenset(inner for inner in graph.below(part) if inner < graph.leaf_count)
+            return node, None if len(part) == len(gate.operands) else part, leaves
+    raise AssertionError("the root encloses every unit that is used")
 
 
 def _tabulate(layout: Layout, group: Group, node: int | None, operands: tuple[int, ...] | None) -> Module:

@@ -20,7 +20,6 @@ from sojourn.exact.structure.large_diagram import LargeDiagram
 from sojourn.exact.structure.lattice import Lattice, NearTies, carried_error
 from sojourn.exact.structure.layers import opaque_layers
 from sojourn.exact.structure.leaves import Leaf
-from sojourn.exact.structure.modules import modularise
 from sojourn.exact.structure.nodes import EXTREMES, MAY_FALL, Kind, Node, post_order
 from sojourn.exact.structure.operations import (
     Certain,
@@ -31,6 +30,7 @@ from sojourn.exact.structure.operations import (
     RisingTable,
 )
 from sojourn.exact.structure.partial_sums import COST_OF_AN_ENTRY, PartialSums, partial_sums
+from sojourn.exact.structure.rewriting import modularise
 from sojourn.exact.structure.translation import translate
 from sojourn.exact.structure.voting import Vote
 from sojourn.model import rounding

@@ -12,8 +12,8 @@ from sojourn import limits
 from sojourn.errors import LimitError, MethodError
 from sojourn.exact.structure.budget import blaming
 from sojourn.exact.structure.diagrams import build_diagram
-from sojourn.exact.structure.modules import modularise
 from sojourn.exact.structure.nodes import MAY_FALL, Kind, post_order
+from sojourn.exact.structure.rewriting import modularise
 from sojourn.exact.structure.translation import translate
 from sojourn.model import rounding
 from sojourn.model.graph import Graph

@@ -13,7 +13,7 @@ from sojourn.model.graph import Gate, Graph
 from sojourn.model.network import Network
 from sojourn.runtime.arrays import Floats, Ints, floats
 from sojourn.simulation.encoding.laws import Entry
-from sojourn.simulation.encoding.modules import Module, tabulated_modules
+from sojourn.simulation.encoding.lookup_tables import Module, tabulated_modules
 from sojourn.simulation.encoding.units import stream_key
 from sojourn.simulation.kernels import evaluator as kinds
 from sojourn.simulation.kernels.evaluator import FAN_IN, SHARED, Evaluator, Node

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import functools
 import math
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from sojourn.model.graph import Graph
+from sojourn.model.modules import ModuleFinder
 from sojourn.model.network import Network
 from sojourn.model.structures import AtLeast, Constant, Fold, Function
 from sojourn.runtime.arrays import Floats
@@ -32,7 +33,7 @@ class Module:
 
 def tabulated_modules(graph: Graph, levels: Sequence[Floats]) -> dict[int, Module]:
     """The largest small modules, by their top gate, that are more than a tree of simple gates."""
-    uses = Counter(operand for gate in graph.gates for operand in gate.operands)
+    finder = functools.cache(lambda: ModuleFinder(graph.root, graph.operands))  # a plain tree never needs it
     small = _small_parts(graph, levels)
     modules: dict[int, Module] = {}
     taken, entries = set[int](), 0
@@ -42,7 +43,8 @@ def tabulated_modules(graph: Graph, levels: Sequence[Floats]) -> dict[int, Modul
         gates = [node for node in small[top] if node >= graph.leaf_count]
         leaves = sorted(small[top].difference(gates))
         cases = math.prod(len(levels[leaf]) for leaf in leaves)
-        if leaves and entries + cases <= _MOST_ENTRIES and _is_worth_a_table(graph, top, gates, uses, cases):
+        fits = leaves and entries + cases <= _MOST_ENTRIES
+        if fits and _is_worth_a_table(graph, gates, cases) and top in finder().modules:
             modules[top] = _tabulated(graph, top, leaves, gates, levels)
             taken |= small[top]
             entries += cases
@@ -63,14 +65,14 @@ def _small_parts(graph: Graph, levels: Sequence[Floats]) -> dict[int, set[int]]:
     return small
 
 
-def _is_worth_a_table(graph: Graph, top: int, gates: list[int], uses: Counter[int], cases: int) -> bool:
+def _is_worth_a_table(graph: Graph, gates: list[int], cases: int) -> bool:
     forms = [graph.gate(node).form for node in gates]
-    within = Counter(operand for node in gates for operand in graph.gate(node).operands)
-    if any(count < uses[node] for node, count in within.items()):
-        return False
     if any(isinstance(form, Network) for form in forms):
         return cases <= _MOST_SLOW_CASES
-    return max(within.values()) > 1 or not all(isinstance(form, Fold | AtLeast | Constant) for form in forms)
+    uses = [operand for node in gates for operand in graph.operands(node)]
+    return len(set(uses)) < len(uses) or not all(
+        isinstance(form, Fold | AtLeast | Constant) for form in forms
+    )
 
 
 def _tabulated(
