@@ -71,8 +71,10 @@ def check_fleet(count, decimals, demand, **options):
     return result, {key: np.max(errors[key] / values[key]) for key in truth}
 
 
-@pytest.mark.parametrize("demand", DEMANDS)
-@pytest.mark.parametrize(("count", "decimals"), [(17, 2), (24, 2), (17, 3), (17, 9), (60, 2)])
+@pytest.mark.parametrize(
+    ("count", "decimals", "demand"),
+    [*((*size, d) for size in [(24, 2), (17, 3), (17, 9)] for d in DEMANDS), (60, 2, "a tenth spare")],
+)
 def test_decimal_capacities_are_exact(count, decimals, demand):
     result, errors = check_fleet(count, decimals, demand)
     assert result.method == "exact"

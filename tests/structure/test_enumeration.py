@@ -29,7 +29,7 @@ def test_random_structure(family, seed):
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("seed", range(100, 115))
 def test_random_structure_on_the_paths_of_large_ones(family, seed, monkeypatch):
-    monkeypatch.setattr(passes, "_PRODUCTS_WITHOUT_KERNELS", -1)
+    monkeypatch.setattr(passes, "PRODUCTS_WITHOUT_KERNELS", -1)
     monkeypatch.setattr(passes, "_MOST_COLUMNS", 2)
     monkeypatch.setattr(forest, "_PLAIN_STEPS", 20)
     monkeypatch.setattr(compiler, "LARGE_DIAGRAM", 0)

@@ -141,3 +141,17 @@ def test_a_sum_that_would_take_too_long_gets_a_coarser_lattice():
     quick, slow = (StructureSolver(graph, all_pairs(graph), [1500], columns) for columns in (1, 10_000))
     assert quick.lattice_error == 0 < slow.lattice_error
     assert slow.work * 10_000 < 300 < quick.work * 10_000
+
+
+def test_a_listed_sum_gives_the_same_effects_by_partial_sums():
+    rng, names = np.random.default_rng(0), [f"x{at}" for at in range(20)]
+    graph = graph_of(
+        {name: (rng.integers(20, 150), 7, 0) for name in names}, Series(Sum(names), Constant(1200))
+    )
+    laws, pairs = random_laws(rng, graph), all_pairs(graph)
+    few, many = (StructureSolver(graph, pairs, columns=columns) for columns in (1, 10_000))
+    assert many.work < few.work
+    np.testing.assert_array_equal(few.levels, many.levels)
+    below = rng.normal(size=(len(few.levels), 3))
+    for ours, theirs in zip(many.solve(laws, below), few.solve(laws, below), strict=True):
+        np.testing.assert_allclose(np.vstack(ours), np.vstack(theirs), atol=1e-12)

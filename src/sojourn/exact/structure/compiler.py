@@ -29,7 +29,7 @@ from sojourn.exact.structure.operations import (
     Relabel,
     RisingTable,
 )
-from sojourn.exact.structure.partial_sums import COST_OF_AN_ENTRY, PartialSums, partial_sums
+from sojourn.exact.structure.partial_sums import COST_OF_AN_ENTRY, MOST_ENTRIES, PartialSums, partial_sums
 from sojourn.exact.structure.rewriting import modularise
 from sojourn.exact.structure.translation import translate
 from sojourn.exact.structure.voting import Vote
@@ -41,7 +41,7 @@ T = TypeVar("T")
 Adapter = Callable[[Context, Sweep], Context]
 
 LARGE_DIAGRAM = 5_000  # nodes
-_MOST_ENTRIES = 2**26  # in the tables of all wide sums, which take 8 bytes each
+_PRODUCTS_FOR_A_SUM = 2e11  # over all columns: about 200 s
 _FEWEST_ENTRIES = 50_000  # for each operand of a wide sum: a lattice would cost as much
 _MOST_LATTICE_ENTRIES, _MOST_LATTICE_PRODUCTS = 2**23, 1e9
 _SOLVES = 8  # a lattice is solved up and down, for values and for errors, and again for the near ties
@@ -96,10 +96,10 @@ class _Postponed(Exception):
 
 
 class Compiler:
-    """Compiles one structure, in several ways if need be. A sum may take `products` for each column."""
+    """Compiles one structure, in several ways if need be. `columns` is about how many will be solved."""
 
-    def __init__(self, graph: Graph, products: float) -> None:
-        self.graph, self.products = graph, products
+    def __init__(self, graph: Graph, columns: int) -> None:
+        self.graph, self.columns, self.products = graph, columns, _PRODUCTS_FOR_A_SUM / columns
         self.root, self.modules = modularise(translate(graph))
         self.order = post_order(self.root)
         self.known: dict[Hashable, Any] = {}  # alike gates share one operation
@@ -112,7 +112,7 @@ class Compiler:
         Unless `wide`, a sum with too many levels goes onto a lattice at once, except below a threshold.
         """
         self.pairs, self.direction = pairs, direction
-        self.entries_left = min(int(self.products / COST_OF_AN_ENTRY), _MOST_ENTRIES)
+        self.entries_left = min(int(self.products / COST_OF_AN_ENTRY), MOST_ENTRIES)
         self.program, self.budget = Program(), Budget()
         self.parts: dict[Node, _Part] = {}
         self.stepwise = _stepwise_nodes(self.graph, self.order, self.modules, everywhere=pairs is None)
@@ -298,13 +298,14 @@ class Compiler:
         """The first way that is within the limits: all totals, the totals that matter, or a lattice."""
         kind, slack, direction = node.kind, self.graph.slack[node.origin], self.direction
         gate, key = (kind, levels, slack, stepwise), (kind, slack, *(values.tobytes() for values in levels))
-        if merges := self.once((stepwise, *key), lambda: exact_merges(*gate, self.products)):
+        columns = 0 if self.pairs is None else self.columns
+        if merges := self.once((stepwise, *key), lambda: exact_merges(*gate, self.products, columns)):
             return merges, None
         if node not in self.postponed:
             raise _Postponed
         if kind is Kind.SUM and stepwise and node in self.breakpoints:
             cuts = self.breakpoints[node]
-            most = max(self.entries_left, min(_FEWEST_ENTRIES * len(levels), _MOST_ENTRIES))
+            most = max(self.entries_left, min(_FEWEST_ENTRIES * len(levels), MOST_ENTRIES))
             wide = (PartialSums, None if cuts is None else cuts.tobytes(), *key)
             if total := self.once(wide, lambda: partial_sums(levels, cuts, most)):
                 return [Merge(tuple(range(len(levels))), total)], None

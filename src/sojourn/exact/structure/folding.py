@@ -15,7 +15,8 @@ from sojourn.exact.structure.grid import Convolution, common_unit, reachable
 from sojourn.exact.structure.lattice import Lattice, product_lattice, sum_lattice
 from sojourn.exact.structure.nodes import EXTREMES, FOLDS, Kind
 from sojourn.exact.structure.operations import Operation, Relabel
-from sojourn.exact.structure.partial_sums import partial_sums
+from sojourn.exact.structure.partial_sums import COST_OF_AN_ENTRY, MOST_ENTRIES, partial_sums
+from sojourn.exact.structure.products import PRODUCTS_WITHOUT_KERNELS
 from sojourn.model import rounding
 from sojourn.runtime.arrays import Floats, Ints
 
@@ -24,6 +25,8 @@ _MOST_CELLS = 2**22  # in all the tables of one gate
 _MOST_POINTS = 2**17  # of a grid
 _FEWEST_POINTS = 2**8  # of a lattice
 _MOST_GRID_ROWS = 2**22  # of all the partial sums on it
+_COST_OF_A_CELL = 40  # of a table, in products
+_COST_TO_BUILD = 100  # an entry of `PartialSums`, in products
 _FEWEST_FILLED = 1 / 3  # the share of a grid's points that must be levels
 
 
@@ -44,17 +47,28 @@ class _TooManyLevels(Exception):
 
 
 def exact_merges(
-    kind: Kind, inputs: Sequence[Floats], slack: float, stepwise: bool, products: float
+    kind: Kind, inputs: Sequence[Floats], slack: float, stepwise: bool, products: float, columns: int = 0
 ) -> list[Merge] | None:
     """The merges, of which the last gives the output.
 
     None if there are too many levels to list, or if a column would cost more than `products`.
+    `columns` is how many will be solved with their effects.
     """
     try:
         merges = _Folding(kind, inputs, slack, stepwise).run()
     except _TooManyLevels:
         return None
-    return merges if sum(how.cost for _, how in merges if isinstance(how, Operation)) <= products else None
+    if kind is not Kind.SUM or not stepwise:
+        return merges
+    cost = sum(
+        how.cost if isinstance(how, Operation) else _COST_OF_A_CELL * how.cells.size for _, how in merges
+    )
+    if cost * columns > PRODUCTS_WITHOUT_KERNELS:  # then the kernel for partial sums may be far quicker
+        most = min(cost / (COST_OF_AN_ENTRY + _COST_TO_BUILD / columns), MOST_ENTRIES)
+        total = partial_sums(inputs, None, int(most))
+        if total and len(total.levels) == len(merges[-1].how.levels):
+            merges, cost = [Merge(tuple(range(len(inputs))), total)], total.cost
+    return merges if cost <= products else None
 
 
 def lattice_merges(

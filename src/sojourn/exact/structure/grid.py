@@ -87,7 +87,7 @@ class Convolution(Operation):
                 moves = np.empty((len(starts) - 1, *context.moves.shape[1:]))
                 for gap, steps in self.gaps:
                     steps = steps[(due.start <= steps) & (steps < due.stop - 1)] - due.start
-                    moves[steps] = mean(window_sums(context.moves, gap, sweep.compiled), starts[steps])
+                    moves[steps] = mean(window_sums(context.moves, gap), starts[steps])
             size = len(places[own])
             inside, given = (
                 None if x is None else _padded(mean(x, starts), due.start, size) for x in context[1:]

@@ -64,24 +64,6 @@ def _nonzero_rows(values: Floats, found: Ints) -> int:
 
 
 @kernel
-def window_sums(values: Floats, out: Floats) -> None:
-    """Cut the rows into blocks as long as a window, which then ends one block and starts the next."""
-    width, running = len(values) - len(out) + 1, np.empty(values.shape[1])
-    for block in range(0, len(out), width):
-        running[:] = 0.0
-        for row in range(block + width - 1, block - 1, -1):
-            for t in range(len(running)):
-                running[t] += values[row, t]
-            for t in range(len(running) if row < len(out) else 0):
-                out[row, t] = running[t]
-        running[:] = 0.0
-        for row in range(block + 1, min(block + width, len(out))):
-            for t in range(len(running)):
-                running[t] += values[row + width - 1, t]
-                out[row, t] += running[t]
-
-
-@kernel
 def ascend(cells: Ints, law: Floats, reach: Floats, later: Floats, earlier: Floats, sums: Floats) -> None:
     """One layer upward: earlier[node] = Σ law[value] · later[child], each number held as two floats.
 

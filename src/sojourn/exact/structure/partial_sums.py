@@ -26,6 +26,7 @@ from sojourn.exact.structure.products import totals_before, totals_from
 from sojourn.runtime.arrays import Bools, Floats, Ints
 
 COST_OF_AN_ENTRY = 5  # in products, for one column
+MOST_ENTRIES = 2**26  # which take 8 bytes each
 _COST_OF_A_LEVEL = 100  # of the output, to what follows
 _MOST_LEVELS = 2**20
 _WIDEST = 2**23  # entries of one stage, which take about 60 bytes each while it is built

@@ -12,6 +12,7 @@ from sojourn.exact.structure.batches import Batch, Run, schedule
 from sojourn.exact.structure.compiler import Program
 from sojourn.exact.structure.context import Sweep
 from sojourn.exact.structure.nodes import Kind
+from sojourn.exact.structure.products import PRODUCTS_WITHOUT_KERNELS
 from sojourn.model.graph import Graph
 from sojourn.runtime.arrays import Floats, Ints, floats
 
@@ -19,8 +20,7 @@ _NUMBERS_AT_ONCE = 2**25
 _NUMBERS_IN_CACHE = 2**20
 _PRODUCTS_PER_BATCH = 1_000_000  # that make the cost of calling it small
 _MOST_COLUMNS = 1024
-_PRODUCTS_WITHOUT_KERNELS = 2e8  # NumPy does these in about the time that Numba needs to load
-SECONDS_PER_PRODUCT = 1e-9
+_SECONDS_PER_PRODUCT = 1e-9
 
 
 class Effects(NamedTuple):
@@ -51,7 +51,7 @@ class Passes:
         self._values, self._pairs = graph.leaf_values, pairs
         self._products = sum(step.operation.cost for step in program.steps) + 20 * sum(map(len, pairs or ()))
         self._chunk = _columns_at_once(self._batches, self._products)
-        self.work: float = (self._products + 1) * SECONDS_PER_PRODUCT * (0.15 if pairs is None else 1.0)
+        self.work: float = (self._products + 1) * _SECONDS_PER_PRODUCT * (0.15 if pairs is None else 1.0)
 
     @property
     def may_fall(self) -> list[Floats]:
@@ -82,7 +82,7 @@ class Passes:
 
     def _run(self, laws: Sequence[Floats], below: Floats | None, wanted: Sweep) -> Effects:
         columns = laws[0].shape[1]
-        compiled = self._products * columns > _PRODUCTS_WITHOUT_KERNELS
+        compiled = self._products * columns > PRODUCTS_WITHOUT_KERNELS
         distribution = np.empty((len(self.levels), columns))
         names = ["change", "impact", "gain"] * wanted.measures
         names += ["below_given"] * wanted.below + ["drop"] * wanted.drops

@@ -13,6 +13,7 @@ from numpy.lib.stride_tricks import as_strided
 
 from sojourn.runtime.arrays import Floats, Ints
 
+PRODUCTS_WITHOUT_KERNELS = 2e8  # NumPy does these in about the time that Numba needs to load
 _KERNEL_CALL = 200_000_000  # products in one call, so that Ctrl-C is prompt
 _TEMPORARY = 200_000  # numbers in a scratch array, which then stays in the cache
 
@@ -116,18 +117,12 @@ def totals_from(values: Floats) -> Floats:
     return totals_before(values[::-1])[::-1]
 
 
-def window_sums(values: Floats, width: int, compiled: bool) -> Floats:
+def window_sums(values: Floats, width: int) -> Floats:
     """out[i] = Σ values[i : i + width], with nothing subtracted."""
-    if compiled and width > 2 and values.size:
-        from sojourn.exact.structure import kernels
-
-        out = np.empty((len(values) - width + 1, *values.shape[1:]))
-        kernels.window_sums(np.ascontiguousarray(values).reshape(len(values), -1), out.reshape(len(out), -1))
-        return out
     if width == 1:
         return values
     half = width // 2
-    halves = window_sums(values, half, compiled)
+    halves = window_sums(values, half)
     doubled = halves[:-half] + halves[half:]
     return doubled[:-1] + values[2 * half :] if width % 2 else doubled
 

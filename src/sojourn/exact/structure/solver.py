@@ -13,14 +13,13 @@ from sojourn.errors import counted
 from sojourn.exact.structure.bracket import Bracket
 from sojourn.exact.structure.compiler import Compiler, Program
 from sojourn.exact.structure.nodes import Kind
-from sojourn.exact.structure.passes import SECONDS_PER_PRODUCT, Effects, Passes
+from sojourn.exact.structure.passes import Effects, Passes
 from sojourn.model import rounding
 from sojourn.model.graph import Graph
 from sojourn.runtime.arrays import Floats, Ints, floats
 
 __all__ = ["Effects", "StructureSolver"]
 
-_SECONDS_FOR_SUMS = 200.0  # of estimated work, past which their levels are merged
 _MOST_BINS = 5_000
 
 
@@ -41,7 +40,7 @@ class StructureSolver:
     def __init__(
         self, graph: Graph, pairs: Sequence[Ints] | None, demands: ArrayLike | None = None, columns: int = 1
     ) -> None:
-        compiler = Compiler(graph, _SECONDS_FOR_SUMS / (columns * SECONDS_PER_PRODUCT))
+        compiler = Compiler(graph, columns)
         cuts = None if demands is None else rounding.threshold(np.unique(demands), graph.slack[graph.root])
         program = compiler.compile(pairs, cuts, direction=-1)
         passes, self._bracket = Passes(program, graph, pairs), None
