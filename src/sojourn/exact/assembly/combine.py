@@ -12,7 +12,8 @@ import numpy as np
 from sojourn.exact.assembly.demand import DemandMix, Rises
 from sojourn.exact.assembly.leaves import BEST, NEXT, PREVIOUS, Leaf, Moments, Moves, Rates, Shape
 from sojourn.exact.assembly.row_index import RowIndex
-from sojourn.exact.structure.solver import Effects, StructureSolver
+from sojourn.exact.structure.passes import Effects
+from sojourn.exact.structure.solver import StructureSolver
 from sojourn.laws.steps import SAME_INSTANT
 from sojourn.model.graph import Graph
 from sojourn.model.system import Layout

@@ -1,1 +1,1 @@
-"""The exact structure engine: from the laws of the leaves to the output's law and every leaf's effects."""
+"""Apply a structure to independent components: its output's distribution, and every component's effects."""

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sojourn.exact.structure.context import Embedding
+from sojourn.exact.structure.adjoints import Embedding
+from sojourn.exact.structure.contractions import totals_before
 from sojourn.exact.structure.passes import Effects, Passes
-from sojourn.exact.structure.products import totals_before
 from sojourn.runtime.arrays import Floats, Ints
 
 

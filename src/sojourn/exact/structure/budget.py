@@ -13,11 +13,11 @@ _NODE_BYTES = 64  # with its share of the hash tables, while they grow
 
 
 class Intractable(Exception):
-    """Why a gate cannot be solved. `blaming` adds which gate it is."""
+    """Why a gate cannot be solved. `naming_gate` adds which gate it is."""
 
 
 @contextmanager
-def blaming(label: str) -> Iterator[None]:
+def naming_gate(label: str) -> Iterator[None]:
     try:
         yield
     except Intractable as reason:

@@ -11,18 +11,24 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from sojourn.exact.structure import breakpoints
-from sojourn.exact.structure.budget import Budget, Intractable, blaming
-from sojourn.exact.structure.context import Context, Sweep, ToPairwise, to_stepwise
+from sojourn.exact.structure.adjoints import Adjoint, Sweep, ToPairwise, to_stepwise
+from sojourn.exact.structure.budget import Budget, Intractable, naming_gate
 from sojourn.exact.structure.diagrams import build_diagram
 from sojourn.exact.structure.flow_layers import flow_layers
-from sojourn.exact.structure.folding import Merge, Table, exact_merges, fine_lattice_merges, lattice_merges
+from sojourn.exact.structure.folding import (
+    Merge,
+    MergeTable,
+    exact_merges,
+    fine_lattice_merges,
+    lattice_merges,
+)
 from sojourn.exact.structure.large_diagram import LargeDiagram
 from sojourn.exact.structure.lattice import Lattice, NearTies, carried_error
 from sojourn.exact.structure.layers import opaque_layers
 from sojourn.exact.structure.leaves import Leaf
 from sojourn.exact.structure.nodes import EXTREMES, MAY_FALL, Kind, Node, post_order
 from sojourn.exact.structure.operations import (
-    Certain,
+    ConstantOutput,
     Extreme,
     Operation,
     PairTable,
@@ -38,7 +44,7 @@ from sojourn.model.graph import Graph
 from sojourn.runtime.arrays import Bools, Floats, Ints
 
 T = TypeVar("T")
-Adapter = Callable[[Context, Sweep], Context]
+Adapter = Callable[[Adjoint, Sweep], Adjoint]
 
 LARGE_DIAGRAM = 5_000  # nodes
 _PRODUCTS_FOR_A_SUM = 2e11  # over all columns: about 200 s
@@ -49,7 +55,7 @@ _ONLY_STEP = np.array([[0, 0], [0, 1]])
 
 
 class Step(NamedTuple):
-    """Reads the slots `inputs`. An adapter turns the context that it gives one into the form due there."""
+    """Reads the slots `inputs`. An adapter turns the adjoint that it gives one into the form needed there."""
 
     operation: Operation
     inputs: tuple[int, ...]
@@ -58,7 +64,7 @@ class Step(NamedTuple):
 
 @dataclass
 class Program:
-    """Slots 0 to n − 1 hold the leaves' laws, and slot n + j the output of steps[j].
+    """Slots 0 to n − 1 hold the leaves' distributions, and slot n + j the output of steps[j].
 
     Unless it is `complete`, its `levels` are only those beside the breakpoints. `error` bounds what lattices
     do to φ, and `gates_on_lattices` are the kinds of gate that they reach, with OPAQUE for any diagram.
@@ -82,7 +88,7 @@ class Program:
 
 @dataclass(frozen=True, slots=True)
 class _Part:
-    """A compiled module. It takes a stepwise context if `pairs` is None."""
+    """A compiled module. It takes a stepwise adjoint if `pairs` is None."""
 
     slot: int
     levels: Floats
@@ -169,7 +175,7 @@ class Compiler:
         self.postponed.difference_update(waiting)
 
     def build(self, node: Node) -> None:
-        with blaming(self.graph.gate(node.origin).label):
+        with naming_gate(self.graph.gate(node.origin).label):
             self.parts[node] = self.module(node, node in self.stepwise)
 
     def once(self, key: Hashable, make: Callable[[], T]) -> T:
@@ -215,12 +221,12 @@ class Compiler:
         table = self.once((PairTable, *alike), lambda: PairTable(cells, levels, wanted, self.budget))
         return self.add(table, [first, second])
 
-    def certain(self, value: float) -> _Part:
-        return self.add(self.once((Certain, value), lambda: Certain(value)), [])
+    def constant(self, value: float) -> _Part:
+        return self.add(self.once((ConstantOutput, value), lambda: ConstantOutput(value)), [])
 
     def module(self, node: Node, stepwise: bool) -> _Part:
         if node.kind is Kind.CONSTANT:
-            return self.certain(node.number)
+            return self.constant(node.number)
         if not _independent(node, self.modules) or (node.kind is Kind.VOTE and not stepwise):
             return self.shared(node)
         inputs = [self.parts[operand] for operand in node.operands]
@@ -257,7 +263,7 @@ class Compiler:
             (Vote, k, slack, *(values.tobytes() for values in levels)), lambda: Vote(levels, k, slack)
         )
         if vote.rows > self.budget.left:
-            raise Intractable("its operands have too many distinct levels between them")
+            raise Intractable("its inputs have too many distinct levels in all")
         return self.compare(Kind.VOTE, vote, inputs)
 
     def extreme(self, least: bool, inputs: list[_Part], slack: float) -> _Part:
@@ -326,9 +332,9 @@ class Compiler:
         if stepwise:
             return self.add(relabel, [part])
         cells = relabel.embedding.positions[:, None]
-        return self.pair_table(cells, relabel.levels, part, self.certain(0.0))
+        return self.pair_table(cells, relabel.levels, part, self.constant(0.0))
 
-    def merged(self, kind: Kind, how: Operation | Table, inputs: list[_Part], stepwise: bool) -> _Part:
+    def merged(self, kind: Kind, how: Operation | MergeTable, inputs: list[_Part], stepwise: bool) -> _Part:
         if isinstance(how, Operation):
             return self.add(how, inputs)
         if not stepwise or self.pairs is None:
@@ -362,7 +368,7 @@ class Compiler:
         self.program.diagrams.append(sum(map(len, layers)))
         if monotone and len(levels) == 2 and self.program.diagrams[-1] > LARGE_DIAGRAM:
             return self.add(LargeDiagram(layers, levels), inputs)
-        state = self.certain(0.0)
+        state = self.constant(0.0)
         outputs = [*(np.arange(float(len(cells))) for cells in layers[1:]), levels]
         for cells, reached, part in zip(layers, outputs, inputs, strict=True):
             state = self.pair_table(cells, reached, state, part)
@@ -375,8 +381,8 @@ def _independent(node: Node, modules: set[Node]) -> bool:
 
 
 def _stepwise_nodes(graph: Graph, order: list[Node], modules: set[Node], *, everywhere: bool) -> set[Node]:
-    """The modules whose context is stepwise: those with two levels, and those reached from one of them or
-    from the root through gates that pass such a context on. Without a backward pass, any module's is."""
+    """The modules whose adjoint is stepwise: those with two levels, and those reached from one of them or
+    from the root through gates that pass such an adjoint on. Without a backward pass, any module's is."""
     if everywhere:
         return set(order)
     few: dict[Node, set[float]] = {}  # the values of the nodes that are known to have at most two

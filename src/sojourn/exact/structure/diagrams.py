@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from sojourn.exact.structure.budget import Intractable, blaming, too_large
+from sojourn.exact.structure.budget import Intractable, naming_gate, too_large
 from sojourn.exact.structure.flow_layers import flow_layers
 from sojourn.exact.structure.folding import MOST_LEVELS
 from sojourn.exact.structure.forest import Diagram, Forest, Operator, OutOfSteps
@@ -30,25 +30,25 @@ Networks = dict[tuple[object, ...], tuple[list[Ints], Floats]]
 def build_diagram(
     graph: Graph, top: Node, variables: Mapping[Node, Floats], errors: Mapping[Node, float]
 ) -> Construction:
-    """Race several orders of the variables, since one may be a hundred times better than another."""
-    racers: list[Construction] = []
+    """Try several orders of the variables in turns, since one may be a hundred times better than another."""
+    candidates: list[Construction] = []
     networks: Networks = {}
     for order in variable_orders(top, variables):
-        if all(order != racer.order for racer in racers):
-            racers.append(
+        if all(order != candidate.order for candidate in candidates):
+            candidates.append(
                 Construction(graph, top, {node: variables[node] for node in order}, errors, networks)
             )
-            if racers[-1].advance(_FIRST_ALLOWANCE):
-                return racers[-1]
-    while (left := _ALL_STEPS - sum(racer.forest.steps for racer in racers)) > 0:
-        racer = min(racers, key=lambda racer: racer.forest.steps)
-        if racer.advance(min(racer.forest.steps // 2, left)):
-            return racer
+            if candidates[-1].advance(_FIRST_ALLOWANCE):
+                return candidates[-1]
+    while (left := _ALL_STEPS - sum(candidate.forest.steps for candidate in candidates)) > 0:
+        candidate = min(candidates, key=lambda candidate: candidate.forest.steps)
+        if candidate.advance(min(candidate.forest.steps // 2, left)):
+            return candidate
     raise too_large()
 
 
 class Construction:
-    """The diagrams of the gates below `top`, in one order of the variables, built a stretch at a time."""
+    """The diagrams of the gates below `top`, in one order of the variables, built in stages."""
 
     def __init__(
         self,
@@ -79,7 +79,7 @@ class Construction:
         try:
             for node in self.gates[len(self.diagrams) - len(self.order) :]:
                 operands = [self.diagrams[operand] for operand in node.operands]
-                with blaming(self.graph.gate(node.origin).label):
+                with naming_gate(self.graph.gate(node.origin).label):
                     errors = [self.errors[operand] for operand in node.operands]
                     self.errors[node] = carried_error(node, [part.levels for part in operands], errors)
                     self.diagrams[node] = self.gate(node, operands)

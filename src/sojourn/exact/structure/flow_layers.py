@@ -74,7 +74,7 @@ class _EdgeSweep:
         """Sweep one edge, and return the next state for each [state, capacity]."""
         joining = [junction for junction in arc[:2] if junction > SINK and junction not in self.frontier]
         self.frontier = joining + self.frontier
-        self.charge(self.cuts.shape[-1] * len(capacities))
+        self.check_size(self.cuts.shape[-1] * len(capacities))
         crossed = np.zeros((2,) * len(self.frontier), np.bool_)
         for tail, head in _ways(arc):
             crossed |= (self.side(tail) == 0) & (self.side(head) == 1)
@@ -88,12 +88,12 @@ class _EdgeSweep:
         self.cuts = columns.take(chosen, axis=1).reshape(*(2,) * len(self.frontier), -1)
         return np.ascontiguousarray(kinds.reshape(len(capacities), -1).T)
 
-    def charge(self, states: int) -> None:
+    def check_size(self, states: int) -> None:
         size = states * (2 ** len(self.frontier) * self.cuts.itemsize + _BYTES_PER_STATE)
         self.bytes, self.states = self.bytes + size, self.states + states
         too_wide = len(self.frontier) > _WIDEST_FRONTIER or size > _BYTES_AT_ONCE
         if too_wide or self.bytes > _BYTES_IN_ALL or self.states > limits.DIAGRAM_NODES:
-            raise Intractable("the network is too densely meshed for a decision diagram")
+            raise Intractable("the network is too densely meshed")
 
     def side(self, junction: int) -> Ints:
         if junction <= SINK:

@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.exact.structure.budget import Intractable
+from sojourn.exact.structure.contractions import PRODUCTS_WITHOUT_KERNELS
 from sojourn.exact.structure.grid import Convolution, common_unit, reachable
 from sojourn.exact.structure.lattice import Lattice, product_lattice, sum_lattice
 from sojourn.exact.structure.nodes import EXTREMES, FOLDS, Kind
 from sojourn.exact.structure.operations import Operation, Relabel
 from sojourn.exact.structure.partial_sums import COST_OF_AN_ENTRY, MOST_ENTRIES, partial_sums
-from sojourn.exact.structure.products import PRODUCTS_WITHOUT_KERNELS
 from sojourn.model import rounding
 from sojourn.runtime.arrays import Floats, Ints
 
@@ -30,7 +30,7 @@ _COST_TO_BUILD = 100  # an entry of `PartialSums`, in products
 _FEWEST_FILLED = 1 / 3  # the share of a grid's points that must be levels
 
 
-class Table(NamedTuple):
+class MergeTable(NamedTuple):
     cells: Ints
     levels: Floats
 
@@ -39,7 +39,7 @@ class Merge(NamedTuple):
     """`inputs` are numbers of operands, or after those of earlier merges."""
 
     inputs: tuple[int, ...]
-    how: Operation | Table
+    how: Operation | MergeTable
 
 
 class _TooManyLevels(Exception):
@@ -116,7 +116,7 @@ class _Folding:
         self.items = list(inputs)
         self.widest = max(levels[-1] - levels[0] for levels in inputs)
         self.merges: list[Merge] = []
-        self.known: dict[tuple[bytes, bytes, float], Operation | Table] = {}
+        self.known: dict[tuple[bytes, bytes, float], Operation | MergeTable] = {}
         self.cells_left = _MOST_CELLS
         self.most_levels = max(MOST_LEVELS, sum(map(len, inputs)))
 
@@ -141,7 +141,7 @@ class _Folding:
             total = self.merge(total, top, even=False)
         return self.merges
 
-    def add(self, how: Operation | Table, *inputs: int) -> int:
+    def add(self, how: Operation | MergeTable, *inputs: int) -> int:
         self.merges.append(Merge(inputs, how))
         self.items.append(how.levels)
         return len(self.items) - 1
@@ -170,14 +170,14 @@ class _Folding:
         reach = min(self.widest / (levels[1] - levels[0]), len(levels))
         return Convolution(levels, len(first), np.arange(len(second)), math.ceil(reach))
 
-    def tabulated(self, first: Floats, second: Floats, slack: float) -> Table:
+    def tabulated(self, first: Floats, second: Floats, slack: float) -> MergeTable:
         self.cells_left -= len(first) * len(second)
         if self.cells_left < 0:
             raise _TooManyLevels
         levels, cells = rounding.distinct(FOLDS[self.kind].outer(first, second) + 0.0, slack)
         if len(levels) > self.most_levels:
             raise _TooManyLevels
-        return Table(cells, levels)
+        return MergeTable(cells, levels)
 
     def on_grid(self, grid: _Grid, total: int, start: int, tops: list[int]) -> None:
         """Add tops[start:] to the total so far, on every point of the grid whether it can occur or not."""

@@ -7,14 +7,14 @@ from fractions import Fraction
 
 import numpy as np
 
-from sojourn.exact.structure.context import Context, Sweep
+from sojourn.exact.structure.adjoints import Adjoint, Sweep
+from sojourn.exact.structure.contractions import convolve, correlate, window_sums
 from sojourn.exact.structure.operations import CHANNELS, Operation
-from sojourn.exact.structure.products import convolve, correlate, window_sums
 from sojourn.model import rounding
 from sojourn.runtime.arrays import Floats, Ints
 
 _NEGLIGIBLE = 1e-150
-_WIDE = 200  # levels, from which a law's negligible tails are worth skipping
+_WIDE = 200  # levels, from which a distribution's negligible tails are worth skipping
 
 
 def common_unit(values: Floats, sizes: Floats, most: int) -> float | None:
@@ -50,7 +50,7 @@ class Convolution(Operation):
     """The sum of an input with `count` evenly spaced levels and one whose levels are `shifts` of those gaps.
 
     No single operand of the whole sum spans more than `reach` gaps. So holding one of them at a value
-    leads no further than that from the levels that have any probability, and only there are effects due.
+    leads no further than that from the levels that have any probability, and only there are effects needed.
     """
 
     def __init__(self, levels: Floats, count: int, shifts: Ints, reach: int) -> None:
@@ -70,32 +70,32 @@ class Convolution(Operation):
             convolve(laws[0][first], laws[1][second], shifts, sweep.compiled), start, len(self.levels)
         )
 
-    def backward(self, context: Context, laws: Sequence[Floats], sweep: Sweep) -> list[Context]:
+    def backward(self, adjoint: Adjoint, laws: Sequence[Floats], sweep: Sweep) -> list[Adjoint]:
         places, bands = (self.places, self.shifts), list(map(_band, laws))
-        contexts = []
+        adjoints = []
         for own, other in ((0, 1), (1, 0)):
-            due = self.due(places[own], bands[own])
+            needed = self.needed(places[own], bands[own])
             taps, weights = places[other][bands[other]], laws[other][bands[other]]
-            starts, taps = places[own][due] + taps[0], taps - taps[0]
+            starts, taps = places[own][needed] + taps[0], taps - taps[0]
 
             def mean(rows: Floats, at: Ints, taps: Ints = taps, weights: Floats = weights) -> Floats:
                 return correlate(at, taps, weights, rows, sweep.compiled)
 
             if own == 0 or self.shifts[-1] < len(self.shifts):
-                moves = mean(context.moves, starts[:-1])
+                moves = mean(adjoint.moves, starts[:-1])
             else:
-                moves = np.empty((len(starts) - 1, *context.moves.shape[1:]))
+                moves = np.empty((len(starts) - 1, *adjoint.moves.shape[1:]))
                 for gap, steps in self.gaps:
-                    steps = steps[(due.start <= steps) & (steps < due.stop - 1)] - due.start
-                    moves[steps] = mean(window_sums(context.moves, gap), starts[steps])
+                    steps = steps[(needed.start <= steps) & (steps < needed.stop - 1)] - needed.start
+                    moves[steps] = mean(window_sums(adjoint.moves, gap), starts[steps])
             size = len(places[own])
             inside, given = (
-                None if x is None else _padded(mean(x, starts), due.start, size) for x in context[1:]
+                None if x is None else _padded(mean(x, starts), needed.start, size) for x in adjoint[1:]
             )
-            contexts.append(Context(_padded(moves, due.start, size - 1), inside, given))
-        return contexts
+            adjoints.append(Adjoint(_padded(moves, needed.start, size - 1), inside, given))
+        return adjoints
 
-    def due(self, places: Ints, band: slice) -> slice:
+    def needed(self, places: Ints, band: slice) -> slice:
         if len(places) < _WIDE:
             return slice(0, len(places))
         ends = [places[band.start] - self.reach, places[band.stop - 1] + self.reach + 1]
@@ -103,7 +103,7 @@ class Convolution(Operation):
 
 
 def _band(law: Floats) -> slice:
-    """The levels between a law's negligible tails."""
+    """The levels between a distribution's negligible tails."""
     if len(law) < _WIDE:
         return slice(0, len(law))
     likely = np.flatnonzero(law.max(axis=1) > _NEGLIGIBLE)

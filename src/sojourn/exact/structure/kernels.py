@@ -20,7 +20,7 @@ mark_outputs = kernel(node_store.mark_outputs)
 
 @kernel
 def scatter(memory: Ints, rows: Ints, columns: Ints, first: Floats, second: Floats, out: Floats) -> None:
-    """`products.scatter` with cells[i, j] = memory[rows[i] + columns[j]]."""
+    """`contractions.scatter` with cells[i, j] = memory[rows[i] + columns[j]]."""
     live = np.empty(len(second), np.int64)
     count = _nonzero_rows(second, live)
     for i in range(len(rows)):
@@ -36,7 +36,7 @@ def scatter(memory: Ints, rows: Ints, columns: Ints, first: Floats, second: Floa
 
 @kernel
 def gather(memory: Ints, rows: Ints, columns: Ints, weights: Floats, values: Floats, out: Floats) -> None:
-    """`products.gather` with cells[i, j] = memory[rows[i] + columns[j]]."""
+    """`contractions.gather` with cells[i, j] = memory[rows[i] + columns[j]]."""
     live = np.empty(len(weights), np.int64)
     count = _nonzero_rows(weights, live)
     for i in range(len(rows)):
@@ -64,7 +64,9 @@ def _nonzero_rows(values: Floats, found: Ints) -> int:
 
 
 @kernel
-def ascend(cells: Ints, law: Floats, reach: Floats, later: Floats, earlier: Floats, sums: Floats) -> None:
+def layer_upward(
+    cells: Ints, law: Floats, reach: Floats, later: Floats, earlier: Floats, sums: Floats
+) -> None:
     """One layer upward: earlier[node] = Σ law[value] · later[child], each number held as two floats.
 
     sums[0], [1] and [2] gather, for each value and weighted by `reach`: the child's number, 1 less that

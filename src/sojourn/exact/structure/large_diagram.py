@@ -10,9 +10,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sojourn.exact.structure.context import Context, Sweep
+from sojourn.exact.structure.adjoints import Adjoint, Sweep
+from sojourn.exact.structure.contractions import scatter
 from sojourn.exact.structure.operations import Operation, as_jump
-from sojourn.exact.structure.products import scatter
 from sojourn.runtime.arrays import Floats, Ints
 
 
@@ -24,7 +24,7 @@ class LargeDiagram(Operation):
         self.rows = sum(len(cells) for cells in layers)
         self.cost = 10 * sum(cells.size for cells in layers)
 
-    def descend(self, laws: Sequence[Floats], keep: bool) -> list[Floats]:
+    def layers_downward(self, laws: Sequence[Floats], keep: bool) -> list[Floats]:
         """The probability of reaching each node: of every layer if `keep`, else of the outputs alone."""
         reach = [np.ones((1, laws[0].shape[1]))]
         for cells, law, size in zip(self.layers, laws, [*map(len, self.layers[1:]), 2], strict=True):
@@ -32,33 +32,33 @@ class LargeDiagram(Operation):
         return reach
 
     def forward(self, laws: Sequence[Floats], sweep: Sweep) -> Floats:
-        return self.descend(laws, keep=False)[0]
+        return self.layers_downward(laws, keep=False)[0]
 
-    def backward(self, context: Context, laws: Sequence[Floats], sweep: Sweep) -> list[Context]:
+    def backward(self, adjoint: Adjoint, laws: Sequence[Floats], sweep: Sweep) -> list[Adjoint]:
         from sojourn.exact.structure import kernels
 
-        context, reach = as_jump(context), self.descend(laws, keep=True)
+        adjoint, reach = as_jump(adjoint), self.layers_downward(laws, keep=True)
         low, high = reach.pop()
         rare_high = high < low  # digits are kept best by following the rarer output
         chance = np.zeros((2, 2, len(low)))
         chance[0, 0], chance[1, 0] = ~rare_high, rare_high
-        contexts = []
+        adjoints = []
         for cells, law in zip(reversed(self.layers), reversed(laws), strict=True):
             sums, earlier = np.zeros((3, *law.shape)), np.zeros((len(cells), 2, len(low)))
-            kernels.ascend(cells, _to_32_digits(law), reach.pop(), chance, earlier, sums)
+            kernels.layer_upward(cells, _to_32_digits(law), reach.pop(), chance, earlier, sums)
             chance, (rare, usual, rise) = earlier, sums
             critical = np.maximum(np.where(rare_high, rise, -rise)[1:, None], 0.0)
             given = None
-            if context.given is not None:
+            if adjoint.given is not None:
                 lows, highs = np.where(rare_high, usual, rare), np.where(rare_high, rare, usual)
-                given = (lows * context.given[0] + highs * context.given[1])[:, None]
+                given = (lows * adjoint.given[0] + highs * adjoint.given[1])[:, None]
             inside = np.zeros_like(law)[:, None] if sweep.measures else None
-            contexts.append(Context(context.moves * critical, inside, given))
-        return contexts[::-1]
+            adjoints.append(Adjoint(adjoint.moves * critical, inside, given))
+        return adjoints[::-1]
 
 
 def _to_32_digits(law: Floats) -> Floats:
-    """[value, 2, t]: the law, and the correction to its likeliest value that makes it sum to exactly 1."""
+    """[value, 2, t]: the probabilities, and the correction to the greatest that makes their sum exactly 1."""
     total, lost = np.full(law.shape[1], -1.0), np.zeros(law.shape[1])
     for row in law:
         new = total + row

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sojourn.exact.structure.adjoints import Adjoint, Ranges, Sweep
 from sojourn.exact.structure.budget import Intractable
-from sojourn.exact.structure.context import Context, Ranges, Sweep
 from sojourn.exact.structure.nodes import Kind, Node
 from sojourn.exact.structure.operations import Operation
 from sojourn.model.rounding import ROUNDING, threshold
@@ -71,9 +71,7 @@ def _product_error(inputs: Sequence[Floats], errors: Sequence[float]) -> float:
 
 def _useful(lattice: Lattice, span: float) -> Lattice:
     if lattice.error > _USEFUL * span:
-        raise Intractable(
-            "it has too many distinct levels, even to merge them with a useful bound on the error"
-        )
+        raise Intractable("it has too many distinct levels, and rounding them would make the error too large")
     return lattice
 
 
@@ -90,7 +88,7 @@ def carried_error(node: Node, inputs: Sequence[Floats], errors: Sequence[float])
     if node.kind is Kind.THRESHOLD and (np.abs(inputs[0] - node.number) > errors[0]).all():
         return 0.0
     raise Intractable(
-        "an operand has too many distinct levels, and merging them could change its output by a jump"
+        "one of its inputs has too many distinct levels, and rounding them could make its output jump"
     )
 
 
@@ -121,8 +119,8 @@ class NearTies(Operation):
     def forward(self, laws: Sequence[Floats], sweep: Sweep) -> Floats:
         return self.gate.forward(laws, sweep)
 
-    def backward(self, context: Context, laws: Sequence[Floats], sweep: Sweep) -> list[Context]:
-        contexts = self.gate.backward(context, laws, sweep)
+    def backward(self, adjoint: Adjoint, laws: Sequence[Floats], sweep: Sweep) -> list[Adjoint]:
+        adjoints = self.gate.backward(adjoint, laws, sweep)
         if sweep.ties:
             ties = [np.zeros_like(law[:, None]) for law in laws]
             for own in self.floored:
@@ -131,6 +129,6 @@ class NearTies(Operation):
                 ties[own] += (near := ranges.sum(laws[other][:, None]))
                 for third in set(range(len(laws))) - {own, other}:  # a k-of-n holds it between two others
                     ties[third] += np.einsum("lt,lct->ct", laws[own], near)
-            for own, (moves, inside, given) in enumerate(contexts):
-                contexts[own] = Context(moves, inside, None if given is None else given + ties[own])
-        return contexts
+            for own, (moves, inside, given) in enumerate(adjoints):
+                adjoints[own] = Adjoint(moves, inside, None if given is None else given + ties[own])
+        return adjoints

@@ -46,7 +46,7 @@ def merged(layers: Sequence[Ints], outputs: Floats, slack: float) -> tuple[list[
 
 def require_few_cases(count: int) -> None:
     if count > MOST_CASES:
-        raise Intractable(f"its operands have more than {MOST_CASES:,} combinations of values")
+        raise Intractable(f"its inputs have more than {MOST_CASES:,} combinations of values")
 
 
 def opaque_outputs(graph: Graph, origin: int, cases: Floats) -> Floats:

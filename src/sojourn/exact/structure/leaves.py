@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sojourn.exact.structure.context import Context, Sweep, distinct_pairs
+from sojourn.exact.structure.adjoints import Adjoint, Sweep, distinct_pairs
 from sojourn.model import rounding
 from sojourn.runtime.arrays import Floats, Ints
 
@@ -26,15 +26,15 @@ class Leaf:
         law = states[self.by_level]
         return law if len(law) == len(self.levels) else np.add.reduceat(law, self.starts)
 
-    def effects(self, context: Context, sweep: Sweep) -> dict[str, Floats]:
+    def effects(self, adjoint: Adjoint, sweep: Sweep) -> dict[str, Floats]:
         """The fields of `Effects` that this sweep is for."""
-        moves, channel, found = context.moves, sweep.channels, {}
+        moves, channel, found = adjoint.moves, sweep.channels, {}
         if sweep.measures:
             gain = moves[self.rows, channel["gain"]]
             found["change"], found["gain"] = moves[self.rows, channel["change"]], gain * self.sign
             found["impact"] = gain if sweep.monotone else moves[self.rows, channel["impact"]]
-        if context.given is not None:
-            found["below_given"] = context.given[self.level_of, 0]
+        if adjoint.given is not None:
+            found["below_given"] = adjoint.given[self.level_of, 0]
         if sweep.drops and sweep.monotone:
             found["drop"] = moves[self.dropping, channel["drop_back"]]
         elif sweep.drops:

@@ -48,8 +48,8 @@ def _on_a_path(links: Iterable[_Link]) -> list[_Link]:
         (link, [(a, b) for a, b in [link[:2], link[1::-1]][: 1 + link.both_ways] if SINK != a != b != SOURCE])
         for link in links
     ]
-    fed = _reached(SOURCE, (way for _, both in ways for way in both))
-    drained = _reached(SINK, ((b, a) for _, both in ways for a, b in both))
+    fed = _reached(SOURCE, _successors(way for _, both in ways for way in both))
+    drained = _reached(SINK, _successors((b, a) for _, both in ways for a, b in both))
     kept = []
     for link, both in ways:
         if useful := [(a, b) for a, b in both if a in fed and b in drained]:
@@ -64,11 +64,7 @@ def _successors(ways: Iterable[tuple[int, int]]) -> dict[int, list[int]]:
     return successors
 
 
-def _reached(start: int, ways: Iterable[tuple[int, int]]) -> set[int]:
-    return _spread(start, _successors(ways))
-
-
-def _spread(start: int, successors: dict[int, list[int]]) -> set[int]:
+def _reached(start: int, successors: dict[int, list[int]]) -> set[int]:
     found, waiting = {start}, [start]
     while waiting:
         new = set(successors[waiting.pop()]) - found
@@ -138,7 +134,7 @@ def _branches(links: list[_Link]) -> list[list[_Link]]:
     for link in links:
         junction = max(link.tail, link.head)
         if junction not in branch_of:
-            branch_of |= dict.fromkeys(_spread(junction, neighbours), junction)
+            branch_of |= dict.fromkeys(_reached(junction, neighbours), junction)
         branches[branch_of[junction]].append(link)
     return list(branches.values())
 

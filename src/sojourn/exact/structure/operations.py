@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sojourn.exact.structure.adjoints import Adjoint, Embedding, Ranges, Sweep, distinct_pairs
 from sojourn.exact.structure.budget import Budget
-from sojourn.exact.structure.context import Context, Embedding, Ranges, Sweep, distinct_pairs
-from sojourn.exact.structure.products import gather, scatter, totals_before, totals_from
+from sojourn.exact.structure.contractions import gather, scatter, totals_before, totals_from
 from sojourn.model import rounding
 from sojourn.runtime.arrays import Floats, Ints
 
@@ -17,10 +17,10 @@ CHANNELS = 5  # that a usual backward pass carries
 
 
 class Operation(ABC):
-    """Finds its output's law from laws[input][level, t], and its inputs' contexts from its own.
+    """Finds its output's distribution from laws[input][level, t], and its inputs' adjoints from its own.
 
     `levels` are its outputs. `cost` counts the products, and `rows` the numbers that it holds at
-    once, for one time column. Contexts are stepwise unless a subclass says otherwise.
+    once, for one time column. Adjoints are stepwise unless a subclass says otherwise.
     """
 
     levels: Floats
@@ -31,10 +31,10 @@ class Operation(ABC):
     def forward(self, laws: Sequence[Floats], sweep: Sweep) -> Floats: ...
 
     @abstractmethod
-    def backward(self, context: Context, laws: Sequence[Floats], sweep: Sweep) -> list[Context]: ...
+    def backward(self, adjoint: Adjoint, laws: Sequence[Floats], sweep: Sweep) -> list[Adjoint]: ...
 
 
-class Certain(Operation):
+class ConstantOutput(Operation):
     """An output that never varies."""
 
     def __init__(self, value: float) -> None:
@@ -43,7 +43,7 @@ class Certain(Operation):
     def forward(self, laws: Sequence[Floats], sweep: Sweep) -> Floats:
         return np.ones((1, sweep.columns))
 
-    def backward(self, context: Context, laws: Sequence[Floats], sweep: Sweep) -> list[Context]:
+    def backward(self, adjoint: Adjoint, laws: Sequence[Floats], sweep: Sweep) -> list[Adjoint]:
         return []
 
 
@@ -60,17 +60,17 @@ class Relabel(Operation):
     def forward(self, laws: Sequence[Floats], sweep: Sweep) -> Floats:
         return self.embedding.spread(laws[0])
 
-    def backward(self, context: Context, laws: Sequence[Floats], sweep: Sweep) -> list[Context]:
-        return [self.embedding.restrict(as_jump(context) if self.jumps else context)]
+    def backward(self, adjoint: Adjoint, laws: Sequence[Floats], sweep: Sweep) -> list[Adjoint]:
+        return [self.embedding.restrict(as_jump(adjoint) if self.jumps else adjoint)]
 
 
-def as_jump(context: Context) -> Context:
-    """The same context for an output of at most two levels, with all of P(φ changes) in its step."""
-    if context.inside is None:
-        return context
-    moves = context.moves.copy()
-    moves[:, :1] += context.inside[:-1]
-    return Context(moves, np.zeros_like(context.inside), context.given)
+def as_jump(adjoint: Adjoint) -> Adjoint:
+    """The same adjoint for an output of at most two levels, with all of P(φ changes) in its step."""
+    if adjoint.inside is None:
+        return adjoint
+    moves = adjoint.moves.copy()
+    moves[:, :1] += adjoint.inside[:-1]
+    return Adjoint(moves, np.zeros_like(adjoint.inside), adjoint.given)
 
 
 def common_levels(inputs: Sequence[Floats], k: int, slack: float) -> tuple[Floats, list[Embedding]]:
@@ -91,33 +91,33 @@ class Extreme(Operation):
         self.levels, self.embeddings = common_levels([first, second], 2 if least else 1, slack)
         self.cost = 50 * len(self.levels) + 10 * (len(first) + len(second))
 
-    def yields(self, law: Floats) -> Floats:
-        """P(an input with this law lies strictly on the losing side of each level)."""
+    def losing(self, law: Floats) -> Floats:
+        """P(an input with this distribution lies strictly on the losing side of each level)."""
         return totals_from(law)[1:] if self.least else totals_before(law)[:-1]
 
     def forward(self, laws: Sequence[Floats], sweep: Sweep) -> Floats:
         first, second = (embedding.spread(law) for embedding, law in zip(self.embeddings, laws, strict=True))
-        return first * (self.yields(second) + second) + second * self.yields(first)
+        return first * (self.losing(second) + second) + second * self.losing(first)
 
-    def backward(self, context: Context, laws: Sequence[Floats], sweep: Sweep) -> list[Context]:
+    def backward(self, adjoint: Adjoint, laws: Sequence[Floats], sweep: Sweep) -> list[Adjoint]:
         first, second = self.embeddings
         return [
-            first.restrict(self.against(context, second.spread(laws[1])[:, None])),
-            second.restrict(self.against(context, first.spread(laws[0])[:, None])),
+            first.restrict(self.against(adjoint, second.spread(laws[1])[:, None])),
+            second.restrict(self.against(adjoint, first.spread(laws[0])[:, None])),
         ]
 
-    def against(self, context: Context, other: Floats) -> Context:
-        moves, inside, given = context
-        yields = self.yields(other)
-        moves = moves * (yields[:-1] if self.least else yields[1:])
+    def against(self, adjoint: Adjoint, other: Floats) -> Adjoint:
+        moves, inside, given = adjoint
+        losing = self.losing(other)
+        moves = moves * (losing[:-1] if self.least else losing[1:])
         if inside is not None:
-            if not self.least:  # the stretch now begins where the other input stands
+            if not self.least:  # the interval now begins where the other input stands
                 moves[:, :1] += inside[:-1] * other[:-1]
-            inside = inside * yields
+            inside = inside * losing
         if given is not None:
             decided = totals_before(other * given)[1:] if self.least else totals_from(other * given)[:-1]
-            given = given * yields + decided
-        return Context(moves, inside, given)
+            given = given * losing + decided
+        return Adjoint(moves, inside, given)
 
 
 class Tabulated(Operation):
@@ -136,11 +136,11 @@ class Tabulated(Operation):
 
 
 class RisingTable(Tabulated):
-    """A table that rises strictly with each input, except where the other one is `annulling` (0 · x)."""
+    """A table that rises strictly with each input, except where the other one is a factor of 0."""
 
-    def __init__(self, cells: Ints, levels: Floats, annulling: Sequence[bool]) -> None:
+    def __init__(self, cells: Ints, levels: Floats, may_be_zero: Sequence[bool]) -> None:
         super().__init__(cells, levels)
-        self.annulling = annulling
+        self.may_be_zero = may_be_zero
         self.sides: list[tuple[Ranges, Ints]] = []
         for table in (cells, cells.T):
             pairs, rows = distinct_pairs(table[:-1], table[1:], len(levels))
@@ -148,20 +148,20 @@ class RisingTable(Tabulated):
         self.rows = max(ranges.count for ranges, _ in self.sides)
         self.cost = (1 + 2 * CHANNELS) * cells.size + 3 * sum(r.cost(len(levels)) for r, _ in self.sides)
 
-    def backward(self, context: Context, laws: Sequence[Floats], sweep: Sweep) -> list[Context]:
-        contexts = []
+    def backward(self, adjoint: Adjoint, laws: Sequence[Floats], sweep: Sweep) -> list[Adjoint]:
+        adjoints = []
         for side, (ranges, rows) in enumerate(self.sides):
             other = passing = laws[1 - side]
-            if self.annulling[1 - side]:
+            if self.may_be_zero[1 - side]:
                 passing = np.concatenate([np.zeros_like(other[:1]), other[1:]])
-            moves = gather(rows, other, ranges.sum(context.moves), sweep.compiled)
-            inside = self.expected(context.inside, side, passing, sweep)
-            contexts.append(Context(moves, inside, self.expected(context.given, side, other, sweep)))
-        return contexts
+            moves = gather(rows, other, ranges.sum(adjoint.moves), sweep.compiled)
+            inside = self.expected(adjoint.inside, side, passing, sweep)
+            adjoints.append(Adjoint(moves, inside, self.expected(adjoint.given, side, other, sweep)))
+        return adjoints
 
 
 class PairTable(Tabulated):
-    """Any table, with pairwise contexts. A decision diagram is a chain of these, one for each variable.
+    """Any table, with pairwise adjoints. A decision diagram is a chain of these, one for each variable.
 
     `pairs` are the pairs of outputs whose effects it needs, to give those of its inputs' pairs.
     """
@@ -181,12 +181,12 @@ class PairTable(Tabulated):
         ]
         self.rows, self.cost = len(self.pairs), 3 * (cells.size + entries)
 
-    def backward(self, context: Context, laws: Sequence[Floats], sweep: Sweep) -> list[Context]:
+    def backward(self, adjoint: Adjoint, laws: Sequence[Floats], sweep: Sweep) -> list[Adjoint]:
         return [
-            Context(
-                gather(rows, laws[1 - side], context.moves, sweep.compiled),
+            Adjoint(
+                gather(rows, laws[1 - side], adjoint.moves, sweep.compiled),
                 None,
-                self.expected(context.given, side, laws[1 - side], sweep),
+                self.expected(adjoint.given, side, laws[1 - side], sweep),
             )
             for side, rows in enumerate(self.sides)
         ]

@@ -20,9 +20,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn.exact.structure.context import Context, Sweep
+from sojourn.exact.structure.adjoints import Adjoint, Sweep
+from sojourn.exact.structure.contractions import totals_before, totals_from
 from sojourn.exact.structure.operations import Operation
-from sojourn.exact.structure.products import totals_before, totals_from
 from sojourn.runtime.arrays import Bools, Floats, Ints
 
 COST_OF_AN_ENTRY = 5  # in products, for one column
@@ -62,15 +62,15 @@ class PartialSums(Operation):
             out[:, columns] = sums[-1][:, : len(out)].T
         return out
 
-    def backward(self, context: Context, laws: Sequence[Floats], sweep: Sweep) -> list[Context]:
+    def backward(self, adjoint: Adjoint, laws: Sequence[Floats], sweep: Sweep) -> list[Adjoint]:
         from sojourn.exact.structure import kernels
 
-        channels, unary = context.moves.shape[1], [rows for rows in context[1:] if rows is not None]
+        channels, unary = adjoint.moves.shape[1], [rows for rows in adjoint[1:] if rows is not None]
         count = channels + len(unary)
         means, rises = ([np.zeros((sweep.columns, count, len(law))) for law in laws] for _ in range(2))
         scratch = np.empty((2, self.block * count * self.widest))
         for columns, weights, sums in self.distributions(laws, keep=True):
-            moves = _from_the_median(context.moves[..., columns], sums[-1][:, : len(self.levels)].T)
+            moves = _from_the_median(adjoint.moves[..., columns], sums[-1][:, : len(self.levels)].T)
             later, earlier = (part[: len(sums[0]) * count * self.widest] for part in scratch)
             later, earlier = (part.reshape(len(sums[0]), count, self.widest) for part in (later, earlier))
             later[..., : len(moves)] = np.hstack([moves, *(rows[..., columns] for rows in unary)]).T
@@ -80,10 +80,10 @@ class PartialSums(Operation):
                 kernels.remove_operand(*self.stages[at], weights[at], sums[at], later, *found)
                 later, earlier = earlier, later
         return [
-            Context(
+            Adjoint(
                 rise.T[1:, :channels],
-                None if context.inside is None else mean.T[:, channels : channels + 1],
-                None if context.given is None else mean.T[:, -1:],
+                None if adjoint.inside is None else mean.T[:, channels : channels + 1],
+                None if adjoint.given is None else mean.T[:, -1:],
             )
             for mean, rise in zip(means, rises, strict=True)
         ]

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sojourn.exact.structure.batches import Batch, Run, schedule
+from sojourn.exact.structure.adjoints import Sweep
+from sojourn.exact.structure.batches import Batch, BatchedPass, schedule
 from sojourn.exact.structure.compiler import Program
-from sojourn.exact.structure.context import Sweep
+from sojourn.exact.structure.contractions import PRODUCTS_WITHOUT_KERNELS
 from sojourn.exact.structure.nodes import Kind
-from sojourn.exact.structure.products import PRODUCTS_WITHOUT_KERNELS
 from sojourn.model.graph import Graph
 from sojourn.runtime.arrays import Floats, Ints, floats
 
@@ -91,7 +91,7 @@ class Passes:
         for index in range(chunks):
             chunk = slice(index * columns // chunks, (index + 1) * columns // chunks)
             sweep = replace(wanted, columns=chunk.stop - chunk.start, compiled=compiled)
-            run = Run(self._batches, laws, chunk, sweep)
+            run = BatchedPass(self._batches, laws, chunk, sweep)
             distribution[:, chunk] = run.distribution
             weights = None if below is None else below[:, chunk]
             for batch, effects in run.effects(weights, summed=bool(self.program.addends)) if names else ():
@@ -119,7 +119,7 @@ class Passes:
 
 def _columns_at_once(batches: Sequence[Batch], products: float) -> int:
     """Few enough for memory; and for the cache, unless Python's cost for each batch would outweigh that."""
-    held = 2 * sum(len(batch.slots) * len(batch.does.levels) for batch in batches)
+    held = 2 * sum(len(batch.slots) * len(batch.operation.levels) for batch in batches)
     passing = 12 * max(batch.rows for batch in batches)
     cached = max(_NUMBERS_IN_CACHE // passing, _PRODUCTS_PER_BATCH * len(batches) / (products + 1), 16)
     return max(int(min(_NUMBERS_AT_ONCE // (held + passing), cached, _MOST_COLUMNS)), 1)

@@ -10,7 +10,7 @@ import numpy as np
 
 from sojourn import limits
 from sojourn.errors import LimitError, MethodError
-from sojourn.exact.structure.budget import blaming
+from sojourn.exact.structure.budget import naming_gate
 from sojourn.exact.structure.diagrams import build_diagram
 from sojourn.exact.structure.nodes import MAY_FALL, Kind, post_order
 from sojourn.exact.structure.rewriting import modularise
@@ -46,7 +46,7 @@ def minimal_path_sets(graph: Graph, *, max_order: int | None = None) -> Sets:
 
 def _minimal_sets(graph: Graph, max_order: int | None, *, working: bool) -> Sets:
     order = math.inf if max_order is None else checks.whole("max_order", max_order)
-    families = _Families(graph, working)
+    families = _SetFamilies(graph, working)
     family = families.run(families.minimal, families.root, order)
     count, members = families.sizes[family]
     if count > limits.MINIMAL_SETS or members > _MEMBERS_PER_SET * limits.MINIMAL_SETS:
@@ -77,7 +77,7 @@ def _require_two(outputs: int) -> None:
         raise MethodError(_NOT_BINARY.format("the output has more than two levels"))
 
 
-class _Families:
+class _SetFamilies:
     """Families of sets as a zero-suppressed diagram: (variable, the sets without it, the sets with it)."""
 
     def __init__(self, graph: Graph, working: bool) -> None:
@@ -97,7 +97,7 @@ class _Families:
         top = modularise(translate(graph, any_flow=any_flow))[0]
         nodes = post_order(top)
         variables = {n: rounding.distinct(graph.bounds[n.origin])[0] for n in nodes if n.kind is Kind.LEAF}
-        with blaming(graph.gate(graph.root).label if is_gate else "the structure"):
+        with naming_gate(graph.gate(graph.root).label if is_gate else "the structure"):
             built = build_diagram(graph, top, variables, {})
             built.forest.allowance += 10 * limits.DIAGRAM_NODES
             self.root, outputs = built.forest.pruned(built.result.root, len(built.result.levels))

@@ -18,8 +18,6 @@ from sojourn.model import rounding
 from sojourn.model.graph import Graph
 from sojourn.runtime.arrays import Floats, Ints, floats
 
-__all__ = ["Effects", "StructureSolver"]
-
 _MOST_BINS = 5_000
 
 
@@ -76,7 +74,7 @@ class StructureSolver:
         return self._solve(laws, below, measures=measures, drops=drops)
 
     def histogram(self, laws: Sequence[Floats], distribution: Floats) -> Floats:
-        """[bin, t], where `distribution` is what `solve` gave for these laws."""
+        """[bin, t], where `distribution` is what `solve` gave for these distributions."""
         if self._coarse:
             distribution = self._coarse.solve(laws, None, measures=False, drops=False).distribution
         if not len(self._first_in_bin):

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sojourn.exact.structure.context import Context, Sweep
+from sojourn.exact.structure.adjoints import Adjoint, Sweep
+from sojourn.exact.structure.contractions import convolve, correlate, totals_before, totals_from
 from sojourn.exact.structure.operations import Operation, as_jump, common_levels
-from sojourn.exact.structure.products import convolve, correlate, totals_before, totals_from
 from sojourn.runtime.arrays import Floats, floats
 
 
@@ -28,53 +28,54 @@ class Vote(Operation):
         mass = np.stack([part.spread(law) for part, law in zip(self.embeddings, laws, strict=True)], axis=1)
         return totals_before(mass)[1:-1], totals_from(mass)[1:-1]
 
-    def tally(self, low: Floats, high: Floats, sweep: Sweep) -> _Tally:
+    def count_votes(self, low: Floats, high: Floats, sweep: Sweep) -> _VoteCount:
         no, yes = (high, low) if self.flipped else (low, high)
         weights = np.stack([no, yes]).transpose(0, 2, 1, 3)
-        return _Tally(weights.reshape(2, low.shape[1], -1), self.quorum, sweep.compiled)
+        return _VoteCount(weights.reshape(2, low.shape[1], -1), self.quorum, sweep.compiled)
 
     def forward(self, laws: Sequence[Floats], sweep: Sweep) -> Floats:
         if len(self.levels) == 1:
             return np.ones((1, sweep.columns))
-        counts = self.tally(*self.tails(laws), sweep).total.reshape(self.quorum + 1, len(self.levels) - 1, -1)
+        total = self.count_votes(*self.tails(laws), sweep).total
+        counts = total.reshape(self.quorum + 1, len(self.levels) - 1, -1)
         short, reached = counts[:-1].sum(axis=0), counts[-1]
         tails = _padded(reached, short) if self.flipped else _padded(short, reached)
         return _between(tails, tails)
 
-    def backward(self, context: Context, laws: Sequence[Floats], sweep: Sweep) -> list[Context]:
+    def backward(self, adjoint: Adjoint, laws: Sequence[Floats], sweep: Sweep) -> list[Adjoint]:
         if len(self.levels) == 1:
-            return [embedding.restrict(as_jump(context)) for embedding in self.embeddings]
+            return [embedding.restrict(as_jump(adjoint)) for embedding in self.embeddings]
         at_most, above = self.tails(laws)
-        sunk, critical, carried = self.others(at_most, above, sweep)
-        moves = context.moves[:, None] * critical[:, :, None]
+        too_few, critical, enough = self.others(at_most, above, sweep)
+        moves = adjoint.moves[:, None] * critical[:, :, None]
         inside = given = None
-        if context.inside is not None:
+        if adjoint.inside is not None:
             strict = np.zeros((len(self.levels), *critical.shape[1:]))
             if len(self.levels) > 2:  # none of the others stands at the level itself
                 strict[1:-1] = self.others(at_most[:-1], above[1:], sweep)[1]
-            moves[:, :, 0] += context.inside[:-1] * np.maximum(critical - strict[:-1], 0.0)
-            inside = context.inside * strict
-        if context.given is not None:
-            floor, ceiling = _padded(sunk + critical, carried), _padded(sunk, critical + carried)
+            moves[:, :, 0] += adjoint.inside[:-1] * np.maximum(critical - strict[:-1], 0.0)
+            inside = adjoint.inside * strict
+        if adjoint.given is not None:
+            floor, ceiling = _padded(too_few + critical, enough), _padded(too_few, critical + enough)
             given = (
-                totals_before(_between(ceiling, ceiling) * context.given)[:-1]
-                + _between(ceiling, floor) * context.given
-                + totals_from(_between(floor, floor) * context.given)[1:]
+                totals_before(_between(ceiling, ceiling) * adjoint.given)[:-1]
+                + _between(ceiling, floor) * adjoint.given
+                + totals_from(_between(floor, floor) * adjoint.given)[1:]
             )
         return [
             embedding.restrict(
-                Context(moves[:, at], *(None if x is None else x[:, at : at + 1] for x in (inside, given)))
+                Adjoint(moves[:, at], *(None if x is None else x[:, at : at + 1] for x in (inside, given)))
             )
             for at, embedding in enumerate(self.embeddings)
         ]
 
     def others(self, low: Floats, high: Floats, sweep: Sweep) -> Floats:
         """P(fewer than, exactly, more than k − 1 of the other inputs are high), as [3, level, input, t]."""
-        classes = self.tally(low, high, sweep).others().reshape(3, low.shape[1], len(low), -1)
+        classes = self.count_votes(low, high, sweep).others().reshape(3, low.shape[1], len(low), -1)
         return classes.transpose(0, 2, 1, 3)[:: -1 if self.flipped else 1]
 
 
-class _Tally:
+class _VoteCount:
     """The number of yeses, up to `quorum`, from weights[no or yes, voter, column], in a balanced tree."""
 
     def __init__(self, weights: Floats, quorum: int, compiled: bool) -> None:
@@ -108,7 +109,7 @@ class _Tally:
 
 
 def _padded(at_most: Floats, above: Floats) -> tuple[Floats, Floats]:
-    """A law's two tails, from below its lowest level to its highest."""
+    """A distribution's two tails, from below its lowest level to its highest."""
     zero, one = np.zeros_like(above[:1]), np.ones_like(above[:1])
     return np.concatenate([zero, at_most, one]), np.concatenate([one, above, zero])
 

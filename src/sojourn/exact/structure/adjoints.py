@@ -2,13 +2,13 @@
 
 Write φ_u for the system's output with the part held at its level u. Every effect of a move from u to
 v is an expectation E g(φ_u, φ_v), so a gate finds its operands' effects as weighted sums of its own,
-without subtraction. A context takes one of two forms:
+without subtraction. An adjoint takes one of two forms:
 
 - *pairwise*: a row for each pair of levels that was asked for. It holds for any structure.
 - *stepwise*: a row for each step from one level to the next. It holds where φ, whatever the others'
-  states, rises strictly over one stretch of the part's levels and is flat outside it, as it does under
+  states, rises strictly over one interval of the part's levels and is flat outside it, as it does under
   series, parallel, k-of-n and sum. The effects of a move are then those of its steps added up. For
-  P(φ changes) the rows hold P(the stretch begins at this step), and `inside[u]` adds the probability
+  P(φ changes) the rows hold P(the interval begins at this step), and `inside[u]` adds the probability
   that it was already under way at u.
 """
 
@@ -27,7 +27,7 @@ from sojourn.runtime.arrays import Bools, Floats, Ints
 class Sweep:
     """What one pass carries, and whether kernels do the arithmetic.
 
-    With `ties`, a context's `given` also gathers the near ties on the way to the root: see `NearTies`.
+    With `ties`, an adjoint's `given` also gathers the near ties on the way to the root: see `NearTies`.
     """
 
     columns: int
@@ -50,7 +50,7 @@ class Sweep:
         return {name: index for index, name in enumerate(names)}
 
 
-class Context(NamedTuple):
+class Adjoint(NamedTuple):
     """`moves[row, channel, t]`, and `inside` and `given` = E B(φ_u) as [level, 0, t] if wanted."""
 
     moves: Floats
@@ -58,22 +58,22 @@ class Context(NamedTuple):
     given: Floats | None
 
 
-def root_context(levels: Floats, below: Floats | None, sweep: Sweep) -> Context:
+def root_adjoint(levels: Floats, below: Floats | None, sweep: Sweep) -> Adjoint:
     moves = np.zeros((len(levels) - 1, len(sweep.channels), sweep.columns))
     for name in sweep.channels.keys() & {"gain", "impact"}:
         moves[:, sweep.channels[name]] = np.diff(levels)[:, None]
     if sweep.drops and below is not None:
         moves[:, sweep.channels["drop_back"]] = below[:-1] - below[1:]
     inside = np.ones((len(levels), 1, sweep.columns)) if sweep.measures else None
-    return Context(moves, inside, below[:, None] if sweep.below and below is not None else None)
+    return Adjoint(moves, inside, below[:, None] if sweep.below and below is not None else None)
 
 
-def with_sum_measures(context: Context, levels: Floats, without: Sweep, sweep: Sweep) -> Context:
+def with_sum_measures(adjoint: Adjoint, levels: Floats, without: Sweep, sweep: Sweep) -> Adjoint:
     """Add the measures of an operand of a sum at the root, which moves φ by just as much as it moves."""
-    whole = root_context(levels, None, sweep)
+    whole = root_adjoint(levels, None, sweep)
     for name, channel in without.channels.items():
-        whole.moves[:, sweep.channels[name]] = context.moves[:, channel]
-    return whole._replace(given=context.given)
+        whole.moves[:, sweep.channels[name]] = adjoint.moves[:, channel]
+    return whole._replace(given=adjoint.given)
 
 
 class Ranges:
@@ -117,30 +117,30 @@ def distinct_pairs(firsts: Ints, seconds: Ints, size: int) -> tuple[Ints, Ints]:
 
 
 class ToPairwise:
-    """Turns a stepwise context into one for the given pairs."""
+    """Turns a stepwise adjoint into one for the given pairs."""
 
     def __init__(self, pairs: Ints) -> None:
         self.lows = pairs.min(axis=1)
         self.ranges = Ranges(self.lows, pairs.max(axis=1))
         self.downward: Bools = pairs[:, 0] > pairs[:, 1]
 
-    def __call__(self, context: Context, sweep: Sweep) -> Context:
-        moves, channel = self.ranges.sum(context.moves), sweep.channels
-        if context.inside is not None:
-            moves[1:, :1] += context.inside[self.lows[1:]]
+    def __call__(self, adjoint: Adjoint, sweep: Sweep) -> Adjoint:
+        moves, channel = self.ranges.sum(adjoint.moves), sweep.channels
+        if adjoint.inside is not None:
+            moves[1:, :1] += adjoint.inside[self.lows[1:]]
         if sweep.measures and not sweep.monotone:
             moves[self.downward, channel["gain"]] *= -1.0
         if sweep.drops and not sweep.monotone:
             rows, both = np.flatnonzero(self.downward)[:, None], [channel["drop"], channel["drop_back"]]
             moves[rows, both] = moves[rows, both[::-1]]
-        return Context(moves, None, context.given)
+        return Adjoint(moves, None, adjoint.given)
 
 
-def to_stepwise(context: Context, sweep: Sweep) -> Context:
+def to_stepwise(adjoint: Adjoint, sweep: Sweep) -> Adjoint:
     """For a part with one or two levels, whose only pair is its only step."""
-    moves = context.moves[1:]
+    moves = adjoint.moves[1:]
     inside = np.zeros((len(moves) + 1, 1, moves.shape[2])) if sweep.measures else None
-    return Context(moves, inside, context.given)
+    return Adjoint(moves, inside, adjoint.given)
 
 
 class Embedding:
@@ -160,8 +160,8 @@ class Embedding:
         out[self.positions[self.starts]] = merged
         return out
 
-    def restrict(self, context: Context) -> Context:
+    def restrict(self, adjoint: Adjoint) -> Adjoint:
         if self.identity:
-            return context
-        inside, given = (None if rows is None else rows[self.positions] for rows in context[1:])
-        return Context(self.ranges.sum(context.moves), inside, given)
+            return adjoint
+        inside, given = (None if rows is None else rows[self.positions] for rows in adjoint[1:])
+        return Adjoint(self.ranges.sum(adjoint.moves), inside, given)
