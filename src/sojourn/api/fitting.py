@@ -96,7 +96,8 @@ def _fit(source: TableSource, log: Log, options: LogFitOptions) -> FitResult:
         for name, _, default, _ in (*LogOptions.declared(), *FitOptions.declared())
         if default is None or getattr(options, name) != default
     }
-    changed["where"] = [str(rule) for rule in parse_filters(options.where)]
+    for option in ("where", "failures", "pm"):
+        changed[option] = [str(rule) for rule in parse_filters(getattr(options, option))]
     changed["seed"] = None if options.forecast is None else options.seed
     changed["assets"] = _file_name(options.assets)
     return fit_log(log, options, name=_file_name(source), flags=flags(**changed))

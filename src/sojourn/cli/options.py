@@ -24,7 +24,7 @@ Command = Callable[..., None]
 
 _PARSED_BY_TYPER = (bool, int, float, int | None, float | None, Path | None)
 _ALWAYS = {"progress": True}
-_REPEATED = ("only", "vary", "models", "covariates", "columns", "where")
+_REPEATED = ("only", "vary", "models", "covariates", "columns", "where", "failures", "pm")
 
 
 def with_flags(*, but: Collection[str] = ()) -> Callable[[Command], Command]:

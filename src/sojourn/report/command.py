@@ -9,7 +9,7 @@ _RENAMED = {"models": "model", "covariates": "covariate", "columns": "column", "
 
 
 def flag(name: str) -> str:
-    return f"--{_RENAMED.get(name, name).replace('_', '-')}"
+    return f"--{_RENAMED.get(name, name).rstrip('_').replace('_', '-')}"
 
 
 def flags(**options: object) -> list[str]:

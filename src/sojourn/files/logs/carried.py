@@ -57,3 +57,20 @@ def log_column(table: InputTable, header: str, unit: Ints, units: int, failures:
         splits = "failures" if bounds.any() else "units" if repeats else None
     of_failure = None if failures is None else codes[failures]
     return LogColumn(header, texts, numbers, of_unit if constant else None, of_failure, splits)
+
+
+def in_use(column: LogColumn) -> LogColumn:
+    """The column without the values that no unit has or, if it changes within units, no failure."""
+    codes = column.of_failure if column.of_unit is None else column.of_unit
+    if codes is None:
+        return column
+    kept = np.unique(codes[codes != BLANK])
+    index = np.full(len(column.texts) + 1, BLANK)  # the extra entry leaves BLANK as it is
+    index[kept] = np.arange(len(kept))
+    return replace(
+        column,
+        texts=tuple(column.texts[at] for at in kept.tolist()),
+        numbers=None if column.numbers is None else column.numbers[kept],
+        of_unit=None if column.of_unit is None else index[column.of_unit],
+        of_failure=None if column.of_failure is None else index[column.of_failure],
+    )

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from sojourn.files.logs.log_times import LogTimes, firsts, order_by
+from sojourn.files.logs.exposure import Exposure
+from sojourn.files.logs.log_times import firsts, order_by
 from sojourn.files.tables.dates import DAY
 from sojourn.files.tables.options import column_option
 from sojourn.model.logs import CountLog
@@ -13,7 +14,7 @@ from sojourn.runtime.arrays import Floats, Ints
 _MOST_FAILURES = 10**12  # in one period, so that sums of counts stay exact in 64 bits
 
 
-def read_counts(log: LogTimes) -> CountLog:
+def read_counts(log: Exposure) -> CountLog:
     table = log.table
     counts = table.numbers("count")
     unreal = (counts < 0) | (counts % 1 != 0) | (counts > _MOST_FAILURES)
@@ -23,11 +24,16 @@ def read_counts(log: LogTimes) -> CountLog:
     end = _with_last_days(log, unit, start, log.times["end"][row])
     _check_periods(log, row, start, end)
     origins = log.origins(np.full(len(log.units), np.nan), "")
-    if log.until is not None:
-        keep = end <= log.until
-        log.note_until(int((~keep).sum()), "Periods that end")
-        row, unit, start, end = row[keep], unit[keep], start[keep], end[keep]
+    early, late = (
+        start < (-np.inf if log.since is None else log.since),
+        end > (np.inf if log.until is None else log.until),
+    )
+    log.note_since(int(early.sum()), "Periods that start")
+    log.note_until(int(late.sum()), "Periods that end")
+    row, unit, start, end = (each[~early & ~late] for each in (row, unit, start, end))
     units, index = log.observed(unit)
+    end = np.where(log.retired[unit] > start, np.minimum(end, log.retired[unit]), end)
+    log.note_window(start, end, own_starts=True)
     return CountLog(
         units=units,
         unit=index[unit],
@@ -38,7 +44,7 @@ def read_counts(log: LogTimes) -> CountLog:
     )
 
 
-def _with_last_days(log: LogTimes, unit: Ints, start: Floats, end: Floats) -> Floats:
+def _with_last_days(log: Exposure, unit: Ints, start: Floats, end: Floats) -> Floats:
     """Where 1 to 31 January is followed by 1 to 28 February, a period includes the day on which it ends."""
     gaps = (start - np.roll(end, 1))[~firsts(unit)]
     if log.dated and (gaps == DAY).any() and (gaps >= DAY).all() and not ((end - start) % DAY).any():
@@ -54,7 +60,7 @@ def _with_last_days(log: LogTimes, unit: Ints, start: Floats, end: Floats) -> Fl
     return end
 
 
-def _check_periods(log: LogTimes, row: Ints, start: Floats, end: Floats) -> None:
+def _check_periods(log: Exposure, row: Ints, start: Floats, end: Floats) -> None:
     table = log.table
     empty = np.zeros(len(table), dtype=bool)
     empty[row] = end <= start

@@ -13,7 +13,8 @@ from sojourn.files.tables.table import InputTable
 from sojourn.runtime.arrays import Bools, Ints
 from sojourn.runtime.options import spell
 
-START, FAILURE, END, PM = range(4)
+START, FAILURE, END, PM, OTHER = range(5)  # OTHER only shows that its unit was there
+UNMARKED = -1
 _WORDS = {
     START: "start started begin install installed commissioned startofobservation",
     FAILURE: "failure fail failed fault breakdown",
@@ -40,31 +41,53 @@ def rows_with(table: InputTable, *events: int) -> Bools:
     if role is None:
         return np.zeros(len(table), dtype=bool)
     cells = table.cells[role]
-    return cells.rows(np.array([event_of(word) in events for word in cells.texts]))
+    named = _flagged(table, cells.texts) if role == "event" else None
+    return cells.rows(np.array([event in events for event in named or map(event_of, cells.texts)]))
 
 
-def read_events(table: InputTable) -> Ints:
-    """Each row's event. Without a column of events, every row is a failure."""
-    if "event" not in table:
-        return np.full(len(table), FAILURE)
-    words, codes = table.labels("event")
+def _marks_end(table: InputTable) -> bool:
+    return bool(re.match("cens|suspen", key(table.headers["event"])))
+
+
+def _flagged(table: InputTable, words: Sequence[str]) -> list[int] | None:
+    """The event of each word, if all are like 1 and 0."""
     flags = [match for match in map(_FLAG.fullmatch, words) if match]
+    if len(flags) < len(words):
+        return None
+    return [END if bool(flag["yes"]) == _marks_end(table) else FAILURE for flag in flags]
+
+
+def read_events(table: InputTable, marks: Ints) -> tuple[Ints, bool]:
+    """Each row's event, unless `marks` give it, and whether the events are like 1 and 0.
+
+    Without a column of events, every row is a failure.
+    """
+    unmarked = marks == UNMARKED
+    found = np.where(unmarked, FAILURE, marks)
+    if "event" not in table or not unmarked.any():
+        return found, False
+    table = table if unmarked.all() else table.take(unmarked)
+    words, codes = table.labels("event")
     header = table.headers["event"]
-    if len(flags) == len(words):
-        marks_end = bool(re.match("cens|suspen", key(header)))
-        marks = ("an end of observation", "a failure")[:: 1 if marks_end else -1]
-        table.note(f"In column {header!r}, 1 or yes is {marks[0]}, and 0 or no is {marks[1]}.")
-        return np.array([END if bool(flag["yes"]) == marks_end else FAILURE for flag in flags])[codes]
-    events = np.array([_EVENTS.get(key(word), -1) for word in words])
+    if flagged := _flagged(table, words):
+        meanings = ("no failure", "a failure")[:: 1 if _marks_end(table) else -1]
+        table.note(f"In column {header!r}, 1 or yes is {meanings[0]}, and 0 or no is {meanings[1]}.")
+    events = np.array(flagged or [_EVENTS.get(key(word), -1) for word in words])
     if (events < 0).any():
-        word = words[int((events < 0).argmax())][:60]
+        odd = events < 0
+        if 2 * np.count_nonzero(
+            flags := np.array([bool(_FLAG.fullmatch(word)) for word in words])[codes]
+        ) > len(codes):
+            table.refuse(~flags, "event", "is neither 1 nor 0, unlike the other rows", "Correct it.")
+        word = words[int(odd.argmax())][:60]
         table.refuse(
-            events[codes] < 0,
+            odd[codes],
             "event",
             "is not one of failure, pm, start and end",
-            f"Correct it, or leave such rows out with {spell('where', f'{header}!={word}')}. "
+            f"Correct it, leave such rows out with {spell('where', f'{header}!={word}')}, or say which are "
+            f"failures with {spell('failures', f'{header}=A,B')}. "
             f"If these are states, give {column_option('state', header)}; "
             f"if every row is a failure, {column_option('event', '')}.",
         )
-    found: Ints = events[codes]
-    return found
+    found[unmarked] = events[codes]
+    return found, bool(flagged)

@@ -7,11 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.errors import InputError
-from sojourn.files.logs.events import END, FAILURE, PM, START, read_events
-from sojourn.files.logs.log_times import LogTimes, firsts, lasts, order_by
+from sojourn.files.logs.events import END, FAILURE, OTHER, PM, START, read_events
+from sojourn.files.logs.exposure import Exposure
+from sojourn.files.logs.guesses import note_guesses
+from sojourn.files.logs.log_times import firsts, lasts, order_by
+from sojourn.files.tables.dates import DAY
 from sojourn.files.tables.options import column_option
 from sojourn.model.logs import FailureLog, by_unit_and_time
 from sojourn.runtime.arrays import Bools, Floats, Ints
+from sojourn.runtime.options import spell
 
 _NO_ROW = -1
 
@@ -49,7 +53,7 @@ class _Events(NamedTuple):
         return repeated
 
 
-def read_failures(log: LogTimes) -> FailureLog:
+def read_failures(log: Exposure) -> FailureLog:
     starts, failures, ends, pm = _events(log)
     count = len(log.units)
     first_start, first_end = starts.edge(count, last=False), ends.edge(count, last=False)
@@ -58,23 +62,20 @@ def read_failures(log: LogTimes) -> FailureLog:
     own = np.where(unstarted, np.nan, first_start)
     _refuse_outside(log, failures, failures.time < own[failures.unit], "before its first 'start' row")
     origins = log.origins(own, "first 'start' row")
-    log.note_first_event(failures.time[unstarted[failures.unit]], "failure")
-    starts = starts.adding(unstarted, origins, last=False)
-    ends = _closed(log, starts, failures, ends, pm)
+    log.note_first_event(failures.time[(unstarted & np.isnan(log.installed))[failures.unit]], "failure")
+    starts = starts.adding(
+        unstarted, origins if log.since is None else np.fmin(origins, log.first), last=False
+    )
+    ends, unended = _closed(log, starts, failures, ends)
     _check_windows(log, starts, failures, ends)
-    if log.until is not None:
-        log.note_until(int((failures.time > log.until).sum()), "Failures")
-        begun = starts.time <= log.until
-        starts, ends, failures = (
-            starts.take(begun),
-            ends.take(begun),
-            failures.take(failures.time <= log.until),
-        )
-        ends = ends._replace(time=np.minimum(ends.time, log.until))
+    note_guesses(log, origins, unstarted, unended)
+    starts, failures, ends = _clipped(log, starts, failures, ends, origins)
+    failures = _by_day(log, failures)
     # A window that opens as another closes is the same window.
     opens = firsts(starts.unit) | (starts.time > np.roll(ends.time, 1))
     starts, ends = starts.take(opens), ends.take(np.roll(opens, -1))
     units, index = log.observed(starts.unit)
+    log.note_window(starts.time, ends.time, own_starts=not unstarted.any())
     pm = pm.take(_inside(pm, starts, ends))
     return FailureLog(
         units=units,
@@ -97,16 +98,21 @@ def _inside(events: _Events, starts: _Events, ends: _Events) -> Bools:
     return inside
 
 
-def _events(log: LogTimes) -> tuple[_Events, _Events, _Events, _Events]:
-    table, event = log.table, read_events(log.table)
+def _events(log: Exposure) -> tuple[_Events, _Events, _Events, _Events]:
+    table = log.table
+    event, flagged = read_events(table, log.marks)
+    if "start" in log.times:
+        return _of_intervals(log, event)
     if "gap" in log.times:
         log.times = {"gap": _added_up(log, event)}
     (time,) = log.times.values()
     order = order_by(log.unit, time)
+    if flagged:  # a 0 before a unit's last row only continues its observation
+        event[(event == END) & (time < log.last[log.unit])] = OTHER
     rows = (order[(event == kind)[order]] for kind in (START, FAILURE, END, PM))
     starts, failures, ends, pm = (_Events(log.unit[row], time[row], row) for row in rows)
     _note_disorder(log, failures, ends)
-    if tied := int(failures.repeats().sum()):
+    if not log.dated and (tied := int(failures.repeats().sum())):
         table.note(f"Failures at the same time as another of their unit, each of which counts: {tied:,}.")
     repeated = np.sort(np.concatenate([starts.row[starts.repeats()], ends.row[ends.repeats()]]))
     if len(repeated):
@@ -116,7 +122,23 @@ def _events(log: LogTimes) -> tuple[_Events, _Events, _Events, _Events]:
     return starts.take(~starts.repeats()), failures, ends.take(~ends.repeats()), pm
 
 
-def _added_up(log: LogTimes, event: Ints) -> Floats:
+def _of_intervals(log: Exposure, event: Ints) -> tuple[_Events, _Events, _Events, _Events]:
+    """The rows of a counting process: each is a time at risk, and the event at its end."""
+    table, start, end = log.table, log.times["start"], log.times["end"]
+    table.refuse(end < start, "end", "is before the start of its row", "Correct one of them.")
+    row = np.lexsort((end, start, log.unit))
+    overlaps = np.zeros(len(row), dtype=bool)
+    overlaps[row] = ~firsts(log.unit[row]) & (start[row] < np.roll(end[row], 1))
+    remedy = f"Correct it, or name the column that tells their units apart with {column_option('unit')}."
+    table.refuse(overlaps, "start", "is before the end of its unit's row before", remedy, unreadable=False)
+    table.note("Each row is a time at risk, with its event at the end.")
+    starts, ends = _Events(log.unit[row], start[row], row), _Events(log.unit[row], end[row], row)
+    opens = firsts(starts.unit) | (starts.time > np.roll(ends.time, 1))
+    failures, pm = (ends.take(event[row] == kind) for kind in (FAILURE, PM))
+    return starts.take(opens), failures, ends.take(np.roll(opens, -1)), pm
+
+
+def _added_up(log: Exposure, event: Ints) -> Floats:
     """Ages, from the time that each row comes after its unit's row before."""
     table, gap = log.table, log.times["gap"]
     table.refuse(np.full(len(gap), log.dated), "gap", "is a date", f"Give {column_option('time')} instead.")
@@ -131,7 +153,7 @@ def _added_up(log: LogTimes, event: Ints) -> Floats:
     return ages
 
 
-def _note_disorder(log: LogTimes, failures: _Events, ends: _Events) -> None:
+def _note_disorder(log: Exposure, failures: _Events, ends: _Events) -> None:
     """Times between failures, once sorted, look like the ages of a unit that improves."""
     steps = np.diff(failures.row)[~firsts(failures.unit)[1:]]
     if log.dated or not (steps < 0).any():
@@ -146,24 +168,55 @@ def _note_disorder(log: LogTimes, failures: _Events, ends: _Events) -> None:
         )
 
 
-def _closed(log: LogTimes, starts: _Events, failures: _Events, ends: _Events, pm: _Events) -> _Events:
-    """The ends, with one added for each unit whose last window is open."""
+def _closed(log: Exposure, starts: _Events, failures: _Events, ends: _Events) -> tuple[_Events, Bools]:
+    """The ends, with one added for each unit whose last window is open, and those units."""
     count = len(log.units)
     surplus = np.bincount(starts.unit, minlength=count) - np.bincount(ends.unit, minlength=count)
     last_start = starts.edge(count, last=True)
     is_open = (surplus > 0) & ~(ends.edge(count, last=True) > last_start)
-    latest = np.fmax.reduce([last_start, failures.edge(count, last=True), pm.edge(count, last=True)])
-    if log.until is not None:
-        latest = np.maximum(latest, log.until)
+    latest = np.fmax(np.fmax(last_start, log.last), log.stops) if is_open.any() else last_start
+    unknown = int((is_open & np.isnan(log.stops)).sum())
     log.note_open_units(
-        int(is_open.sum()),
-        "Units with no last 'end' row, whose observation stops at their last failure: "
-        f"{int(is_open.sum()):,} of {count:,}.",
+        unknown,
+        f"Units with no last 'end' row, whose observation stops at their last row: {unknown:,} of {count:,}.",
     )
-    return ends.adding(is_open, latest, last=True)
+    return ends.adding(is_open, latest, last=True), is_open
 
 
-def _check_windows(log: LogTimes, starts: _Events, failures: _Events, ends: _Events) -> None:
+def _clipped(
+    log: Exposure, starts: _Events, failures: _Events, ends: _Events, origins: Floats
+) -> tuple[_Events, _Events, _Events]:
+    """What lies between the time from which records are complete and each unit's stop."""
+    if log.since is None and np.isnan(log.stops).all():
+        return starts, failures, ends
+    early = failures.time < (-np.inf if log.since is None else log.since)
+    late = failures.time > log.stops[failures.unit]
+    log.note_since(int(early.sum()), "Failures")
+    log.note_until(int(late.sum()), "Failures")
+    starts = starts._replace(time=log.opening(starts.time, origins[starts.unit]))
+    ends = ends._replace(time=np.fmin(ends.time, log.stops[ends.unit]))
+    kept = starts.time <= ends.time
+    return starts.take(kept), failures.take(~early & ~late), ends.take(kept)
+
+
+def _by_day(log: Exposure, failures: _Events) -> _Events:
+    """One breakdown often raises several orders. Merge a unit's failures of one day, or offer to."""
+    if not log.dated and not log.options.merge_same_day:
+        return failures
+    if not log.dated and log.time_unit != "days":
+        raise log.table.error(f"{spell('merge_same_day')} needs dates, or ages in days", "Leave it out.")
+    days = (failures.time + (log.read.utc_offset or 0)) / DAY if log.dated else failures.time
+    repeats = failures._replace(time=np.floor(days)).repeats()
+    if count := int(repeats.sum()):
+        option, text = spell("merge_same_day"), "Failures on the same day as another of their unit"
+        if log.options.merge_same_day:
+            log.same_day = f"{text} were merged with it ({option}): {count:,}."
+            return failures.take(~repeats)
+        log.same_day = f"{text}: {count:,}; {option} counts each day once."
+    return failures
+
+
+def _check_windows(log: Exposure, starts: _Events, failures: _Events, ends: _Events) -> None:
     paired = np.array_equal(starts.unit, ends.unit) and (starts.time <= ends.time).all()
     if not paired or not (firsts(starts.unit) | (starts.time >= np.roll(ends.time, 1))).all():
         raise _unpaired(log, starts, ends)
@@ -178,7 +231,7 @@ def _check_windows(log: LogTimes, starts: _Events, failures: _Events, ends: _Eve
     )
 
 
-def _refuse_outside(log: LogTimes, failures: _Events, outside: Bools, where: str) -> None:
+def _refuse_outside(log: Exposure, failures: _Events, outside: Bools, where: str) -> None:
     if outside.any():
         first = np.flatnonzero(outside)[failures.row[outside].argmin()]
         raise log.table.error(
@@ -188,7 +241,7 @@ def _refuse_outside(log: LogTimes, failures: _Events, outside: Bools, where: str
         )
 
 
-def _unpaired(log: LogTimes, starts: _Events, ends: _Events) -> InputError:
+def _unpaired(log: Exposure, starts: _Events, ends: _Events) -> InputError:
     """The error for the first `start` or `end` that is out of turn."""
     unit, time, row = (np.concatenate(pair) for pair in zip(starts, ends, strict=True))
     step = np.repeat([1, -1], [len(starts.unit), len(ends.unit)])

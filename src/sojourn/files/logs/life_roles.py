@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import re
-from dataclasses import replace
 
 import numpy as np
 
 from sojourn.files.logs.events import END, FAILURE, event_of, holds_flags
 from sojourn.files.logs.options import LogOptions
-from sojourn.files.logs.roles import _renamed, _with_date
+from sojourn.files.logs.time_columns import promoted, renamed, with_date
 from sojourn.files.tables.cells import Cells, shown
 from sojourn.files.tables.header import Column, key, split_unit
 from sojourn.files.tables.options import column_option
@@ -46,9 +45,9 @@ def claim(table: InputTable, options: LogOptions) -> tuple[InputTable, list[str]
         return None
     original, table = table, _with_age(table, asked, bool(mapped.get("date")))
     if "quantity" in table and "count" not in table:
-        table = _renamed(table, "quantity", "count")
+        table = renamed(table, "quantity", "count")
     if "lower" in table and "upper" in table and ("time" not in table or asked):
-        table = _renamed(table, "time", "former time")
+        table = renamed(table, "time", "former time")
         return table, [role for role in _ROLES if role in table and role != "event"]
     if "time" not in table:
         if not asked:
@@ -59,7 +58,7 @@ def claim(table: InputTable, options: LogOptions) -> tuple[InputTable, list[str]
     if "event" not in mapped:
         table = _with_events(table, asked or each_once)
     if "lower" in table and "event" not in table:
-        table = _renamed(table, "lower", "former lower")
+        table = renamed(table, "lower", "former lower")
     if asked or _is_plain(table, original, options, each_once):
         return table, [role for role in _ROLES if role in table and role != "upper"]
     return None
@@ -111,24 +110,12 @@ def _header_of_ages(table: InputTable) -> str | None:
 def _with_age(table: InputTable, asked: bool, dated: bool) -> InputTable:
     """The item's last age is its `time`, and the `start` of a period its entry."""
     if "time" not in table and (header := _header_of_ages(table)) and (asked or "date" not in table):
-        return _promoted(table, header, "time")
+        return promoted(table, header, "time")
     if "time" not in table and "start" in table and "end" in table and (asked or "event" in table):
-        return _renamed(_renamed(table, "start", "entry"), "end", "time")
+        return renamed(renamed(table, "start", "entry"), "end", "time")
     if "time" not in table and asked and (role := next((r for r in ("duration", "gap") if r in table), None)):
-        return _renamed(table, role, "time")
-    return _with_date(table, chosen=dated)
-
-
-def _promoted(table: InputTable, header: str, role: str) -> InputTable:
-    """The table with a column that was not asked for in this role."""
-    unit = split_unit(header)[1]
-    return replace(
-        table,
-        cells={**table.cells, role: table.others[header]},
-        headers={**table.headers, role: header},
-        units={**table.units, **({role: unit} if unit else {})},
-        others={other: cells for other, cells in table.others.items() if other != header},
-    )
+        return renamed(table, role, "time")
+    return with_date(table, chosen=dated)
 
 
 def _with_events(table: InputTable, once: bool) -> InputTable:
@@ -143,9 +130,7 @@ def _with_events(table: InputTable, once: bool) -> InputTable:
         events = set(_events(cells, header, loosely=once))
         both = events >= {FAILURE, END} and not holds_flags(cells.texts)
         if (named and events != {None}) or (both and (None not in events or once)):
-            return (
-                _renamed(table, "state", "event") if header in status else _promoted(table, header, "event")
-            )
+            return renamed(table, "state", "event") if header in status else promoted(table, header, "event")
     return table
 
 
@@ -168,7 +153,7 @@ def _is_plain(table: InputTable, original: InputTable, options: LogOptions, each
                 f"name the periods with {spell('columns', {'start': 'NAME', 'end': 'NAME'})}, "
                 f"or ignore the counts with {column_option('count', '')}.",
             )
-        named = "time" not in original or "entry" in table
+        named = not {"time", "date"} & set(original.cells) or "entry" in table
         # Without a word on failures, an `id` may only number the failures of one unit.
         if named or (
             each_once

@@ -11,7 +11,7 @@ import numpy as np
 from sojourn import limits
 from sojourn.errors import InputError, listing, unknown
 from sojourn.files.logs.assets import Assets
-from sojourn.files.logs.carried import all_columns, header_of, log_column, row_values
+from sojourn.files.logs.carried import all_columns, header_of, in_use, log_column, row_values
 from sojourn.files.logs.names import unit_names
 from sojourn.files.logs.options import LogOptions, Moment
 from sojourn.files.tables.cells import cleaned, shown
@@ -32,7 +32,7 @@ class LogTimes:
     """The units of a log's rows, and their `times` by role, as the file gives them: ages or instants.
 
     `origin` is the time at which a unit with no start of its own has age 0, and `until` that at which
-    all observation stops, if the user gave one.
+    all observation stops, if the user gave one. Records are complete from `since`.
     """
 
     def __init__(
@@ -42,29 +42,34 @@ class LogTimes:
         optional: Sequence[str],
         options: LogOptions,
         carry: Sequence[str] = (),
+        assets: Assets | None = None,
     ) -> None:
         self.table, self._carry = table, carry
-        self.assets = None if options.assets is None else Assets(options.assets, options)
+        self.assets = assets or (None if options.assets is None else Assets(options.assets, options, table))
+        self.since: float | None = None
         origin, until, unit_of_time = options.origin, options.until, options.time_unit
-        self._starts_at_event, self._open_units = False, 0
+        self._starts_at_event, self.open_units = False, 0
         self.units, self.unit = unit_names(table)
         self._present = np.ones(len(self.units), dtype=bool)
+        self.installed: Floats = np.full(len(self.units), np.nan)
         stated = next(filter(None, map(table.unit_of, roles)), None)
         for role in roles:
             table.check_filled(role, optional=role in optional)
         if elapsed := [role for role in roles if _holds_elapsed_times(table, role)]:
-            self._read, stated = _read_elapsed(table, roles, elapsed, unit_of_time or stated)
+            self.read, stated = _read_elapsed(table, roles, elapsed, unit_of_time or stated)
         else:
-            implied = [not _is_number(moment) for moment in (origin, until) if moment is not None]
+            implied = [
+                not _is_number(moment) for moment in (origin, until, options.from_) if moment is not None
+            ]
             dated = True if any(implied) else False if unit_of_time or stated else None
-            self._read = read_times(table, roles, dated=dated)
-        self.times, self.dated = self._read.values, self._read.dated
+            self.read = read_times(table, roles, dated=dated)
+        self.times, self.dated = self.read.values, self.read.dated
         if not elapsed and not self.dated:
             self.times = {role: converted(table, role, times, stated) for role, times in self.times.items()}
         self._file_unit = stated or unit_of_time
         self.time_unit, self._scale = self._choose_unit(stated, unit_of_time)
         self.until = None if until is None else self._moment(spell("until"), until)
-        self._origin_given = origin is not None
+        self.origin_given = origin is not None
         earliest = float(min(np.fmin.reduce(times) for times in self.times.values()))
         self.origin = (
             self._moment(spell("origin"), origin) if origin is not None else earliest if self.dated else 0.0
@@ -73,23 +78,36 @@ class LogTimes:
     def show(self, time: float) -> str:
         if not self.dated:
             return f"{time:.12g}"
-        return written(time) + ("" if self._read.utc_offset is None else " UTC")
+        return written(time) + ("" if self.read.utc_offset is None else " UTC")
 
     def name(self, row: int) -> str:
         return shown(self.units[self.unit[row]])
 
     def origins(self, own: Floats, what: str) -> Floats:
         """The time at which each unit has age 0. `own` is its `what` in the log, or NaN if it has none."""
-        has_own = ~np.isnan(own) & self.dated
-        origins = np.where(has_own, own, self.origin)
+        installed = ~np.isnan(self.installed)
+        has_own = installed | (~np.isnan(own) & self.dated)
+        origins = np.where(installed, self.installed, np.where(has_own, own, self.origin))
         for role, times in self.times.items():
             early = times < origins[self.unit]
-            if self.dated or self._origin_given:
+            if self.since is not None:
+                early &= times >= self.since
+            if not early.any():
+                continue
+            remedy = f"Correct one of the two, or leave early rows out with {spell('from_')}."
+            self.table.refuse(early & installed[self.unit], role, "is before its unit was installed", remedy)
+            if self.dated or self.origin_given:
                 cause = f"is before the origin, {self.show(self.origin)}"
-                self.table.refuse(early, role, cause, f"Give an earlier {spell('origin')}.")
+                remedy = f"Give an earlier {spell('origin')}, or leave early rows out with {spell('from_')}."
+                self.table.refuse(early, role, cause, remedy, unreadable=False)
             remedy = f"Correct it, or give the time of age 0 as {spell('origin')}."
             self.table.refuse(early, role, "is a negative age", remedy)
-        self._note_origins(int(has_own.sum()), what)
+        self._note_origins(int(has_own.sum()), "installation" if installed.any() else what)
+        if installed.any() and not has_own.all():
+            self.table.warn(
+                f"Units with no date of installation, whose ages run from {self.show(self.origin)}: "
+                f"{listing([self.units[at] for at in np.flatnonzero(~has_own).tolist()])}."
+            )
         return origins
 
     def ages(self, times: Floats, origins: Floats) -> Floats:
@@ -104,36 +122,32 @@ class LogTimes:
         present = self._present = np.bincount(unit, minlength=len(self.units)) > 0
         if present.all():
             return self.units, np.arange(len(present))
+        when = "in the time chosen" if self.since is not None else f"by the time of {spell('until')}"
         if not present.any():
-            raise self.table.error(
-                f"nothing was observed by the time of {spell('until')}", "Give a later one."
-            )
+            raise self.table.error(f"nothing was observed {when}", "Check the time.")
         gone = [self.units[index] for index in np.flatnonzero(~present).tolist()]
-        self.table.note_left_out(f"Left out, as not yet observed at {spell('until')}: {listing(gone)}.")
+        self.table.note_left_out(f"Left out, as not observed {when}: {listing(gone)}.")
         return [self.units[index] for index in np.flatnonzero(present).tolist()], np.cumsum(present) - 1
 
     def note_until(self, lost: int, what: str) -> None:
-        if self.until is not None:
+        if self.until is not None and lost:
             stops = f"Observation stops at {self.show(self.until)}."
-            if lost:
-                self.table.note_left_out(f"{stops} {what} after that, which are left out: {lost:,}.")
-            else:
-                self.table.note(stops)
+            self.table.note_left_out(f"{stops} {what} after that, which are left out: {lost:,}.")
 
     def note_first_event(self, times: Floats, event: str) -> None:
         """`times` are those of the events of units that have no start of their own."""
-        if self.dated and not self._origin_given and (times == self.origin).any():
+        if self.dated and not self.origin_given and self.since is None and (times == self.origin).any():
             self._starts_at_event = True
             self.table.warn(
                 f"The log does not say when observation began, so its first {event} is at age 0. "
                 "That overstates the early failure rate, most of all in a power-law (Crow-AMSAA) model: "
-                f"give the date with {spell('origin')}."
+                f"give the date with {spell('from_')}, or that of age 0 with {spell('origin')}."
             )
 
     def note_open_units(self, count: int, sentence: str) -> None:
         """One unit may well be watched until a failure, but a fleet seldom is."""
         if count and self.until is None:
-            self._open_units = count
+            self.open_units = count
             if len(self.units) == 1:
                 self.table.note(f"{sentence} If observation continued, give {spell('until')}.")
             else:
@@ -188,34 +202,40 @@ class LogTimes:
             "left_out": tuple(self.table.left_out),
             "warnings": tuple(self.table.warnings),
             "starts_at_event": self._starts_at_event,
-            "open_units": self._open_units,
+            "open_units": self.open_units,
         }
 
     def _column(self, name: str, failures: Ints | None) -> LogColumn:
-        """A column of the asset list, or else of the log."""
+        """A column of the asset list, or else of the log. One that changes within a unit is the log's."""
         unit = np.where(self._present, np.cumsum(self._present) - 1, -1)[self.unit]
-        if self.assets and (header := header_of(self.assets.table, name)):
+        own = header_of(self.table, name)
+        column = log_column(self.table, own, unit, int(self._present.sum()), failures) if own else None
+        varies = column is not None and column.of_unit is None
+        if self.assets and not varies and (header := header_of(self.assets.table, name)):
             texts, numbers, codes = row_values(self.assets.table, header)
             of_unit = np.append(codes, BLANK)[self.assets.rows_of(self.units)[self._present]]
             of_failure = None if failures is None else of_unit[unit[failures]]
-            return LogColumn(header, texts, numbers, of_unit, of_failure, "units")
-        if header := header_of(self.table, name):
-            return log_column(self.table, header, unit, int(self._present.sum()), failures)
+            column = LogColumn(header, texts, numbers, of_unit, of_failure, "units")
+        if column:
+            return in_use(column)
         known = [*all_columns(self.table), *(all_columns(self.assets.table) if self.assets else ())]
         raise self.table.source.locate(unknown("column", name, known))
 
     def _note_origins(self, own: int, what: str) -> None:
         option = spell("origin")
-        source = option if self._origin_given else f"the earliest date read; set another with {option}"
+        source = option if self.origin_given else f"the earliest date read; set another with {option}"
+        if self.since is not None and not self.origin_given:
+            source = spell("from_")
         common = f"{self.show(self.origin)} ({source})"
+        ages = f"Ages are in {self.time_unit}" if self.time_unit else "Ages are"
         if own == len(self.units):
-            unused = f" So {option} has no effect." if self._origin_given else ""
-            self.table.note(f"Ages are in {self.time_unit} from each unit's {what}.{unused}")
+            unused = f" So {option} has no effect." if self.origin_given else ""
+            self.table.note(f"{ages} from each unit's {what}.{unused}")
         elif own:
             others = f"for the {len(self.units) - own:,} without one from {common}"
-            self.table.note(f"Ages are in {self.time_unit} from each unit's {what}, and {others}.")
-        elif self.dated or self._origin_given:
-            self.table.note(f"Ages are {f'in {self.time_unit} ' if self.time_unit else ''}from {common}.")
+            self.table.note(f"{ages} from each unit's {what}, and {others}.")
+        elif self.dated or self.origin_given:
+            self.table.note(f"{ages} from {common}.")
 
     def _choose_unit(self, stated: str | None, asked: str | None) -> tuple[str | None, float]:
         """The unit of the ages, and its length in the file's times."""
@@ -238,13 +258,13 @@ class LogTimes:
 
     def _moment(self, flag: str, moment: Moment) -> float:
         text = cleaned([str(moment)])[0]
-        in_numbers = self._read.order not in (None, *ORDER_WORDS)
+        in_numbers = self.read.order not in (None, *ORDER_WORDS)
         if _is_number(moment) and (in_numbers or not self.dated):
             number = NumberTexts([text]).values(self.table.options.decimal or ".")
             if isinstance(moment, int | float) and abs(moment) <= limits.MAGNITUDE:
                 number[0] = moment
             if self.dated and abs(number[0]) < 1e15:
-                number = as_instants(self.table, number, str(self._read.order))
+                number = as_instants(self.table, number, str(self.read.order))
             if abs(number[0]) <= (2.5e17 if self.dated else limits.MAGNITUDE):
                 return float(number[0])
         if not self.dated:
@@ -257,9 +277,9 @@ class LogTimes:
 
     def _instant(self, flag: str, text: str) -> float:
         date = Dates([text])
-        orders = [self._read.order] if self._read.order in ORDER_WORDS else ["dmy", "mdy"]
+        orders = [self.read.order] if self.read.order in ORDER_WORDS else ["dmy", "mdy"]
         readings = {float(found) for order in orders if not np.isnan(found := date.instants(str(order))[0])}
-        zoned, offset = not np.isnan(date.offset[0]), self._read.utc_offset
+        zoned, offset = not np.isnan(date.offset[0]), self.read.utc_offset
         if len(readings) != 1:
             cause = "is ambiguous" if readings else "is not a date, but the log's times are"
             raise InputError(f"{shown(text)} {cause}", remedy="Write it like 2024-01-31.", place=(flag,))
@@ -306,7 +326,9 @@ def _holds_elapsed_times(table: InputTable, role: str) -> bool:
         return False
     if role != "gap" and not (seconds > SECONDS["days"]).any() and " day" not in cells.words:
         remedy = "Put the date and the time in one cell, or write an age as a plain number."
-        table.refuse(~table.blank(role), role, "could be a time of day without its date", remedy)
+        table.refuse(
+            ~table.blank(role), role, "could be a time of day without its date", remedy, unreadable=False
+        )
     remedy = "Give the cell the format of a date, or write an age as a plain number."
     table.refuse(seconds > 80 * SECONDS["years"], role, "could be a date in the format of a duration", remedy)
     return True

@@ -42,13 +42,23 @@ class LogOptions(TableOptions):
         Mapping[str, str] | None,
         Option(
             "The header of the column that has a role: unit, time, gap, event, state, start, end, "
-            "duration or count. An empty header means that there is none.",
+            "duration, count, installed or retired. An empty header means that there is none.",
             "ROLE=HEADER",
             _headers,
         ),
     ] = None
     where: Annotated[
         Where | None, Option("Keep only some rows, as in site=north,south or cause!=test.", "COLUMN=A,B")
+    ] = None
+    failures: Annotated[
+        Where | None,
+        Option("The rows that are failures, as in 'Order Type=PM01'. All units stay observed.", "COLUMN=A,B"),
+    ] = None
+    pm: Annotated[Where | None, Option("The rows that are preventive work.", "COLUMN=A,B")] = None
+    merge_same_day: Annotated[bool, Option("Count a unit's failures of one day as one.")] = False
+    skip_bad_rows: Annotated[bool, Option("Leave out the rows that cannot be read, and list them.")] = False
+    from_: Annotated[
+        Moment | None, Option("The date or time from which the records are complete.", "WHEN")
     ] = None
     origin: Annotated[Moment | None, Option("The date or time of age 0.", "WHEN")] = None
     until: Annotated[Moment | None, Option("The date or time at which observation stops.", "WHEN")] = None

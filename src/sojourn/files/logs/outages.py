@@ -5,38 +5,44 @@ from __future__ import annotations
 import numpy as np
 
 from sojourn.errors import listing
-from sojourn.files.logs.log_times import LogTimes, firsts, lasts
+from sojourn.files.logs.events import OTHER
+from sojourn.files.logs.exposure import Exposure
+from sojourn.files.logs.guesses import note_guesses
+from sojourn.files.logs.log_times import firsts, lasts
 from sojourn.files.logs.names import state_names
 from sojourn.files.logs.states import state_log
+from sojourn.files.logs.work_orders import tally
+from sojourn.files.tables.cells import shown
 from sojourn.files.tables.dates import DAY
 from sojourn.files.tables.options import column_option
-from sojourn.model.logs import StateLog, by_unit_and_time
+from sojourn.model.logs import Guess, StateLog, by_unit_and_time
 from sojourn.runtime.arrays import Bools, Floats, Ints
+from sojourn.runtime.options import spell
 
 
-def read_outages(log: LogTimes) -> StateLog:
+def read_outages(log: Exposure) -> StateLog:
     table = log.table
     if "end" not in log.times:
         log.times = {**log.times, "end": log.times["start"] + log.lengths("duration")}
     start, end = log.times["start"], log.times["end"]
     table.refuse(end < start, "end", "is before the start of its outage", "Correct one of them.")
-    names, state = (
-        state_names(table) if "state" in table else (["down"], np.zeros(len(table), dtype=np.int64))
-    )
+    counted = log.marks != OTHER
+    names, state = ["down"], np.zeros(len(table), dtype=np.int64)
+    if "state" in table:
+        names, state[counted] = state_names(table if counted.all() else table.take(counted))
     names = names if "up" in names else [*names, "up"]
     up = names.index("up")
-    first, last = np.full(len(log.units), np.inf), np.full(len(log.units), -np.inf)
-    np.minimum.at(first, log.unit, start)
-    np.maximum.at(last, log.unit, np.fmax(start, end))
-    end = _with_open_ends(log, state != up)
+    is_outage = counted & (state != up)
+    end = _with_open_ends(log, counted, is_outage)
     # A unit with rows of its own for "up" is observed from its first row, and any other from the origin.
-    listed = np.bincount(log.unit[state == up], minlength=len(log.units)) > 0
-    origins = log.origins(np.where(listed, first, np.nan), "first state")
-    begin = np.where(listed, first, origins)
-    log.note_first_event(first[~listed], "outage")
+    listed = np.bincount(log.unit[counted & ~is_outage], minlength=len(log.units)) > 0
+    origins = log.origins(np.where(listed, log.first, np.nan), "first state")
+    begin = np.where(listed, log.first, np.fmin(origins, log.first))
+    log.note_first_event(start[is_outage & (~listed & np.isnan(log.installed))[log.unit]], "outage")
+    note_guesses(log, origins, ~listed, ~listed)
     if listed.any():
         table.note("A unit is up whenever no outage covers it, whatever its rows for 'up' say.")
-    row = np.flatnonzero(state != up)
+    row = np.flatnonzero(is_outage)
     by_name = np.argsort(np.argsort(names))[state[row]]
     row = row[np.lexsort((by_name, -end[row], start[row], log.unit[row]))]
     _check_not_counts(log, row)
@@ -52,11 +58,14 @@ def read_outages(log: LogTimes) -> StateLog:
         table.note_left_out(
             f"States that are left out, because they began only during another outage: {listing(absorbed)}."
         )
-    log.note_open_units(len(log.units), "Each unit's observation stops with its last row.")
-    return state_log(log, names, origins, _entries(outages, begin, last, listed, up), merged)
+    if 4 * merged > len(row):
+        _check_not_alarms(log, row, outages, begin)
+    log.note_open_units(int(np.isnan(log.stops).sum()), "Each unit's observation stops with its last row.")
+    entries = _entries(outages, begin, np.fmax(log.last, begin), listed, up)
+    return state_log(log, names, origins, entries, merged, own_starts=bool(listed.all()))
 
 
-def _check_not_counts(log: LogTimes, row: Ints) -> None:
+def _check_not_counts(log: Exposure, row: Ints) -> None:
     later = ~firsts(log.unit[row])
     gaps = (log.times["start"][row] - np.roll(log.times["end"][row], 1))[later]
     seamless = (gaps == 0).all() or (log.dated and (gaps == DAY).all())
@@ -68,12 +77,38 @@ def _check_not_counts(log: LogTimes, row: Ints) -> None:
         )
 
 
-def _with_open_ends(log: LogTimes, is_outage: Bools) -> Floats:
+def _check_not_alarms(
+    log: Exposure, row: Ints, outages: tuple[Ints, Floats, Floats, Ints], begin: Floats
+) -> None:
+    """A list of alarms and messages overlaps so much that, read as outages, the units are hardly ever up."""
+    table, (unit, start, end, _) = log.table, outages
+    down, whole = (
+        (np.minimum(end, log.last[unit]) - start).sum(),
+        np.nansum(np.fmax(log.last, log.stops) - begin),
+    )
+    if down <= whole / 2:
+        return
+    columns = {table.headers["state"]: table.cells["state"]} if "state" in table else table.others
+    header = next(
+        (name for name, cells in columns.items() if cells.words and 1 < len(cells.values) <= 30), None
+    )
+    longest = row[np.nan_to_num(log.times["end"] - log.times["start"])[row].argmax()]
+    reason = (
+        f"The rows overlap and cover {down / whole:.0%} of the time, so some may be messages and not stops; "
+        f"the longest is in {table.source.name_lines(table.lines[[longest]])}. "
+        f"Choose the stops with {spell('where', (header or 'COLUMN') + '=A,B')}."
+    )
+    values = f" Column {shown(header)} has {tally(columns[header], log.marks != OTHER)}." if header else ""
+    table.warn(reason + values)
+    log.guesses[:] = [Guess(reason)]
+
+
+def _with_open_ends(log: Exposure, counted: Bools, is_outage: Bools) -> Floats:
     """An outage with no end is still going on, so it must be its unit's last."""
     start, end = log.times["start"], log.times["end"]
-    is_open = np.isnan(end)
+    is_open = np.isnan(end) & counted
     latest = np.full(len(log.units), -np.inf)
-    np.maximum.at(latest, log.unit, start)
+    np.maximum.at(latest, log.unit[counted], start[counted])
     role = "end" if "end" in log.table else "duration"
     log.table.refuse(
         is_open & (start < latest[log.unit]), role, "is blank, but later rows follow", "Fill it in."

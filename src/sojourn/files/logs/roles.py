@@ -4,120 +4,69 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from sojourn.errors import InputError, listing, unknown
-from sojourn.files.logs.events import END, FAILURE, event_of, holds_flags
-from sojourn.files.tables.cells import Cells, objects, shown
+from sojourn.errors import listing, unknown
+from sojourn.files.logs.events import END, FAILURE, event_of, holds_flags, rows_with
+from sojourn.files.logs.headers import COLUMNS, DATES_OF_ORDER, PLACES, WORK_TYPE
+from sojourn.files.logs.options import LogOptions
+from sojourn.files.logs.time_columns import (
+    ambiguous,
+    date_headers,
+    promoted,
+    renamed,
+    with_date,
+    with_date_of_order,
+)
+from sojourn.files.logs.work_orders import is_order_status
+from sojourn.files.tables.cells import shown
 from sojourn.files.tables.header import Column, key
 from sojourn.files.tables.options import column_option
 from sojourn.files.tables.table import InputTable
 from sojourn.runtime.options import spell
 from sojourn.runtime.units import TIME_UNITS, USAGE_UNITS
 
-ROLES = ("unit", "time", "date", "gap", "event", "state", "start", "end", "duration", "count")
+SERVICE = ("installed", "retired")
+ROLES = ("unit", "time", "date", "gap", "event", "state", "start", "end", "duration", "count", *SERVICE)
 _ROLES_OF_KIND = {
     "failures": ("unit", "time", "event"),
+    "intervals": ("unit", "start", "end", "event"),  # failures, as the rows of a counting process
     "states": ("unit", "time", "state"),
     "counts": ("unit", "start", "end", "count"),
     "outages": ("unit", "start", "end", "state"),
 }
 _SUBSTITUTES = {"gap": ("time", "failures"), "duration": ("end", "outages")}  # for a role, in a kind of log
 _FAILED = re.compile(r"(is|has)?(fail(ed|ure)?|observed|died|dead|delta|broken)(flag|indicator|yn)?")
-_PLANNED = re.compile(r"\n(pm|preventa?t?ive|planned|scheduled|inspection|routine)\b")
 _MEASURES = {word for word in (*TIME_UNITS, *USAGE_UNITS) if len(word) > 1}
-_CLOCK_TIME = re.compile(r"\d\d?:\d\d.*|")
-
-
-def _joined(words: str, endings: str) -> list[str]:
-    return [word + ending for word in words.split() for ending in ("", *endings.split())]
-
-
-_NUMBERED = "id no nr num number name tag code"
-_MOMENT = "time date datetime timestamp at"
-_COLUMNS = (
-    Column(
-        "unit",
-        _joined("unit asset machine equipment device vehicle turbine aircraft", _NUMBERED),
-        fallbacks=[*_joined("system component item node engine pump serial tag", _NUMBERED), "id", "name"],
-    ),
-    Column(
-        "time",
-        [
-            "age",
-            "failuretime",
-            "eventtime",
-            "timeoffailure",
-            "ageatfailure",
-            "cumulativetime",
-            "operatingtime",
-        ],
-        fallbacks=[
-            *_joined("hour day week month year mile cycle operatinghour runninghour", "s"),
-            *("t", "times", "mileage", "km", "odometer"),
-        ],
-        numeric=True,
-    ),
-    Column(
-        "date",
-        ["datetime", "timestamp", "failuredate", "eventdate", "dateoffailure", "failedat", "failedon"],
-        numeric=True,
-    ),
-    Column(
-        "gap",
-        ["tbf", "timebetweenfailures", "timebetweenfailure", "timesincelastfailure", "interarrivaltime"],
-        numeric=True,
-        rarely_needed=True,
-    ),
-    Column("event", ["eventtype", "events"]),
-    Column("state", ["newstate", "stateentered"], fallbacks=["status", "condition"]),
-    Column(
-        "start",
-        [*_joined("start started begin outagestart periodstart", _MOMENT), "timeon"],
-        fallbacks=["from", "datefrom", "fromdate"],
-        numeric=True,
-    ),
-    Column(
-        "end",
-        [*_joined("end ended finish finished restored outageend periodend", _MOMENT), "timeoff"],
-        fallbacks=["to", "dateto", "todate", "until", *_joined("stop", _MOMENT)],
-        numeric=True,
-    ),
-    Column(
-        "duration",
-        fallbacks=["downtime", "repairtime", "timetorepair", "ttr"],
-        numeric=True,
-        rarely_needed=True,
-    ),
-    Column("count", ["counts", "failures", "failurecount", "numberoffailures", "nfailures"]),
+_OF_EQUIPMENT = re.compile(
+    r"\n((up|ok|on|off|run)\b|down|good|normal|running|stop|idle|standby|operat|working|fail|fault)"
 )
 
 
-def asset_columns() -> list[Column]:
-    return [replace(_COLUMNS[0], required=True)]
-
-
-def wanted_columns(mapped: Mapping[str, str], kind: str | None, further: Sequence[Column]) -> list[Column]:
+def wanted_columns(options: LogOptions, further: Sequence[Column]) -> list[Column]:
     """The columns to look for. A role that is mapped to "" has no column."""
+    mapped = options.columns or {}
     roles = [*ROLES, *(column.name for column in further)]
     for role in mapped:
         if role not in roles:
             raise unknown("role", role, roles, "columns")
     columns = []
-    for column in (*_COLUMNS, *further):
-        if mapped.get(column.name):
-            columns.append(Column(column.name, header=mapped[column.name], numeric=column.numeric))
-        elif column.name not in mapped and not _is_ruled_out(column.name, mapped, kind):
-            columns.append(column)
+    for column in (*COLUMNS, *further):
+        role = column.name.removesuffix(" date")
+        if role not in mapped:
+            columns += [] if _is_ruled_out(role, mapped, options.kind) else [column]
+        elif mapped[role] and role in SERVICE and options.assets is not None:  # it may be there instead
+            columns.append(Column(role, [mapped[role]]))
+        elif mapped.get(column.name):
+            columns.append(Column(role, header=mapped[role], numeric=column.numeric))
     return columns
 
 
 def _is_ruled_out(role: str, mapped: Mapping[str, str], kind: str | None) -> bool:
     """Whether the user's choices already rule out the kinds of log that have this role."""
-    chosen = {name for name, header in mapped.items() if header}
-    if not {role, *chosen} <= set(ROLES) or kind not in (None, *_ROLES_OF_KIND):
+    chosen = {name for name, header in mapped.items() if header} - set(SERVICE)
+    if role in SERVICE or not {role, *chosen} <= set(ROLES) or kind not in (None, *_ROLES_OF_KIND):
         return False
     if kind == "failures" and role == "state":  # a status may hold the events
         return "event" in mapped
@@ -126,7 +75,7 @@ def _is_ruled_out(role: str, mapped: Mapping[str, str], kind: str | None) -> boo
     if any({role, *chosen} >= {substitute, usual} for substitute, (usual, _) in _SUBSTITUTES.items()):
         return True
     wanted = {"time" if name == "date" else name for name in (role, *chosen)}
-    kinds = [kind] if kind else _ROLES_OF_KIND
+    kinds = ["failures", "intervals"] if kind == "failures" else [kind] if kind else _ROLES_OF_KIND
     return not any(wanted <= {*_ROLES_OF_KIND[each], *_substitutes(each).values()} for each in kinds)
 
 
@@ -134,12 +83,18 @@ def _substitutes(kind: str) -> dict[str, str]:
     return {usual: substitute for substitute, (usual, own) in _SUBSTITUTES.items() if own == kind}
 
 
-def with_roles(
-    table: InputTable, mapped: Mapping[str, str], asked: str | None
-) -> tuple[InputTable, str, list[str]]:
-    """The table with its roles settled, the kind of log, and the roles that this kind uses."""
-    table = _with_status(_with_date(table, chosen=bool(mapped.get("date"))), mapped)
-    kind = asked or _kind(table)
+def with_roles(table: InputTable, options: LogOptions) -> tuple[InputTable, str, list[str]]:
+    """The table with `date` and `status` settled, the kind of log, and the roles that this kind uses."""
+    mapped, asked = options.columns or {}, options.kind
+    table = _with_place(table, mapped)
+    table = with_date(with_date_of_order(table, mapped), chosen=bool(mapped.get("date")))
+    table = _with_status(table, mapped, asked)
+    if "time" not in table and asked in (None, "failures") and _counts_events(table, asked):
+        kind = "intervals"
+    elif asked == "failures" and not {"time", "gap"} & set(table.cells) and "start" in table:
+        table, kind = renamed(table, "start", "time"), asked
+    else:
+        kind = asked or _kind(table, mapped)
     roles = (role if role in table else _substitutes(kind).get(role, role) for role in _ROLES_OF_KIND[kind])
     used = [role for role in roles if role in table]
     for role in _ROLES_OF_KIND[kind]:
@@ -148,101 +103,87 @@ def with_roles(
             raise table.error(
                 f"a log of {kind} needs a column {role!r}", f"Name it with {column_option(role)}."
             )
+    kind = kind.replace("intervals", "failures")
     for role, header in mapped.items():
-        if header and role not in (*used, "date"):
+        if header and role not in (*used, "date", *SERVICE):
             raise table.error(f"a log of {kind} has no {role!r}", f"Leave out {column_option(role, '...')}")
     if "unit" in table and "unit" not in mapped:
         _check_names_units(table)
-    if kind == "failures" and "event" not in table and "event" not in mapped:
+    if kind == "failures" and "event" not in table and "event" not in mapped and options.failures is None:
         _check_no_events_elsewhere(table, used)
     return table, kind, used
 
 
-def _renamed(table: InputTable, old: str, new: str) -> InputTable:
-    """The table with column `old` in the role `new`. The column that had this role is set aside."""
-    swap = {old: new, new: f"former {new}"}
-    return replace(
-        table,
-        cells={swap.get(name, name): cells for name, cells in table.cells.items()},
-        headers={swap.get(name, name): header for name, header in table.headers.items()},
-        units={swap.get(name, name): unit for name, unit in table.units.items()},
-        numeric=[swap.get(name, name) for name in table.numeric],
-        _numerals={},
-    )
-
-
-def _with_date(table: InputTable, *, chosen: bool) -> InputTable:
-    """A `date` is the time, alone or together with a column that holds the time of day."""
-    if "date" not in table:
+def _with_place(table: InputTable, mapped: Mapping[str, str]) -> InputTable:
+    """Work orders that name no equipment are of their functional location."""
+    if "unit" in table or "unit" in mapped:
         return table
-    if "time" not in table or key(table.headers["time"]) in ("day", "week", "month", "year"):
-        return _renamed(table, "date", "time")
-    date, clock = table.cells["date"], table.cells["time"]
-    if not all(map(_CLOCK_TIME.fullmatch, clock.texts)):
-        if key(table.headers["time"]) == "time" and not chosen and not _could_be_clock(table):
-            return table
-        raise _ambiguous(table, "time", "date", "both could be the time", "time", "time")
-    table.check_filled("date")
-    pairs, codes = np.unique(
-        date.codes.astype(np.int64) * len(clock.values) + clock.codes, return_inverse=True
-    )
-    days = [text.removesuffix(" 00:00:00") for text in date.texts]
-    parts = zip(*(part.tolist() for part in np.divmod(pairs, len(clock.values))), strict=True)
-    joined = Cells(objects([f"{days[day]} {clock.texts[time]}".strip() for day, time in parts]), codes)
-    header = f"{table.headers['date']} and {table.headers['time']}"
-    return replace(
-        table,
-        cells={name: cells for name, cells in table.cells.items() if name != "date"} | {"time": joined},
-        headers={name: text for name, text in table.headers.items() if name != "date"} | {"time": header},
-        units={name: unit for name, unit in table.units.items() if name != "time"},
-        numeric=[name for name in table.numeric if name != "date"],
-    )
+    headers = {key(header): header for header in table.others}
+    orders = any(name in DATES_OF_ORDER or WORK_TYPE.fullmatch(name) for name in headers)
+    place = next((name for name in PLACES if name in headers and (orders or name != "location")), None)
+    return promoted(table, headers[place], "unit") if place else table
 
 
-def _could_be_clock(table: InputTable) -> bool:
-    """Whether the times could be times of day written as 14.30, 1430 or a fraction of a day."""
-    if not table.is_number("time").all():
-        return table.cells["time"].values.dtype.kind != "m"
-    times = table.numbers("time")
-    return bool((times <= 24).all() or ((times <= 2400) & (times % 100 < 60) & (times % 1 == 0)).all())
+def _counts_events(table: InputTable, asked: str | None) -> bool:
+    """Whether each row is a time at risk, from `start` to `end`, with the event that closed it."""
+    if not {"start", "end", "event"} <= set(table.cells) or "count" in table:
+        return False
+    at_risk = key(table.headers["start"]) == "tstart"
+    return bool(asked or at_risk or ("state" not in table and rows_with(table, END).any()))
 
 
-def _with_status(table: InputTable, mapped: Mapping[str, str]) -> InputTable:
-    """A `status` holds events in some logs and states in others."""
-    if (
-        "state" in mapped
-        or "state" not in table
-        or "time" not in table
-        or key(table.headers["state"]) == "state"
-    ):
+def _with_status(table: InputTable, mapped: Mapping[str, str], asked: str | None) -> InputTable:
+    """A `status` holds events in some logs, states in others, and in a list of work orders neither."""
+    if "state" in mapped or "state" not in table or asked == "states":
         return table
+    cells, aside = table.cells["state"], renamed(table, "state", "former state")
+    words = [word for word in cells.texts if word]
+    switches = {key(word) for word in words} <= {"open", "closed", "end"}  # as of a valve or a breaker
+    if is_order_status(cells) and not (switches and "time" in table and _repeats(table) < 0.1):
+        table.note(
+            f"Column {shown(table.headers['state'])} holds the status of work orders, not of equipment."
+        )
+        return aside
+    if key(table.headers["state"]) == "state" and not asked:
+        return table
+    if "time" not in table:
+        flags = "event" not in table and "start" in table and holds_flags(words)
+        counting = flags and (asked == "failures" or (table.is_number("start").all() and _repeats(table) > 0))
+        counting = counting or (flags and key(table.headers["start"]) == "tstart")
+        return renamed(table, "state", "event") if counting and asked != "outages" else table
     if "event" in table:
-        return _renamed(table, "state", "former state")
-    words = [word for word in table.cells["state"].texts if word]
-    if all(word[0].isdigit() for word in words):
-        raise _ambiguous(table, "state", "state", "its numbers could be events or states", "event", "state")
-    if len(set(words)) == 1 and event_of(words[0]) is None:  # such as the status of a work order
-        return _renamed(table, "state", "former state")
+        return aside
+    if words and all(word[0].isdigit() for word in words):
+        if asked and holds_flags(words):
+            return renamed(table, "state", "event")
+        raise ambiguous(table, "state", "state", "its numbers could be events or states", "event", "state")
     events = {event_of(word) for word in words}
-    is_event = "event" not in mapped and FAILURE in events and None not in events
-    return _renamed(table, "state", "event") if is_event else table
+    if "event" not in mapped and FAILURE in events and None not in events:
+        return renamed(table, "state", "event")
+    if asked or (len(set(words)) <= 1 and events <= {None}):
+        return aside
+    may_be_orders = key(table.headers["state"]) == "status" and not _OF_EQUIPMENT.search(cells.words)
+    if may_be_orders and len(table) >= 20 and END not in events and _repeats(table) > 0.75:
+        raise table.error(
+            "seldom changes within a unit, so it may be the status of an order and not of the equipment",
+            f"Give {spell('kind', 'failures')} if each row is a failure, else {spell('kind', 'states')}.",
+            column="state",
+        )
+    return table
 
 
-def _ambiguous(
-    table: InputTable, one: str, other: str, doubt: str, first_role: str, second_role: str
-) -> InputError:
-    headers = table.headers[one], table.headers[other]
-    names = " and ".join(map(shown, dict.fromkeys(headers)))
-    remedy = (
-        f"Choose with {column_option(first_role, headers[0])} or {column_option(second_role, headers[1])}."
-    )
-    return table.error(f"column{'s' if one != other else ''} {names}: {doubt}", remedy)
+def _repeats(table: InputTable) -> float:
+    """Of the rows that follow another of their unit, the share with the same status; 1 if there are none."""
+    unit = table.cells["unit"].codes if "unit" in table else np.zeros(len(table), dtype=np.int64)
+    order = np.argsort(unit, kind="stable")
+    same = (np.diff(table.cells["state"].codes[order]) == 0)[np.diff(unit[order]) == 0]
+    return float(same.mean()) if len(same) else 1.0
 
 
-def _kind(table: InputTable) -> str:
-    periods = "start" in table and "end" in table
+def _kind(table: InputTable, mapped: Mapping[str, str]) -> str:
+    periods = "start" in table and "end" in table and not ("time" in table and mapped.get("event"))
     if "time" in table and periods:
-        raise _ambiguous(table, "time", "start", "the log could be of events or of periods", "time", "start")
+        raise ambiguous(table, "time", "start", "the log could be of events or of periods", "time", "start")
     if periods:
         return "counts" if "count" in table else "outages"
     if "time" not in table:
@@ -253,9 +194,12 @@ def _kind(table: InputTable) -> str:
         headers = listing([header[:60] for header in (*table.headers.values(), *table.others)], most=12)
         role = "end" if "start" in table else "start" if "end" in table else "time"
         others = " (for outages, start= and end=)" if role == "time" else ""
+        if role == "end":
+            others = f", give {spell('kind', 'failures')} if each row is a failure"
+        header = next(iter(date_headers(table)), "NAME")
         error = table.error(
             f"a log needs a column 'time', or 'start' and 'end'; its columns are {headers}",
-            f"Say which it is with {column_option(role)}{others}, or put a header above the data.",
+            f"Say which it is with {column_option(role, header)}{others}, or put a header above the data.",
         )
         raise table.source.hint_at_hidden_sheets(error)
     if "count" in table:
@@ -265,7 +209,7 @@ def _kind(table: InputTable) -> str:
         )
         raise table.error("counts need the 'start' and 'end' of their periods", remedy, column="count")
     if "state" in table and "event" in table:
-        raise _ambiguous(
+        raise ambiguous(
             table, "event", "state", "the log could be of failures or of states", "event", "state"
         )
     return "states" if "state" in table else "failures"
@@ -290,7 +234,9 @@ def _check_names_units(table: InputTable) -> None:
 
 def _check_no_events_elsewhere(table: InputTable, used: list[str]) -> None:
     """Without a column of events every row is a failure, which is wrong if another column says `end`."""
-    unused = {table.headers[name]: cells for name, cells in table.cells.items() if name not in used}
+    unused = {
+        table.headers[name]: cells for name, cells in table.cells.items() if name not in (*used, *SERVICE)
+    }
     for header, cells in {**unused, **table.others}.items():
         words = (
             [word for word in cells.texts[:1000] if word[:1].isalpha()]
@@ -305,15 +251,3 @@ def _check_no_events_elsewhere(table: InputTable, used: list[str]) -> None:
                 f"({column_option('state', header)} if it holds states), "
                 f"and {column_option('event', '')} if every row is a failure.",
             )
-
-
-def warn_of_planned_work(table: InputTable) -> None:
-    """A list of work orders has inspections and services among its failures."""
-    for header, cells in table.others.items():
-        planned = _PLANNED.search(cells.words)
-        if planned and len(cells.values) > 1:
-            table.warn(
-                f"Every row counts as a failure, but column {shown(header)} says {planned[1]!r} in some. "
-                f"Choose the failures with {spell('where', f'{header}=...')}."
-            )
-            return

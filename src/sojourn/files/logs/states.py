@@ -8,7 +8,8 @@ from itertools import pairwise, permutations
 import numpy as np
 
 from sojourn.files.logs.events import END, event_of
-from sojourn.files.logs.log_times import LogTimes, firsts, lasts, order_by
+from sojourn.files.logs.exposure import Exposure
+from sojourn.files.logs.log_times import firsts, lasts, order_by
 from sojourn.files.logs.names import state_names
 from sojourn.files.tables.header import key
 from sojourn.model.logs import CENSORED, StateLog
@@ -17,7 +18,7 @@ from sojourn.runtime.arrays import Floats, Ints
 _MOST_TIED = 4  # rows of one time whose orders are all tried
 
 
-def read_states(log: LogTimes) -> StateLog:
+def read_states(log: Exposure) -> StateLog:
     table = log.table
     names, entered = state_names(table)
     # Words such as "retired" may be states; only these close a record.
@@ -35,31 +36,45 @@ def read_states(log: LogTimes) -> StateLog:
     origins = log.origins(time[firsts(unit)], "first state")
     if merged := int(repeated.sum()):
         table.note(f"Rows that repeat the state before them, and were merged with it: {merged:,}.")
-    unclosed = int((lasts(unit) & (state != CENSORED)).sum())
+    unclosed = int((lasts(unit) & (state != CENSORED) & np.isnan(log.stops[unit])).sum())
     log.note_open_units(
         unclosed,
         "Units with no last 'end' row, whose observation stops at their last row: "
         f"{unclosed:,} of {len(log.units):,}.",
     )
-    return state_log(log, names, origins, (unit, time, state), merged)
+    return state_log(log, names, origins, (unit, time, state), merged, own_starts=True)
 
 
 def state_log(
-    log: LogTimes, names: Sequence[str], origins: Floats, entries: tuple[Ints, Floats, Ints], merged: int
+    log: Exposure,
+    names: Sequence[str],
+    origins: Floats,
+    entries: tuple[Ints, Floats, Ints],
+    merged: int,
+    *,
+    own_starts: bool,
 ) -> StateLog:
     """The log of sorted entries (unit, time, state), in which the state CENSORED closes a record."""
     unit, time, state = entries
-    last_seen = time[lasts(unit)] if log.until is None else np.full(len(log.units), log.until)
+    last_seen = np.where(np.isnan(log.stops), time[lasts(unit)], log.stops)
     moves = firsts(unit) | (state != np.roll(state, 1))
-    if log.until is not None:
-        log.note_until(int((moves & (time > log.until) & (state != CENSORED)).sum()), "Changes of state")
-        moves &= time <= log.until
+    if not np.isnan(log.stops).all():
+        late = time > log.stops[unit]
+        log.note_until(int((moves & late & (state != CENSORED)).sum()), "Changes of state")
+        moves &= ~late
     unit, time, state = unit[moves], time[moves], state[moves]
     end = np.where(lasts(unit), last_seen[unit], np.roll(time, -1))
     following = np.where(lasts(unit), CENSORED, np.roll(state, -1))
     is_observed = state != CENSORED
+    if log.since is not None:
+        log.note_since(
+            int((is_observed & (following != CENSORED) & (end < log.since)).sum()), "Changes of state"
+        )
+        time = log.opening(time, origins[unit])
+        is_observed &= end >= time
     unit, time, state, end, following = (each[is_observed] for each in (unit, time, state, end, following))
     units, index = log.observed(unit)
+    log.note_window(time, end, own_starts=own_starts)
     start = log.ages(time, origins[unit])
     order = _state_order(names, unit, state, start)
     rank = np.full(len(names) + 1, CENSORED)  # the extra entry leaves CENSORED as it is
@@ -87,7 +102,7 @@ def _state_order(names: Sequence[str], unit: Ints, state: Ints, start: Floats) -
     )
 
 
-def _in_order(log: LogTimes, state: Ints) -> Ints:
+def _in_order(log: Exposure, state: Ints) -> Ints:
     """The rows by unit and time. Rows of one time keep the order of the file, if that has an order."""
     unit, time = log.unit, log.times["time"]
     grouped = np.argsort(unit, kind="stable")
@@ -103,7 +118,7 @@ def _in_order(log: LogTimes, state: Ints) -> Ints:
     return np.asarray(row[np.argsort(2 * unit[row] + final, kind="stable")])
 
 
-def _order_ties(log: LogTimes, row: Ints, state: Ints, unsorted: np.ndarray) -> None:
+def _order_ties(log: Exposure, row: Ints, state: Ints, unsorted: np.ndarray) -> None:
     """Among unsorted rows, put those of one time in the order in which the fewest repeat a state."""
     unit, time = log.unit[row], log.times["time"][row]
     opening = firsts(unit)

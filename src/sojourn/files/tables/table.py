@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,14 @@ _FLAGS = {
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
+class Refusal(NamedTuple):
+    """An error about some `lines`. They are `unreadable` unless an option or a check would settle it."""
+
+    error: InputError
+    lines: Ints
+    unreadable: bool
+
+
 @dataclass(frozen=True, kw_only=True)
 class InputTable:
     """The rows of data of a table, with columns under the names by which they were asked for.
@@ -32,7 +41,7 @@ class InputTable:
     `units` the unit that its header states. `others` are the columns that were not asked for, by
     header. `lines` gives each row's line in the file. `notes` say what was skipped or assumed; they
     grow as columns are read, so take them last. `left_out` repeats those about rows that could have been
-    data, and `warnings` say where the table may have been misread.
+    data, and `warnings` say where the table may have been misread. `refusals` keeps what `refuse` raised.
     """
 
     source: Source
@@ -47,6 +56,7 @@ class InputTable:
     notes: list[str]
     left_out: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    refusals: list[Refusal] = field(default_factory=list)
     _numerals: dict[str, NumberTexts] = field(default_factory=dict, repr=False)
 
     def __len__(self) -> int:
@@ -106,15 +116,18 @@ class InputTable:
         line = None if row is None else int(self.lines[row])
         return self.source.locate(InputError(place + cause, remedy=remedy), line)
 
-    def refuse(self, rows: Bools, name: str, cause: str, remedy: str | None = None) -> None:
+    def refuse(
+        self, rows: Bools, name: str, cause: str, remedy: str | None = None, *, unreadable: bool = True
+    ) -> None:
         """Raise for the first of the marked rows, if any. `cause` follows the quoted cell."""
         if rows.any():
             row, more = int(rows.argmax()), int(rows.sum()) - 1
             rest = f" (as in {more:,} more {'row' if more == 1 else 'rows'})" if more else ""
             text = self.cells[name].text_at(row)
-            raise self.error(
-                f"{shown(text) if text else 'the cell'} {cause}{rest}", remedy, column=name, row=row
-            )
+            cell = shown(text) if text else "the cell"
+            error = self.error(f"{cell} {cause}{rest}", remedy, column=name, row=row)
+            self.refusals.append(Refusal(error, self.lines[rows], unreadable))
+            raise error
 
     def blank(self, name: str) -> Bools:
         return self.cells[name].rows(self.cells[name].is_blank)
@@ -236,5 +249,6 @@ class InputTable:
                 name,
                 "is ambiguous: its mark could be the decimal mark, or a thousands separator",
                 f"Name the decimal mark with {self.option('decimal', '.')} or {self.option('decimal', ',')}.",
+                unreadable=False,
             )
         return mark or "."

@@ -217,6 +217,7 @@ def _choose_order(table: InputTable, columns: Sequence[_DateColumn], readings: d
                     "Give "
                     + " or ".join(f"{table.option('date_order', o)} for {ORDER_WORDS[o]}" for o in readings)
                     + ".",
+                    unreadable=False,
                 )
     for column, instants in zip(columns, readings[order], strict=True):
         _refuse_half_converted(table, column, instants, order)
@@ -241,6 +242,7 @@ def _refuse_half_converted(table: InputTable, column: _DateColumn, instants: Flo
             "may have had its day and month swapped by the spreadsheet, "
             "which kept only days past the 12th as text",
             f"Check these cells. If they are right, give {table.option('date_order', order)}.",
+            unreadable=False,
         )
 
 
@@ -250,5 +252,11 @@ def _zone(table: InputTable, columns: Sequence[_DateColumn], instants: Floats) -
         return None
     for column in columns:
         bare = column.marked & np.isnan(column.offset)
-        table.refuse(bare, column.name, "has no time zone, unlike other dates", "Give all a zone, or none.")
+        table.refuse(
+            bare,
+            column.name,
+            "has no time zone, unlike other dates",
+            "Give all a zone, or none.",
+            unreadable=False,
+        )
     return float(offsets.flat[np.nanargmin(instants)])
