@@ -30,7 +30,8 @@ def read_counts(log: Exposure) -> CountLog:
     )
     log.note_since(int(early.sum()), "Periods that start")
     log.note_until(int(late.sum()), "Periods that end")
-    row, unit, start, end = (each[~early & ~late] for each in (row, unit, start, end))
+    keep = ~early & ~late
+    row, unit, start, end = row[keep], unit[keep], start[keep], end[keep]
     units, index = log.observed(unit)
     end = np.where(log.retired[unit] > start, np.minimum(end, log.retired[unit]), end)
     log.note_window(start, end, own_starts=True)

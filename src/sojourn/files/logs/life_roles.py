@@ -55,6 +55,7 @@ def claim(table: InputTable, options: LogOptions) -> tuple[InputTable, list[str]
         remedy = f"Name it with {column_option('time')}, or give the columns 'lower' and 'upper'."
         raise table.error("life data need the age of each item", remedy)
     each_once = "unit" in table and len(table.cells["unit"].labels()[0]) == len(table) > 1
+    each_once = each_once and not table.blank("unit").any()
     if "event" not in mapped:
         table = _with_events(table, asked or each_once)
     if "lower" in table and "event" not in table:
