@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -25,17 +26,11 @@ _COLUMNS_OF_AVERAGES, _COLUMNS_OF_HYBRID = 400, 40_000
 
 class _Errors(Assembly):
     def combine(
-        self,
-        snapshots: Sequence[Floats],
-        demand: DemandMix | None,
-        rates: Sequence[Rates] | None = None,
-        discount: Floats | None = None,
-        *,
-        measures: bool = True,
+        self, snapshots: Sequence[Floats], demand: DemandMix | None, *rest: Any, **options: Any
     ) -> Floats:
         if demand and demand.rises:  # the doubts on the two sides of a step add up
             demand = replace(demand, rises=replace(demand.rises, weight=np.abs(demand.rises.weight)))
-        errors = super().combine(snapshots, demand, rates, discount, measures=measures)
+        errors = super().combine(snapshots, demand, *rest, **options)
         for key in self.row_index.blocks.keys() & {"states", "means", "cost"}:
             self.row_index.rows(errors, key)[:] = 0.0
         return np.abs(errors)

@@ -25,7 +25,7 @@ class Bracket:
         self.levels = np.union1d(*outputs)
         self.places = [Embedding(np.searchsorted(self.levels, own), len(self.levels)) for own in outputs]
         self.width = sum(side.program.error for side in self.sides)
-        self.work = sum(side.work for side in self.sides)
+        self.work = 2.5 * sum(side.work for side in self.sides)  # with the errors
 
     def both(
         self, laws: Sequence[Floats], below: Floats | None, measures: bool, drops: bool
@@ -37,7 +37,14 @@ class Bracket:
             found.append(effects._replace(distribution=places.spread(effects.distribution)))
         return found
 
-    def solve(self, laws: Sequence[Floats], below: Floats | None, *, measures: bool, drops: bool) -> Effects:
+    def solve(
+        self,
+        laws: Sequence[Floats],
+        below: Floats | None = None,
+        *,
+        measures: bool = True,
+        drops: bool = True,
+    ) -> Effects:
         """The middle between the two."""
         lower, upper = self.both(laws, below, measures, drops)
         by_leaf = (
@@ -46,7 +53,14 @@ class Bracket:
         )
         return Effects((lower.distribution + upper.distribution) / 2, *by_leaf)
 
-    def errors(self, laws: Sequence[Floats], below: Floats | None, *, measures: bool, drops: bool) -> Effects:
+    def errors(
+        self,
+        laws: Sequence[Floats],
+        below: Floats | None = None,
+        *,
+        measures: bool = True,
+        drops: bool = True,
+    ) -> Effects:
         """Bounds on the errors of `solve`, for weights `below` that are sums over demands.
 
         The distribution is half the difference of the two. It gives the bound on E f(φ) for any f that never

@@ -59,7 +59,18 @@ class Passes:
         moves = (values[pairs] for values, pairs in zip(self._values, self._pairs or (), strict=True))
         return [floats((ends[:, 0] > ends[:, 1]) | (not self.program.monotone)) for ends in moves]
 
-    def solve(self, laws: Sequence[Floats], below: Floats | None, *, measures: bool, drops: bool) -> Effects:
+    def solve(
+        self,
+        laws: Sequence[Floats],
+        below: Floats | None = None,
+        *,
+        measures: bool = True,
+        drops: bool = True,
+    ) -> Effects:
+        """For laws[leaf][value, t], and any weights below[level, t] = B(level).
+
+        `measures` asks for change, impact, gain and (with `below`) below_given; `drops` for drop.
+        """
         measures &= self._pairs is not None
         drops &= self._pairs is not None and below is not None
         given = measures and below is not None

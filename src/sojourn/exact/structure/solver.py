@@ -13,7 +13,7 @@ from sojourn.errors import counted
 from sojourn.exact.structure.bracket import Bracket
 from sojourn.exact.structure.compiler import Compiler, Program
 from sojourn.exact.structure.nodes import Kind
-from sojourn.exact.structure.passes import Effects, Passes
+from sojourn.exact.structure.passes import Passes
 from sojourn.model import rounding
 from sojourn.model.graph import Graph
 from sojourn.runtime.arrays import Floats, Ints, floats
@@ -27,9 +27,9 @@ class StructureSolver:
     pairs[leaf] holds the (K, 2) pairs of indices into the leaf's values whose effects are wanted; None
     asks for the distribution alone. `columns` is about how many will be solved in all.
 
-    `levels` are the distinct outputs, increasing. If `demands` are given, they may be only the outputs
-    beside those: the distribution on them is then right for every function that is linear between the
-    demands, and `histogram` gives the one to report, on `bins`.
+    `solve` is that of `Passes`. `levels` are the distinct outputs, increasing. If `demands` are given, they
+    may be only the outputs beside those: the distribution on them is then right for every function that is
+    linear between the demands, and `histogram` gives the one to report, on `bins`.
 
     `lattice_error` bounds the error of φ where levels were merged, and `notes` tell the user of all rounding.
     `work` is roughly the CPU seconds for one column of a solve.
@@ -47,7 +47,7 @@ class StructureSolver:
             upper = None if signed else Passes(compiler.compile(pairs, cuts, direction=1), graph, pairs)
             self._bracket = Bracket(passes, upper, pairs)
         solver = self._bracket or passes
-        self._solve, self._coarse = solver.solve, None
+        self.solve, self._coarse = solver.solve, None
         if program.error or not program.complete:
             self._coarse = Passes(compiler.compile(None, None, direction=0, wide=False), graph, None)
         self.levels: Floats = solver.levels
@@ -55,23 +55,7 @@ class StructureSolver:
         self.lattice_error: float = self._bracket.width if self._bracket else 0.0
         self.notes = _notes(program, step / 2 + (self._coarse.program.error if self._coarse else 0))
         self.description: str = _description(program)
-        self.work: float = solver.work * (2.5 if self._bracket else 1) + (
-            self._coarse.work if self._coarse else 0
-        )
-
-    def solve(
-        self,
-        laws: Sequence[Floats],
-        below: Floats | None = None,
-        *,
-        measures: bool = True,
-        drops: bool = True,
-    ) -> Effects:
-        """For laws[leaf][value, t], and any weights below[level, t] = B(level).
-
-        `measures` asks for change, impact, gain and (with `below`) below_given; `drops` for drop.
-        """
-        return self._solve(laws, below, measures=measures, drops=drops)
+        self.work: float = solver.work + (self._coarse.work if self._coarse else 0)
 
     def histogram(self, laws: Sequence[Floats], distribution: Floats) -> Floats:
         """[bin, t], where `distribution` is what `solve` gave for these distributions."""
@@ -85,7 +69,7 @@ class StructureSolver:
         """A solver that gives, in place of each effect, a bound on what merged levels do to it."""
         assert self._bracket
         other = copy.copy(self)
-        other._solve, other._coarse, other._first_in_bin = self._bracket.errors, None, self._first_in_bin[:0]
+        other.solve, other._coarse, other._first_in_bin = self._bracket.errors, None, self._first_in_bin[:0]
         return other
 
 
@@ -100,15 +84,10 @@ def _bins(levels: Floats) -> tuple[Floats, Ints, float]:
 
 def _notes(program: Program, rounded_by: float) -> tuple[str, ...]:
     notes = []
-    if merged := list(dict.fromkeys(program.merged)):
+    if program.merged:
         notes.append(
-            f"The output has too many different values to be solved exactly, so the levels of {merged[0]} "
-            + (
-                f"were merged, as were those of {counted(len(merged) - 1, 'other part')}. "
-                if merged[1:]
-                else "were merged. "
-            )
-            + "The errors include the most that this can change each result."
+            f"There are too many different outputs for an exact solution, so levels of {program.merged[0]} "
+            "were merged. The errors include the most that merging can change each result."
         )
     if rounded_by:
         notes.append(
