@@ -155,3 +155,10 @@ def test_a_listed_sum_gives_the_same_effects_by_partial_sums():
     below = rng.normal(size=(len(few.levels), 3))
     for ours, theirs in zip(many.solve(laws, below), few.solve(laws, below), strict=True):
         np.testing.assert_allclose(np.vstack(ours), np.vstack(theirs), atol=1e-12)
+
+
+def test_a_lattice_is_never_made_useless_to_save_time():
+    rng, names = np.random.default_rng(0), [f"x{at}" for at in range(40)]
+    graph = graph_of({name: (rng.uniform(20, 150), 0) for name in names}, Sum(names))
+    solver = StructureSolver(graph, None, columns=10**9)
+    assert 0 < solver.lattice_error < 0.01 * solver.levels[-1]

@@ -74,14 +74,20 @@ def exact_merges(
 def lattice_merges(
     kind: Kind, inputs: Sequence[Floats], slack: float, stepwise: bool, products: float, direction: int
 ) -> tuple[list[Merge], Lattice]:
-    """The merges, and the lattice that the operands go onto first."""
-    points = _lattice_points(inputs) if kind is Kind.SUM else 2**13
-    while points >= _FEWEST_POINTS and kind not in EXTREMES:
-        lattice = (sum_lattice if kind is Kind.SUM else product_lattice)(inputs, points, direction)
-        if merges := exact_merges(kind, _distinct(lattice), slack, stepwise, products):
-            return merges, lattice
-        points //= 2
-    raise Intractable("it has too many distinct levels")
+    """The merges, and the lattice that the operands go onto first.
+
+    They cost more than `products` only if no useful lattice costs less.
+    """
+    for most in (products, math.inf):
+        points = _lattice_points(inputs) if kind is Kind.SUM else 2**13
+        while points >= _FEWEST_POINTS and kind not in EXTREMES:
+            lattice = (sum_lattice if kind is Kind.SUM else product_lattice)(inputs, points, direction)
+            if not lattice.useful:
+                break
+            if merges := exact_merges(kind, _distinct(lattice), slack, stepwise, most):
+                return merges, lattice
+            points //= 2
+    raise Intractable("it has too many distinct levels, even to round them with a small error")
 
 
 def fine_lattice_merges(
@@ -95,7 +101,7 @@ def fine_lattice_merges(
         doubtful = breakpoints - lattice.error if direction < 0 else np.empty(0)
         if not (total := partial_sums(_distinct(lattice), np.append(breakpoints, doubtful), most)):
             break
-        found = [Merge(tuple(range(len(inputs))), total)], lattice
+        found = ([Merge(tuple(range(len(inputs))), total)], lattice) if lattice.useful else found
         points *= 0.7 * most / total.entries
     return found
 

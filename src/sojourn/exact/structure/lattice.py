@@ -20,10 +20,11 @@ _USEFUL = 0.1  # the largest bound on the error, as a share of the output's rang
 
 
 class Lattice(NamedTuple):
-    """Each operand's levels after rounding, and a bound on the error of the gate's output."""
+    """The operands' rounded levels, a bound on the error of the gate's output, and whether that is small."""
 
     rounded: list[Floats]
     error: float
+    useful: bool
 
 
 def sum_lattice(inputs: Sequence[Floats], points: float, direction: int) -> Lattice:
@@ -38,7 +39,7 @@ def sum_lattice(inputs: Sequence[Floats], points: float, direction: int) -> Latt
     rounded = [levels[-1] + step * _whole((levels - levels[-1]) / step, direction) for levels in inputs]
     errors = [new - old for new, old in zip(rounded, inputs, strict=True)]
     error = max(sum(part.max() for part in errors), -sum(part.min() for part in errors))
-    return _useful(Lattice(rounded, float(error)), span)
+    return Lattice(rounded, float(error), error <= _USEFUL * span)
 
 
 def product_lattice(inputs: Sequence[Floats], points: float, direction: int) -> Lattice:
@@ -51,7 +52,7 @@ def product_lattice(inputs: Sequence[Floats], points: float, direction: int) -> 
     error = _product_error(
         inputs, [float(np.abs(new - old).max()) for new, old in zip(rounded, inputs, strict=True)]
     )
-    return _useful(Lattice(rounded, error), math.prod(sizes))
+    return Lattice(rounded, error, error <= _USEFUL * math.prod(sizes))
 
 
 def _whole(numbers: Floats, direction: int) -> Floats:
@@ -67,12 +68,6 @@ def _product_error(inputs: Sequence[Floats], errors: Sequence[float]) -> float:
         greatest = float(np.abs(levels).max())
         size, error = size * greatest, error * (greatest + own) + size * own
     return error
-
-
-def _useful(lattice: Lattice, span: float) -> Lattice:
-    if lattice.error > _USEFUL * span:
-        raise Intractable("it has too many distinct levels, and rounding them would make the error too large")
-    return lattice
 
 
 def carried_error(node: Node, inputs: Sequence[Floats], errors: Sequence[float]) -> float:
