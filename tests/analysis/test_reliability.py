@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 from support import random_models
+from support.sums import treat_sums_as_wide
 
 import sojourn as sj
 
@@ -143,6 +144,28 @@ def test_a_markov_unit_may_recover_from_states_that_meet_the_demand():
     good, worn = sj.State(2, rates={"worn": 0.02}), sj.State(1, rates={"good": 5, "failed": 0.01})
     unit = sj.Component({"good": good, "worn": worn, "failed": sj.State(0, sj.Fixed(3))})
     assert_within(first_drop({"a": unit}, "a", demand=1).mean, (0.02 + 5 + 0.01) / (0.02 * 0.01), 1e-5)
+
+
+def test_merged_levels_are_within_the_errors(monkeypatch):
+    values = np.random.default_rng(1).uniform(10, 30, 11).round(3)
+    units = {f"u{at}": sj.Component(value=value, mttf=900 + 100 * at) for at, value in enumerate(values)}
+    listed = first_drop(units, sj.Sum(list(units)), demand=0.6 * values.sum())
+    treat_sums_as_wide(monkeypatch, points=150)
+    merged = first_drop(units, sj.Sum(list(units)), demand=0.6 * values.sum())
+    assert np.all(np.abs(merged.cdf - listed.cdf) <= merged.error + 1e-13) and merged.error.max() > 1e-4
+    assert_within(merged.mean, listed.mean.value, relative=0.1)
+    assert_within(merged.percentiles["p50"], listed.percentiles["p50"].value, relative=0.2)
+
+
+def test_stages_on_a_cycle_are_followed_for_some_hundred_periods_only():
+    def worn_out(period):
+        shifts = sj.Piecewise([0, period / 2], [2, 0], period=period)
+        good, worn = sj.State(2, sj.Fixed(5.25e4), trend=shifts), sj.State(1, sj.Exponential(mean=500))
+        unit = sj.Component({"good": good, "worn": worn, "failed": sj.State(0)})
+        return first_drop({"a": unit}, "a", demand=1)
+
+    assert_within(worn_out(1000).mean, 52_250 + 500)
+    assert worn_out(24).mean is None and not worn_out(24).cdf.any()
 
 
 def test_it_is_left_out_where_the_system_can_recover():

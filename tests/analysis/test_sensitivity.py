@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 from scipy import stats
 from support import random_models
+from support.sums import treat_sums_as_wide
 
 import sojourn as sj
 from sojourn.analysis.sensitivity import sampled
+from sojourn.analysis.sensitivity.scaling import scaled
 from sojourn.analysis.sensitivity.symmetry import places
 
 
@@ -130,6 +132,39 @@ def test_random_models(seed):
     system = short_of_demand(seed, markov=seed % 2 == 1)
     used = [name for name in system.components if not any(repr(name) in text for text in system.warnings)]
     assert_as_whole_analyses(system, used[:1])
+
+
+@pytest.mark.parametrize("points", [None, 150])
+def test_sums_with_many_levels(points, monkeypatch):
+    values = np.random.default_rng(1).uniform(10, 30, 7).round(3)
+    units = {f"u{at}": sj.Component(value=value, mttf=9 + at, mttr=2) for at, value in enumerate(values)}
+    system = sj.System(units, sj.Sum(list(units)), time=10, demand=0.8 * values.sum())
+    listed = sj.analyze(system, sensitivity=True).sensitivity
+    treat_sums_as_wide(monkeypatch, points=points)
+    result = sj.analyze(system, method="exact", sensitivity=True)
+    assert ("lattice" in result.reason) == bool(points)
+    assert_near(
+        result, {(name, "up"): own["up"] for name, own in listed.items()}, most=0.2 if points else 1e-3
+    )
+
+
+@pytest.mark.parametrize("state", ["up", "down"])
+def test_a_slower_trend_gives_the_histories_of_longer_draws_under_all_operations(state):
+    life, repair = sj.Weibull(2, 9), sj.Uniform(1, 3)
+    unit = sj.Component(life=life, repair=repair, trend=sj.Linear(1, 0.02), clock="local", crew="x")
+    system = sj.System(
+        {"a": unit, "b": unit},
+        sj.Parallel("a", "b"),
+        time=100,
+        crews={"x": sj.Crew(1, mobilisation=0.5)},
+        standby=[sj.Standby(["b", "a"], running=1, idle_wear=0.3)],
+        maintenance=[sj.Maintenance(["a"], every_age=7, duration=1, reset_age=0.5)],
+        common_causes=[sj.CommonCause({"a": "down", "b": "down"}, rate=0.01)],
+    )
+    changed = replace(system, components={"a": scaled(unit, list(unit.states).index(state), 1.3), "b": unit})
+    options = {"method": "simulation", "runs": 50, "seed": 1}
+    found = sj.analyze(changed, **options).average.system["shortfall"]
+    assert found == pytest.approx(loss(system, "a", state, 1.3, **options), rel=1e-6)
 
 
 def test_a_corner_of_the_loss_is_within_the_error():

@@ -21,6 +21,7 @@ from sojourn.runtime.arrays import Bools, Floats, floats
 _ROUNDING = 2e-14
 _FAINT = 1e-12  # a probability that the solvers cannot follow much further
 _PROPORTIONATE = 1e-3  # the largest error that is counted as a share of its probability
+_MOST_CYCLES, _MOST_KINKS = 300, 1_000  # of trends, so that the MTTF costs little
 _GROWTH = 16  # of the time that is solved, at each attempt
 
 
@@ -133,7 +134,13 @@ class SeveralMoves:
         """Solve on towards this time. False if there is no need."""
         if self._absorbed or time <= self._far.horizon:
             return False
-        self._take(solve(self._chain, min(time, _GROWTH * self._far.horizon), self._tolerance))
+        chain, trends = self._chain, [stay.trend for stay in self._chain.stays if stay.trend]
+        cycles = (_MOST_CYCLES * trend.cycle for trend in trends if trend.cycle)
+        end = min(time, _GROWTH * self._far.horizon, *cycles)
+        kinks = sum(len(trend.kinks(chain.age + self._near.horizon, chain.age + end)) for trend in trends)
+        if end <= self._far.horizon or kinks > _MOST_KINKS:
+            raise MethodError("its trends change too often to be followed far beyond the horizon")
+        self._take(solve(chain, end, self._tolerance))
         return True
 
     def _take(self, law: ComponentLaw) -> None:
