@@ -22,6 +22,8 @@ LAWS = [
     sj.Exponential(mean=3),
     sj.Weibull(0.3, 2),
     sj.Weibull(30, 4),
+    sj.Weibull(1, 2, location=1.3),
+    sj.Normal(2, 1.5),
     sj.Gamma(0.2, 9),
     sj.Lognormal(mu=1, sigma=2),
     sj.Uniform(1, 4),

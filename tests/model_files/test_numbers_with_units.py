@@ -10,8 +10,10 @@ import jsonschema
 import pytest
 import yaml
 from support.model_files import loaded, refusal, write
+from typer.testing import CliRunner
 
 import sojourn as sj
+from sojourn.cli.app import app
 from sojourn.files.models.json_schema import json_schema
 from sojourn.model.operations.base import Operation
 from sojourn.runtime.unit_numbers import TimeValue
@@ -361,3 +363,9 @@ def test_a_stored_result_has_plain_numbers_and_the_labels(tmp_path):
     stored = sj.load(tmp_path / "result.json")
     assert (stored.output_unit, stored.currency, stored.model) == ("MW", "EUR", result.model)
     assert json.loads((tmp_path / "result.json").read_text())["time"][-1] == 168
+
+
+def test_a_comma_in_a_varied_number_is_not_taken_for_two_values(tmp_path):
+    path = write(tmp_path, model("mtbf: 9"))
+    done = CliRunner().invoke(app, ["compare", str(path), "--vary", "components.a.mttr=1,500 h"])
+    assert "1 has no unit" in f"{done.exception}{done.output}"

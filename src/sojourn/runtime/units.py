@@ -71,7 +71,7 @@ class Unit(NamedTuple):
     convertible: bool = False
 
     def __str__(self) -> str:
-        return self.name if self.multiple == 1 else f"{self.multiple:g} {self.name}"
+        return self.name if self.multiple == 1 else f"{self.multiple:.15g} {self.name}"
 
 
 def time_unit(label: str) -> str | None:

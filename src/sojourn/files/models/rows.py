@@ -148,6 +148,8 @@ def _note_defaults(table: InputTable, rows: Entries) -> None:
     plain = {name: row for name, row in rows.items() if not row.keys() & {"type", "file"}}
     if names := [name for name, row in plain.items() if not row.keys() & {"probability", *REPAIR_KEYS}]:
         table.note(f"These have no 'mttr' or 'repair', and so are never repaired: {listing(names)}.")
+    for header in (h for h in table.others if "count" not in table and key(h) in ("qty", "number", "units")):
+        table.warn(f"Each row counts as one unit. If column {shown(header)} says how many, name it 'count'.")
     if "value" in table and (names := [name for name, row in plain.items() if "value" not in row]):
         table.note(f"These have no 'value', and so count as 1: {listing(names)}.")
 

@@ -11,6 +11,7 @@ from pydantic_core import CoreSchema, SchemaValidator, ValidationError
 from pydantic_core import core_schema as core
 
 from sojourn.errors import InputError, listing, unknown
+from sojourn.files.models import suggestions
 from sojourn.files.models.nodes import Blank, Entries, Items, Null, describe, locate
 from sojourn.runtime.unit_numbers import DECIMAL_POINT, Dimension, UnitNumber, has_unit, read_with_unit
 
@@ -158,7 +159,7 @@ def record(
         _check_keys("key", node, fields)
         for key in required:
             if key not in node:
-                raise InputError(f"needs {key!r}")
+                raise InputError(f"needs {key!r}", remedy=suggestions.for_missing_key(key, node))
         return {k: None if type(v) is Null and k not in required else v for k, v in node.items()}
 
     schemas = {
@@ -209,6 +210,7 @@ def _check_keys(kind: str, node: dict[str, Any], known: Collection[str], *, blan
     for key, value in node.items():
         if key not in known:
             error = unknown(kind, key, known, key)
+            error.remedy = suggestions.for_unknown_key(key, node, known) or error.remedy
             if (parts := re.split(r"\s*[:=]", key, maxsplit=1))[0] in known and len(parts) > 1:
                 error.remedy = f"Write a colon and a space after {parts[0]!r}."
             raise error
@@ -236,4 +238,5 @@ def validate(
     if error.file is None:
         outer = (key for key in first["loc"] if key not in _KINDS.values())
         error.place = locate(error, root, (*outer, *error.place))
+        error.remedy = suggestions.for_wrong_value(error, root) or error.remedy
     raise error from None

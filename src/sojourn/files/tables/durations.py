@@ -81,8 +81,11 @@ def converted(
         raise table.error(f"is in {label!r}, which cannot be converted to {unit!r}", remedy, column=name)
     old, new = (each.multiple * seconds[each.name] for each in (own, wanted))
     year = f", with {seconds['years'] / 3600:,g} hours in a year" if _is_long(own) != _is_long(wanted) else ""
-    per = "a rate per " if is_rate else ""
-    table.note(f"Column {header} is converted from {per}{own} to {per}{wanted}{year}.")
+    start, end = (
+        f"a rate per {unit.name[:-1] if unit.multiple == 1 else unit}" if is_rate else unit
+        for unit in (own, wanted)
+    )
+    table.note(f"Column {header} is converted from {start} to {end}{year}.")
     return values * new / old if is_rate else values * old / new
 
 
