@@ -307,6 +307,8 @@ TABLE = "time: {horizon: 100, unit: day}\ncomponents: parts.csv\nstructure: a\n"
         ("λ,μ\na,1 per 48 h,2", {"failure_rate": 0.5, "repair_rate": 2}),
         ("λ (10⁻⁶/h)\na,1e6", {"failure_rate": 24}),
         ("lambda (%/day)\na,50", {"failure_rate": 0.5}),
+        ("λ (FIT),MTTR\n,-,h\na,1e9,12", {"failure_rate": 24, "mttr": 0.5}),
+        ("λ,MTTR\n,FIT,h\na,1e9,12", {"failure_rate": 24, "mttr": 0.5}),
         ("Probability (%)\na,25", {"probability": 0.25}),
         ("Beta,Eta (weeks),MTBF (h)\na,2,3,99\nb,,,7", {"life": sj.Weibull(2, 21)}),
         ("life,life mean,life sd (h)\na,normal,1 week,12", {"life": sj.Normal(7, 0.5)}),
@@ -332,6 +334,7 @@ def test_a_cell_with_a_unit_has_the_decimal_mark_of_its_table(tmp_path):
     [
         ("name\tmtbf\na\t1,000 h", "is ambiguous"),
         ("name,mtbf\na,8 h\nb,3 FIT", "line 3: components.b.mtbf: must be a time"),
+        ("name,MTBF (h)\n,years\na,8", "the row of units says 'years'"),
         ("name,λ (E-6)\na,8", "no known unit of rates"),
         ("name,probability (1/year)\na,0.1", "a probability cannot be in"),
         ("name,Ausfallrate\na,8", "nothing says how 'a' fails.* Columns not used: 'Ausfallrate'"),

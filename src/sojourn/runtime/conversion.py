@@ -21,6 +21,7 @@ from sojourn.runtime.unit_numbers import Dimension, UnitNeeded, UnitNumber, has_
 K = TypeVar("K", bound=type)
 
 _TYPED = "_typed"
+_NESTED = (list, tuple, Mapping)
 _PLAIN = frozenset({float, int, bool, type(None)})
 _signature: Callable[[Any], inspect.Signature] = functools.cache(inspect.signature)
 
@@ -72,10 +73,11 @@ def takes_units(kind: K) -> K:
     @functools.wraps(construct)
     def with_units(self: Any, *args: Any, **keys: Any) -> None:
         own = type(self)
-        given: dict[str, Any] = {}
-        if own.__init__ is with_units and any(map(_may_have_unit, _leaves((*args, *keys.values())))):
-            given = _read(own, _signature(own).bind(*args, **keys).arguments)
-        if not any(isinstance(leaf, UnitNumber) or typed_arguments(leaf) for leaf in _leaves(given)):
+        possible = own.__init__ is with_units and _may_have_units((*args, *keys.values()))
+        given = _read(own, _signature(own).bind(*args, **keys).arguments) if possible else {}
+        if not possible or not any(
+            isinstance(leaf, UnitNumber) or typed_arguments(leaf) for leaf in _leaves(given)
+        ):
             construct(self, *args, **keys)
             return
         if waits := unconverted(given) is not None:
@@ -122,6 +124,9 @@ def convert_fields(owner: Any, unit: str | None, remedy: str) -> None:
             entries = tuple(value)
             if isinstance(value, Iterator) or any(map(typed_arguments, entries)):
                 fields[name] = entries
+    if not _may_have_units(fields.values()):
+        vars(owner).update(fields)
+        return
     given = _read(kind, fields)
     if unconverted(own := {name: given[name] for name in dimensions(kind)}) is not None:
         require_alike(kind, own)
@@ -134,6 +139,8 @@ def convert_fields(owner: Any, unit: str | None, remedy: str) -> None:
 
 def require_alike(kind: type, given: Mapping[str, Any]) -> None:
     """Refuse `[1, 2, 5 years]` and `{mean: 8 h, sd: 2}`, where one unit may be meant for all numbers."""
+    if not _may_have_units(given.values()):
+        return
     seen: dict[Dimension | str, UnitNumber] = {}
     bare: dict[Dimension | str, tuple[str, float]] = {}
     for name, dimension in dimensions(kind).items():
@@ -152,10 +159,20 @@ def require_alike(kind: type, given: Mapping[str, Any]) -> None:
         )
 
 
-def _may_have_unit(leaf: object) -> bool:
-    if isinstance(leaf, str):
-        return has_unit(leaf)
-    return isinstance(leaf, UnitNumber) or bool(typed_arguments(leaf))
+def _may_have_units(values: Iterable[Any]) -> bool:
+    """A quick test, so that a large model with plain numbers pays little."""
+    for value in values:
+        if type(value) in _PLAIN:
+            continue
+        if isinstance(value, str):
+            found = has_unit(value)
+        elif isinstance(value, _NESTED):
+            found = _may_have_units(value.values() if isinstance(value, Mapping) else value)
+        else:
+            found = isinstance(value, UnitNumber) or bool(typed_arguments(value))
+        if found:
+            return True
+    return False
 
 
 def _read(kind: type, arguments: Mapping[str, Any]) -> dict[str, Any]:
@@ -176,7 +193,7 @@ def _read(kind: type, arguments: Mapping[str, Any]) -> dict[str, Any]:
 
 def _leaves(value: object) -> Iterator[object]:
     """What lists and mappings hold, at any depth."""
-    if not isinstance(value, list | tuple | Mapping):
+    if not isinstance(value, _NESTED):
         yield value
         return
     for entry in value.values() if isinstance(value, Mapping) else value:
@@ -188,7 +205,7 @@ def _leaves(value: object) -> Iterator[object]:
 
 def _mapped(value: Any, change: Callable[[Any], Any], *, copy: bool = False) -> Any:
     """`value` with its leaves changed. Without `copy`, a list or a mapping with no change is kept."""
-    if not isinstance(value, list | tuple | Mapping):
+    if not isinstance(value, _NESTED):
         return change(value)
     entries = {}
     for key, entry in value.items() if isinstance(value, Mapping) else enumerate(value):

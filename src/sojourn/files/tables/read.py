@@ -19,6 +19,7 @@ from sojourn.files.tables.raw_table import RawTable
 from sojourn.files.tables.skipped_rows import data_rows_only
 from sojourn.files.tables.table import InputTable
 from sojourn.files.text import read_bytes
+from sojourn.runtime.units import parse_unit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -92,7 +93,12 @@ def _stated_units(raw: RawTable, positions: Mapping[str, int]) -> dict[str, str]
         if unit.lower() == "min" and f"{key(stem)}max" in map(key, raw.header):
             cause = f"column {shown(raw.header[at])}: 'min' could mean minutes or the minimum"
             raise raw.source.locate(InputError(cause, remedy="Rename the column."), raw.header_line)
-        if unit := raw.units.get(at) or unit:
+        below = raw.units.get(at, "")
+        above, under = parse_unit(unit), parse_unit(below)
+        if above and under and above[:2] != under[:2]:
+            cause = f"column {shown(raw.header[at])}: the row of units says {shown(below)}"
+            raise raw.source.locate(InputError(cause, remedy="Keep one of the two units."), raw.header_line)
+        if unit := unit if above and not under else below or unit:
             units[name] = unit
     return units
 

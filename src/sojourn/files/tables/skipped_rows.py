@@ -101,7 +101,9 @@ def _without_units(raw: RawTable) -> RawTable:
 
 def _is_unit(text: str) -> bool:
     unit = parse_unit(text)
-    return bool(unit and unit.convertible and unit.multiple == 1) or key(text) in USAGE_UNITS
+    return (
+        bool(unit and unit.convertible and (unit.multiple == 1 or unit.is_rate)) or key(text) in USAGE_UNITS
+    )
 
 
 def _totals(raw: RawTable, wanted: Collection[int]) -> Bools:
