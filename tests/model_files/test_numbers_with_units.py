@@ -309,6 +309,7 @@ TABLE = "time: {horizon: 100, unit: day}\ncomponents: parts.csv\nstructure: a\n"
         ("lambda (%/day)\na,50", {"failure_rate": 0.5}),
         ("λ (FIT),MTTR\n,-,h\na,1e9,12", {"failure_rate": 24, "mttr": 0.5}),
         ("λ,MTTR\n,FIT,h\na,1e9,12", {"failure_rate": 24, "mttr": 0.5}),
+        ("life,beta\na,fixed: {value: 5},0.1", {"life": sj.Fixed(5)}),
         ("Probability (%)\na,25", {"probability": 0.25}),
         ("Beta,Eta (weeks),MTBF (h)\na,2,3,99\nb,,,7", {"life": sj.Weibull(2, 21)}),
         ("life,life mean,life sd (h)\na,normal,1 week,12", {"life": sj.Normal(7, 0.5)}),

@@ -189,6 +189,11 @@ def _gather(table: InputTable, at: int, row: Entries) -> None:
         row.put("cost", parts["cost"], row.line)
     if "repair" not in row and list(parts.get("repair", ())) == ["rate"]:
         row.put("repair_rate", parts.pop("repair")["rate"], row.line)
+    complete = row.keys() & {"type", "file"} or key(row.get("life", "weibull")) != "weibull"
+    if complete and "beta" in (life := parts.get("life", {})) and not life.keys() & {"eta", "scale"}:
+        table.note(f"Column {shown(table.headers['life beta'])} is not used in the rows that have no eta.")
+        del life["beta"]  # it may be the beta factor of common causes
+        parts = {owner: own for owner, own in parts.items() if own}
     if "life" not in row and parts.get("life", {}).keys() & {"beta", "eta"}:
         row.put("life", "weibull", row.line)
     for law, family in FAMILIES.items():
