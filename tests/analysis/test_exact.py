@@ -7,14 +7,10 @@ import pytest
 from scipy import integrate, stats
 from support import enumeration, random_models
 from support.agreement import arrays, assert_agree
+from support.enumeration import as_ratios
 
 import sojourn as sj
-
-
-def as_ratios(found):
-    with np.errstate(invalid="ignore", divide="ignore"):
-        ratios = {"diagnosis": found["diagnosis"] / found["unavailability"]}
-        return found | ratios | {"failure_share": found["failure_share"] / found["failure_rate"]}
+from sojourn.results.quantities import RATIOS
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -24,8 +20,9 @@ def test_curves_equal_enumeration(seed):
     for at, time in enumerate(result.time):
         expected = as_ratios(enumeration.quantities(system, time, previous=previous))
         for key, values in {**result.curves.system, **result.curves.importance}.items():
-            if key != "diagnosis" or expected["unavailability"] > 1e-3:
-                np.testing.assert_allclose(values[..., at], expected[key], atol=1e-10, rtol=0, err_msg=key)
+            if key not in RATIOS or expected["unavailability"] > 1e-3:
+                rtol = 1e-9 * key.endswith("worth")  # these have no upper bound
+                np.testing.assert_allclose(values[..., at], expected[key], rtol, atol=1e-10, err_msg=key)
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -34,7 +31,9 @@ def test_averages_equal_enumeration_within_their_stated_errors(seed):
     result, expected = sj.analyze(system, method="exact"), as_ratios(enumeration.averages(system))
     values, errors = arrays(result.average), arrays(result.average_errors)
     for key in expected:
-        np.testing.assert_allclose(values[key], expected[key], atol=2e-7, rtol=0, err_msg=key)
+        np.testing.assert_allclose(
+            values[key], expected[key], 2e-7 * key.endswith("worth"), atol=2e-7, err_msg=key
+        )
         assert not np.any(np.abs(values[key] - expected[key]) > errors[key] + 1e-11), key
 
 
@@ -43,7 +42,9 @@ def test_the_steady_state_is_the_limit(seed):
     system = random_models.system(seed, markov=True, demand=0.3)
     steady, expected = sj.analyze(system).steady_state, as_ratios(enumeration.quantities(system, 2000.0))
     for key, value in expected.items():
-        np.testing.assert_allclose(arrays(steady)[key], value, atol=1e-10, rtol=0, err_msg=key)
+        np.testing.assert_allclose(
+            arrays(steady)[key], value, 1e-9 * key.endswith("worth"), atol=1e-10, err_msg=key
+        )
 
 
 @pytest.mark.parametrize("seed", range(16))

@@ -20,6 +20,10 @@ def truth(seed):
     return JointChain(plant).solve(plant.system().layout.time.grid)
 
 
+def by_period(periods):
+    return dict(periods.system) | {f"part {k}": own["loss_contribution"] for k, own in periods.parts.items()}
+
+
 def coverage(method, seeds, runs=2000):
     """For each quantity, whether each of its values lies within four stated errors of the truth."""
     covered = defaultdict(list)
@@ -29,12 +33,12 @@ def coverage(method, seeds, runs=2000):
             continue
         result = sj.analyze(plant.system(), method=method, runs=runs, seed=seed, jobs=1)
         parts = {
-            "curve": (result.curves, result.curve_errors),
-            "average": (result.average, result.average_errors),
+            "curve": (arrays(result.curves), arrays(result.curve_errors)),
+            "average": (arrays(result.average), arrays(result.average_errors)),
+            "period": (by_period(result.periods), by_period(result.period_errors)),
         }
         for (part, (values, errors)), right in zip(parts.items(), truth(seed), strict=True):
-            errors = arrays(errors)
-            for key, found in arrays(values).items():
+            for key, found in values.items():
                 wanted = right.get(key, 0.0) if key.startswith("level") else right[key]
                 allowed = 4 * errors[key] + _REFERENCE_ERROR * np.abs(wanted) + 1e-22
                 defined = np.isfinite(found) & np.isfinite(wanted)
@@ -48,5 +52,5 @@ def coverage(method, seeds, runs=2000):
 def test_99_values_in_100_lie_within_four_errors(method):
     covered = coverage(method, SEEDS if method != "auto" else range(60, 75))
     shares = {key: np.mean([ok for _, ok in own]) for key, own in covered.items()}
-    assert len(shares) == 32
+    assert len(shares) == 69
     assert {key: share for key, share in shares.items() if share < 0.99} == {}

@@ -8,6 +8,8 @@ from sojourn.results.quantities import RATIOS, level_labels
 def arrays(quantities):
     levels = dict(zip(level_labels(quantities.level_values), quantities.levels, strict=True))
     found = {"means": quantities.means, "states": quantities.states}
+    for kind, named in ("block", quantities.blocks), ("group", quantities.groups):
+        found |= {f"{kind}_{key} {name}": value for name, own in named.items() for key, value in own.items()}
     return (
         found
         | dict(quantities.system)

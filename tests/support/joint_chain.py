@@ -1,14 +1,16 @@
 """Plants of realistic size, and their answers from one dense Markov chain that uses none of the engines."""
 
+import functools
 import itertools
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import expm
+from support.enumeration import as_ratios, shapley_values
 
 import sojourn as sj
 
-HORIZON = 175_200.0
+HORIZON, PERIOD = 175_200.0, 52_560.0
 UP, DOWN, OUT_FROM_UP, OUT_FROM_DOWN = range(4)
 STRUCTURES = [
     (lambda v: sum(v), sj.Sum("u0", "u1", "u2", "u3")),
@@ -59,8 +61,9 @@ class Plant:
         ]
         return sj.System(
             units,
-            STRUCTURES[self.structure][1],
-            time=sj.Time(horizon=HORIZON, points=33),
+            "plant",
+            blocks={"plant": STRUCTURES[self.structure][1]},
+            time=sj.Time(horizon=HORIZON, points=33, period=PERIOD),
             demand=sj.Demand(*self.demand, period=8760),
             crews=dict.fromkeys(crew_of.values(), 1),
             maintenance=plans,
@@ -104,6 +107,12 @@ class JointChain:
         function = STRUCTURES[self.plant.structure][0]
         return np.round([function(row) for row in working * self.plant.values], 6)
 
+    def _loss_with_only(self, demand, kept):
+        working = (self.conditions == UP) | [unit not in kept for unit in range(4)]
+        cases, case = np.unique(working, axis=0, return_inverse=True)
+        outputs = [STRUCTURES[self.plant.structure][0](row) for row in cases * self.plant.values]
+        return np.maximum(demand - np.round(outputs, 6), 0)[case.ravel()]
+
     def _rewards(self, demand):
         """What each state counts for in each quantity: [..., state]."""
         up, below = (self.conditions == UP).T, self.output < demand
@@ -117,11 +126,25 @@ class JointChain:
         ]
         came_from_other_value = self.conditions.T != OUT_FROM_DOWN
         failing = up * ~below * (worst < demand) / np.array(self.plant.mttf)[:, None]
+        loss = np.maximum(demand - self.output, 0)
+        shares = shapley_values(functools.partial(self._loss_with_only, demand), 4)
         return {
             "mean": self.output,
+            "block_mean plant": self.output,
+            "loss": loss,
+            "supplied": np.minimum(self.output, demand),
+            "design_shortfall": self._loss_with_only(demand, ()),
+            "planned_shortfall": (shares * (self.conditions.T >= OUT_FROM_UP)).sum(axis=0),
+            "loss_contribution": shares,
+            "block_loss_contribution plant": shares.sum(axis=0),
+            "shortfall_saved": loss - np.maximum(demand - best, 0),
+            "birnbaum": (worst < demand) & (best >= demand),
+            "risk_achievement_worth": worst < demand,
+            "risk_reduction_worth": best < demand,
+            "fussell_vesely": below & (best >= demand),
             "availability": ~below,
             "unavailability": below,
-            "shortfall": np.maximum(demand - self.output, 0),
+            "shortfall": loss,
             "means": up * np.array(self.plant.values)[:, None],
             "states": np.array(states),
             "next": best != worst,
@@ -153,7 +176,7 @@ class JointChain:
         return found
 
     def solve(self, grid):
-        """The curves and the averages, by name."""
+        """The curves, the averages and those of each period, by name."""
         plant, known = self.plant, {}
         starts, ends = {}, {}
         for units, every, first, duration in plant.plans:
@@ -168,32 +191,36 @@ class JointChain:
         rewards = {level: self._rewards(level) for level in plant.demand[1]}
         times = sorted(time for time in {*starts, *ends, *steps, *grid} if time <= HORIZON)
         law, demand = np.eye(len(self.states))[0], steps[0]
-        curves, totals = [], {key: np.zeros(reward.shape[:-1]) for key, reward in rewards[demand].items()}
-        planned = rises = 0.0
+        lengths = np.diff([*np.arange(0, HORIZON, PERIOD), HORIZON])
+        curves, (planned, rises) = [], np.zeros((2, len(lengths)))
+        totals = {key: np.zeros((*own.shape[:-1], len(lengths))) for key, own in rewards[demand].items()}
         for time, later in itertools.pairwise([*times, HORIZON]):
+            period = int(time // PERIOD)
             for unit in ends.get(time, []):
                 law = self._jump(law, unit, lambda condition: UP)[0]
             before, demand = demand, steps.get(time, demand)
-            rises += law @ ((self.output >= before) & (self.output < demand)) * (time < HORIZON)
+            rises[period] += law @ ((self.output >= before) & (self.output < demand)) * (time < HORIZON)
             for unit, duration in starts.get(time, []):
                 moved, new = self._jump(law, unit, lambda now, out=bool(duration): (now % 2 + 2) * out)
                 drops = law @ ((self.output >= demand) & (self.output[new] < demand)) * (time < HORIZON)
-                totals["failure_share"][unit] += drops
-                law, planned = moved, planned + drops
+                totals["failure_share"][unit, period] += drops
+                planned[period] += drops
+                law = moved
             if time in grid:
                 curves.append({key: reward @ law for key, reward in rewards[demand].items()})
             law, integral = self._evolve(law, later - time, known)
-            totals = {key: total + rewards[demand][key] @ integral for key, total in totals.items()}
+            for key, total in totals.items():
+                total[..., period] += rewards[demand][key] @ integral
         curves = {
             key: np.stack([own[key] for own in curves], axis=-1) for key in totals if key != "failure_share"
         }
-        average = {key: total / HORIZON for key, total in totals.items()}
-        average["failure_rate"], average["planned_rate"] = average["failure_share"].sum(), planned / HORIZON
-        average["outage_rate"] = average["failure_rate"] + rises / HORIZON
+        totals |= {"failure_rate": totals["failure_share"].sum(axis=0), "planned_rate": planned}
+        totals["outage_rate"] = totals["failure_rate"] + rises
+        average = {key: total.sum(axis=-1) / HORIZON for key, total in totals.items()}
+        periods = {key: total / lengths for key, total in totals.items()}
+        periods |= {f"part u{unit}": own for unit, own in enumerate(periods["loss_contribution"])}
         with np.errstate(invalid="ignore", divide="ignore"):
-            average["failure_share"] /= average["failure_rate"]
-            average["mean_up_time"] = average["availability"] / average["outage_rate"]
-            average["mean_down_time"] = average["unavailability"] / average["outage_rate"]
-            for part in curves, average:
-                part["diagnosis"] /= part["unavailability"]
-        return curves, average
+            for part in average, periods:
+                part["mean_up_time"] = part["availability"] / part["outage_rate"]
+                part["mean_down_time"] = part["unavailability"] / part["outage_rate"]
+        return as_ratios(curves), as_ratios(average), as_ratios(periods)

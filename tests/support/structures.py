@@ -57,7 +57,7 @@ def enumerated(graph, pairs, laws, weights):
             law = (law[:, None] * factor).reshape(-1, below.shape[1])
         return law
 
-    found = {name: [] for name in MEASURES} | {"distribution": np.zeros_like(below)}
+    found = {name: [] for name in (*MEASURES, "down_saved")} | {"distribution": np.zeros_like(below)}
     np.add.at(found["distribution"], index.ravel(), joint(laws))
     for leaf, wanted in enumerate(pairs):
         others = joint(laws[:leaf] + laws[leaf + 1 :])
@@ -67,6 +67,7 @@ def enumerated(graph, pairs, laws, weights):
         found["impact"].append(np.abs(levels[b] - levels[a]) @ others)
         found["gain"].append((levels[b] - levels[a]) @ others)
         found["below_given"].append((below[held] * others).sum(axis=1))
+        found["down_saved"].append(((below[a] - below[b]) * others).sum(axis=1))
         found["drop"].append(((b < a)[..., None] * (below[b] - below[a]) * others).sum(axis=1))
     return levels, below, found
 
@@ -84,6 +85,9 @@ def check_against_enumeration(graph, rng, *, laws=None, weights=None, pairs=None
     for name in MEASURES:
         ours, theirs = np.concatenate(getattr(effects, name)), np.concatenate(expected[name])
         np.testing.assert_allclose(ours, theirs, atol=atol, rtol=rtol, err_msg=name)
+    for name in "down_saved", "loss_saved":
+        ours = np.concatenate(getattr(solver.effects(laws, [name], below, below), name))
+        np.testing.assert_allclose(ours, np.concatenate(expected["down_saved"]), rtol, atol, err_msg=name)
     return solver
 
 

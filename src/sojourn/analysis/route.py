@@ -7,9 +7,17 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from sojourn.analysis.hybrid.modules import Group, Module, dependent_groups, find_modules, reduced_graph
+from sojourn.analysis.hybrid.modules import (
+    Group,
+    Module,
+    block_outputs,
+    dependent_groups,
+    find_modules,
+    reduced_graph,
+)
 from sojourn.errors import MethodError, listing
 from sojourn.exact.assembly.averaging import ORDER, few_steps, first_edges
+from sojourn.exact.assembly.block_means import block_solvers
 from sojourn.exact.assembly.combine import Assembly
 from sojourn.exact.assembly.merging import check_merging, expected_columns
 from sojourn.exact.assembly.solved import SolvedLeaf, unit_shape
@@ -20,6 +28,7 @@ from sojourn.model.chain import Chain
 from sojourn.model.operations.maintenance import MaintenancePlan
 from sojourn.model.system import Layout
 from sojourn.montecarlo.driver import DEFAULT_RUNS
+from sojourn.results.measures import chosen_measures
 from sojourn.runtime.progress import Progress
 from sojourn.runtime.settings import DEFAULT_TOLERANCE, Settings
 from sojourn.runtime.workers import Workers
@@ -120,30 +129,38 @@ def _assemble(
     layout: Layout, groups: Sequence[Group], settings: Settings
 ) -> tuple[Assembly, dict[int, SampledModule]]:
     units, maintained = list(layout.units.values()), layout.plans_of
-    graph, sources = reduced_graph(layout.graph, find_modules(layout, groups) if groups else [])
+    graph, sources, number = reduced_graph(layout.graph, find_modules(layout, groups) if groups else [])
+    measures = chosen_measures(settings.importance, has_demand=layout.demand is not None)
+    within = {name: set(layout.blocks[name]) for name, at in layout.block_nodes.items() if at not in number}
     shapes, sampled, known = [], {}, {}
     for leaf, source in enumerate(sources):
         if isinstance(source, Module):
             from sojourn.analysis.hybrid.sampled import SampledModule
 
             own, kept = zip(*((units[unit], unit in maintained) for unit in source.units), strict=True)
-            sampled[leaf] = SampledModule(source, own, kept, bool(settings.importance), settings.previous)
+            inside = [name for name in within if within[name] <= set(source.units)]
+            within = {name: held for name, held in within.items() if name not in inside}
+            outputs = block_outputs(layout, source, inside)
+            sampled[leaf] = SampledModule(source, own, kept, measures, settings.previous, outputs)
             shapes.append(sampled[leaf].shape)
             continue
         key = (id(units[source]), source in maintained)
         if key not in known:
-            known[key] = unit_shape(units[source], maintained=key[1], importance=bool(settings.importance))
+            known[key] = unit_shape(units[source], maintained=key[1], measures=measures)
         shapes.append(known[key])
     if settings.method == "auto" and graph.root in sampled:
         raise MethodError(f"{groups[0].reason}, and no part of the structure is independent of that")
     if sampled and len(layout.time.grid) > most_hybrid_columns(sampled.values()):
         raise MethodError(f"{groups[0].reason}, and too much is simulated to be counted at so many times")
-    needs_pairs = bool(settings.importance) or layout.demand is not None
+    needs_pairs = measures or layout.demand is not None
     pairs = [shape.pairs for shape in shapes] if needs_pairs or settings.sensitivity else None
-    demands = layout.demand.values if layout.demand else ()
-    solver = StructureSolver(graph, pairs, demands, expected_columns(layout, hybrid=bool(sampled)))
+    columns = expected_columns(layout, hybrid=bool(sampled))
+    solver = StructureSolver(graph, pairs, layout.target.values, columns)
+    nodes = {name: number[at] for name, at in layout.block_nodes.items() if at in number}
     members = tuple((source,) if isinstance(source, int) else source.units for source in sources)
-    return Assembly(layout, graph, members, tuple(shapes), solver, bool(settings.importance)), sampled
+    return Assembly(
+        layout, graph, members, tuple(shapes), solver, measures, block_solvers(graph, nodes, columns)
+    ), sampled
 
 
 def solve_all(

@@ -13,11 +13,13 @@ from sojourn.exact.assembly import averaging
 from sojourn.exact.assembly.averaging import ORDER, Average, Panels, Sampled, few_steps, whole
 from sojourn.exact.assembly.bounds import error_bounds
 from sojourn.exact.assembly.combine import Assembly, once_each
+from sojourn.exact.assembly.contributions import Contributions
 from sojourn.exact.assembly.costs import add_costs, certain_costs, running_costs
 from sojourn.exact.assembly.crossings import Curves, locate_lead_changes
 from sojourn.exact.assembly.demand import DemandMix, Rises
 from sojourn.exact.assembly.leaves import LeafAccuracy, Moments, Rates
 from sojourn.exact.assembly.merging import merging_errors
+from sojourn.exact.assembly.row_index import RowIndex
 from sojourn.exact.assembly.solved import SolvedLeaf
 from sojourn.laws.steps import SAME_INSTANT, Steps
 from sojourn.model.chain import Chain
@@ -26,14 +28,17 @@ from sojourn.results.base import Estimate
 from sojourn.results.histories import CostItem, LifeCycleCost, Total
 from sojourn.results.leads import LeadChange
 from sojourn.results.measures import MEASURES
+from sojourn.results.periods import Periods
 from sojourn.results.quantities import RATES
 from sojourn.results.system import SystemResult
 from sojourn.runtime.arrays import Bools, Floats, Ints
 from sojourn.runtime.progress import Progress
+from sojourn.runtime.settings import DEFAULT_TOLERANCE
 
 _AVERAGING_SECONDS = 30.0  # of estimated work; past it the average keeps the error that it has
 _CROSSING_SECONDS = 30.0
 _JUMP_SECONDS = 120.0
+_ROUGHLY = 1e-3  # the tolerance for contributions that only show how smooth they are over time
 _MOST_SCANNED_VALUES = 40_000_000
 
 
@@ -45,7 +50,8 @@ def solve_system(
     curves, curve_errors = run.curves()
     average = run.average()
     mean, horizon = row_index.blocks["mean"].start, layout.time.end
-    steady = average if run.changeless else steady_state(assembly, leaves)
+    steady = average if run.changeless else steady_state(assembly, leaves, tolerance)
+    periods, period_errors = _periods(row_index, average) if len(layout.period_edges) else (None, None)
     return SystemResult(
         method="exact",
         tolerance=tolerance,
@@ -59,6 +65,8 @@ def solve_system(
         average_errors=row_index.bounded_errors(average.values, average.errors),
         steady_state=row_index.quantities(steady.values) if steady else None,
         steady_state_errors=row_index.bounded_errors(steady.values, steady.errors) if steady else None,
+        periods=periods,
+        period_errors=period_errors,
         lead_changes=run.lead_changes(),
         delivered=Total(
             Estimate(float(average.values[mean] * horizon), float(average.errors[mean] * horizon))
@@ -68,7 +76,15 @@ def solve_system(
     )
 
 
-def steady_state(assembly: Assembly, leaves: Sequence[SolvedLeaf]) -> Average | None:
+def _periods(row_index: RowIndex, average: Average) -> tuple[Periods, Periods]:
+    values, errors = row_index.by_period(average.values), row_index.by_period(average.errors)
+    found = row_index.periods(row_index.in_range(values), row_index.ratio)
+    return found, row_index.periods(errors, row_index.ratio_bounds(values))
+
+
+def steady_state(
+    assembly: Assembly, leaves: Sequence[SolvedLeaf], tolerance: float = DEFAULT_TOLERANCE
+) -> Average | None:
     """The long run, in closed form. A demand in steps counts as it does over its period, or the horizon."""
     layout = assembly.layout
     if layout.acting_on or any(leaf.unit.chain.equilibrium is None for leaf in leaves):
@@ -82,7 +98,8 @@ def steady_state(assembly: Assembly, leaves: Sequence[SolvedLeaf]) -> Average | 
         demand = whole(steps.period or layout.time.end).demand(steps, replace(rises, time=0 * rises.time))[0]
     values, none = assembly.combine(snapshots, demand, rates), np.zeros(1)
     leaf_errors = [LeafAccuracy(np.zeros((len(leaf.unit.states), 1)), none, none, 0.0) for leaf in leaves]
-    errors = error_bounds(assembly, values, leaf_errors, demand, rates)
+    of_rule = Contributions(assembly, snapshots, demand).fill_to(values, tolerance)[0]
+    errors = error_bounds(assembly, values, leaf_errors, demand, rates) + of_rule
     if merged := merging_errors(assembly):
         errors += merged.combine(snapshots, demand, rates)
     return Average(values[:, 0], errors[:, 0], converged=True)
@@ -167,8 +184,7 @@ class _Run:
     def average(self) -> Average:
         layout, row_index = self.layout, self.assembly.row_index
         if self.still and not layout.cost.discount_rate:
-            only = next(self._sample(whole(layout.time.end)))
-            return Average(only.values[:, 0], only.errors[:, 0], converged=True)
+            return self._still_average()
         most = max(int(_AVERAGING_SECONDS / self.assembly.work / ORDER), 64)
         most = min(most, max(_MOST_SCANNED_VALUES // row_index.size, 64))
         edges = averaging.first_edges({leaf.law for leaf in self.leaves}, layout, most // 2)
@@ -183,9 +199,22 @@ class _Run:
         if (merged := merging_errors(self.assembly)) and np.isfinite(jumps).all():
             errors += self._failures_in_jumps(merged) / layout.time.end
         for outages, error in self._outages_at_rises():
-            row_index.rows(values, "outage_rate")[:] += outages / layout.time.end
-            row_index.rows(errors, "outage_rate")[:] += error / layout.time.end
+            values, errors = values + outages / layout.time.end, errors + error / layout.time.end
         return Average(values, errors, found.converged)
+
+    def _still_average(self) -> Average:
+        """One column serves for each period, and for all of them if the demand is constant."""
+        layout, row_index, edges = self.layout, self.assembly.row_index, self.layout.period_edges
+        if len(edges) and len(set(layout.target.values)) > 1:
+            totals = [
+                [row_index.totals(p.panels.integrate(own), p.panels.middles) for own in (p.values, p.errors)]
+                for p in self._sample(Panels(edges[:-1], edges[1:], order=1))
+            ]
+            values, errors = np.sum(totals, axis=0) / layout.time.end
+        else:
+            only, shares = next(self._sample(whole(layout.time.end))), np.diff(edges) / layout.time.end
+            values, errors = (row_index.in_every_period(x[:, 0], shares) for x in (only.values, only.errors))
+        return Average(values, errors, converged=True)
 
     def lead_changes(self) -> tuple[LeadChange, ...]:
         if not self.scanned:
@@ -197,7 +226,7 @@ class _Run:
             return {key: np.hstack([part[key] for part in parts]).take(order, axis=1) for key in parts[0]}
 
         def evaluate(time: Floats) -> Curves:
-            return self._measures(self.assembly.at(self.leaves, time))
+            return self._measures(self.assembly.at(self.leaves, time, self._leading))
 
         time, names = np.concatenate(times)[order], self.layout.graph.names
         most = max(int(_CROSSING_SECONDS / self.assembly.work), 500)
@@ -206,14 +235,18 @@ class _Run:
         return locate_lead_changes(time, merged(values), merged(errors), evaluate, names, known, most)
 
     def _evaluate(
-        self, time: Floats, demand: DemandMix | None, rates: Sequence[Rates] | None = None
+        self, time: Floats, demand: DemandMix | None, rates: Sequence[Rates] | None = None, order: int = 1
     ) -> tuple[Floats, Floats]:
+        """With `rates` the columns are nodes of the averages, `order` to a panel."""
         assembly = self.assembly
         snapshots, leaf_errors = zip(*once_each(self.leaves, lambda leaf: leaf.with_error(time)), strict=True)
         values = assembly.combine(snapshots, demand, rates, self.layout.discount(time))
+        of_rule: Floats | float = 0.0
+        if rates is not None:
+            of_rule = Contributions(assembly, snapshots, demand, order).fill_to(values, self.tolerance)[0]
         self.columns += len(time)
         self.progress(self.columns, max(self.columns, self.expected, len(self.layout.time.grid)) + 30 * ORDER)
-        errors = error_bounds(assembly, values, leaf_errors, demand, rates)
+        errors = error_bounds(assembly, values, leaf_errors, demand, rates) + of_rule
         if merged := merging_errors(assembly):
             errors += merged.combine(snapshots, demand, rates, self.layout.discount(time))
         return values, errors
@@ -223,18 +256,19 @@ class _Run:
             own, steps = panels[part], self.layout.demand
             demand, varies = own.demand(steps, self.rises[0]) if steps else (None, np.zeros(len(own), bool))
             rates = once_each(self.leaves, partial(SolvedLeaf.rates, panels=own))
-            values, errors = self._evaluate(own.nodes, demand, rates)
+            values, errors = self._evaluate(own.nodes, demand, rates, own.order)
             smooth = values
             if steps and own.order > 1 and varies.any():
                 snapshots = self.assembly.snapshots(self.leaves, Moments.settled(own.nodes))
                 evenly = own.demand(steps, self.rises[0], evenly=True)[0]
                 smooth = self.assembly.combine(snapshots, evenly, rates, self.layout.discount(own.nodes))
+                Contributions(self.assembly, snapshots, evenly, own.order).fill_to(smooth, _ROUGHLY)
             self._scan(own.nodes, values, errors, np.repeat(varies, own.order))
             yield Sampled(own, values, smooth, errors, varies)
 
-    def _outages_at_rises(self) -> Iterator[tuple[float, float]]:
-        """The expected number at some of the rises that are taken one by one, and its error."""
-        assembly, row = self.assembly, self.assembly.row_index.blocks.get("outage_rate")
+    def _outages_at_rises(self) -> Iterator[tuple[Floats, ...]]:
+        """The totals of the outages at some of the rises that are taken one by one, and their errors."""
+        assembly, row_index = self.assembly, self.assembly.row_index
         for part in assembly.parts(len(self.rises[1])):
             rises = self.rises[1][part]
             values = assembly.at_rises(self.leaves, rises)
@@ -245,40 +279,48 @@ class _Run:
             errors = error_bounds(assembly, values, leaf_errors, rises.one_by_one())
             if merged := merging_errors(assembly):
                 errors += merged.at_rises(self.leaves, rises)
-            yield values[row].sum(), errors[row].sum()
+            kept = np.arange(row_index.size)[:, None] == row_index.blocks["outage_rate"].start
+            yield tuple(
+                row_index.totals(own * kept, rises.time * (1 + SAME_INSTANT)) for own in (values, errors)
+            )
 
     def _failures_in_jumps(self, assembly: Assembly) -> Floats:
-        totals = np.zeros(assembly.row_index.size)
+        row_index, horizon = assembly.row_index, self.layout.time.end
+        totals = np.zeros(row_index.size)
         if self.layout.demand is None or not any(leaf.law.jumps for leaf in self.leaves):
-            return totals
-        moves = once_each(self.leaves, lambda leaf: leaf.jumps(self.layout.time.end))
+            return row_index.in_every_period(totals)
+        moves = once_each(self.leaves, lambda leaf: leaf.jumps(horizon))
         if len(assembly.move_moments(moves)[0]) * assembly.work < _JUMP_SECONDS:
-            return assembly.failures(self.leaves, moves, np.array([0.0, self.layout.time.end]))[:, 0]
+            edges = np.union1d(self.layout.period_edges, [0.0, horizon])
+            return row_index.totals(assembly.failures(self.leaves, moves, edges), edges[:-1])
         self.warnings.append(
             "Too many components move at fixed times for the failure rate to be solved: simulation gives it."
         )
-        for key in assembly.row_index.blocks.keys() & {*RATES, "failure_share"}:
-            assembly.row_index.rows(totals, key)[:] = np.nan
-        return totals
+        for key in row_index.blocks.keys() & {*RATES, "failure_share"}:
+            row_index.rows(totals, key)[:] = np.nan
+        return row_index.in_every_period(totals)
+
+    @cached_property
+    def _leading(self) -> list[str]:
+        return [key for key in self.assembly.measures if MEASURES[key].has_leads]
 
     def _measures(self, values: Floats) -> Curves:
         row_index = self.assembly.row_index
-        present = [key for key in MEASURES if key in row_index.blocks and key != "failure_share"]
         return {
-            k: row_index.ratio(values, k) if k == "diagnosis" else row_index.rows(values, k).copy()
-            for k in present
+            key: row_index.ratio(values, key) if MEASURES[key].ratio else row_index.rows(values, key).copy()
+            for key in self._leading
         }
 
     def _scan(self, time: Floats, values: Floats, errors: Floats, mixed: Bools) -> None:
         """Keep the importance at these times too, so that no change of lead hides between reported ones."""
         units = len(self.layout.units)
         full = self.scanned and 12 * units * sum(len(part[0]) for part in self.scanned) > _MOST_SCANNED_VALUES
-        if not self.assembly.importance or units == 1 or full:
+        if not self._leading or units == 1 or full:
             return
         measures = dict(self._measures(values))
         bounds = self.assembly.row_index.bounded_errors(values, errors).importance
-        if "diagnosis" in measures:  # a node that meets several demands is no point of this curve
-            measures["diagnosis"] = np.where(mixed, np.nan, measures["diagnosis"])
+        for key in measures.keys() & {"diagnosis", "shortfall_saved"}:
+            measures[key][:, mixed] = np.nan  # a node that meets several demands is no point of these curves
         self.scanned.append((time, measures, {key: bounds[key].copy() for key in measures}))
 
 

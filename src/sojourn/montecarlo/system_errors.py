@@ -16,9 +16,10 @@ from sojourn.montecarlo.statistics import with_unseen
 from sojourn.results.base import Estimate
 from sojourn.results.histories import LifeCycleCost
 from sojourn.results.leads import sampled_lead_changes
+from sojourn.results.measures import MEASURES
 from sojourn.results.quantities import IN_OUTPUT_UNITS, NUMERATORS, RATES, RATIOS, Quantities, combine
 from sojourn.results.system import SystemResult
-from sojourn.runtime.arrays import floats
+from sojourn.runtime.arrays import Floats, floats
 
 _FEW_RUNS = 30  # below it, a standard error is itself too uncertain for a 95% interval
 _ROUGH = 0.25  # of a value: an error so large rests on a few events
@@ -37,7 +38,7 @@ def largest_error(result: SystemResult, layout: Layout) -> float:
     """Among those that a precision covers. Errors in the output's units count against its range."""
     span = output_span(layout, result.curves) or 1.0
     return max(
-        float(np.max(errors)) / (span if key in IN_OUTPUT_UNITS else 1.0)
+        float(np.nanmax(errors, initial=0.0)) / (span if key in IN_OUTPUT_UNITS else 1.0)
         for part in (result.curve_errors, result.average_errors)
         for key, errors in {**part.system, **part.importance}.items()
         if key not in RATIOS and key not in RATES
@@ -81,21 +82,46 @@ def allow_for_unseen(
 
 @np.errstate(divide="ignore", invalid="ignore")
 def _widened(values: Quantities, errors: Quantities, sizes: Quantities) -> Quantities:
-    system, importance = dict(sizes.system), dict(sizes.importance)
-    for key, ratio in {**values.system, **values.importance}.items():
-        if key in RATIOS:
-            own = system if key in NUMERATORS else importance
-            above, below = own[NUMERATORS.get(key, key)], sizes.system[RATIOS[key]]
-            own[key] = np.maximum(above, ratio * below) / values.system[RATIOS[key]]
-    widened = combine(with_unseen, errors, replace(sizes, system=system, importance=importance))
-    system = dict(widened.system)
-    if "mean_up_time" in system:  # the inverse of a small count has a long upper tail
+    system, importance = widened_system(values.system, errors.system, sizes.system), {}
+    for key, value in values.importance.items():
+        error, size, ratio = errors.importance[key], sizes.importance[key], MEASURES[key].ratio
+        if not ratio:
+            importance[key] = with_unseen(error, size)
+            continue
+        whole = ratio[ratio[0] == key]  # the system's quantity, which may be the numerator
+        known, moved = values.system[whole], sizes.system[whole]
+        if whole == ratio[0]:
+            error = with_unseen(error, np.maximum(moved, value * size) * value / known)
+            importance[key] = _over_small_count(error, error / value)
+            continue
+        error = with_unseen(error, np.maximum(size, np.abs(value) * moved) / known)
+        if MEASURES[key].reads == "down":
+            importance[key] = _over_small_count(error, system[whole] / known)
+        else:  # a share
+            importance[key] = np.where(value < 0, error, np.minimum(error, 0.5))
+    rest = combine(with_unseen, replace(errors, system={}, importance={}), sizes)
+    return replace(rest, system=system, importance=importance)
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def widened_system(
+    values: Mapping[str, Floats], errors: Mapping[str, Floats], sizes: Mapping[str, Floats]
+) -> dict[str, Floats]:
+    """The errors of the system's quantities, where one more event would move them by `sizes`."""
+    widened = {}
+    for key, error in errors.items():
+        if below := RATIOS.get(key):
+            size = np.maximum(sizes[NUMERATORS[key]], values[key] * sizes[below]) / values[below]
+        widened[key] = with_unseen(error, size if below else sizes[key])
+    if "mean_up_time" in widened:
         count = RATIOS["mean_up_time"]
-        system["mean_up_time"] = system["mean_up_time"] * (
-            1 + 4 * (system[count] / values.system[count]) ** 2
-        )
-    shares = {key: np.minimum(error, 0.5) for key, error in widened.importance.items() if key in RATIOS}
-    return replace(widened, system=system, importance={**widened.importance, **shares})
+        widened["mean_up_time"] = _over_small_count(widened["mean_up_time"], widened[count] / values[count])
+    return widened
+
+
+def _over_small_count(error: Floats, doubt: Floats) -> Floats:
+    """The error of a ratio whose denominator has this relative error. Its inverse has a long upper tail."""
+    return floats(error * (1 + 4 * doubt**2))
 
 
 def _more(estimate: Estimate, size: float) -> Estimate:

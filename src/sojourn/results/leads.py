@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sojourn.results.measures import MEASURES
 from sojourn.results.quantities import Quantities
 from sojourn.runtime.arrays import Floats
 
@@ -90,7 +91,7 @@ def sampled_lead_changes(
     changes = []
     for measure, values in curves.importance.items():
         error = errors.importance[measure]
-        for change in overtakings(values, NOISE * error):
+        for change in overtakings(values, NOISE * error) if MEASURES[measure].has_leads else ():
             gap = values[change.after] - values[change.before]
             clear = np.abs(gap) > 2 * np.hypot(error[change.after], error[change.before])
             earlier = np.flatnonzero((clear & (gap < 0))[: change.index + 1])

@@ -23,7 +23,8 @@ class Measure:
     - "drops": the rate of the drops below the demand that the component's own moves cause.
 
     A measure that is a `ratio` names its numerator and denominator: its own key for its term, or a
-    quantity of the system. Without `needs_demand`, it takes `Layout.target` for the demand.
+    quantity of the system. Without `needs_demand`, it takes `Layout.target` for the demand. The changes of
+    lead are located for those that have `has_leads`.
     """
 
     reads: str
@@ -31,20 +32,23 @@ class Measure:
     ratio: tuple[str, str] | None = None
     in_output_units: bool = False
     has_curves: bool = True
+    has_leads: bool = False
     needs_demand: bool = False
 
 
 MEASURES = {
-    "next": Measure("change", "next"),
-    "previous": Measure("change", "previous"),
-    "next_impact": Measure("impact", "next", in_output_units=True),
-    "previous_impact": Measure("impact", "previous", in_output_units=True),
-    "improvement": Measure("gain", "best", in_output_units=True),
-    "diagnosis": Measure("down_and_degraded", ratio=("diagnosis", "unavailability"), needs_demand=True),
+    "next": Measure("change", "next", has_leads=True),
+    "previous": Measure("change", "previous", has_leads=True),
+    "next_impact": Measure("impact", "next", in_output_units=True, has_leads=True),
+    "previous_impact": Measure("impact", "previous", in_output_units=True, has_leads=True),
+    "improvement": Measure("gain", "best", in_output_units=True, has_leads=True),
+    "diagnosis": Measure(
+        "down_and_degraded", ratio=("diagnosis", "unavailability"), has_leads=True, needs_demand=True
+    ),
     "failure_share": Measure(
         "drops", ratio=("failure_share", "failure_rate"), has_curves=False, needs_demand=True
     ),
-    "shortfall_saved": Measure("loss_saved", "best", in_output_units=True),
+    "shortfall_saved": Measure("loss_saved", "best", in_output_units=True, has_leads=True),
     "loss_contribution": Measure("shapley", "best", in_output_units=True, has_curves=False),
     "birnbaum": Measure("down_between", "best"),
     "risk_achievement_worth": Measure("down", "worst", ratio=("risk_achievement_worth", "unavailability")),

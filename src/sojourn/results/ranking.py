@@ -9,6 +9,11 @@ from sojourn.runtime.arrays import Floats, Ints
 _DIGITS = 10  # copies of one component agree to more than this, and keep the model's order
 
 
+def ranked_values(measure: str, values: Floats) -> Floats:
+    """What a measure is ranked by. A risk reduction worth that is undefined is infinite, and so first."""
+    return np.nan_to_num(values, nan=1e300) if measure == "risk_reduction_worth" else values
+
+
 def order(values: Floats) -> Ints:
     """The indices from the greatest value to the least, undefined ones last."""
     known = np.nan_to_num(values, nan=-1.0)

@@ -21,7 +21,7 @@ from sojourn.results.quantities import (
     quantities_from_data,
     quantities_to_data,
 )
-from sojourn.results.ranking import order
+from sojourn.results.ranking import order, ranked_values
 from sojourn.results.serialization import NOT_STORED, fields_from_data, from_data, to_data
 from sojourn.results.uncertainty import ParameterUncertainty
 from sojourn.runtime.arrays import Floats
@@ -235,7 +235,7 @@ class SystemResult(Result):
             "steady_state": data_of(self.steady_state),
             "error": errors,
             "ranking": {
-                measure: [names[unit] for unit in order(values)]
+                measure: [names[unit] for unit in order(ranked_values(measure, values))]
                 for measure, values in self.average.importance.items()
             },
         }

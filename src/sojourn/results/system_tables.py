@@ -13,7 +13,7 @@ import pandas as pd
 from sojourn.results.histories import CrewUse, FirstDrop, LifeCycleCost, Total
 from sojourn.results.periods import Periods
 from sojourn.results.quantities import ByName, Estimates, Quantities, StateNames, level_labels
-from sojourn.results.ranking import order, ranks
+from sojourn.results.ranking import order, ranked_values, ranks
 from sojourn.results.uncertainty import ParameterUncertainty
 from sojourn.runtime.arrays import Floats
 
@@ -57,11 +57,12 @@ def of_uncertainty(drawn: ParameterUncertainty, time: Floats) -> Makers:
 
 def ranking(averages: Estimates, measure: str) -> pd.DataFrame:
     values, errors = averages.values.importance[measure], averages.errors.importance[measure]
-    columns = {"rank": ranks(values, errors), "component": list(averages.names)}
+    ranked = ranked_values(measure, values)
+    columns = {"rank": ranks(ranked, errors), "component": list(averages.names)}
     frame = pd.DataFrame(columns | {"average": values, "error": errors})
     if averages.steady_state:
         frame["steady_state"] = averages.steady_state.importance.get(measure, np.nan)
-    return frame.iloc[order(values)].reset_index(drop=True)
+    return frame.iloc[order(ranked)].reset_index(drop=True)
 
 
 def _system(names: StateNames, quantities: Quantities, like: Quantities) -> Rows:

@@ -48,11 +48,15 @@ def instant_of(instants: Floats, time: Floats) -> Ints:
 
 
 def foreseen_edges(layout: Layout, units: Iterable[int]) -> float:
-    """About how many edges these units' maintenance and periodic trends will need."""
+    """About how many edges these units' maintenance and periodic trends, and the periods, will need."""
     chosen, horizon = set(units), layout.time.end
     plans = dict.fromkeys(plan for unit in sorted(chosen) for plan in layout.plans_of.get(unit, ()))
     dates = sum(horizon / plan.interval for plan in plans)
-    return 2 * dates + sum(_CELLS_PER_CYCLE * horizon / cycle for cycle in _cycles(layout, chosen))
+    return (
+        2 * dates
+        + len(layout.period_edges)
+        + sum(_CELLS_PER_CYCLE * horizon / cycle for cycle in _cycles(layout, chosen))
+    )
 
 
 def choose_cells(
@@ -78,7 +82,9 @@ def choose_cells(
     cycles = [
         np.arange(0, horizon, max(c / _CELLS_PER_CYCLE, horizon / most)) for c in _cycles(layout, units)
     ]
-    edges = distinct_edges(np.concatenate([np.linspace(0, horizon, count + 1), instants, *cycles]), horizon)
+    edges = distinct_edges(
+        np.concatenate([np.linspace(0, horizon, count + 1), instants, layout.period_edges, *cycles]), horizon
+    )
     resolved = needed + sum(map(len, cycles)) < most
     bunched = np.concatenate([[], *_bunches(pilots.values(), edges, instants)])
     scales = np.unique(np.concatenate([lengths[unit] for unit in units]))

@@ -14,14 +14,16 @@ from sojourn.analysis.hybrid.evaluation import AtTimes, Counted, SolvedPart
 from sojourn.analysis.hybrid.unseen import Sightings
 from sojourn.exact.assembly.costs import add_costs, certain_costs, running_costs
 from sojourn.exact.assembly.merging import merging_errors
-from sojourn.exact.assembly.row_index import RowIndex
+from sojourn.exact.assembly.row_index import Ratio, RowIndex
 from sojourn.model.operations.base import TallyKey
 from sojourn.montecarlo.event_sizes import EventSizes
-from sojourn.montecarlo.statistics import batch_error, standard_error
-from sojourn.montecarlo.system_errors import allow_for_unseen
+from sojourn.montecarlo.statistics import batch_error, standard_error, with_unseen
+from sojourn.montecarlo.system_errors import allow_for_unseen, widened_system
 from sojourn.results.base import Estimate
 from sojourn.results.histories import Batches, CostItem, LifeCycleCost, Total
-from sojourn.results.quantities import AGAINST_DEMAND, RATES, Quantities, combine
+from sojourn.results.measures import MEASURES
+from sojourn.results.periods import Periods
+from sojourn.results.quantities import RATIOS, Quantities, combine, combine_named
 from sojourn.results.system import SystemResult
 from sojourn.runtime.arrays import Floats, floats
 
@@ -42,19 +44,18 @@ class JackknifeEstimator:
         self._merging = (merged := merging_errors(solved_part.assembly)) and replace(
             solved_part, assembly=merged
         )
+        self._row_index = replace(solved_part.assembly.row_index, names_unavailability=True)
         self._sightings = Sightings(solved_part.assembly, self._pooled, self._total.runs, sizes)
 
     def result(self) -> SystemResult:
         assembly, runs = self._solved_part.assembly, self._runs
-        layout, row_index = assembly.layout, assembly.row_index
+        layout, row_index = assembly.layout, self._row_index
         curves, curve_errors, in_curves = self._curves()
         by_fold, numerical, in_averages = self._averages()
         mean = by_fold.sum(axis=1) / runs.sum()
-        noise = row_index.labelled(
-            batch_error(by_fold, runs), lambda key: batch_error(*row_index.ratio_parts(by_fold, key))
-        )
-        keys = [key for key in ("mean", *AGAINST_DEMAND, *RATES) if key in row_index.blocks]
-        means, cost = {key: row_index.rows(by_fold, key)[0] / runs for key in keys}, None
+        noise = row_index.labelled(batch_error(by_fold, runs), _ratio_noise(row_index, by_fold))
+        each = assembly.row_index.system(by_fold / runs, row_index.ratio)
+        means, cost = {key: own for key, own in each.items() if key not in RATIOS}, None
         if layout.has_costs:
             cost, means["cost"] = self._cost(by_fold, numerical)
         result = SystemResult(
@@ -73,8 +74,28 @@ class JackknifeEstimator:
             batches=Batches(runs, means),
         )
         units = [unit for leaf in self._counters for unit in assembly.members[leaf]]
-        moves = _numerators(row_index, in_curves), _numerators(row_index, in_averages)
-        return allow_for_unseen(result, self._sizes, units, *moves, self._tally)
+        moves = row_index.labelled(in_averages, _terms(row_index, mean))
+        result = allow_for_unseen(result, self._sizes, units, in_curves, moves, self._tally)
+        if len(layout.period_edges):
+            periods, errors = self._periods(by_fold, numerical, row_index.in_every_period(in_averages))
+            result = replace(result, periods=periods, period_errors=errors)
+        return result if layout.demand else _without_unavailability(result)
+
+    def _periods(self, by_fold: Floats, numerical: Floats, moves: Floats) -> tuple[Periods, Periods]:
+        row_index, runs = self._solved_part.assembly.row_index, self._runs
+        by_fold, numerical, moves = map(row_index.by_period, (by_fold, numerical, moves))
+        mean = by_fold.sum(axis=-1) / runs.sum()
+        values = row_index.periods(row_index.in_range(mean), row_index.ratio)
+        noise = row_index.periods(batch_error(by_fold, runs), _ratio_noise(row_index, by_fold))
+        bounds = row_index.periods(numerical, row_index.ratio_bounds(mean))
+        sizes = row_index.periods(moves, _terms(row_index, mean))
+        system = {key: np.hypot(own, bounds.system[key]) for key, own in noise.system.items()}
+        parts = combine_named(
+            lambda a, b, size: with_unseen(np.hypot(a, b), size), noise.parts, bounds.parts, sizes.parts
+        )
+        return values, replace(
+            values, system=widened_system(values.system, system, sizes.system), parts=parts
+        )
 
     def _without(self, fold: FoldSums | None) -> Counted:
         """The leaves as all the runs but a fold's show them."""
@@ -92,10 +113,11 @@ class JackknifeEstimator:
         return ((self._without(fold), 1 - fold.runs / self._total.runs) for fold in self._folds)
 
     @np.errstate(divide="ignore", invalid="ignore")
-    def _curves(self) -> tuple[Quantities, Quantities, Floats]:
-        """The curves, their errors, and the rows of what one more event would change."""
+    def _curves(self) -> tuple[Quantities, Quantities, Quantities]:
+        """The curves, their errors, and what one more event would change."""
         assembly, count = self._solved_part.assembly, len(self._folds)
-        row_index = assembly.row_index
+        row_index = self._row_index
+        ratios = [key for key in assembly.measures if key in RATIOS and MEASURES[key].has_curves]
         values, numerical, squares, moves = np.zeros((4, row_index.size, len(assembly.layout.time.grid)))
         for at in self._solved_part.at_times():
             values[:, at.part] = own = at(self._pooled)
@@ -104,35 +126,38 @@ class JackknifeEstimator:
                 numerical[:, at.part] += AtTimes(self._merging, at.part)(self._pooled)
             for leaves, share in self._leaving_out():
                 shift = (own - at(leaves)) * (share * count)
-                if "diagnosis" in row_index.blocks:
-                    above, below = row_index.ratio_parts(shift, "diagnosis")
-                    above -= row_index.ratio(own, "diagnosis") * below
-                    above /= row_index.rows(own, "unavailability")
+                for key in ratios:
+                    above, below = row_index.ratio_parts(shift, key)
+                    linear = above - row_index.ratio(own, key) * below
+                    row_index.rows(shift, key)[:] = linear / row_index.ratio_parts(own, key)[1]
                 squares[:, at.part] += shift**2
-        noise = _numerators(row_index, standard_error(squares, count))
+        noise = row_index.labelled(standard_error(squares, count), _terms(row_index, values))
         return (
             row_index.quantities(values),
             combine(np.hypot, noise, row_index.bounded_errors(values, numerical)),
-            moves,
+            row_index.labelled(moves, _terms(row_index, values)),
         )
 
     def _averages(self) -> tuple[Floats, Floats, Floats]:
-        """Rows of each fold's summed pseudo-values, of the errors that are no noise, and of one event."""
+        """Each fold's summed pseudo-values, the errors that are no noise, and the rows of one event.
+
+        The first two have the rows of `RowIndex.totals`.
+        """
         solved_part, runs = self._solved_part, self._runs
-        mean, rougher = (
-            sum(part(self._pooled).sum(axis=1) for part in solved_part.in_panels(n)) for n in _ORDERS
+        (mean, of_rule), (rougher, _) = (
+            np.sum([part.totals(self._pooled) for part in solved_part.in_panels(n)], axis=0) for n in _ORDERS
         )
-        numerical, shifts = np.abs(mean - rougher), np.zeros((solved_part.assembly.row_index.size, len(runs)))
+        numerical, shifts = np.abs(mean - rougher) + of_rule, np.zeros((len(mean), len(runs)))
         for part in self._merging.in_panels(min(_ORDERS)) if self._merging else ():
-            numerical += part(self._pooled).sum(axis=1)
-        moves, of_cells = np.zeros((2, len(shifts)))
+            numerical += part.merging_errors(self._pooled)
+        moves, of_cells = np.zeros(self._row_index.size), np.zeros(len(mean))
         wider = {leaf: _in_wider_cells(own) for leaf, own in self._pooled.items()}
         for part in solved_part.in_panels(1):
-            own = part(self._pooled).sum(axis=1)
+            own = part(self._pooled)
             shifts += floats(
-                [(own - part(rest).sum(axis=1)) * share for rest, share in self._leaving_out()]
+                [part.added_up(own - part(rest)) * share for rest, share in self._leaving_out()]
             ).T
-            of_cells += own - part(wider).sum(axis=1)
+            of_cells += part.added_up(own - part(wider))
             numerical += part.numerical_errors(self._pooled)
             np.maximum(moves, self._sightings.in_averages(part), out=moves)
         centre = mean - shifts.sum(axis=1)
@@ -169,8 +194,29 @@ def _estimate(sums: Floats | Sequence[float], weights: Floats, numerical: float 
     return Estimate(value, math.hypot(batch_error(floats(sums), weights), numerical))
 
 
-def _numerators(row_index: RowIndex, rows: Floats) -> Quantities:
-    return row_index.labelled(rows, lambda key: row_index.ratio_parts(rows, key)[0])
+def _ratio_noise(row_index: RowIndex, by_fold: Floats) -> Ratio:
+    return lambda _, key: batch_error(*row_index.ratio_parts(by_fold, key))
+
+
+def _terms(row_index: RowIndex, values: Floats) -> Ratio:
+    """Gives a measure's own term for its ratio. The production availability has a known denominator."""
+
+    @np.errstate(divide="ignore", invalid="ignore")
+    def term(rows: Floats, key: str) -> Floats:
+        if key in MEASURES:
+            return row_index.rows(rows, key)
+        above = row_index.ratio_parts(rows, key)[0]
+        return above if key in RATIOS else above / row_index.ratio_parts(values, key)[1]
+
+    return term
+
+
+def _without_unavailability(result: SystemResult) -> SystemResult:
+    """Without a demand it serves only for the errors of the ratios."""
+    parts = {name: getattr(result, name) for name in ("curves", "curve_errors", "average", "average_errors")}
+    for name, own in parts.items():
+        parts[name] = replace(own, system={k: v for k, v in own.system.items() if k != "unavailability"})
+    return replace(result, **parts)
 
 
 def _in_wider_cells(leaf: CountedLeaf) -> CountedLeaf:

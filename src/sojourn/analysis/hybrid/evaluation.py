@@ -16,14 +16,17 @@ from sojourn.analysis.hybrid.counted import CountedLeaf
 from sojourn.exact.assembly.averaging import Panels
 from sojourn.exact.assembly.bounds import error_bounds
 from sojourn.exact.assembly.combine import Assembly, once_each
+from sojourn.exact.assembly.contributions import Contributions
 from sojourn.exact.assembly.demand import Rises
 from sojourn.exact.assembly.leaves import Leaf, LeafAccuracy, Moments, Moves, Rates
 from sojourn.exact.assembly.solved import SolvedLeaf
 from sojourn.laws.steps import SAME_INSTANT
-from sojourn.runtime.arrays import Floats, floats
+from sojourn.runtime.arrays import Floats, Ints
 
 T = TypeVar("T")
 Counted = Mapping[int, CountedLeaf]
+
+_FOR_VALUES, _FOR_ERRORS = 1e-6, 3e-4  # the tolerances of the contributions to the loss
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,9 +101,34 @@ class InPanels:
         self._rates = dict(zip(solved_part.solved, rates, strict=True))
         self._demand = panels.demand(layout.demand, solved_part.rises[0])[0] if layout.demand else None
         self._discount = layout.discount(panels.nodes)
+        self._nodes: Ints | None = None
 
     def __call__(self, counted: Counted) -> Floats:
-        values = self.panels.integrate(self._at_nodes(counted)[0])
+        """For variants, whose differences give errors. They all take the first one's rule over θ."""
+        values, _, contributions = self._at_nodes(counted)
+        if self._nodes is None:
+            self._nodes = contributions.fill_to(values, _FOR_ERRORS)[1]
+        contributions.fill(values, self._nodes)
+        return self._with_jumps(counted, values)
+
+    def totals(self, counted: Counted) -> tuple[Floats, Floats]:
+        """Over all the panels, as from `RowIndex.totals`; and the errors of the rule over θ."""
+        values, _, contributions = self._at_nodes(counted)
+        errors = contributions.fill_to(values, _FOR_VALUES)[0]
+        return self.added_up(self._with_jumps(counted, values)), self._averaged(errors)
+
+    def merging_errors(self, counted: Counted) -> Floats:
+        """The totals, for an assembly that gives bounds in place of values."""
+        return self.added_up(self._with_jumps(counted, self._at_nodes(counted)[0]))
+
+    def added_up(self, values: Floats) -> Floats:
+        return self.solved_part.assembly.row_index.totals(values, self.panels.middles)
+
+    def _averaged(self, at_nodes: Floats) -> Floats:
+        return self.added_up(self.panels.integrate(at_nodes) / self._horizon)
+
+    def _with_jumps(self, counted: Counted, at_nodes: Floats) -> Floats:
+        values = self.panels.integrate(at_nodes)
         assembly, start, end = self.solved_part.assembly, self.edges[0], self.edges[-1]
         if self._demand is not None:
             leaves = _in_order(dict[int, Leaf](self.solved_part.solved), counted)
@@ -114,11 +142,12 @@ class InPanels:
         return values / self._horizon
 
     def numerical_errors(self, counted: Counted) -> Floats:
-        """[row], over all the panels."""
-        values, rates = self._at_nodes(counted)
+        """Over all the panels, as from `RowIndex.totals`."""
+        values, rates, contributions = self._at_nodes(counted)
+        contributions.fill_to(values, _FOR_ERRORS)
         leaf_errors = self.solved_part.leaf_errors(self.panels.nodes)
         errors = error_bounds(self.solved_part.assembly, values, leaf_errors, self._demand, rates)
-        return floats(self.panels.integrate(errors).sum(axis=1) / self._horizon)
+        return self._averaged(errors)
 
     def drops(self, counted: Counted) -> Sequence[Floats]:
         """[leaf][pair, node]: the probability that such a move is a failure."""
@@ -140,11 +169,11 @@ class InPanels:
             self._solved, {leaf: own.in_cells(self.panels.nodes) for leaf, own in counted.items()}
         )
 
-    def _at_nodes(self, counted: Counted) -> tuple[Floats, list[Rates]]:
+    def _at_nodes(self, counted: Counted) -> tuple[Floats, list[Rates], Contributions]:
+        assembly, snapshots = self.solved_part.assembly, self._snapshots(counted)
         rates = _in_order(self._rates, {leaf: own.rates(self.panels) for leaf, own in counted.items()})
-        return self.solved_part.assembly.combine(
-            self._snapshots(counted), self._demand, rates, self._discount
-        ), rates
+        values = assembly.combine(snapshots, self._demand, rates, self._discount)
+        return values, rates, Contributions(assembly, snapshots, self._demand, self.panels.order)
 
 
 def _in_order(solved: Mapping[int, T], counted: Mapping[int, T]) -> list[T]:

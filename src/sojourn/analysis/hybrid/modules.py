@@ -117,12 +117,25 @@ def _enclose(
     raise AssertionError("the root encloses every unit that is used")
 
 
+def _combinations(graph: Graph, units: Sequence[int]) -> dict[int, Floats]:
+    """Each unit's value in every combination of their states."""
+    states = np.indices([len(graph.leaf_values[unit]) for unit in units]).reshape(len(units), -1)
+    return {unit: graph.leaf_values[unit][own] for unit, own in zip(units, states, strict=True)}
+
+
+def block_outputs(layout: Layout, module: Module, blocks: Sequence[str]) -> dict[str, Floats]:
+    """The output of each of these blocks, which lie within the module, in each of its combinations."""
+    nodes = [layout.block_nodes[name] for name in blocks]
+    return dict(
+        zip(blocks, layout.graph.evaluate(_combinations(layout.graph, module.units), nodes), strict=True)
+    )
+
+
 def _tabulate(layout: Layout, group: Group, node: int | None, operands: tuple[int, ...] | None) -> Module:
     graph, units = layout.graph, tuple(sorted(group.units))
-    states = np.indices([len(graph.leaf_values[unit]) for unit in units]).reshape(len(units), -1)
-    values = {unit: graph.leaf_values[unit][own] for unit, own in zip(units, states, strict=True)}
+    values = _combinations(graph, units)
     if node is None:
-        return Module(units, None, None, np.zeros(1), np.zeros(states.shape[1], dtype=np.int64))
+        return Module(units, None, None, np.zeros(1), np.zeros(len(values[units[0]]), dtype=np.int64))
     outputs = graph.evaluate(values, operands or [node])
     levels, level_of = rounding.distinct(
         graph.apply(node, outputs) if operands else outputs[0], graph.slack[node]
@@ -134,14 +147,19 @@ def _tabulate(layout: Layout, group: Group, node: int | None, operands: tuple[in
     return Module(units, node, operands, levels, level_of)
 
 
-def reduced_graph(graph: Graph, modules: Sequence[Module]) -> tuple[Graph, list[Module | int]]:
-    """The graph with each module as one leaf, and what stands at each leaf: a module or a unit."""
+def reduced_graph(
+    graph: Graph, modules: Sequence[Module]
+) -> tuple[Graph, list[Module | int], dict[int, int]]:
+    """The graph with each module as one leaf, and what stands at each leaf: a module or a unit.
+
+    Last comes the new number of each node that does not lie within a module.
+    """
     owner = {unit: module for module in modules for unit in module.units}
     sources: list[Module | int] = list(
         dict.fromkeys(owner.get(unit, unit) for unit in range(graph.leaf_count))
     )
     if not modules:
-        return graph, sources
+        return graph, sources, {node: node for node in range(len(graph.bounds))}
     names, values, slack = [], [], []
     renumbered: dict[int, int] = {}
     parts: dict[int, list[tuple[int, set[int]]]] = {}
@@ -170,4 +188,8 @@ def reduced_graph(graph: Graph, modules: Sequence[Module]) -> tuple[Graph, list[
         return renumbered[node]
 
     root = copy(graph.root)
-    return Graph(tuple(names), tuple(values), tuple(gates), root, tuple(bounds), tuple(slack)), sources
+    return (
+        Graph(tuple(names), tuple(values), tuple(gates), root, tuple(bounds), tuple(slack)),
+        sources,
+        renumbered,
+    )

@@ -94,10 +94,9 @@ class Segments:
         sampled, size = self.sampled, len(self.sampled.module.level_of)
         seen, index = _numbered(self._before * size + self._now)
         before, now = np.divmod(seen, size)
-        rows: Any = sum(
-            matrix[:, now * states + before // stride % states]
-            for matrix, states, stride in zip(sampled.matrices, sampled.sizes, sampled.strides, strict=True)
-        )
+        rows = sampled.by_combination[:, now]
+        for matrix, states, stride in zip(sampled.by_previous, sampled.sizes, sampled.strides, strict=False):
+            rows = rows + matrix[:, now * states + before // stride % states]
         steps, kind = _numbered(index[self.moves - 1] * len(seen) + index[self.moves])
         first = rows @ np.bincount(index[self._starts], minlength=len(seen))
         return first, kind, rows[:, steps % len(seen)] - rows[:, steps // len(seen)]

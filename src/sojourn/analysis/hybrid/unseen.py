@@ -15,9 +15,11 @@ from sojourn.analysis.hybrid.counted import CountedLeaf
 from sojourn.analysis.hybrid.evaluation import AtTimes, Counted, InPanels
 from sojourn.analysis.hybrid.sampled import SampledModule
 from sojourn.exact.assembly.combine import Assembly
+from sojourn.exact.assembly.leaves import Shape
+from sojourn.exact.assembly.row_index import OUTPUT_ROWS
 from sojourn.montecarlo.event_sizes import EventSizes, Visits
 from sojourn.montecarlo.statistics import UNSEEN
-from sojourn.results.quantities import IN_OUTPUT_UNITS, RATES
+from sojourn.results.quantities import RATES
 from sojourn.runtime.arrays import Floats, floats
 
 _MOST_SETS = 4  # more modules than this are moved several at a time
@@ -39,7 +41,7 @@ class Sightings:
             np.maximum(moves, np.abs(part(self._variant(sightings)) - base), out=moves)
         for key, rows in self._assembly.row_index.blocks.items():  # several modules moved, but one run counts
             moves[rows] = np.minimum(
-                moves[rows], (self._sizes.jump if key in IN_OUTPUT_UNITS else 1) / self._runs
+                moves[rows], (self._sizes.jump if key in OUTPUT_ROWS else 1) / self._runs
             )
         self._add_own_states(moves.T, self._sizes.of_states_in_curves, 1 / self._runs)
         return moves
@@ -104,8 +106,10 @@ class Sightings:
         mean = sampled.shape.law(counts.in_cells) @ np.diff(edges) / edges[-1]
         unseen = (lengths / np.bincount(sampled.band_of))[sampled.band_of] * UNSEEN / (self._runs * edges[-1])
         prior = np.zeros(sampled.shape.size)
-        sampled.shape.law(prior)[:] = np.minimum(mean + unseen, UNSEEN / self._runs)
-        return _shifted(leaf, prior / max(prior.sum(), 1.0))
+        law = np.minimum(mean + unseen, UNSEEN / self._runs)
+        for rows in _laws(sampled.shape, prior):
+            rows[:] = law / max(law.sum(), 1.0)
+        return _shifted(leaf, prior)
 
     def _sightings(self) -> Iterator[tuple[dict[int, Floats], float]]:
         """For some leaves, the rows of one more run in some band, and how long that band can last."""
@@ -129,9 +133,7 @@ class Sightings:
             return np.ones((row_index.size, 1))
         snapshots = [np.repeat(own[:, None], count, axis=1) for own in means]
         for column, (leaf, rows) in enumerate(sightings.items(), 1):
-            snapshots[leaf][:, [column]] = _mixed(
-                means[leaf][:, None], rows, len(assembly.shapes[leaf].values)
-            )
+            snapshots[leaf][:, [column]] = _mixed(means[leaf][:, None], rows, assembly.shapes[leaf])
         values = assembly.combine(snapshots, assembly.demand_at(np.full(count, time)))
         changes = np.abs(values[:, 1:] - values[:, :1])
         whole = changes.sum(axis=1)
@@ -144,28 +146,38 @@ class Sightings:
 def _sighting(sampled: SampledModule, band: int) -> Floats:
     """A snapshot that is spread evenly over all that can be seen in a band of levels."""
     shape, inside = sampled.shape, sampled.band_of == band
-    rows = floats(sampled.possible)[:, None]
+    combinations = inside[sampled.module.level_of]
+    rows, possible = sampled.by_combination @ (combinations / combinations.sum()), floats(sampled.possible)
     shape.states(rows)[:] = 0.0
-    shape.law(rows)[:, 0] = inside / inside.sum()
-    if shape.importance:
-        for part, kept in (shape.degraded(rows), inside), (shape.switches(rows), inside[shape.pairs[:, 0]]):
-            part *= kept[:, None]
-            part /= np.maximum(part.sum(axis=-2, keepdims=True), 1.0)
-    return rows[:, 0]
+    shape.law(rows)[:] = inside / inside.sum()
+    for name in shape.parts.keys() - {"law", "states", "blocks", "thinned"}:
+        part = shape.part(name, rows)
+        part[:] = shape.part(name, possible) * inside[shape.pairs[:, 0]] if name == "previous" else part > 0
+        part /= np.maximum(part.sum(axis=1, keepdims=True), 1.0)
+    if "thinned" in shape.parts:  # the event may be any member's
+        mends = shape.part("thinned", rows)[:, len(shape.values) :]
+        for own in (shape.mends[:, 0] == member for member in np.unique(shape.mends[:, 0])):
+            mends[:, own] /= mends[:, own].sum(axis=1).max() or 1.0
+    return floats(rows)
+
+
+def _laws(shape: Shape, rows: Floats) -> Iterator[Floats]:
+    """The probabilities of the levels in a snapshot: as they are, and thinned."""
+    yield shape.law(rows)
+    if "thinned" in shape.parts:
+        yield shape.part("thinned", rows)[:, : len(shape.values)]
 
 
 def _shifted(leaf: CountedLeaf, added: Floats) -> CountedLeaf:
-    levels = len(leaf.shape.values)
-    counts = leaf.counts._replace(
-        at_times=_mixed(leaf.counts.at_times, added, levels),
-        in_cells=_mixed(leaf.counts.in_cells, added, levels),
-        before=_mixed(leaf.counts.before, added[:levels], levels),
-    )
-    return replace(leaf, counts=counts)
+    shape, counts = leaf.shape, leaf.counts
+    before = counts.before * (1 - shape.law(added).sum()) + shape.law(added)[:, None]
+    at_times, in_cells = (_mixed(own, added, shape) for own in (counts.at_times, counts.in_cells))
+    return replace(leaf, counts=counts._replace(at_times=at_times, in_cells=in_cells, before=before))
 
 
-def _mixed(snapshots: Floats, added: Floats, levels: int) -> Floats:
-    """With these rows added to every snapshot, and the levels' probabilities still summing to 1."""
-    kept = np.ones(len(added))
-    kept[:levels] -= added[:levels].sum()
+def _mixed(snapshots: Floats, added: Floats, shape: Shape) -> Floats:
+    """With these rows added to every snapshot, and each distribution in it still summing to 1."""
+    kept, wholes = np.ones(len(added)), shape.parts.keys() & {"blocks", "at_best", "at_worst", "between"}
+    for rows in (*_laws(shape, kept), *(shape.part(name, kept) for name in wholes)):
+        rows -= shape.law(added).sum()
     return snapshots * kept[:, None] + added[:, None]

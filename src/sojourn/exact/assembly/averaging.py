@@ -11,10 +11,10 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from sojourn.exact.assembly.demand import DemandMix, Rises
-from sojourn.exact.assembly.row_index import RowIndex
+from sojourn.exact.assembly.row_index import OUTPUT_ROWS, RowIndex
 from sojourn.laws.steps import SAME_INSTANT, Steps
 from sojourn.model.system import Layout
-from sojourn.results.quantities import IN_OUTPUT_UNITS, RATES
+from sojourn.results.quantities import RATES
 from sojourn.runtime.arrays import Bools, Floats, Ints, floats
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ _RATES = (*RATES, "failure_share", "cost", "shortfall_cost")
 
 
 @functools.cache
-def _rule(order: int) -> tuple[Floats, Floats, Floats]:
+def gauss_rule(order: int) -> tuple[Floats, Floats, Floats]:
     """Nodes on [−1, 1], weights that sum to 1, and the matrix from values to Legendre coefficients."""
     nodes, weights = legendre.leggauss(order)
     to_coefficients = (np.arange(order)[:, None] + 0.5) * legendre.legvander(nodes, order - 1).T * weights
@@ -54,16 +54,20 @@ class Panels:
     @functools.cached_property
     def nodes(self) -> Floats:
         return floats(
-            self.low[:, None] + np.outer(self.high - self.low, (_rule(self.order)[0] + 1) / 2)
+            self.low[:, None] + np.outer(self.high - self.low, (gauss_rule(self.order)[0] + 1) / 2)
         ).ravel()
+
+    @property
+    def middles(self) -> Floats:
+        return (self.low + self.high) / 2
 
     def integrate(self, values: Floats) -> Floats:
         """[row, panel] from [row, node]."""
         by_panel = values.reshape(len(values), len(self), self.order)
-        return floats(by_panel @ _rule(self.order)[1] * (self.high - self.low))
+        return floats(by_panel @ gauss_rule(self.order)[1] * (self.high - self.low))
 
     def halves(self) -> Panels:
-        middle = (self.low + self.high) / 2
+        middle = self.middles
         return Panels(np.stack([self.low, middle], 1).ravel(), np.stack([middle, self.high], 1).ravel())
 
     def demand(
@@ -105,7 +109,7 @@ class Panels:
         rises, panel = rises[held], panel[held]
         if not len(rises):
             return None, panel
-        width, (_, weights, to_coefficients) = (self.high - self.low)[panel], _rule(self.order)
+        width, (_, weights, to_coefficients) = (self.high - self.low)[panel], gauss_rule(self.order)
         shares = np.ones((len(rises), self.order))
         if not evenly:
             position = 2 * (rises.time - self.low[panel]) / width - 1
@@ -115,7 +119,7 @@ class Panels:
 
     def _share_before(self, time: Floats, panel: Ints) -> Floats:
         """[time, node]: the integral of the node's Lagrange polynomial up to the time, over its whole."""
-        _, weights, to_coefficients = _rule(self.order)
+        _, weights, to_coefficients = gauss_rule(self.order)
         position = 2 * (time - self.low[panel]) / (self.high - self.low)[panel] - 1
         primitives = legendre.legint(to_coefficients, lbnd=-1)
         return floats(legendre.legvander(position, self.order) @ primitives / (2 * weights))
@@ -151,7 +155,9 @@ def first_edges(laws: Iterable[ComponentLaw], layout: Layout, most_kinks: int) -
     breaks = np.unique(np.concatenate([[], *(law.breaks for law in moving)]))
     if len(breaks) > most_kinks:
         breaks = floats([jump.time for law in moving for jump in law.jumps])
-    return distinct_edges(np.concatenate([edges, decay, breaks, few_steps(layout)]), horizon)
+    return distinct_edges(
+        np.concatenate([edges, decay, breaks, few_steps(layout), layout.period_edges]), horizon
+    )
 
 
 def distinct_edges(times: Floats, horizon: float) -> Floats:
@@ -176,6 +182,8 @@ class Sampled:
 
 @dataclass(frozen=True)
 class Average:
+    """Over the horizon, the rows are those of `RowIndex.totals`."""
+
     values: Floats
     errors: Floats
     converged: bool
@@ -192,7 +200,8 @@ def average(
     panels, horizon = Panels(edges[:-1], edges[1:]), float(edges[-1])
     size = max(_INTEGRALS_AT_ONCE // row_index.size, 64)
     parts = [panels[first : first + size] for first in range(0, len(panels), size)]
-    totals, errors, converged = np.zeros(row_index.size), np.zeros(row_index.size), True
+    totals, errors = (row_index.in_every_period(np.zeros(row_index.size)) for _ in range(2))
+    converged = True
     for panels in parts:
         allowed: Floats | None = None
         spare = most_refined // len(parts)
@@ -206,8 +215,8 @@ def average(
             rough = (own > limit).any(axis=0) & (width > _NARROWEST_PANEL * horizon)
             if (spare := spare - 2 * int(rough.sum())) < 0:
                 converged, rough = False, np.zeros_like(rough)
-            totals += integrals[:, ~rough].sum(axis=1)
-            errors += (inherited + own)[:, ~rough].sum(axis=1)
+            totals += row_index.totals(integrals[:, ~rough], panels.middles[~rough])
+            errors += row_index.totals((inherited + own)[:, ~rough], panels.middles[~rough])
             panels = panels[np.asarray(rough)].halves()
     return Average(totals / horizon, errors / horizon, converged)
 
@@ -224,7 +233,7 @@ def _gather(parts: Iterator[Sampled]) -> Sequence[Floats]:
 def _rule_error(part: Sampled) -> Floats:
     panels = part.panels
     by_panel = part.smooth.reshape(len(part.smooth), len(panels), ORDER)
-    coefficients = np.abs(by_panel @ _rule(ORDER)[2][[ORDER // 2 - 1, ORDER // 2, -2, -1]].T)
+    coefficients = np.abs(by_panel @ gauss_rule(ORDER)[2][[ORDER // 2 - 1, ORDER // 2, -2, -1]].T)
     middle, tail = coefficients[..., :2].max(axis=2), coefficients[..., 2:].max(axis=2)
     # The rule is exact to twice the degree that the nodes show, so the decay of the coefficients goes on.
     # Not so where the demand changes: there the laws are interpolated.
@@ -237,6 +246,8 @@ def _allowed(row_index: RowIndex, estimate: Floats, tolerance: float) -> Floats:
     allowed = np.empty(row_index.size)
     for key, block in row_index.blocks.items():
         size = np.abs(estimate[block]).max()
-        extent = size * 10 if key in _RATES else row_index.span if key in IN_OUTPUT_UNITS else 1.0
-        allowed[block] = tolerance * (np.inf if key == "means" else max(min(extent, size / _SMALL), 1e-20))
+        extent = size * 10 if key in _RATES else row_index.span if key in OUTPUT_ROWS else 1.0
+        allowed[block] = tolerance * (
+            np.inf if key in ("means", "block_means") else max(min(extent, size / _SMALL), 1e-20)
+        )
     return allowed

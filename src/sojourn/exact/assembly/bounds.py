@@ -14,8 +14,8 @@ import numpy as np
 from sojourn.exact.assembly.combine import Assembly
 from sojourn.exact.assembly.demand import DemandMix
 from sojourn.exact.assembly.leaves import LeafAccuracy, Rates
+from sojourn.exact.assembly.row_index import OUTPUT_ROWS, SIGNED_ROWS
 from sojourn.model.structures import Function, Table
-from sojourn.results.quantities import IN_OUTPUT_UNITS
 from sojourn.runtime.arrays import Floats, floats
 
 _ROUNDING = 4 * np.finfo(float).eps
@@ -39,11 +39,15 @@ def error_bounds(
     signed = any(low < 0 for low, _ in graph.bounds) or any(
         isinstance(g.form, Table | Function) for g in graph.gates
     )
-    largest_demand = max(assembly.layout.demand.values) if assembly.layout.demand else 0.0
+    largest_demand = max(map(abs, assembly.layout.target.values))
     flow = sum((np.abs(own.flow).sum(axis=0) for own in rates or ()), np.zeros_like(absolute))
     for key, block in row_index.blocks.items():
         extent: Floats | float = 1.0
-        if key in IN_OUTPUT_UNITS:
+        if key in ("target", "design_shortfall"):
+            extent = 0.0
+        elif key == "block_means":
+            extent = _block_sizes(assembly)[:, None]
+        elif key in OUTPUT_ROWS:
             extent = row_index.span * (1 + signed) + (largest_demand if key == "shortfall" else 0.0)
         elif key in ("failure_rate", "failure_share"):
             extent = flow
@@ -53,16 +57,25 @@ def error_bounds(
             extent = 0.0
         elif key in ("cost", "shortfall_cost"):
             extent = _dearest(assembly, largest_demand)
-        errors[block] += np.inf if signed and key in ("mean", "improvement") else extent * faint
+        errors[block] += np.inf if signed and key in SIGNED_ROWS else extent * faint
         np.minimum(errors[block], extent * absolute, out=errors[block])
     for key in row_index.blocks.keys() & {"failure_rate", "outage_rate", "failure_share", "cost"}:
         row_index.rows(errors, key)[:] += row_index.rows(sizes, key) * max(
             leaf_error.flow for leaf_error in leaf_errors
         )
+    for at, own in enumerate(assembly.blocks.values()):
+        row_index.rows(errors, "block_means")[at] += own.solver.lattice_error / 2 if own.solver else 0.0
     row_index.rows(errors, "states")[:] = states
     row_index.rows(errors, "means")[:] = assembly.unit_sums(np.abs(assembly.state_values)[:, None] * states)
     sizes *= _ROUNDING * np.sqrt(len(graph.bounds))
     return floats(np.add(errors, sizes, out=errors))
+
+
+def _block_sizes(assembly: Assembly) -> Floats:
+    """The range of each block's output, taken from 0."""
+    ends = [(block.solver or assembly.solver).levels[[0, -1]] for block in assembly.blocks.values()]
+    ends += [floats(own) for shape in assembly.shapes for own in shape.blocks.values()]
+    return floats([np.ptp([*own, 0.0]) for own in ends])
 
 
 def _dearest(assembly: Assembly, largest_demand: float) -> float:

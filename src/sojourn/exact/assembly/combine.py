@@ -2,27 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
+from sojourn.exact.assembly.block_means import BlockSolver
 from sojourn.exact.assembly.demand import DemandMix, Rises
-from sojourn.exact.assembly.leaves import BEST, NEXT, PREVIOUS, Leaf, Moments, Moves, Rates, Shape
+from sojourn.exact.assembly.leaves import Leaf, Moments, Moves, Rates, Shape, terms_of
 from sojourn.exact.assembly.row_index import RowIndex
 from sojourn.exact.structure.passes import Effects
 from sojourn.exact.structure.solver import StructureSolver
 from sojourn.laws.steps import SAME_INSTANT
 from sojourn.model.graph import Graph
 from sojourn.model.system import Layout
-from sojourn.runtime.arrays import Floats, Ints
+from sojourn.results.measures import MEASURES
+from sojourn.runtime.arrays import Floats, Ints, floats
 
 T = TypeVar("T")
 L = TypeVar("L")
 
-_VALUES_AT_ONCE = 8_000_000
+_VALUES_AT_ONCE = 12_000_000
 _VALUES_IN_CACHE = 60_000
 _SECONDS_AT_ONCE = 2.0  # so that Ctrl-C is prompt
 _SECONDS_PER_ROW = 2e-8
@@ -30,18 +32,23 @@ _SECONDS_PER_ROW = 2e-8
 
 @dataclass(frozen=True, eq=False)
 class Assembly:
-    """`graph` is the system's, with each dependent group as one leaf; `members[leaf]` are its units."""
+    """`graph` is the system's, with each dependent group as one leaf; `members[leaf]` are its units.
+
+    `blocks` solve the means of the named blocks that do not lie within a leaf.
+    """
 
     layout: Layout
     graph: Graph
     members: tuple[tuple[int, ...], ...]
     shapes: tuple[Shape, ...]
     solver: StructureSolver
-    importance: bool
+    measures: tuple[str, ...]
+    blocks: Mapping[str, BlockSolver] = field(default_factory=dict)
 
     @cached_property
     def row_index(self) -> RowIndex:
-        return RowIndex(self.layout, self.solver.bins, self.importance)
+        blocks = (*self.blocks, *(name for shape in self.shapes for name in shape.blocks))
+        return RowIndex(self.layout, self.solver.bins, self.measures, blocks)
 
     @property
     def slack(self) -> float:
@@ -51,30 +58,35 @@ class Assembly:
     def _row_count(self) -> int:
         return self.row_index.size + sum(shape.size for shape in self.shapes) + 4 * len(self.solver.levels)
 
-    @property
+    @cached_property
     def work(self) -> float:
         """Rough CPU seconds for one column."""
-        return self.solver.work + _SECONDS_PER_ROW * self._row_count
+        of_blocks = sum(block.solver.work for block in self.blocks.values() if block.solver)
+        return self.solver.work + of_blocks + _SECONDS_PER_ROW * self._row_count
 
-    def parts(self, columns: int, width: int = 1) -> Iterator[slice]:
+    def parts(self, columns: int, width: int = 1, most: int | None = None) -> Iterator[slice]:
         """Slices of `columns` items, each `width` columns wide, that fit in memory at once."""
-        fitting = min(_VALUES_AT_ONCE / self._row_count, _SECONDS_AT_ONCE / self.work)
+        fitting = min(most or _VALUES_AT_ONCE / self._row_count, _SECONDS_AT_ONCE / self.work)
         step = max(int(max(fitting, min(64, _VALUES_AT_ONCE / len(self.solver.levels))) // width), 1)
         return (slice(first, min(first + step, columns)) for first in range(0, columns, step))
 
     def demand_at(self, time: Floats) -> DemandMix | None:
         return None if self.layout.demand is None else DemandMix.at(self.layout.demand, time)
 
+    def best_as_demand(self, columns: int) -> DemandMix:
+        """What stands in for the demand where the model has none."""
+        return DemandMix.at(self.layout.target, np.zeros(columns))
+
     def snapshots(self, leaves: Sequence[Leaf], moments: Moments) -> list[Floats]:
         """The leaves at settled moments, where the order of the units plays no part."""
         return once_each(leaves, lambda leaf: leaf.snapshot(moments, ()))
 
-    def at(self, leaves: Sequence[Leaf], time: Floats) -> Floats:
+    def at(self, leaves: Sequence[Leaf], time: Floats, only: Collection[str] | None = None) -> Floats:
         """values[row, time]."""
         values = np.empty((self.row_index.size, len(time)))
         for part in self.parts(len(time)):
             snapshots = self.snapshots(leaves, Moments.settled(time[part]))
-            values[:, part] = self.combine(snapshots, self.demand_at(time[part]))
+            values[:, part] = self.combine(snapshots, self.demand_at(time[part]), only=only)
         return values
 
     def combine(
@@ -85,30 +97,58 @@ class Assembly:
         discount: Floats | None = None,
         *,
         measures: bool = True,
+        only: Collection[str] | None = None,
     ) -> Floats:
-        """values[row, column]. Failures need the leaves' `rates`, and costs each column's `discount` too."""
+        """values[row, column]. Failures need the leaves' `rates`, and costs each column's `discount` too.
+
+        The `measures` may be left out, or limited to `only` some. The means of blocks come with the `rates`,
+        as they have no curves. `Contributions` fills in `loss_contribution`.
+        """
         row_index, levels = self.row_index, self.solver.levels
         values = np.zeros((row_index.size, snapshots[0].shape[1]))
-        below = None if demand is None else demand.below(levels, self.slack)
+        demand = demand or self.best_as_demand(values.shape[1])
+        below = demand.below(levels, self.slack)
+        loss = demand.shortfall(levels, self.slack, below)
         laws = [shape.law(snapshot) for shape, snapshot in zip(self.shapes, snapshots, strict=True)]
-        measures &= self.importance
-        effects = self.solver.solve(laws, below, measures=measures, drops=rates is not None)
+        chosen = [key for key in self.measures if measures and (only is None or key in only)]
+        terms = {key: terms_of(MEASURES[key]) for key in chosen if MEASURES[key].has_curves}
+        wanted = {effect for _, effect in terms.values()}
+        wanted |= {"drop"} if rates is not None and self.layout.demand else set()
+        effects = self.solver.effects(laws, wanted, below, loss)
         distribution = effects.distribution
         row_index.rows(values, "mean")[:] = levels @ distribution
         row_index.rows(values, "levels")[:] = self.solver.histogram(laws, distribution)
         self._add_states(values, snapshots)
-        if demand is not None and below is not None:
-            weights = {"unavailability": below, "availability": demand.met(levels, self.slack)}
-            weights["shortfall"] = demand.shortfall(levels, self.slack, below)
-            if demand.rises:
-                weights["outage_rate"] = demand.rises.below(levels, self.slack)
-            for key, weight in weights.items():
-                row_index.rows(values, key)[:] = np.einsum("lt,lt->t", weight, distribution)
-        if measures:
-            self._add_importance(values, snapshots, effects)
+        self._add_against_demand(values, demand, distribution, below, loss)
+        self._add_importance(values, snapshots, effects, terms)
         if rates is not None:
             self._add_rates(values, rates, effects, discount)
+            if measures and row_index.solved_blocks:
+                self._add_block_means(values, snapshots, laws)
         return values
+
+    def _add_against_demand(
+        self, values: Floats, demand: DemandMix, distribution: Floats, below: Floats, loss: Floats
+    ) -> None:
+        row_index, levels, best = self.row_index, self.solver.levels, floats([self.layout.best_output])
+        design = demand.shortfall(best, self.slack, demand.below(best, self.slack))
+        row_index.rows(values, "design_shortfall")[:] = design
+        row_index.rows(values, "target")[:] = np.bincount(demand.column, demand.weight * demand.demand)
+        weights = {"unavailability": below, "availability": demand.met(levels, self.slack), "shortfall": loss}
+        weights["supplied"] = demand.supplied(levels, self.slack, below)
+        if "loss_to_share" in row_index.blocks:
+            weights["loss_to_share"] = loss - design
+        if demand.rises:
+            weights["outage_rate"] = demand.rises.below(levels, self.slack)
+        for key, weight in weights.items():
+            row_index.rows(values, key)[:] = np.einsum("lt,lt->t", weight, distribution)
+
+    def _add_block_means(self, values: Floats, snapshots: Sequence[Floats], laws: Sequence[Floats]) -> None:
+        rows = [block.mean(laws, self.row_index.rows(values, "mean")[0]) for block in self.blocks.values()]
+        for shape, snapshot in zip(self.shapes, snapshots, strict=True):
+            within = zip(shape.blocks.values(), shape.part("blocks", snapshot), strict=True)
+            rows += [low + (high - low) * share for (low, high), share in within]
+        self.row_index.rows(values, "block_means")[:] = np.vstack(rows)
 
     def at_rises(self, leaves: Sequence[Leaf], rises: Rises) -> Floats:
         """values[row, rise] as the demand steps up. `outage_rate` is the probability of a new outage."""
@@ -138,7 +178,7 @@ class Assembly:
         planned = caused * np.concatenate([own.planned for own in moves])
         for key, drops_of in {"failure_rate": caused, "outage_rate": caused, "planned_rate": planned}.items():
             self.row_index.rows(totals, key)[:] = np.bincount(period, drops_of, len(edges) - 1)
-        if self.importance:
+        if "failure_share" in self.measures:
             np.add.at(self.row_index.rows(totals, "failure_share"), (moments.unit[column], period), caused)
         return totals
 
@@ -155,25 +195,21 @@ class Assembly:
         states[self._state_rows] = np.concatenate(rows)
         self.row_index.rows(values, "means")[:] = self.unit_sums(self.state_values[:, None] * states)
 
-    def _add_importance(self, values: Floats, snapshots: Sequence[Floats], effects: Effects) -> None:
-        sources = {
-            "next": (NEXT, effects.change),
-            "previous": (PREVIOUS, effects.change),
-            "next_impact": (NEXT, effects.impact),
-            "previous_impact": (PREVIOUS, effects.impact),
-            "improvement": (BEST, effects.gain),
-        }
-        for leaves, units in self._alike(values.shape[1]):
+    def _add_importance(
+        self,
+        values: Floats,
+        snapshots: Sequence[Floats],
+        effects: Effects,
+        terms: Mapping[str, tuple[str, str]],
+    ) -> None:
+        for leaves, units in self.alike(values.shape[1]) if terms else ():
             shape, snapshot = self.shapes[leaves[0]], _side_by_side(snapshots, leaves)
-            switches = shape.switches(snapshot)
-            terms = {key: (switches[:, state], effect) for key, (state, effect) in sources.items()}
-            if self.layout.demand is not None:
-                terms["diagnosis"] = shape.degraded(snapshot), effects.below_given
-            for key, (weights, effect) in terms.items():
-                found = np.einsum("mkt,kt->mt", weights, _side_by_side(effect, leaves))
+            own = {name: _side_by_side(getattr(effects, name), leaves) for _, name in set(terms.values())}
+            for key, (part, effect) in terms.items():
+                found = np.einsum("mkt,kt->mt", shape.part(part, snapshot), own[effect])
                 self.row_index.rows(values, key)[units] = found.reshape(*units.shape, -1)
 
-    def _alike(self, columns: int) -> Iterator[tuple[list[int], Ints]]:
+    def alike(self, columns: int) -> Iterator[tuple[list[int], Ints]]:
         """Leaves with snapshots of one form, as many as fit in the cache, and their units[member, leaf]."""
         for leaves, units in self._forms:
             step = max(_VALUES_IN_CACHE // (self.shapes[leaves[0]].size * columns), 1)
@@ -182,9 +218,10 @@ class Assembly:
 
     @cached_property
     def _forms(self) -> list[tuple[list[int], Ints]]:
-        forms: dict[tuple[int, ...], list[int]] = {}
+        forms: dict[object, list[int]] = {}
         for leaf, shape in enumerate(self.shapes):
-            forms.setdefault((len(shape.values), len(shape.pairs), *shape.state_counts), []).append(leaf)
+            sizes = len(shape.values), len(shape.pairs), len(shape.blocks), shape.state_counts
+            forms.setdefault((sizes, shape.best, shape.mends.tobytes()), []).append(leaf)
         return [(leaves, np.array([self.members[leaf] for leaf in leaves]).T) for leaves in forms.values()]
 
     def _add_rates(
@@ -204,7 +241,7 @@ class Assembly:
                 row_index.rows(values, key)[:] += caused.sum(axis=0)
             if own.planned is not None:
                 row_index.rows(values, "planned_rate")[:] += np.einsum("kt,kt->t", own.planned, drop)
-            if self.importance:
+            if "failure_share" in self.measures:
                 row_index.rows(values, "failure_share")[units] = caused
         if discount is not None and self.layout.demand is not None:
             price = self.layout.cost.per_shortfall

@@ -50,6 +50,11 @@ class DemandMix:
         unmet = _tail_sums(self._by_first_level_met(levels, slack, self.weight * self.demand))
         return unmet - levels[:, None] * below
 
+    def supplied(self, levels: Floats, slack: float, below: Floats) -> Floats:
+        """[level, column]: the weighted min(demand, level)."""
+        met = np.cumsum(self._by_first_level_met(levels, slack, self.weight * self.demand)[:-1], axis=0)
+        return met + levels[:, None] * below
+
     def _by_first_level_met(self, levels: Floats, slack: float, amounts: Floats) -> Floats:
         first = np.searchsorted(levels, rounding.threshold(self.demand, slack))
         sums = np.bincount(first * self.columns + self.column, amounts, (len(levels) + 1) * self.columns)

@@ -5,8 +5,9 @@ A leaf is one unit, or a group of dependent units that enters the structure as o
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Protocol, TypeVar
 
@@ -15,12 +16,10 @@ from numpy.typing import NDArray
 
 from sojourn.laws.steps import SAME_INSTANT
 from sojourn.model.component import Component
-from sojourn.runtime.arrays import Bools, Floats, Ints
+from sojourn.results.measures import MEASURES, Measure
+from sojourn.runtime.arrays import Bools, Floats, Ints, floats
 
 T = TypeVar("T", bound=np.generic)
-
-NEXT, PREVIOUS, BEST = range(3)
-"""The states in which a unit is put, for its importance."""
 
 ENDING, MOVING, BEGINNING, SETTLED = range(4)
 """The phases of an instant: maintenance ends, units make their own moves, maintenance begins, all is done."""
@@ -83,43 +82,80 @@ class Moves:
         return Moves(*(column[kept] for column in vars(self).values()))
 
 
+def terms_of(measure: Measure) -> tuple[str, str]:
+    """The part of a snapshot, and the field of `Effects`, whose products add up to a measure's term."""
+    other = {
+        "down": (f"at_{measure.moved}", "below_given"),
+        "down_and_degraded": ("degraded", "below_given"),
+        "down_between": ("between", "down_saved"),
+        "shapley": ("thinned", "loss_saved"),
+    }
+    return other.get(measure.reads, (measure.moved or "", measure.reads))
+
+
 @dataclass(frozen=True, eq=False)
 class Shape:
     """The rows of a leaf's snapshot, an array [row, time] that is linear in the leaf's law.
 
-    First come the probabilities of the leaf's `values`, then those of each member's states. With
-    `importance` there follow, for each member, P(the leaf has each value and the member is below its
-    best), and then for each member and each of NEXT, PREVIOUS and BEST, the probability of each of
-    `pairs` (a, b): that the leaf has value a, and would have b with the member put in that state.
+    First come the probabilities of the leaf's `values`, then those of each member's states, and then the
+    means of the `blocks` that lie within the leaf, as shares of the way from their least to their greatest
+    output. Of the other parts it has those that its `measures` need:
+
+    - "degraded"[member, value]: P(the leaf has that value, and the member is below its best).
+    - "at_best", "at_worst"[member, value]: P(it would have that value with the member put so).
+    - "next", "previous", "best"[member, pair]: for each of `pairs` (a, b), P(it has the value a, and would
+      have b with the member put in that state).
+    - "between"[member, pair]: P(it would have a with the member at its worst, and b at its best).
+    - "thinned"[j − 1, value or mend]: the law, and "best" for each (member, pair) of `mends`, if all but j
+      of the members, chosen at random, are at their best. One member more stands for any in maintenance.
+
+    `best` is the index of the value that the leaf has with all its members at their best.
     """
 
     values: Floats
     pairs: Ints
     state_counts: tuple[int, ...]
-    importance: bool
+    measures: tuple[str, ...]
+    best: int
+    mends: Ints
+    blocks: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+
+    @cached_property
+    def parts(self) -> dict[str, tuple[slice, tuple[int, ...]]]:
+        """The rows of each part, and their form."""
+        members, values = len(self.state_counts), len(self.values)
+        forms: dict[str, tuple[int, ...]] = {"law": (values,), "states": (sum(self.state_counts),)}
+        forms["blocks"] = (len(self.blocks),)
+        for part, effect in (terms_of(MEASURES[key]) for key in self.measures):
+            width = values if effect == "below_given" else len(self.pairs)
+            if part:
+                forms[part] = (members, values + len(self.mends) if part == "thinned" else width)
+        ends = np.cumsum([math.prod(form) for form in forms.values()]).tolist()
+        return {
+            k: (slice(end - math.prod(f), end), f) for (k, f), end in zip(forms.items(), ends, strict=True)
+        }
 
     @cached_property
     def size(self) -> int:
-        extra = len(self.state_counts) * (len(self.values) + 3 * len(self.pairs))
-        return len(self.values) + sum(self.state_counts) + (extra if self.importance else 0)
+        return max(rows.stop for rows, _ in self.parts.values())  # type: ignore[no-any-return]
+
+    def part(self, name: str, snapshot: NDArray[T]) -> NDArray[T]:
+        rows, form = self.parts[name]
+        return snapshot[rows].reshape(*form, *snapshot.shape[1:])
 
     def law(self, snapshot: NDArray[T]) -> NDArray[T]:
         return snapshot[: len(self.values)]
 
     def states(self, snapshot: NDArray[T]) -> NDArray[T]:
-        return snapshot[len(self.values) : len(self.values) + sum(self.state_counts)]
+        return snapshot[self.parts["states"][0]]
 
-    def degraded(self, snapshot: NDArray[T]) -> NDArray[T]:
-        """[member, value, time]."""
-        members, first = len(self.state_counts), len(self.values) + sum(self.state_counts)
-        rows = snapshot[first : first + members * len(self.values)]
-        return rows.reshape(members, len(self.values), snapshot.shape[1])
-
-    def switches(self, snapshot: NDArray[T]) -> NDArray[T]:
-        """[member, NEXT or PREVIOUS or BEST, pair, time]."""
-        members = len(self.state_counts)
-        rows = snapshot[self.size - 3 * members * len(self.pairs) :]
-        return rows.reshape(members, 3, len(self.pairs), snapshot.shape[1])
+    def thinned(self, part: Floats, theta: Floats) -> tuple[Floats, Floats]:
+        """The law and the mends, where each member is as it is with probability θ and else at its best."""
+        count = len(self.state_counts)
+        chances = [math.comb(count, j) * theta**j * (1 - theta) ** (count - j) for j in range(count + 1)]
+        rows = floats(np.einsum("j...t,jt->...t", part, chances[1:]))
+        rows[self.best] += chances[0]
+        return rows[: len(self.values)], rows[len(self.values) :]
 
 
 @dataclass(frozen=True, eq=False)

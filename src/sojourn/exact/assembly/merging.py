@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from sojourn.errors import MethodError
 from sojourn.exact.assembly.averaging import ORDER, Panels, few_steps
 from sojourn.exact.assembly.combine import Assembly
+from sojourn.exact.assembly.contributions import Contributions
 from sojourn.exact.assembly.demand import DemandMix, Rises
 from sojourn.exact.assembly.leaves import Moments, Rates
 from sojourn.exact.assembly.solved import SolvedLeaf
@@ -21,19 +21,34 @@ from sojourn.runtime.arrays import Floats, floats
 
 _USELESS = 0.1  # as an error of the availability
 _GUESSED_DOWN = 0.01  # the share of time below its best, for a leaf that is yet to be simulated
+_NODES_FOR_BOUNDS = 4
 _COLUMNS_OF_AVERAGES, _COLUMNS_OF_HYBRID = 400, 40_000
 
 
 class _Errors(Assembly):
     def combine(
-        self, snapshots: Sequence[Floats], demand: DemandMix | None, *rest: Any, **options: Any
+        self,
+        snapshots: Sequence[Floats],
+        demand: DemandMix | None,
+        rates: Sequence[Rates] | None = None,
+        discount: Floats | None = None,
+        *,
+        measures: bool = True,
+        only: Collection[str] | None = None,
     ) -> Floats:
         if demand and demand.rises:  # the doubts on the two sides of a step add up
             demand = replace(demand, rises=replace(demand.rises, weight=np.abs(demand.rises.weight)))
-        errors = super().combine(snapshots, demand, *rest, **options)
-        for key in self.row_index.blocks.keys() & {"states", "means", "cost"}:
+        errors = super().combine(snapshots, demand, rates, discount, measures=measures, only=only)
+        if measures and rates is not None:
+            Contributions(self, snapshots, demand).fill(errors, _NODES_FOR_BOUNDS)
+        for key in self.row_index.blocks.keys() & {"states", "means", "cost", "target", "design_shortfall"}:
             self.row_index.rows(errors, key)[:] = 0.0
         return np.abs(errors)
+
+    def _add_block_means(self, values: Floats, snapshots: Sequence[Floats], laws: Sequence[Floats]) -> None:
+        """Only a block that is the whole structure shares its merged levels."""
+        whole = [at for at, block in enumerate(self.blocks.values()) if not block.solver]
+        self.row_index.rows(values, "block_means")[whole] = self.row_index.rows(values, "mean")
 
 
 def merging_errors(assembly: Assembly) -> Assembly | None:
@@ -45,7 +60,7 @@ def merging_errors(assembly: Assembly) -> Assembly | None:
     if not assembly.solver.lattice_error:
         return None
     own, solver = assembly, assembly.solver.of_errors()
-    return _Errors(own.layout, own.graph, own.members, own.shapes, solver, own.importance)
+    return _Errors(own.layout, own.graph, own.members, own.shapes, solver, own.measures, own.blocks)
 
 
 def expected_columns(layout: Layout, *, hybrid: bool) -> int:
@@ -54,7 +69,7 @@ def expected_columns(layout: Layout, *, hybrid: bool) -> int:
     if hybrid:
         return _COLUMNS_OF_HYBRID
     if layout.acting_on or not all(unit.chain.in_equilibrium for unit in layout.units.values()):
-        return times + _COLUMNS_OF_AVERAGES + ORDER * len(few_steps(layout))
+        return times + _COLUMNS_OF_AVERAGES + ORDER * (len(few_steps(layout)) + len(layout.period_edges))
     return 2 + min(times, len(layout.demand.values) if layout.demand else 1)
 
 

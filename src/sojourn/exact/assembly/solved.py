@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -32,17 +32,20 @@ _FLEETING = 1e-8  # of its time: a panel this short gets an even flow, as its no
 _PROPORTIONATE = 1e-3  # the largest error that is counted as a share of its probability
 
 
-def unit_shape(unit: Component, *, maintained: bool, importance: bool) -> Shape:
+def unit_shape(unit: Component, *, maintained: bool, measures: tuple[str, ...]) -> Shape:
     """The shape of a leaf that is one unit: its values are those of the unit's states."""
-    values = unit.values
+    values, best = unit.values, int(unit.values.argmax())
     linked = unit.chain.transition > 0
     if maintained:
         linked[:, -1] = linked[-1] = True
-    if importance:
+    if measures:
         linked = linked | linked.T
-        linked[:, values.argmax()] = True
+        linked[:, best] = True
     linked[:, 0] |= maintained  # by a maintenance of length zero
-    return Shape(values, np.argwhere(linked & (values[:, None] != values)), (len(values),), importance)
+    pairs = np.argwhere(linked & (values[:, None] != values))
+    mends = [(0, at) for at in np.flatnonzero(pairs[:, 1] == best)]
+    mends += [(1, at) for _, at in mends if maintained and pairs[at, 0] == len(values) - 1]
+    return Shape(values, pairs, (len(values),), measures, best, np.array(mends, np.int64).reshape(-1, 2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,18 +146,24 @@ class SolvedLeaf:
         return self._build_rows(self.law.pairs)
 
     def _build_rows(self, pairs: Ints) -> Floats:
-        values = self.shape.values
-        current = np.eye(len(values))[:, pairs[:, 1]]
-        if not self.shape.importance:
-            return np.vstack([current, current])
-        origin, target = self.shape.pairs.T
-        here = current[origin]
-        switches = (
-            here * self.unit.chain.transition[origin, target, None],
-            here * previous_states(self.unit, pairs, self.previous).T[target],
-            here * (target == values.argmax())[:, None],
-        )
-        return np.vstack([current, current, current * (values < values.max())[:, None], *switches])
+        shape, values = self.shape, self.shape.values
+        current, always = np.eye(len(values))[:, pairs[:, 1]], np.ones(len(pairs))
+        origin, target = shape.pairs.T
+        here, worst = current[origin], values.argmin()
+        parts: dict[str, Callable[[], Floats]] = {
+            "law": lambda: current,
+            "states": lambda: current,
+            "blocks": lambda: current[:0],
+            "degraded": lambda: current * (values < values.max())[:, None],
+            "at_best": lambda: np.outer(np.arange(len(values)) == shape.best, always),
+            "at_worst": lambda: np.outer(np.arange(len(values)) == worst, always),
+            "next": lambda: here * self.unit.chain.transition[origin, target, None],
+            "previous": lambda: here * previous_states(self.unit, pairs, self.previous).T[target],
+            "best": lambda: here * (target == shape.best)[:, None],
+            "between": lambda: np.outer((origin == worst) & (target == shape.best), always),
+            "thinned": lambda: np.vstack([current, here[shape.mends[:, 1]]]),
+        }
+        return np.vstack([parts[name]() for name in shape.parts])
 
     @cached_property
     def _onto_pairs(self) -> Floats:

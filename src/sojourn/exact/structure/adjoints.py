@@ -37,6 +37,7 @@ class Sweep:
     monotone: bool
     compiled: bool = False
     ties: bool = False
+    losses: bool = False
 
     @cached_property
     def channels(self) -> dict[str, int]:
@@ -44,7 +45,7 @@ class Sweep:
 
         In a monotone structure only moves upward are held: their impact is their gain, and none drops.
         """
-        names = ["change", "gain"] * self.measures + ["drop_back"] * self.drops
+        names = ["change", "gain"] * self.measures + ["drop_back"] * self.drops + ["loss_saved"] * self.losses
         if not self.monotone:
             names += ["impact"] * self.measures + ["drop"] * self.drops
         return {name: index for index, name in enumerate(names)}
@@ -58,19 +59,21 @@ class Adjoint(NamedTuple):
     given: Floats | None
 
 
-def root_adjoint(levels: Floats, below: Floats | None, sweep: Sweep) -> Adjoint:
+def root_adjoint(levels: Floats, below: Floats | None, loss: Floats | None, sweep: Sweep) -> Adjoint:
     moves = np.zeros((len(levels) - 1, len(sweep.channels), sweep.columns))
     for name in sweep.channels.keys() & {"gain", "impact"}:
         moves[:, sweep.channels[name]] = np.diff(levels)[:, None]
     if sweep.drops and below is not None:
         moves[:, sweep.channels["drop_back"]] = below[:-1] - below[1:]
+    if sweep.losses and loss is not None:
+        moves[:, sweep.channels["loss_saved"]] = loss[:-1] - loss[1:]
     inside = np.ones((len(levels), 1, sweep.columns)) if sweep.measures else None
     return Adjoint(moves, inside, below[:, None] if sweep.below and below is not None else None)
 
 
 def with_sum_measures(adjoint: Adjoint, levels: Floats, without: Sweep, sweep: Sweep) -> Adjoint:
     """Add the measures of an operand of a sum at the root, which moves φ by just as much as it moves."""
-    whole = root_adjoint(levels, None, sweep)
+    whole = root_adjoint(levels, None, None, sweep)
     for name, channel in without.channels.items():
         whole.moves[:, sweep.channels[name]] = adjoint.moves[:, channel]
     return whole._replace(given=adjoint.given)
@@ -128,8 +131,8 @@ class ToPairwise:
         moves, channel = self.ranges.sum(adjoint.moves), sweep.channels
         if adjoint.inside is not None:
             moves[1:, :1] += adjoint.inside[self.lows[1:]]
-        if sweep.measures and not sweep.monotone:
-            moves[self.downward, channel["gain"]] *= -1.0
+        for name in () if sweep.monotone else channel.keys() & {"gain", "loss_saved"}:
+            moves[self.downward, channel[name]] *= -1.0
         if sweep.drops and not sweep.monotone:
             rows, both = np.flatnonzero(self.downward)[:, None], [channel["drop"], channel["drop_back"]]
             moves[rows, both] = moves[rows, both[::-1]]

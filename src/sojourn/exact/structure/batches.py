@@ -117,13 +117,17 @@ class BatchedPass:
             law[:, link.taking] = part.reshape(len(part), -1, self.sweep.columns)
         return law.reshape(len(law), -1)
 
-    def effects(self, below: Floats | None, *, summed: bool) -> Iterator[tuple[int, dict[str, Floats]]]:
+    def effects(
+        self, below: Floats | None, loss: Floats | None, *, summed: bool
+    ) -> Iterator[tuple[int, dict[str, Floats]]]:
         """For each batch of leaves. The walk is depth first, so that few adjoints are alive at once.
 
         If the root is a sum (`summed`), the measures need no carrying until its operands.
         """
         root, measures = self.batches[0], self.sweep.measures and not summed
-        waiting = [(0, [root_adjoint(root.operation.levels, below, self.sweep_of(root, measures))], measures)]
+        waiting = [
+            (0, [root_adjoint(root.operation.levels, below, loss, self.sweep_of(root, measures))], measures)
+        ]
         while waiting:
             at, parts, measures = waiting.pop()
             batch, adjoint = self.batches[at], _joined(parts)

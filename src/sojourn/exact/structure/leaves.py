@@ -39,4 +39,9 @@ class Leaf:
             found["drop"] = moves[self.dropping, channel["drop_back"]]
         elif sweep.drops:
             found["drop"] = moves[self.rows, np.where(self.downward, channel["drop_back"], channel["drop"])]
+        if sweep.drops:
+            worse = 0.0 if sweep.monotone else moves[self.rows, channel["drop"]]
+            found["down_saved"] = (moves[self.rows, channel["drop_back"]] - worse) * self.sign
+        if sweep.losses:
+            found["loss_saved"] = moves[self.rows, channel["loss_saved"]] * self.sign
         return found

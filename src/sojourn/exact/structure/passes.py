@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -30,6 +30,7 @@ class Effects(NamedTuple):
 
         change = P(φ_a ≠ φ_b)        impact = E|φ_b − φ_a|        gain = E(φ_b − φ_a)
         drop = E[1(φ_b < φ_a) · (B(φ_b) − B(φ_a))]
+        down_saved = E[B(φ_a) − B(φ_b)]        loss_saved = E[L(φ_a) − L(φ_b)]
 
     and for each of its values, below_given = E B(φ_a).
     """
@@ -40,6 +41,11 @@ class Effects(NamedTuple):
     gain: list[Floats]
     below_given: list[Floats]
     drop: list[Floats]
+    down_saved: list[Floats]
+    loss_saved: list[Floats]
+
+
+OF_OUTPUT = frozenset(["change", "impact", "gain"])
 
 
 class Passes:
@@ -59,22 +65,18 @@ class Passes:
         moves = (values[pairs] for values, pairs in zip(self._values, self._pairs or (), strict=True))
         return [floats((ends[:, 0] > ends[:, 1]) | (not self.program.monotone)) for ends in moves]
 
-    def solve(
+    def effects(
         self,
         laws: Sequence[Floats],
+        wanted: Collection[str],
         below: Floats | None = None,
-        *,
-        measures: bool = True,
-        drops: bool = True,
+        loss: Floats | None = None,
     ) -> Effects:
-        """For laws[leaf][value, t], and any weights below[level, t] = B(level).
-
-        `measures` asks for change, impact, gain and (with `below`) below_given; `drops` for drop.
-        """
-        measures &= self._pairs is not None
-        drops &= self._pairs is not None and below is not None
-        given = measures and below is not None
-        return self._run(laws, below, Sweep(0, measures, given, drops, self.program.monotone))
+        """The `wanted` fields, for laws[leaf][value, t] and any weights B = below[level, t] and L = loss."""
+        names = set(() if self._pairs is None else wanted)
+        drops, losses = bool(names & {"drop", "down_saved"}), "loss_saved" in names
+        sweep = Sweep(0, bool(names & OF_OUTPUT), "below_given" in names, drops, self.program.monotone)
+        return self._run(laws, names, below, loss, replace(sweep, losses=losses))
 
     def near_ties(self, laws: Sequence[Floats]) -> list[Floats]:
         """For each leaf's pairs, a bound on the probability that merged levels decide whether φ changes."""
@@ -82,7 +84,9 @@ class Passes:
         if not gates <= {Kind.SERIES, Kind.PARALLEL, Kind.VOTE, Kind.SUM, Kind.PRODUCT}:
             return [np.ones((len(pairs), columns)) for pairs in self._pairs or ()]
         sweep = Sweep(0, False, True, False, self.program.monotone, ties=True)
-        given = self._run(laws, np.zeros((len(self.levels), columns)), sweep).below_given
+        given = self._run(
+            laws, ["below_given"], np.zeros((len(self.levels), columns)), None, sweep
+        ).below_given
         if gates & {Kind.PARALLEL, Kind.VOTE} or not self.program.monotone:
             return [own[pairs].sum(axis=1) for own, pairs in zip(given, self._pairs or (), strict=True)]
         # A series passes a move on if its lower end is the least.
@@ -91,12 +95,17 @@ class Passes:
             for own, pairs, falls in zip(given, self._pairs or (), self.may_fall, strict=True)
         ]
 
-    def _run(self, laws: Sequence[Floats], below: Floats | None, wanted: Sweep) -> Effects:
+    def _run(
+        self,
+        laws: Sequence[Floats],
+        names: Collection[str],
+        below: Floats | None,
+        loss: Floats | None,
+        wanted: Sweep,
+    ) -> Effects:
         columns = laws[0].shape[1]
         compiled = self._products * columns > PRODUCTS_WITHOUT_KERNELS
         distribution = np.empty((len(self.levels), columns))
-        names = ["change", "impact", "gain"] * wanted.measures
-        names += ["below_given"] * wanted.below + ["drop"] * wanted.drops
         found: dict[str, dict[int, Floats]] = {name: {} for name in names}  # by batch: [row, member, t]
         chunks = -(-columns // self._chunk)
         for index in range(chunks):
@@ -104,9 +113,10 @@ class Passes:
             sweep = replace(wanted, columns=chunk.stop - chunk.start, compiled=compiled)
             run = BatchedPass(self._batches, laws, chunk, sweep)
             distribution[:, chunk] = run.distribution
-            weights = None if below is None else below[:, chunk]
-            for batch, effects in run.effects(weights, summed=bool(self.program.addends)) if names else ():
-                for name, values in effects.items():
+            weights = [None if own is None else own[:, chunk] for own in (below, loss)]
+            for batch, effects in run.effects(*weights, summed=bool(self.program.addends)) if names else ():
+                for name in names:
+                    values = effects[name]
                     apart = values.reshape(len(values), len(self._batches[batch].slots), sweep.columns)
                     if index == 0:
                         found[name][batch] = apart if chunks == 1 else np.empty((*apart.shape[:2], columns))

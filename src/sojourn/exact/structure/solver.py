@@ -13,7 +13,7 @@ from sojourn.errors import counted
 from sojourn.exact.structure.bracket import Bracket
 from sojourn.exact.structure.compiler import Compiler, Program
 from sojourn.exact.structure.nodes import Kind
-from sojourn.exact.structure.passes import Passes
+from sojourn.exact.structure.passes import OF_OUTPUT, Effects, Passes
 from sojourn.model import rounding
 from sojourn.model.graph import Graph
 from sojourn.runtime.arrays import Floats, Ints, floats
@@ -27,7 +27,7 @@ class StructureSolver:
     pairs[leaf] holds the (K, 2) pairs of indices into the leaf's values whose effects are wanted; None
     asks for the distribution alone. `columns` is about how many will be solved in all.
 
-    `solve` is that of `Passes`. `levels` are the distinct outputs, increasing. If `demands` are given, they
+    `effects` is that of `Passes`. `levels` are the distinct outputs, increasing. If `demands` are given, they
     may be only the outputs beside those: the distribution on them is then right for every function that is
     linear between the demands, and `histogram` gives the one to report, on `bins`.
 
@@ -36,7 +36,13 @@ class StructureSolver:
     """
 
     def __init__(
-        self, graph: Graph, pairs: Sequence[Ints] | None, demands: ArrayLike | None = None, columns: int = 1
+        self,
+        graph: Graph,
+        pairs: Sequence[Ints] | None,
+        demands: ArrayLike | None = None,
+        columns: int = 1,
+        *,
+        histogram: bool = True,
     ) -> None:
         compiler = Compiler(graph, columns)
         cuts = None if demands is None else rounding.threshold(np.unique(demands), graph.slack[graph.root])
@@ -47,8 +53,8 @@ class StructureSolver:
             upper = None if signed else Passes(compiler.compile(pairs, cuts, direction=1), graph, pairs)
             self._bracket = Bracket(passes, upper, pairs)
         solver = self._bracket or passes
-        self.solve, self._coarse = solver.solve, None
-        if program.error or not program.complete:
+        self.effects, self._coarse = solver.effects, None
+        if histogram and (program.error or not program.complete):
             self._coarse = Passes(compiler.compile(None, None, direction=0, wide=False), graph, None)
         self.levels: Floats = solver.levels
         self.bins, self._first_in_bin, step = _bins((self._coarse or solver).levels)
@@ -57,10 +63,22 @@ class StructureSolver:
         self.description: str = _description(program)
         self.work: float = solver.work + (self._coarse.work if self._coarse else 0)
 
+    def solve(
+        self,
+        laws: Sequence[Floats],
+        below: Floats | None = None,
+        *,
+        measures: bool = True,
+        drops: bool = True,
+    ) -> Effects:
+        """`measures` asks for change, impact, gain and (with `below`) below_given; `drops` for drop."""
+        against = [] if below is None else ["below_given"] * measures + ["drop"] * drops
+        return self.effects(laws, [*(OF_OUTPUT if measures else ()), *against], below)
+
     def histogram(self, laws: Sequence[Floats], distribution: Floats) -> Floats:
         """[bin, t], where `distribution` is what `solve` gave for these distributions."""
         if self._coarse:
-            distribution = self._coarse.solve(laws, None, measures=False, drops=False).distribution
+            distribution = self._coarse.effects(laws, ()).distribution
         if not len(self._first_in_bin):
             return np.zeros((len(self.bins), distribution.shape[1]))
         return np.add.reduceat(distribution, self._first_in_bin, axis=0)
@@ -69,7 +87,7 @@ class StructureSolver:
         """A solver that gives, in place of each effect, a bound on what merged levels do to it."""
         assert self._bracket
         other = copy.copy(self)
-        other.solve, other._coarse, other._first_in_bin = self._bracket.errors, None, self._first_in_bin[:0]
+        other.effects, other._coarse, other._first_in_bin = self._bracket.errors, None, self._first_in_bin[:0]
         return other
 
 
