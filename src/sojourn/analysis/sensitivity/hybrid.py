@@ -85,7 +85,7 @@ class CountedGradient:
 
     def part(self, leaf: int, sampled: SampledModule, seed: int, workers: Workers) -> SimulatedPart:
         events = _WORK_PER_MOVE * self._counted.moves[leaf] * self._counted.runs.sum()
-        losses = partial(self._losses, leaf, replace(sampled, importance=False), seed, workers)
+        losses = partial(self._losses, leaf, replace(sampled, measures=()), seed, workers)
         return SimulatedPart(sampled.module.units, events, losses)
 
     def _losses(
