@@ -311,7 +311,7 @@ class Compiler:
             raise _Postponed
         if kind is Kind.SUM and stepwise and node in self.breakpoints:
             cuts = self.breakpoints[node]
-            most = max(self.entries_left, min(_FEWEST_ENTRIES * len(levels), MOST_ENTRIES))
+            most = max(self.entries_left, _FEWEST_ENTRIES * len(levels))
             wide = (PartialSums, None if cuts is None else cuts.tobytes(), *key)
             if total := self.once(wide, lambda: partial_sums(levels, cuts, most)):
                 return [Merge(tuple(range(len(levels))), total)], None

@@ -16,7 +16,7 @@ from sojourn.exact.structure.grid import Convolution, common_unit, reachable
 from sojourn.exact.structure.lattice import Lattice, product_lattice, sum_lattice
 from sojourn.exact.structure.nodes import EXTREMES, FOLDS, Kind
 from sojourn.exact.structure.operations import Operation, Relabel
-from sojourn.exact.structure.partial_sums import COST_OF_AN_ENTRY, MOST_ENTRIES, partial_sums
+from sojourn.exact.structure.partial_sums import COST_OF_AN_ENTRY, partial_sums
 from sojourn.model import rounding
 from sojourn.runtime.arrays import Floats, Ints
 
@@ -64,8 +64,7 @@ def exact_merges(
         how.cost if isinstance(how, Operation) else _COST_OF_A_CELL * how.cells.size for _, how in merges
     )
     if cost * columns > PRODUCTS_WITHOUT_KERNELS:  # then the kernel for partial sums may be far quicker
-        most = min(cost / (COST_OF_AN_ENTRY + _COST_TO_BUILD / columns), MOST_ENTRIES)
-        total = partial_sums(inputs, None, int(most))
+        total = partial_sums(inputs, None, int(cost / (COST_OF_AN_ENTRY + _COST_TO_BUILD / columns)))
         if total and len(total.levels) == len(merges[-1].how.levels):
             merges, cost = [Merge(tuple(range(len(inputs))), total)], total.cost
     return merges if cost <= products else None

@@ -41,7 +41,7 @@ class Operator(NamedTuple):
 
 class Forest:
     def __init__(self, arities: Sequence[int], allowance: int) -> None:
-        self.allowance = allowance
+        self.allowance, self.most_nodes = allowance, most_nodes()
         self.arity = np.array(arities, np.int32)
         self.margin = sum(arities) + len(arities)  # what one step can add to the pool
         self.pool = np.zeros(4096 + 4 * self.margin, np.int32)
@@ -95,7 +95,7 @@ class Forest:
         top, nodes, steps = self.state[: STEPS + 1].tolist()
         if steps >= self.allowance:
             raise OutOfSteps
-        if max(nodes, top // 4) > most_nodes():
+        if max(nodes, top // 4) > self.most_nodes:
             raise too_large()
         self.compiled |= steps >= _PLAIN_STEPS
         if top + self.margin >= len(self.pool):

@@ -24,9 +24,11 @@ from sojourn.exact.structure.adjoints import Adjoint, Sweep
 from sojourn.exact.structure.contractions import totals_before, totals_from
 from sojourn.exact.structure.operations import Operation
 from sojourn.runtime.arrays import Bools, Floats, Ints
+from sojourn.runtime.resources import memory
 
 COST_OF_AN_ENTRY = 5  # in products, for one column
-MOST_ENTRIES = 2**26  # which take 8 bytes each
+MOST_ENTRIES = 2**26
+_BYTES_PER_ENTRY = 40  # 8 to keep it, and more while the tables are built
 _COST_OF_A_LEVEL = 100  # of the output, to what follows
 _MOST_LEVELS = 2**20
 _WIDEST = 2**23  # entries of one stage, which take about 60 bytes each while it is built
@@ -105,13 +107,13 @@ class PartialSums(Operation):
         by_column = [np.ascontiguousarray(laws[at].T) for at in self.order]
         widths = [1, *(stage.kept + len(stage.left) for stage in self.stages)]
         starts = np.cumsum([0, *widths[:-1]]) if keep else np.arange(len(widths)) % 2 * self.widest
-        memory = np.empty(self.block * (sum(widths) if keep else 2 * self.widest))
+        scratch = np.empty(self.block * (sum(widths) if keep else 2 * self.widest))
         for first in range(0, len(by_column[0]), self.block):
             columns = slice(first, first + self.block)
             weights = [law[columns] for law in by_column]
             count = len(weights[0])
             sums = [
-                memory[count * start : count * (start + width)].reshape(count, width)
+                scratch[count * start : count * (start + width)].reshape(count, width)
                 for start, width in zip(starts.tolist(), widths, strict=True)
             ]
             sums[0][:] = 1.0
@@ -131,7 +133,7 @@ def partial_sums(inputs: Sequence[Floats], breakpoints: Floats | None, most: int
 
     A breakpoint parts the outputs below it from those at it and above.
     """
-    order = _order(inputs)
+    order, most = _order(inputs), min(most, MOST_ENTRIES, memory() // _BYTES_PER_ENTRY)
     scale, shifts = _as_integers([inputs[at] for at in order])
     low, high = (math.fsum(levels[end] for levels in inputs) for end in (0, -1))
     full, cuts = sum(int(own[-1]) for own in shifts), None
