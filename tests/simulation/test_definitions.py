@@ -10,40 +10,66 @@ from support.replay import EFFECTS, assert_near, by_definition, simulate
 
 import sojourn as sj
 from sojourn.montecarlo import statistics
+from sojourn.results.measures import MEASURES
 from sojourn.simulation import engine, pilot
 from sojourn.simulation.encoding import lookup_tables
 from sojourn.simulation.encoding import tally as encoding
 
 RUNS = 5
+IN_RANDOM_ORDER = ("loss_contribution", "planned_shortfall")  # and so tested in test_losses.py
 
 
 def flat(quantities):
-    return {
+    found = {
         **quantities.system,
         **quantities.importance,
         "means": quantities.means,
         "states": quantities.states,
+        "blocks": [own["mean"] for own in quantities.blocks.values()] or None,
     }
+    return {key: values for key, values in found.items() if values is not None}
+
+
+def check_ratio(key, runs, value, error, close):
+    """A ratio of means, with the error of the delta method. It needs some time below the demand."""
+    down = np.broadcast_to(runs["unavailability"][:, None], runs[key].shape)
+    above, below = (down if own == "unavailability" else runs[own] for own in MEASURES[key].ratio)
+    whole = np.where(np.minimum(below.sum(axis=0), down.sum(axis=0)) > 1e-9, below.sum(axis=0), np.nan)
+    np.testing.assert_allclose(value, above.sum(axis=0) / whole, err_msg=key, **close)
+    if key == "fussell_vesely":
+        plain = (above - value * below).std(axis=0, ddof=1) * np.sqrt(RUNS) / whole
+        np.testing.assert_allclose(error, np.where(value < 0, plain, np.minimum(plain, 0.5)), **close)
 
 
 def check(system, previous="actual", *, sampled=False):
-    result = simulate(system, RUNS, previous=previous)
-    curves, integrals = by_definition(system, RUNS, previous=previous)
-    horizon, size = system.layout.time.end, max(1, np.abs(curves["mean"]).max())
-    close = {"atol": 2e-5 * size, "rtol": 1e-5}
-    for values, errors, runs, scale in (
+    result, layout = simulate(system, RUNS, previous=previous, histories=0), system.layout
+    curves, integrals, periods = by_definition(system, RUNS, previous=previous)
+    close = {"atol": 2e-5 * max(1, np.abs(curves["mean"]).max()), "rtol": 1e-5}
+    parts = [
         (flat(result.curves), flat(result.curve_errors), curves, 1),
-        (flat(result.average), flat(result.average_errors), integrals, horizon),
-    ):
-        for key, each in runs.items():
-            if key in ("diagnosis", "failure_share"):
-                whole = runs["unavailability" if key == "diagnosis" else "failure_rate"].sum(axis=0)
-                with np.errstate(invalid="ignore"):
-                    np.testing.assert_allclose(values[key], each.sum(axis=0) / whole, err_msg=key, **close)
-            elif not (sampled and runs is integrals and key in EFFECTS):
-                error = each.std(axis=0, ddof=1) / np.sqrt(RUNS) / scale
-                np.testing.assert_allclose(values[key], each.mean(axis=0) / scale, err_msg=key, **close)
+        (flat(result.average), flat(result.average_errors), integrals, layout.time.end),
+    ]
+    if result.periods:
+        parts.append(
+            (result.periods.system, result.period_errors.system, periods, np.diff(layout.period_edges))
+        )
+    assert set(result.average.importance) >= set(MEASURES) - {"diagnosis", "failure_share"}
+    for values, errors, runs, scale in parts:
+        for key in sorted(runs.keys() & values.keys() - set(IN_RANDOM_ORDER)):
+            each = runs[key] / scale
+            if sampled and runs is integrals and key in (*EFFECTS, "birnbaum", "risk_achievement_worth"):
+                continue
+            if key in MEASURES and MEASURES[key].ratio:
+                check_ratio(key, runs, values[key], errors[key], close)
+                continue
+            error = each.std(axis=0, ddof=1) / np.sqrt(RUNS)
+            np.testing.assert_allclose(values[key], each.mean(axis=0), err_msg=key, **close)
+            if key == "birnbaum" and not layout.graph.monotone:
+                assert np.all(errors[key] > error - 1e-9)
+            else:
                 np.testing.assert_allclose(errors[key], error, err_msg=key, **close)
+    lost = result.average.system["loss"] - result.average.system["design_shortfall"]
+    assert result.average.importance["loss_contribution"].sum() == pytest.approx(lost, abs=1e-10)
     for quantities in result.curves, result.average:
         np.testing.assert_allclose(quantities.levels.sum(axis=0), 1)
         np.testing.assert_allclose(
@@ -55,6 +81,7 @@ def check(system, previous="actual", *, sampled=False):
 def plain_standard_errors(monkeypatch):
     """The allowance for what was never seen is no function of the paths, and has tests of its own."""
     monkeypatch.setattr(statistics, "UNSEEN", 0)
+    monkeypatch.setattr(encoding, "_FIRST_ALLOWANCE", 10**9)  # so that no stretches of loss are pooled
 
 
 @pytest.fixture
@@ -109,6 +136,42 @@ def test_dependent_components(seed, size):
         common_causes=[sj.CommonCause({"c0": "b", "c2": "a"}, rate=0.2)],
     )
     check(operated)
+
+
+def in_blocks_and_periods(seed, size):
+    """Named blocks, also inside tables, under a demand of many steps, of few, of one or none."""
+    system, rng = random_models.system(seed, size=size), np.random.default_rng(seed)
+    blocks = {name: random_models.structure(rng, system.components, 1) for name in "xy"}
+    blocks |= {"alone": "c0", "most": sj.KOfN(2, ["x", "alone", "c1"])}
+    many = sj.Demand(np.arange(150) / 16, rng.integers(40, size=150) / 16, period=9.5)
+    return replace(
+        system,
+        blocks=blocks,
+        structure=sj.Sum("most", "y"),
+        demand=[many, None, sj.Demand([0, 2, 6], [0.3, 9, 1], period=8), 1.1][seed % 4],
+        time=sj.Time(horizon=20, points=11, period=6),
+    )
+
+
+@pytest.mark.parametrize("way", ["joint", "gate_by_gate", "sampled"])
+@pytest.mark.parametrize("seed", range(400, 408))
+def test_blocks_periods_and_every_kind_of_demand(seed, way, request):
+    if way != "joint":
+        request.getfixturevalue(way)
+    check(in_blocks_and_periods(seed, 3 if way == "joint" else 5), sampled=way == "sampled")
+
+
+@pytest.mark.parametrize("seed", [400, 401, 403])
+@pytest.mark.parametrize("size", [3, 5])
+def test_a_measure_is_the_same_when_it_is_asked_for_alone(seed, size):
+    system = in_blocks_and_periods(seed, size)
+    every = simulate(system, RUNS, histories=0)
+    for asked in [*([key] for key in every.average.importance), []]:
+        alone = simulate(system, RUNS, importance=asked, histories=0)
+        assert list(alone.average.importance) == asked
+        for part in ("curves", "average", "curve_errors", "average_errors"):
+            for key, values in flat(getattr(alone, part)).items():
+                np.testing.assert_allclose(values, flat(getattr(every, part))[key], atol=1e-7, err_msg=key)
 
 
 @pytest.mark.parametrize("form", [sj.Sum, sj.Product, sj.Series, lambda parts: sj.KOfN(20, parts)])

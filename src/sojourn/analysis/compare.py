@@ -60,7 +60,9 @@ def compare_designs(
         raise InputError("a system cannot be compared with a cascade")
     output_unit, currency = (_common_label(designs, key) for key in ("output_unit", "currency"))
     only = ("lifetime",) if isinstance(designs[0].model, Cascade) else None
-    outcomes = run_each(_analyse, replace(settings, importance=False, only=only), designs, workers, progress)
+    outcomes = run_each(
+        _analyse, replace(settings, importance=False, histories=0, only=only), designs, workers, progress
+    )
     units = {outcome.unit for outcome in outcomes} - {None}
     if len(units) > 1:
         raise InputError(f"the models' times are in different units: {listing(sorted(map(str, units)))}")

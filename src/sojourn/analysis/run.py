@@ -37,6 +37,7 @@ def run(
         precision=settings.precision,
         draws=settings.draws,
         sensitivity=settings.sensitivity or None,
+        histories=settings.histories or None,
         previous=None if settings.previous == "actual" else "",
         measures=None if isinstance(settings.importance, bool) else "",
     )
@@ -44,12 +45,13 @@ def run(
 
 
 def run_system(system: System, settings: Settings, workers: Workers, progress: Progress) -> SystemResult:
+    from sojourn.analysis.histories import with_histories
     from sojourn.analysis.route import find_route
 
     _refuse_for("a system", only=settings.only, max_events=settings.max_events, max_time=settings.max_time)
     layout = system.layout
     measures = chosen_measures(settings.importance, has_demand=layout.demand is not None)
-    settings = replace(settings, importance=measures)
+    given, settings = settings, replace(settings, importance=measures)
     route = find_route(layout, settings, workers, progress)
     if route.assembly is None:
         from sojourn.simulation.engine import simulate
@@ -72,6 +74,8 @@ def run_system(system: System, settings: Settings, workers: Workers, progress: P
         from sojourn.analysis.sensitivity.engine import with_sensitivity
 
         result = with_sensitivity(result, layout, route, settings, workers, progress)
+    if route.assembly is not None:
+        result = with_histories(replace(result, method=route.method), layout, given, workers, progress)
     return replace(
         result,
         method=route.method,

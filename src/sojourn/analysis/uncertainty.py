@@ -65,6 +65,7 @@ def run_with_draws(
         settings,
         precision=None,
         sensitivity=False,
+        histories=0,
         runs=result.runs and max(result.runs // 10, min(result.runs, _LEAST_RUNS)),
         tolerance=max(settings.tolerance or DEFAULT_TOLERANCE, _DRAW_TOLERANCE),
     )

@@ -6,6 +6,7 @@ import errno
 import gc
 import io
 import os
+import re
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -21,6 +22,7 @@ from sojourn.cli.out_of_memory import out_of_memory
 from sojourn.cli.output import say
 from sojourn.cli.reference import example, schema
 from sojourn.errors import AccuracyError, SojournError
+from sojourn.montecarlo.driver import DEFAULT_RUNS
 from sojourn.report.command import as_flag
 from sojourn.runtime.options import spelling
 
@@ -54,12 +56,22 @@ def _root(
     """
 
 
+def _with_number_of_histories(words: Sequence[str]) -> list[str]:
+    """`--histories` may stand alone, and Typer has no flags with an optional value."""
+    return [
+        f"{word}={DEFAULT_RUNS}"
+        if word == "--histories" and not re.fullmatch(r"-?\d[\d.,e]*", following)
+        else word
+        for word, following in zip(words, [*words[1:], ""], strict=False)
+    ]
+
+
 def run(words: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit code."""
     try:
         try:
             with spelling(as_flag):
-                app(words, prog_name="sojourn")
+                app(_with_number_of_histories(sys.argv[1:] if words is None else words), prog_name="sojourn")
         finally:
             sys.stdout.flush()
     except SystemExit as stop:

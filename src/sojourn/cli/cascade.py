@@ -19,7 +19,7 @@ def _target(placeholder: str, text: str) -> Any:
     return Option(metavar=placeholder, help=text, rich_help_panel="Further passage times")
 
 
-@with_flags(but=("precision", "previous", "draws", "sensitivity", "hybrid"))
+@with_flags(but=("precision", "previous", "draws", "histories", "sensitivity", "hybrid"))
 def cascade(
     model: ModelFile,
     *,

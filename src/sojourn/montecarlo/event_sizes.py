@@ -12,7 +12,6 @@ from functools import cached_property
 
 import numpy as np
 
-from sojourn.laws.steps import Steps
 from sojourn.model.chain import HoldingTime
 from sojourn.model.component import Component
 from sojourn.model.network import Network
@@ -117,7 +116,7 @@ class EventSizes:
     @cached_property
     def _demand(self) -> tuple[Floats, Floats]:
         """When each step of the demand begins, and its level."""
-        demand = self.layout.demand or Steps((0.0,), (0.0,))
+        demand = self.layout.target
         starts = np.append(0.0, demand.changes(0.0, self.layout.time.end))
         return starts, demand.at(starts)
 
@@ -130,7 +129,7 @@ class EventSizes:
     def lack(self, outputs: Floats) -> Floats:
         """The most that one event adds to the shortfall at each of these outputs."""
         graph = self.layout.graph
-        lack = self._demand[1].max() - outputs if self.layout.demand else np.zeros(outputs.shape)
+        lack = self._demand[1].max() - outputs
         return np.where(lack > graph.slack[graph.root], np.minimum(lack, self.jump), 0.0)
 
     @cached_property

@@ -63,6 +63,11 @@ class Result(Presentable, ABC):
     warnings: tuple[str, ...] = ()
     model: Any = field(default=None, metadata=NOT_STORED)
 
+    @property
+    def has_standard_errors(self) -> bool:
+        """Whether the errors of the curves and averages are standard errors, and not numerical errors."""
+        return bool(getattr(self, "runs", None))
+
     def to_dict(self) -> dict[str, Any]:
         """The result as the data of its JSON: dictionaries, lists, text and numbers.
 

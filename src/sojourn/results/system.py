@@ -36,7 +36,8 @@ ByState = Mapping[str, Mapping[str, float]]
 class SystemResult(Result):
     """A system's availability and output, and how much each component matters. `analyze` returns one.
 
-    An error is a standard error if anything was simulated, and else an estimate of the numerical error.
+    Errors are standard errors where `has_standard_errors`, and else estimates of the numerical error.
+    Figures that come from `histories` always have standard errors.
     The average of a quantity q over the horizon T is (1/T) ∫ q(t) dt.
 
     Attributes
@@ -78,6 +79,9 @@ class SystemResult(Result):
         "exact", "hybrid" or "simulation", and why it was used.
     runs, seed, events : int or None
         The Monte Carlo runs, the seed that repeats them, and the number of events simulated.
+    histories : int or None
+        The simulated histories of the whole system, which give percentiles and the first drop. Beside an
+        exact result, `runs` counts them too.
     tolerance, previous
         Those options of `analyze`, as they were used.
     batches : Batches or None
@@ -109,6 +113,7 @@ class SystemResult(Result):
     output_unit: str | None = None
     currency: str | None = None
     runs: int | None = None
+    histories: int | None = None
     seed: int | None = None
     tolerance: float | None = None
     previous: str = "actual"
@@ -134,6 +139,10 @@ class SystemResult(Result):
     uncertainty: ParameterUncertainty | None = None
     events: int | None = None
     batches: Batches | None = field(default=None, metadata=NOT_STORED)
+
+    @property
+    def has_standard_errors(self) -> bool:
+        return bool(self.runs) and self.method != "exact"
 
     def ranking(self, measure: str = "improvement") -> pd.DataFrame:
         """The components by their time average of one importance measure, the most important first.

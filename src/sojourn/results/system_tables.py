@@ -130,7 +130,7 @@ def _long(
 ) -> pd.DataFrame:
     """A row for each entry of values[label, time]."""
     frame = pd.DataFrame(labels)
-    frame = frame.loc[frame.index.repeat(values.shape[1])].reset_index(drop=True)
+    frame = frame.loc[frame.index.repeat(len(next(iter(times.values()))))].reset_index(drop=True)
     tiled = {key: np.tile(own, len(values)) for key, own in times.items()}
     return frame.assign(**tiled, value=values.ravel(), error=errors.ravel())
 

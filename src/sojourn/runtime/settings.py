@@ -31,6 +31,12 @@ def _seed(name: str, value: object) -> int:
     return int(value)
 
 
+def _histories(name: str, value: object) -> int:
+    if value is True:  # as many as the default runs
+        return value
+    return 0 if value == 0 else checks.whole(name, value, least=2, most=limits.RUNS)
+
+
 def _importance(name: str, value: object) -> bool | tuple[str, ...]:
     """The names are checked where the model is known, by `chosen_measures`."""
     if not isinstance(value, Iterable):
@@ -110,6 +116,15 @@ class AnalyzeOptions(_RunOptions):
             check=_importance,
         ),
     ] = True
+    histories: Annotated[
+        int | None,
+        Option(
+            "Simulate this many histories beside an exact or hybrid result, for the reliability R(t), "
+            "the MTTF and percentiles. A small model with a constant demand gets them unless this is 0.",
+            "[N]",
+            _histories,
+        ),
+    ] = None
     previous: Annotated[
         str,
         Option(
@@ -151,10 +166,12 @@ class Settings(AnalyzeOptions):
     """The options as an engine gets them. They have a seed, and can be sent to another process."""
 
     seed: int = 0
+    seed_is_drawn: bool = False
 
     @classmethod
     def of(cls, options: CheckOptions) -> Self:
         given = {name: value for name, value in vars(options).items() if name not in ("scheduler", "vary")}
         if given.get("seed") is None:
             given["seed"] = secrets.randbelow(2**31)  # short enough to type
+            given["seed_is_drawn"] = True
         return cls(**given)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import ctypes
 import threading
 import weakref
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,16 +15,18 @@ import numpy as np
 from sojourn.errors import within
 from sojourn.model.graph import Gate
 from sojourn.model.structures import Function
+from sojourn.model.system import Layout
 from sojourn.montecarlo.statistics import RunningMoments
 from sojourn.runtime.arrays import Floats, floats
 from sojourn.runtime.jit.intrinsics import Callback
 from sojourn.runtime.jit.structs import Words
-from sojourn.simulation.encoding.operations import EncodedSimulator
-from sojourn.simulation.encoding.tally import out_of_range
+from sojourn.simulation.encoding.operations import EncodedSimulator, encode_simulator
+from sojourn.simulation.encoding.tally import encode_tally, out_of_range
 from sojourn.simulation.kernels import evaluator as gates
 from sojourn.simulation.kernels import tally as columns
+from sojourn.simulation.kernels.evaluator import Evaluator
 from sojourn.simulation.kernels.replay import replay
-from sojourn.simulation.kernels.tally import Level, Tally
+from sojourn.simulation.kernels.tally import Exposure, Level, Tally
 from sojourn.simulation.paths import logs_of
 from sojourn.simulation.sums import BATCHES, Levels, RunSums
 
@@ -40,6 +42,14 @@ class SimulationJob:
     tally: Tally
     asked: Mapping[int, Gate]
     seed: int
+
+    @classmethod
+    def of(
+        cls, layout: Layout, seed: int, measures: Collection[str] = (), previous: str = "actual"
+    ) -> SimulationJob:
+        encoded = encode_simulator(layout)
+        tally, sources = encode_tally(layout, encoded, measures=measures, previous=previous)
+        return cls(encoded, tally, {index: layout.graph.gate(node) for index, node in sources.items()}, seed)
 
     @cached_property
     def memo(self) -> Words:
@@ -67,30 +77,38 @@ class Block:
     def __init__(self, job: SimulationJob, runs: int) -> None:
         self._job = job
         self._error: BaseException | None = None
+        self._callbacks: list[Any] = []
+        self._evaluators: list[Evaluator] = []
+        template, evaluator = job.tally, self._own_evaluator()
+        losses = template.losses.copy(evaluator=self._own_evaluator() if template.mending else evaluator)
+        self.tally = template.copy(evaluator=evaluator, losses=losses, **_room(template, runs))
+
+    def _own_evaluator(self) -> Evaluator:
         # A callback lives until the next collection of cycles, and must not keep the block's memory so long.
-        block = weakref.proxy(self)
-        self._callback = Callback(lambda index: block._answer(index))
-        template = job.tally.evaluator
-        address = ctypes.cast(self._callback, ctypes.c_void_p).value
-        self._evaluator = template.copy(flows=template.flows.copy(), memo=job.memo, callback=address)
-        self.tally = job.tally.copy(evaluator=self._evaluator, **_room(job.tally, runs))
+        block, which, template = weakref.proxy(self), len(self._evaluators), self._job.tally.evaluator
+        self._callbacks.append(Callback(lambda index: block._answer(block._evaluators[which], index)))
+        address = ctypes.cast(self._callbacks[-1], ctypes.c_void_p).value
+        self._evaluators.append(
+            template.copy(flows=template.flows.copy(), memo=self._job.memo, callback=address)
+        )
+        return self._evaluators[-1]
 
     def replay(self, sim: Any, questions: int = _QUESTIONS_PER_CALL) -> bool:
         """Go on through the simulator's log. False if there is more of it after about so many questions."""
         self.tally.pause_at = self.tally.questions + questions
         finished = replay(self.tally, sim)
-        if self._evaluator.fault:
+        if any(evaluator.fault for evaluator in self._evaluators):
             raise self._error or KeyboardInterrupt()
         if self._job.abandoned.is_set():
             raise AbandonedError
         return finished
 
-    def _answer(self, index: int) -> float:
+    def _answer(self, evaluator: Evaluator, index: int) -> float:
         try:
             if self._job.abandoned.is_set():
                 raise AbandonedError
-            node, gate = self._evaluator.nodes["start"][index], self._job.asked[index]
-            values = self._evaluator.inputs[node : node + len(gate.operands)]
+            node, gate = evaluator.nodes["start"][index], self._job.asked[index]
+            values = evaluator.inputs[node : node + len(gate.operands)]
             with within(*gate.place):
                 form = gate.form
                 output = (
@@ -101,7 +119,7 @@ class Block:
         except BaseException as error:  # it cannot pass through the kernel
             self._error = error
             return 0.0
-        self._evaluator.fault = 0
+        evaluator.fault = 0
         return float(output)
 
 
@@ -121,11 +139,12 @@ def curve_shapes(tally: Tally) -> dict[str, tuple[int, ...]]:
         "output": (rows, columns.OUTPUT_CURVES),
         "state": (rows, tally.state_count),
     }
-    if tally.importance:
-        shapes |= {
-            "effect": (rows, tally.part_count, 2, columns.EFFECTS),
-            "diagnosis": (rows, tally.part_count),
-        }
+    if tally.effects:
+        shapes["effect"] = (rows, tally.part_count, 2, columns.EFFECTS)
+    if tally.losses.saving:
+        shapes["saving"] = (rows, tally.part_count, columns.SAVING_CURVES)
+    if tally.diagnosis:
+        shapes["diagnosis"] = (rows, tally.part_count)
     return shapes
 
 
@@ -138,11 +157,14 @@ def _room(tally: Tally, runs: int) -> dict[str, Any]:
         "deferred_cells": np.zeros(columns.MOST_DEFERRED, np.int64),
         "deferred": np.zeros(columns.MOST_DEFERRED * 2 * columns.EFFECTS),
         "joint_known": np.zeros(tally.joint_count, np.int32),
-        "joint_effects": np.zeros(tally.joint_count * tally.part_count * columns.UNIT_TOTALS),
+        "joint_effects": np.zeros(tally.joint_count * tally.part_count * columns.EFFECTS),
+        "joint_worsts": np.zeros(tally.joint_count * tally.part_count),
+        "exposures": Exposure.zeros(tally.part_count * tally.stepped_risk),
+        "period_marks": np.zeros(columns.PERIOD_TOTALS),
         "joint_times": np.zeros(tally.joint_count),
         "joint_curves": np.zeros(tally.joint_count * (tally.calendar.point_count + 1), np.int32),
         "joints_met": np.zeros(tally.joint_count + 1, np.int64),
-        "outcomes": np.zeros(runs * columns.SYSTEM_TOTALS),
+        "outcomes": np.zeros(runs * columns.OUTCOMES),
         "degraded": np.zeros(tally.part_count, np.int32),
         "levels": Level.zeros(levels),
         "sorted_outputs": np.empty(levels),
@@ -158,12 +180,12 @@ def _sums(tally: Tally, runs: range, events: int) -> RunSums:
         raise out_of_range("large")
     excess = tally.sums / count
     squares, products = tally.squares - tally.sums * excess, tally.products - tally.sums * excess[partners]
-    outcomes = tally.outcomes.reshape(count, columns.SYSTEM_TOTALS)
+    outcomes = tally.outcomes.reshape(count, columns.OUTCOMES)
     curves = {
         name: getattr(tally, f"{name}_curves").reshape(shape) for name, shape in curve_shapes(tally).items()
     }
     if tally.joint_count:
-        curves["effect"] = _effects_by_joint_state(tally)
+        curves["effect"] += _effects_by_joint_state(tally)
     return RunSums(
         totals=RunningMoments(count, tally.shifts + excess, squares, products, partners),
         curves=curves,
@@ -177,7 +199,7 @@ def _sums(tally: Tally, runs: range, events: int) -> RunSums:
 
 def _effects_by_joint_state(tally: Tally) -> Floats:
     met = tally.joint_known > 0
-    effects = tally.joint_effects.reshape(len(met), -1, columns.UNIT_TOTALS)[met, :, : columns.EFFECTS]
+    effects = tally.joint_effects.reshape(len(met), -1, columns.EFFECTS)[met]
     differences = floats(tally.joint_curves.reshape(len(met), -1)[met])
     # Not a matrix product, whose rounding depends on the library's threads.
     return floats(np.einsum("jt,jupe->tupe", differences, np.stack([effects, effects**2], axis=2), order="C"))

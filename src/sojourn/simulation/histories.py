@@ -10,16 +10,19 @@ from sojourn.montecarlo.percentiles import Percentiles
 from sojourn.montecarlo.statistics import share_error, standard_error
 from sojourn.results.base import Estimate
 from sojourn.results.histories import Batches, CostItem, FirstDrop, LifeCycleCost, Total
+from sojourn.simulation.encoding.calendar import point_edges
 from sojourn.simulation.encoding.operations import EncodedSimulator
-from sojourn.simulation.encoding.tally import point_edges
 from sojourn.simulation.kernels import tally as columns
 from sojourn.simulation.sums import RunSums
+from sojourn.simulation.time_to_drop import Stage
 
 
 class Histories:
     """Takes in each block's outcomes, and at the end reads the rest from the sums of all blocks."""
 
-    def __init__(self, layout: Layout, encoded: EncodedSimulator) -> None:
+    def __init__(self, layout: Layout, encoded: EncodedSimulator, followed: int) -> None:
+        """So many runs may be `followed` past the horizon."""
+        self.until_horizon = Stage(0.0, layout.time.end, followed)
         self._layout, self._encoded = layout, encoded
         self._delivered, self._cost, self._first_drop = Percentiles(), Percentiles(), Percentiles()
         self._edges = point_edges(layout)
@@ -35,6 +38,7 @@ class Histories:
         self._delivered.add(delivered)
         if self._priced:
             self._cost.add(cost)
+        self.until_horizon.add(self._first_drop.count + np.arange(block.runs), first_drop)
         self._first_drop.add(first_drop)
         self._drops += np.searchsorted(np.sort(first_drop), self._edges, side="right")
 
@@ -67,11 +71,16 @@ class Histories:
         index = self._tallies[key]
         return Estimate(*map(float, sums.totals.ratio(index))) if per else _estimate(sums, index)
 
-    def batches(self, sums: RunSums) -> Batches:
+    def batches(self, sums: RunSums, *, held: bool) -> Batches:
+        """`held` says whether the output was held against the demand, or what stands in for it."""
         filled = sums.batches[:, sums.batches[-1] > 0]
         runs = filled[-1]
         averages = filled / (runs * self._layout.time.end)
         means = {"mean": sums.reference + averages[columns.OUTPUT]}
+        demanded = float(self._layout.target.integral(self._layout.time.end)) / self._layout.time.end
+        means["loss"] = averages[columns.SHORTFALL] if held else demanded - means["mean"]
+        means["supplied"] = demanded - means["loss"]
+        means["production_availability"] = means["supplied"] / (demanded or np.nan)
         if self._layout.demand is not None:
             down = averages[columns.DOWN_TIME]
             means |= {"availability": 1 - down, "unavailability": down}

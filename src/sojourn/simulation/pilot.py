@@ -23,6 +23,7 @@ _SAMPLED_QUESTIONS = 4  # per event, where it is sampled
 _LEAST_STRATA = 32
 _WORTH_OF_EXACTNESS = 1.5  # times the questions
 
+_TOTALS_PER_EVENT = 10  # that take as long to add up
 _BLOCK_WORK = 2_000_000  # events, or what takes as long
 _LEAST_BLOCK_WORK = 250_000
 _LEAST_BLOCKS = 16
@@ -57,10 +58,11 @@ def run_pilot(job: SimulationJob) -> Pilot:
     tally = job.tally
     runs, events = _trial_events(job)
     strata, questions = (
-        _way_of_asking(job, runs, events) if tally.importance and not tally.joint_count else (0, 0.0)
+        _way_of_asking(job, runs, events) if tally.effects and not tally.joint_count else (0, 0.0)
     )
     cells = sum(math.prod(shape) for shape in curve_shapes(tally).values())
-    return Pilot(strata, events + questions + 2 * tally.part_count + 5, cells)
+    periods = (tally.importance_at - tally.periods_at) / _TOTALS_PER_EVENT
+    return Pilot(strata, events + questions + periods + 2 * tally.part_count + 5, cells)
 
 
 def _way_of_asking(job: SimulationJob, runs: int, events: float) -> tuple[int, float]:
@@ -88,7 +90,7 @@ def _trial_events(job: SimulationJob) -> tuple[int, float]:
 def _trial_questions(job: SimulationJob, runs: int, strata: int, allowed: float) -> float:
     """The mean number of questions in a run, or ∞ once they pass what is allowed."""
     block = Block(job, runs)
-    block.tally.strata = strata
+    block.tally.strata, block.tally.mending = strata, False
     for sim in logs_of(job.encoded.sim, _SEED, 0, runs):
         while not block.replay(sim):
             if block.tally.questions > allowed * runs:

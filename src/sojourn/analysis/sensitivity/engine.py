@@ -67,7 +67,7 @@ def with_sensitivity(
     parts, warnings = list[SimulatedPart](), list[str]()
     if route.assembly is None:
         assert result.runs and result.events is not None
-        again = replace(settings, runs=result.runs, precision=None, importance=False)
+        again = replace(settings, runs=result.runs, precision=None, importance=False, histories=0)
         events = result.events + result.runs * len(layout.units)
         parts.append(SimulatedPart(range(len(layout.units)), events, partial(_simulated, again, workers)))
     else:

@@ -59,7 +59,11 @@ def band(
 
 def time_chart(result: Any, title: str, axis: str, curves: Sequence[Curve], *notes: str | None) -> Curves:
     """Curves against the result's time. The note ends with what the bands mean, if a curve has one."""
-    bands = "95% confidence intervals at each time" if result.runs else "twice the estimated numerical error"
+    bands = (
+        "95% confidence intervals at each time"
+        if result.has_standard_errors
+        else "twice the estimated numerical error"
+    )
     banded = any(curve.band and curve.y is not None for curve in curves)
     note = sentences(*notes, f"Bands are {bands}." if banded else None)
     return Curves(title=title, x_label=time_label(result.unit), y_label=axis, curves=curves, note=note)

@@ -112,7 +112,7 @@ def ranking(result: SystemResult, *, measure: str = "improvement", top: int = 12
             "A bar for several components gives the value of each."
             if len(shown) + len(rest) < len(values)
             else None,
-            "Error bars are 95% confidence intervals." if result.runs else None,
+            "Error bars are 95% confidence intervals." if result.has_standard_errors else None,
         ),
     )
 

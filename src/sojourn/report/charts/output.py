@@ -125,7 +125,7 @@ def first_drop(result: SystemResult) -> Curves:
     if drop is None:
         raise InputError(
             "this result has no time to the first drop",
-            remedy=f"It needs a demand and {spell('method', 'simulation')}.",
+            remedy=f"It needs a demand and {spell('histories', True)}.",
         )
     errors = band(drop.cdf, drop.error, least=0.0, most=1.0)
     known = {key: at.value for key, at in drop.percentiles.items() if math.isfinite(at.value)}

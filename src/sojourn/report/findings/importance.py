@@ -26,7 +26,7 @@ def leaders(result: SystemResult, measure: str) -> list[int]:
 def improve_first(result: SystemResult, names: Sequence[str]) -> str:
     first = leaders(result, "improvement")
     if not first:
-        seen = " in the Monte Carlo runs" if result.runs else ""
+        seen = " in the Monte Carlo runs" if result.has_standard_errors else ""
         return f"No single component, kept at its best, would raise the mean output{seen}."
     gain = float(result.average.importance["improvement"][first[0]])
     error = float(result.average_errors.importance["improvement"][first[0]])
@@ -39,7 +39,7 @@ def improve_first(result: SystemResult, names: Sequence[str]) -> str:
     if len(first) == 1:
         return f"Improve {names[first[0]]} first: kept at its best, it would raise the mean output by {rise}."
     tied = joined([names[unit] for unit in first])
-    if result.runs:
+    if result.has_standard_errors:
         return (
             f"Improve one of {tied} first (a tie within the error): kept at its best, "
             f"{names[first[0]]} would raise the mean output by {rise}."
@@ -84,7 +84,7 @@ def lead_changes(result: SystemResult, names: Sequence[str]) -> str | None:
             return f"By {measure}, the lead passes {', and '.join(moves)}."
         holders = dict.fromkeys(label[name] for change in changes for name in (change.before, change.after))
         how_often, last = f"{len(changes):,} times among {joined(list(holders))}", label[changes[-1].after]
-        if result.runs:  # noise may hide later changes, so nobody is said to keep the lead
+        if result.has_standard_errors:  # noise may hide later changes, so nobody is said to keep the lead
             return (
                 f"By {measure}, the lead changes at least {how_often}; "
                 f"the last clear change is to {last}, at {times[-1]}."

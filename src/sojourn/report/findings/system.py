@@ -18,6 +18,7 @@ from sojourn.results.base import Estimate
 from sojourn.results.histories import CostItem, CrewUse, LifeCycleCost
 from sojourn.results.ranking import order
 from sojourn.results.system import SystemResult
+from sojourn.runtime.options import spell
 
 _SCREEN = 30  # lines of 80 columns
 _FRAME = 6  # of them: the title, the table's title and header, and the blank lines
@@ -106,7 +107,7 @@ def _delivery(result: SystemResult) -> str:
         return f"{mean}."
     unavailability, error = _average(result, "unavailability")
     available = _average(result, "availability")[0]
-    if unavailability == 0 and error and result.runs:
+    if unavailability == 0 and error and result.has_standard_errors:
         return f"{mean}. No time below demand was seen, but the unavailability may reach {2 * error:.2g}."
     share = percent(available, error, rest=unavailability).replace("1 - ", "all but ")
     if is_binary(result):
@@ -165,7 +166,9 @@ def _part(result: SystemResult, key: str, less: str = "") -> tuple[float, float]
         _average(result, name) if name in result.average.system else (0.0, 0.0) for name in (key, less)
     )
     # Numerical errors add up, so the part's is taken off. For sampling errors this is on the safe side.
-    return rate - other, math.hypot(error, other_error) if result.runs else abs(error - other_error)
+    return rate - other, math.hypot(error, other_error) if result.has_standard_errors else abs(
+        error - other_error
+    )
 
 
 def _loss_from_the_top(result: SystemResult) -> str | None:
@@ -177,7 +180,8 @@ def _loss_from_the_top(result: SystemResult) -> str | None:
     share = percent(shares[top], result.average_errors.levels[top], rest=float(np.delete(shares, top).sum()))
     loss = estimate(lost, _average(result, "mean")[1], digits=3)
     return (
-        f"The highest output{' seen' if result.runs else ''}, {number(levels[top], digits=6)}, is given "
+        f"The highest output{' seen' * result.has_standard_errors}, {number(levels[top], digits=6)}, "
+        "is given "
         f"{share} of the time; on average {loss} of it is lost."
     )
 
@@ -268,13 +272,19 @@ def _crews(crews: Mapping[str, CrewUse], unit: str | None) -> str:
 def _notes(result: SystemResult, *, reason: int) -> list[str]:
     why = textwrap.shorten(result.reason, reason, placeholder=" …").rstrip(".")
     notes = [f"Method: {result.method}." + (f" {why[0].upper()}{why[1:]}." if why else "")]
-    if result.runs:
-        seed = "" if result.seed is None else f", seed {result.seed}"
+    seed = "" if result.seed is None else f", seed {result.seed}"
+    if result.runs and result.has_standard_errors:
         notes.append(f"{counted(result.runs, 'run')}{seed}; ± is one standard error.")
     else:
         error = number(_average(result, "mean")[1], digits=1)
         aim = f"Components are solved to {number(result.tolerance, digits=2)}. " if result.tolerance else ""
         notes.append(f"{aim}The estimated error of the mean output is {error}.")
+    if result.histories and result.method != "simulation":
+        notes.append(
+            f"Monte Carlo histories are added: {result.histories:,}{seed}; their ± is one standard error."
+        )
+    elif result.first_drop is None and result.demand is not None and np.ptp(result.demand) == 0:
+        notes.append(f"For the reliability R(t) and the MTTF, add {spell('histories', True)}.")
     if result.previous != "actual" and result.average.importance:
         notes.append("Previous states follow the reversed chain.")
     return notes

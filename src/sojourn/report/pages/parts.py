@@ -114,7 +114,7 @@ def cell(value: float, error: float = 0.0, *, digits: int = 4) -> Cell:
 def method_facts(result: Any) -> dict[str, str]:
     """How a system's or a cascade's result was got."""
     facts = {"Method": result.method, "Why": result.reason[:1].upper() + result.reason[1:]}
-    if result.runs:
+    if result.has_standard_errors:
         facts |= {"Monte Carlo runs": f"{result.runs:,}", "Seed": str(result.seed)}
         facts["Accuracy"] = "± is one standard error. Bands and error bars are 95% confidence intervals."
     else:
@@ -125,7 +125,9 @@ def method_facts(result: Any) -> dict[str, str]:
 
 def command(result: Any, **options: object) -> str:
     """The command that gives a system's or a cascade's result again."""
-    given = {"method": result.method} | ({"runs": result.runs, "seed": result.seed} if result.runs else {})
+    given = {"method": result.method} | (
+        {"runs": result.runs, "seed": result.seed} if result.has_standard_errors else {}
+    )
     return " ".join(
         ["sojourn", result.kind, "model.yaml", *flags(**given | options, tolerance=result.tolerance or None)]
     )

@@ -121,13 +121,17 @@ def _facts(result: SystemResult) -> dict[str, str]:
     error = number(float(result.average_errors.system["mean"]), digits=2)
     facts["Accuracy"] += f" The error of the mean output is {error}."
     drawn = result.uncertainty
-    if drawn and result.seed is not None:
+    added = result.histories if result.method != "simulation" else None
+    if added:
+        facts["Monte Carlo histories"] = f"{added:,}, for whole histories. Their ± is one standard error."
+    if (drawn or added) and result.seed is not None:
         facts["Seed"] = str(result.seed)
     facts["Command"] = parts.command(
         result,
         no_importance=not result.average.importance,
         previous=None if result.previous == "actual" else result.previous,
         draws=drawn and drawn.draws,
-        seed=result.seed if drawn or result.runs else None,
+        histories=added,
+        seed=result.seed if drawn or added or result.runs else None,
     )
     return facts

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,15 +23,19 @@ _MOST_ENTRIES = 2**19  # in all tables together
 
 @dataclass(frozen=True)
 class Module:
-    """`outputs[Σ code · stride]` over its `leaves`, which nothing else uses; `inner` are its other gates."""
+    """`outputs[Σ code · stride]` over its `leaves`, which nothing else uses; `inner` are its other gates.
+
+    `blocks` has the outputs of the named ones among those.
+    """
 
     leaves: list[int]
     strides: list[int]
     outputs: Floats
     inner: list[int]
+    blocks: Mapping[int, Floats]
 
 
-def tabulated_modules(graph: Graph, levels: Sequence[Floats]) -> dict[int, Module]:
+def tabulated_modules(graph: Graph, levels: Sequence[Floats], blocks: Collection[int]) -> dict[int, Module]:
     """The largest small modules, by their top gate, that are more than a tree of simple gates."""
     finder = functools.cache(lambda: ModuleFinder(graph.root, graph.operands))  # a plain tree never needs it
     small = _small_parts(graph, levels)
@@ -45,7 +49,7 @@ def tabulated_modules(graph: Graph, levels: Sequence[Floats]) -> dict[int, Modul
         cases = math.prod(len(levels[leaf]) for leaf in leaves)
         fits = leaves and entries + cases <= _MOST_ENTRIES
         if fits and _is_worth_a_table(graph, gates, cases) and top in finder().modules:
-            modules[top] = _tabulated(graph, top, leaves, gates, levels)
+            modules[top] = _tabulated(graph, top, leaves, gates, levels, blocks)
             taken |= small[top]
             entries += cases
     return modules
@@ -76,11 +80,19 @@ def _is_worth_a_table(graph: Graph, gates: list[int], cases: int) -> bool:
 
 
 def _tabulated(
-    graph: Graph, top: int, leaves: list[int], gates: list[int], levels: Sequence[Floats]
+    graph: Graph,
+    top: int,
+    leaves: list[int],
+    gates: list[int],
+    levels: Sequence[Floats],
+    blocks: Collection[int],
 ) -> Module:
     *strides, cases = np.cumprod([1, *(len(levels[leaf]) for leaf in leaves)]).tolist()
     values = {
         leaf: levels[leaf][np.arange(cases) // stride % len(levels[leaf])]
         for leaf, stride in zip(leaves, strides, strict=True)
     }
-    return Module(leaves, strides, graph.evaluate(values, [top])[0], [node for node in gates if node != top])
+    inner = [node for node in gates if node != top]
+    named = [node for node in inner if node in blocks]
+    outputs, *of_named = graph.evaluate(values, [top, *named])
+    return Module(leaves, strides, outputs, inner, dict(zip(named, of_named, strict=True)))

@@ -33,19 +33,22 @@ class EncodedStructure:
     """`signals[unit][code]` is what the evaluator takes for each of the unit's distinct values.
 
     `bits` are the units' places in sets of them, and `sources` the graph's node for each gate that may
-    have to ask Python.
+    have to ask Python. `blocks` say where the outputs of the named blocks are read.
     """
 
     evaluator: Evaluator
     signals: Sequence[Floats]
     bits: Ints
     sources: Mapping[int, int]
+    blocks: Sequence[Entry]
 
 
-def encode_structure(graph: Graph, levels: Sequence[Floats], codes: Sequence[int]) -> EncodedStructure:
+def encode_structure(
+    graph: Graph, levels: Sequence[Floats], codes: Sequence[int], blocks: Sequence[int]
+) -> EncodedStructure:
     """`levels` are the distinct values of each unit, and `codes` those among them that it starts with."""
     builder = _Builder(graph, levels)
-    modules = tabulated_modules(graph, levels)
+    modules = tabulated_modules(graph, levels, set(blocks))
     hidden = {node for module in modules.values() for node in module.inner}
     for node, gate in enumerate(graph.gates, start=graph.leaf_count):
         if node in modules:
@@ -54,7 +57,7 @@ def encode_structure(graph: Graph, levels: Sequence[Floats], codes: Sequence[int
             builder.placed[node] = builder.gate(node, gate)
     for row, signals, code in zip(builder.nodes, builder.signals, codes, strict=False):
         row["value"] = signals[code]
-    return builder.finish()
+    return builder.finish(blocks)
 
 
 class _Builder:
@@ -70,6 +73,7 @@ class _Builder:
         self.entries: list[float] = []
         self.networks: list[tuple[Network, int, float]] = []
         self.sources: dict[int, int] = {}
+        self.within: dict[int, Entry] = {}  # the blocks inside tables
 
     def add(
         self, row: Entry, operands: Sequence[int], spare: float = 0.0, roles: Sequence[object] = ()
@@ -93,6 +97,8 @@ class _Builder:
     def lookup(self, module: Module) -> int:
         for leaf, stride in zip(module.leaves, module.strides, strict=True):
             self.signals[leaf] = floats(stride * np.arange(len(self.signals[leaf])))
+        for node, outputs in module.blocks.items():
+            self.within[node] = {"node": len(self.nodes), "entries": self._enter(outputs)}
         return self.add({"kind": kinds.LOOKUP, "detail": self._enter(module.outputs)}, module.leaves)
 
     def gate(self, node: int, gate: Gate) -> int:
@@ -130,7 +136,7 @@ class _Builder:
         self.entries += values.ravel().tolist()
         return len(self.entries) - values.size
 
-    def finish(self) -> EncodedStructure:
+    def finish(self, blocks: Sequence[int]) -> EncodedStructure:
         root, count = self.placed[self.graph.root], len(self.nodes)
         self._link()
         bits = self._bits(root)
@@ -151,7 +157,8 @@ class _Builder:
             changed_nodes=np.zeros(count, np.int64),
             former_values=np.zeros(count),
         )
-        return EncodedStructure(evaluator, self.signals, bits, self.sources)
+        read = [self.within.get(node) or {"node": self.placed[node], "entries": -1} for node in blocks]
+        return EncodedStructure(evaluator, self.signals, bits, self.sources, read)
 
     def _link(self) -> None:
         start = 0

@@ -1,4 +1,4 @@
-"""Follow what each unit's next, previous and best value would do to the output.
+"""Follow what each unit's next, previous, best and worst value would do to the output.
 
 Only the units that a change has unsettled are asked about again. Where that is still too many for
 each event, they are asked about only at the reporting times and at evenly spaced times with a random
@@ -15,8 +15,11 @@ from sojourn.runtime.jit.routines import inlined, routine
 from sojourn.runtime.jit.structs import Word
 from sojourn.simulation.kernels.evaluator import output_if
 from sojourn.simulation.kernels.output import differ
+from sojourn.simulation.kernels.risk import added_risk, follow_risk
 from sojourn.simulation.kernels.tally import (
+    BIRNBAUM,
     DIAGNOSIS,
+    DOWN_SAVED,
     DOWN_TIME,
     EFFECTS,
     IMPROVEMENT,
@@ -25,6 +28,7 @@ from sojourn.simulation.kernels.tally import (
     NEXT_IMPACT,
     PREVIOUS,
     PREVIOUS_IMPACT,
+    RISK,
     UNIT_TOTALS,
     Part,
     Tally,
@@ -54,13 +58,18 @@ def _clock_at(tally: Tally, time: float) -> float:
 @inlined
 def note_move(tally: Tally, index: int, left: int) -> None:
     """The unit has come to its present state from the state `left`."""
-    part, evaluator = tally.parts[index], tally.evaluator
+    part, evaluator, losses = tally.parts[index], tally.evaluator, tally.losses
     condition, down_time = tally.conditions[part.state], tally.totals[DOWN_TIME]
     part.behind = condition.backward if tally.reversed else tally.conditions[left].itself
     tally.totals[tally.importance_at + UNIT_TOTALS * index + DIAGNOSIS] += tally.degraded[index] * (
         down_time - part.down_mark
     )
-    part.down_mark, tally.degraded[index] = down_time, condition.code < part.codes - 1
+    change = int(condition.code < part.codes - 1) - tally.degraded[index]
+    part.down_mark = down_time
+    tally.degraded[index] += change
+    losses.lowered[index >> 6] ^= Word(change & 1) << Word(index & 63)
+    losses.lowered_count += change
+    losses.allowance += losses.allowance_per_event
     if tally.joint_count:
         digit = condition.digit + tally.conditions[left].digit_behind
         tally.joint, part.digit = tally.joint + digit - part.digit, digit
@@ -88,24 +97,31 @@ def _reassess(tally: Tally, index: int) -> None:
     part = tally.parts[index]
     condition, best = tally.conditions[part.state], part.codes - 1
     ahead = behind = ahead_impact = behind_impact = gain = 0.0
-    mattered, part.matters = part.matters, False
+    mattered, part.matters, worst = part.matters, False, tally.output
     tally.questions += 1
     for other in range(best):
         code = other + (other >= condition.code)
         forward, backward = tally.weights[condition.forward + code], tally.weights[part.behind + code]
-        if forward + backward > 0 or code == best:
+        if forward + backward > 0 or (code == best and tally.asks_best) or (code == 0 and tally.asks_worst):
             output = output_if(tally.evaluator, index, tally.signals[part.signals + code], part.bit)
             if output != tally.output and differ(tally, output, tally.output):
                 change, part.matters = output - tally.output, True
                 ahead, ahead_impact = ahead + forward, ahead_impact + forward * abs(change)
                 behind, behind_impact = behind + backward, behind_impact + backward * abs(change)
                 gain = change if code == best else gain
-    if (mattered or part.matters) and (
+                worst = output if code == 0 else worst
+    if tally.stepped_risk:
+        _note_worst(tally, index, worst)
+    if not (mattered or part.matters):
+        return
+    risk = added_risk(worst, tally.output, tally.risk_threshold)
+    if (
         (ahead != part.next)
         | (behind != part.previous)
         | (ahead_impact != part.next_impact)
         | (behind_impact != part.previous_impact)
         | (gain != part.improvement)
+        | (risk != part.risk)
     ):
         _integrate(tally, index, part)
         cell = _defer(tally, 2 * EFFECTS * (tally.point * tally.part_count + index))
@@ -114,8 +130,17 @@ def _reassess(tally: Tally, index: int) -> None:
         _show(tally, cell + NEXT_IMPACT, part.next_impact, ahead_impact)
         _show(tally, cell + PREVIOUS_IMPACT, part.previous_impact, behind_impact)
         _show(tally, cell + IMPROVEMENT, part.improvement, gain)
-        part.next, part.previous, part.improvement = ahead, behind, gain
+        _show(tally, cell + RISK, part.risk, risk)
+        part.next, part.previous, part.improvement, part.risk = ahead, behind, gain, risk
         part.next_impact, part.previous_impact = ahead_impact, behind_impact
+
+
+@routine
+def _note_worst(tally: Tally, index: int, worst: float) -> None:
+    if tally.joint_count:
+        tally.joint_worsts[tally.joint * tally.part_count + index] = worst
+    else:
+        follow_risk(tally, index, worst)
 
 
 @inlined
@@ -124,6 +149,7 @@ def _defer(tally: Tally, cell: int) -> int:
     if tally.deferred_count == MOST_DEFERRED:
         _enter_deferred(tally)
     prefetch(tally.effect_curves, cell)
+    prefetch(tally.effect_curves, cell + EFFECTS)
     prefetch(tally.effect_curves, cell + 2 * EFFECTS - 1)
     tally.deferred_cells[tally.deferred_count] = cell
     tally.deferred_count += 1
@@ -154,6 +180,7 @@ def _integrate(tally: Tally, index: int, part: Part) -> None:
     totals[first + NEXT_IMPACT] += span * part.next_impact
     totals[first + PREVIOUS_IMPACT] += span * part.previous_impact
     totals[first + IMPROVEMENT] += span * part.improvement
+    totals[first + RISK] += span * part.risk
 
 
 @inlined
@@ -161,6 +188,8 @@ def _stay_in_joint_state(tally: Tally, end: float, end_point: int) -> None:
     joint, span = tally.joint, end - tally.time
     if not tally.joint_known[joint]:
         _learn_joint_state(tally)
+    for index in range(tally.part_count if tally.stepped_risk else 0):
+        follow_risk(tally, index, tally.joint_worsts[joint * tally.part_count + index])
     tally.joints_met[tally.joints_met_count] = joint
     tally.joints_met_count += (tally.joint_times[joint] == 0) & (span > 0)
     tally.joint_times[joint] += span
@@ -178,12 +207,13 @@ def _learn_joint_state(tally: Tally) -> None:
     _settle(tally)  # the clock stands still, so this adds nothing to the totals
     tally.deferred_count = 0
     for index in range(tally.part_count):
-        part, first = tally.parts[index], UNIT_TOTALS * (tally.joint * tally.part_count + index)
+        part, first = tally.parts[index], EFFECTS * (tally.joint * tally.part_count + index)
         tally.joint_effects[first + NEXT] = part.next
         tally.joint_effects[first + PREVIOUS] = part.previous
         tally.joint_effects[first + NEXT_IMPACT] = part.next_impact
         tally.joint_effects[first + PREVIOUS_IMPACT] = part.previous_impact
         tally.joint_effects[first + IMPROVEMENT] = part.improvement
+        tally.joint_effects[first + RISK] = part.risk
 
 
 @routine
@@ -194,11 +224,17 @@ def close_importance(tally: Tally) -> None:
         _integrate(tally, index, part)
         note_move(tally, index, part.state)
         part.next = part.previous = part.next_impact = part.previous_impact = part.improvement = 0.0
-        part.clock_mark = part.down_mark = 0.0
-    first, width = tally.importance_at, UNIT_TOTALS * tally.part_count
+        part.risk = part.clock_mark = part.down_mark = 0.0
+        if tally.stepped_risk:
+            follow_risk(tally, index, tally.output)
+    totals, count = tally.totals, tally.part_count
     for met in range(tally.joints_met_count):
         joint = tally.joints_met[met]
         span, tally.joint_times[joint] = tally.joint_times[joint], 0.0
-        for total in range(width):
-            tally.totals[first + total] += span * tally.joint_effects[joint * width + total]
+        for index in range(count):
+            first, known = tally.importance_at + UNIT_TOTALS * index, EFFECTS * (joint * count + index)
+            for effect in range(EFFECTS):
+                totals[first + effect] += span * tally.joint_effects[known + effect]
     tally.joints_met_count = 0
+    for first in range(tally.importance_at, tally.total_count, UNIT_TOTALS):
+        totals[first + BIRNBAUM] = totals[first + RISK] + totals[first + DOWN_SAVED]

@@ -109,18 +109,22 @@ def close_levels(tally: Tally) -> None:
 
 
 @routine
-def meet_demand(tally: Tally, end: float, end_point: int, stepped: float) -> None:
+def meet_demand(tally: Tally, end: float, end_point: int, stepped: float) -> bool:
     """Hold the output against each step of the demand from the present time to `end`.
 
     A step that leaves the output short begins an outage, if it comes after `tally.stepped` and by `stepped`.
+    False if the output meets them all.
     """
-    calendar = tally.calendar
+    calendar, short = tally.calendar, False
     at, last = locate(calendar.changes, tally.time), end * (1 + 2 * calendar.same_instant)
     while calendar.steps[at].start <= last:
         step, following = calendar.steps[at], calendar.steps[at + 1]
         if tally.output >= step.threshold:
             at = step.higher
             continue
+        if tally.until_drop and tally.totals[FIRST_DROP] <= end:
+            break
+        short = True
         if tally.stepped < step.start <= stepped and step.start < calendar.horizon * (
             1 - calendar.same_instant
         ):
@@ -133,6 +137,7 @@ def meet_demand(tally: Tally, end: float, end_point: int, stepped: float) -> Non
         if stop_point > first_point:
             tally.totals[FIRST_DROP] = min(tally.totals[FIRST_DROP], start)
             _show_shortfall(tally, step.level - tally.output, first_point, stop_point)
+    return short
 
 
 @inlined
@@ -152,7 +157,7 @@ def _show_shortfall(tally: Tally, lack: float, start: int, stop: int) -> None:
     tally.output_curves[OUTPUT_CURVES * start + 2] += 1
     tally.output_curves[OUTPUT_CURVES * stop + 2] -= 1
     _add_over(tally, 3, lack, start, stop)
-    count = tally.part_count if tally.importance else 0
+    count = tally.part_count if tally.diagnosis else 0
     for unit in range(count):
         tally.diagnosis_curves[start * count + unit] += tally.degraded[unit]
     for unit in range(count):

@@ -6,8 +6,10 @@ import math
 
 from sojourn.runtime.jit.intrinsics import prefetch
 from sojourn.runtime.jit.routines import entry, inlined, routine
+from sojourn.simulation.kernels.breakdown import close_period, close_sets, follow_blocks, follow_blocks_of
 from sojourn.simulation.kernels.evaluator import assign, build
 from sojourn.simulation.kernels.importance import close_importance, note_move, pass_importance
+from sojourn.simulation.kernels.losses import output_with, pass_losses
 from sojourn.simulation.kernels.output import (
     change_output,
     close_levels,
@@ -24,7 +26,17 @@ from sojourn.simulation.kernels.simulator import (
     Segment,
     Simulator,
 )
-from sojourn.simulation.kernels.tally import COST, FIRST_DROP, SHORTFALL_COST, SYSTEM_TOTALS, Tally, locate
+from sojourn.simulation.kernels.tally import (
+    COST,
+    DOWN_TIME,
+    FIRST_DROP,
+    OUTCOMES,
+    SAMPLED_DOWN_TIME,
+    SHORTFALL_COST,
+    SYSTEM_TOTALS,
+    Tally,
+    locate,
+)
 from sojourn.simulation.kernels.variates import branch, mix, uniform
 
 _LOOK_AHEAD = 8  # moves, for whose cells the cache is asked early
@@ -35,8 +47,7 @@ _NEAR_CELLS = 8_192  # as many as stay in the cache by themselves
 def replay(tally: Tally, sim: Simulator) -> bool:
     """False if it paused, after `pause_at` questions about units, and is to be called again."""
     if not tally.built:
-        build(tally.evaluator)
-        tally.built, tally.reference = 1, tally.evaluator.nodes[tally.evaluator.root].value
+        _build(tally)
     while tally.segment < sim.segment_count and not tally.evaluator.fault:
         segment = sim.segments[tally.segment]
         if segment.opens and tally.time < 0:
@@ -51,11 +62,29 @@ def replay(tally: Tally, sim: Simulator) -> bool:
 
 
 @routine
+def _build(tally: Tally) -> None:
+    build(tally.evaluator)
+    tally.built, tally.reference = 1, tally.evaluator.nodes[tally.evaluator.root].value
+    if tally.mending:
+        losses = tally.losses
+        build(losses.evaluator)
+        for index in range(tally.part_count):
+            losses.best_output = output_with(losses.evaluator, index, losses.units[index].best)
+
+
+@routine
 def _replay_moves(tally: Tally, sim: Simulator, stop: int) -> bool:
+    """The loop is compiled twice, since it is faster with no trace of importance in it."""
+    return _loop(tally, sim, stop, True) if tally.importance else _loop(tally, sim, stop, False)
+
+
+@inlined
+def _loop(tally: Tally, sim: Simulator, stop: int, importance: bool) -> bool:
     evaluator, root = tally.evaluator, tally.evaluator.nodes[tally.evaluator.root]
-    states_at, state_count, importance = tally.states_at, tally.state_count, tally.importance
+    states_at, state_count = tally.states_at, tally.state_count
     far = state_count * tally.calendar.point_count > _NEAR_CELLS
     earlier, later = 1 - tally.calendar.same_instant, 1 + tally.calendar.same_instant
+    period_end, has_blocks = tally.calendar.period_ends[tally.period] * earlier, tally.block_count > 0
     for at in range(tally.cursor, stop):
         if importance and tally.questions > tally.pause_at:
             tally.cursor = at
@@ -66,9 +95,11 @@ def _replay_moves(tally: Tally, sim: Simulator, stop: int) -> bool:
             coming = sim.log[min(at + _LOOK_AHEAD, stop - 1)]
             row = locate(tally.calendar.points, coming.time) * state_count
             prefetch(tally.state_curves, row + (coming.state & STATE_MASK))
+        if time >= period_end:
+            period_end = _pass_periods(tally, time)
         point = locate(tally.calendar.points, time)
         # Within an instant the demand steps after maintenances end, and before all other moves.
-        _pass_time(tally, time, point, time * (earlier if kind == OUT_OF_MAINTENANCE else later))
+        _pass_time(tally, time, point, time * (earlier if kind == OUT_OF_MAINTENANCE else later), importance)
         part = tally.parts[index]
         left = part.state
         tally.totals[states_at + left] += time - part.since
@@ -80,26 +111,49 @@ def _replay_moves(tally: Tally, sim: Simulator, stop: int) -> bool:
                 left = sim.ties[index].maintenance
             note_move(tally, index, left)
         assign(evaluator, index, tally.conditions[state].signal)
+        if has_blocks:
+            follow_blocks_of(tally, index)
         if root.value != tally.output:
             change_output(tally, root.value, index, kind >= INTO_MAINTENANCE)
+            if tally.until_drop and tally.totals[FIRST_DROP] <= time:
+                break
     tally.cursor = stop
     return True
 
 
 @inlined
-def _pass_time(tally: Tally, end: float, end_point: int, stepped: float) -> None:
+def _pass_time(tally: Tally, end: float, end_point: int, stepped: float, importance: bool) -> None:
     """Nothing changes from the present time to `end`."""
-    if tally.output < tally.calendar.highest_threshold:
-        meet_demand(tally, end, end_point, stepped)
-    if tally.importance:
-        pass_importance(tally, end, end_point)
+    short = tally.output < tally.calendar.highest_threshold and meet_demand(tally, end, end_point, stepped)
+    if importance:
+        if (short or not tally.losses.monotone) and tally.mending and tally.losses.lowered_count:
+            pass_losses(tally, end, end_point)
+        if tally.effects:
+            pass_importance(tally, end, end_point)
     tally.time, tally.point, tally.stepped = end, end_point, stepped
+
+
+@routine
+def _end_period(tally: Tally, end: float, end_point: int, stepped: float) -> None:
+    _pass_time(tally, end, end_point, stepped, tally.importance > 0)
+    close_period(tally)
+
+
+@routine
+def _pass_periods(tally: Tally, time: float) -> float:
+    """End the periods up to this time, and return when the next ends. That instant is no longer in it."""
+    calendar, earlier = tally.calendar, 1 - tally.calendar.same_instant
+    while time >= calendar.period_ends[tally.period] * earlier:
+        end = min(calendar.period_ends[tally.period], time)
+        _end_period(tally, end, locate(calendar.points, end), max(end * earlier, tally.stepped))
+    return float(calendar.period_ends[tally.period] * earlier)
 
 
 @routine
 def _open_run(tally: Tally, sim: Simulator, segment: Segment) -> None:
     tally.time, tally.point, tally.clock, tally.stepped = 0.0, 0, 0.0, 0.0
-    tally.strata_shift = uniform(mix(tally.strata_key ^ branch(sim.seed, segment.run)))
+    word = mix(tally.strata_key ^ branch(sim.seed, segment.run))
+    tally.strata_shift, tally.losses.stream, tally.period = uniform(word), word, 0
     tally.totals[FIRST_DROP] = math.inf
     for index in range(tally.part_count):
         unit, part = sim.units[index], tally.parts[index]
@@ -108,18 +162,25 @@ def _open_run(tally: Tally, sim: Simulator, segment: Segment) -> None:
         tally.state_curves[part.state] += 1
         if tally.importance:
             note_move(tally, index, unit.first + previous)
-        assign(tally.evaluator, index, tally.conditions[part.state].signal)
+        output_with(tally.evaluator, index, tally.conditions[part.state].signal)
+    tally.losses.allowance = tally.losses.first_allowance
+    follow_blocks(tally)
     open_output(tally, tally.evaluator.nodes[tally.evaluator.root].value)
 
 
 @routine
 def _close_run(tally: Tally, sim: Simulator) -> None:
     totals, horizon, end_point = tally.totals, tally.calendar.horizon, tally.calendar.point_count
-    _pass_time(tally, horizon, end_point, horizon)
+    _pass_periods(tally, horizon)
+    _end_period(tally, horizon, end_point, horizon)
+    follow_blocks(tally)
     close_output(tally, horizon, end_point)
     close_levels(tally)
     if tally.importance:
         close_importance(tally)
+    if tally.losses.sharing:
+        close_sets(tally)
+    totals[SAMPLED_DOWN_TIME] += totals[DOWN_TIME]
     for index in range(tally.part_count):
         unit, part = sim.units[index], tally.parts[index]
         totals[tally.states_at + part.state] += horizon - part.since
@@ -129,8 +190,8 @@ def _close_run(tally: Tally, sim: Simulator) -> None:
     for item in range(sim.accumulator_count):
         totals[SYSTEM_TOTALS + item] = sim.segment_accumulators[tally.segment * sim.accumulator_count + item]
         totals[COST] += totals[SYSTEM_TOTALS + item] if item < tally.cost_items else 0.0
-    for total in range(SYSTEM_TOTALS):
-        tally.outcomes[tally.runs * SYSTEM_TOTALS + total] = totals[total]
+    for total in range(OUTCOMES):
+        tally.outcomes[tally.runs * OUTCOMES + total] = totals[total]
     totals[FIRST_DROP] = 0.0
     _add_run(tally)
     tally.time = -1.0

@@ -33,7 +33,7 @@ def sample(sim: Simulator) -> bool:
 
 @routine
 def _open_run(sim: Simulator) -> None:
-    sim.run_word = branch(sim.seed, sim.run)
+    sim.run_word = branch(sim.seed, sim.chosen[sim.run] if sim.has_chosen else sim.run)
     sim.in_run, sim.steps, sim.now = 1, 0, 0.0
     _set_window(sim, 0.0, sim.opening_width)
     for item in range(sim.accumulator_count):

@@ -217,6 +217,8 @@ class Simulator(Struct):
     seed: Word
     run: int
     stop_run: int
+    has_chosen: int  # then `run` counts through the numbers of the `chosen` runs
+    chosen: Ints
     run_word: Word
     in_run: int
     now: float
