@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,11 +13,13 @@ from sojourn.files.logs.filters import parse_filters
 from sojourn.files.logs.options import LogOptions
 from sojourn.files.logs.read import read_log
 from sojourn.fitting.engine import fit_log
+from sojourn.fitting.groups import fit_groups
 from sojourn.fitting.options import FitOptions
 from sojourn.fitting.states import state_values
 from sojourn.model.logs import LifeLog, Log, StateLog
 from sojourn.report.command import flags
 from sojourn.results.fit_components import refuse_mttr, require_mttr, require_values
+from sojourn.results.group_types import Types, group_types
 
 if TYPE_CHECKING:
     from sojourn.files.tables.read import TableSource
@@ -65,14 +68,14 @@ def fit(log: TableSource, options: LogFitOptions) -> FitResult:
     >>> round(result.models["power_law"].parameters["shape"], 2)
     3.91
     """
-    return _fit(log, read_log(log, options, tuple(options.covariates or ())), options)
+    return _fit(log, _read(log, options), options)
 
 
 def fit_for_component(
     log: TableSource, options: LogFitOptions, *, build: bool, mttr: float | None, age: float | None
-) -> tuple[FitResult, Component | None, list[str]]:
-    """The fit, its component if that is to be built, and the options that are unused if it is not."""
-    records = read_log(log, options, tuple(options.covariates or ()))
+) -> tuple[FitResult, Component | Types | None, list[str]]:
+    """The fit, its component or types if they are to be built, and the options that are unused if not."""
+    records = _read(log, options)
     wanted: dict[str, Any] = {"mttr": mttr, "age": age}
     if not isinstance(records, StateLog):  # a log of states needs these two for the fit itself
         wanted = {"values": options.values, "clock": options.clock} | wanted
@@ -87,7 +90,11 @@ def fit_for_component(
     elif not isinstance(records, LifeLog):
         require_mttr(mttr)
     result = _fit(log, records, options)
-    return result, result.component(**wanted, unit=options.unit), []
+    return (
+        result,
+        group_types(result, wanted) if result.grouping else result.component(**wanted, unit=options.unit),
+        [],
+    )
 
 
 def _fit(source: TableSource, log: Log, options: LogFitOptions) -> FitResult:
@@ -100,7 +107,13 @@ def _fit(source: TableSource, log: Log, options: LogFitOptions) -> FitResult:
         changed[option] = [str(rule) for rule in parse_filters(getattr(options, option))]
     changed["seed"] = None if options.forecast is None else options.seed
     changed["assets"] = _file_name(options.assets)
-    return fit_log(log, options, name=_file_name(source), flags=flags(**changed))
+    fit_one = partial(fit_log, name=_file_name(source), flags=flags(**changed))
+    return fit_groups(log, options, fit_one) if options.grouped_by else fit_one(log, options)
+
+
+def _read(source: TableSource, options: LogFitOptions) -> Log:
+    """The column of groups is carried first."""
+    return read_log(source, options, [*filter(None, [options.grouped_by]), *(options.covariates or ())])
 
 
 def _file_name(source: object) -> str | None:

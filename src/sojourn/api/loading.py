@@ -31,7 +31,7 @@ def load(path: str | PathLike[str], kind: type | None = None, *, encoding: str |
     Returns
     -------
     System, Cascade, Component, SystemResult, CascadeResult, Comparison or FitResult
-        What the file holds.
+        What the file holds. A file of types gives a dict of components.
 
     Raises
     ------

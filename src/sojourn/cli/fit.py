@@ -17,6 +17,7 @@ from sojourn.runtime.options import Option, Options
 if TYPE_CHECKING:
     from sojourn.model.component import Component
     from sojourn.results.fit import FitResult
+    from sojourn.results.group_types import Types
 
 _LOG = "Failures, counts, states, outages or life data: CSV, TSV or a workbook."
 
@@ -34,7 +35,8 @@ def _component_file(name: str, path: Path) -> Path:
 class Saving(Options):
     heading = "Saving a component"
     save: Annotated[
-        Path | None, Option("Write the best model as a component.", "FILE.yaml", _component_file)
+        Path | None,
+        Option("Write the best model as a component, or with --by as types.", "FILE.yaml", _component_file),
     ] = None
     mttr: Annotated[float | None, Option("The mean time to repair, for a log of failures.", "TIME")] = None
     age: Annotated[float | None, Option("The component's age at time 0; by default new.", "TIME")] = None
@@ -49,11 +51,16 @@ def fit(
 ) -> None:
     """Whether the equipment in a log is getting worse, which model describes it, and what to expect."""
     from sojourn.api.fitting import fit_for_component
+    from sojourn.results.group_types import Types
 
     result, component, unused = fit_for_component(
         log, options, build=saving.save is not None, mttr=saving.mttr, age=saving.age
     )
     warn(f"--{name} has no effect without --save." for name in unused)
+    if isinstance(component, Types):
+        assert saving.save is not None
+        _deliver_types(result, component, saving.save, output)
+        return
     if component and saving.save:
         component.save(saving.save)  # first, so that a reader who closes the pipe early cannot lose it
     output.deliver(result)
@@ -67,6 +74,17 @@ def _whose(result: "FitResult", unit: str | None) -> str:
         return f" for unit {unit},"
     best = (part.models[part.best] for part in result.by_state.values() if part.best)
     return " at the fleet's mean rate," if any(fit.coefficients or fit.unit_effects for fit in best) else ""
+
+
+def _deliver_types(result: "FitResult", types: "Types", path: Path, output: Output) -> None:
+    from sojourn.files.models.type_files import save_types
+
+    save_types(types.components, path)
+    output.deliver(result)
+    warn(f"No type is written for {name!r}: {reason}." for name, reason in types.lacking.items())
+    names = joined(list(types.components), most=8)
+    unit = f", with times in {result.unit}" if result.unit else ""
+    say(f"Wrote the types {names} to {path}{unit}. A model file takes them with 'types: {path.name}'.")
 
 
 def _described(component: "Component", model: str | None) -> str:

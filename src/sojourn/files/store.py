@@ -14,6 +14,7 @@ from sojourn.files import saved_results
 from sojourn.files.atomic import FilePath, write_whole
 from sojourn.files.models import read
 from sojourn.files.models.document import check_size
+from sojourn.files.models.type_files import holds_only_types
 from sojourn.files.text import read_text
 from sojourn.model.cascade import Cascade
 from sojourn.model.component import Component
@@ -48,6 +49,8 @@ def load(path: FilePath, encoding: str | None, result_class: saved_results.Class
         if (result := saved_results.from_text(text, file, result_class)) is not None:
             return result
         root = read.read_nodes(text, file)
+    if holds_only_types(root):
+        return read.build_types(root, Path(file).parent, encoding)
     return read.build(root, Path(file).parent, notes, encoding)
 
 

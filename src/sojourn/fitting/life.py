@@ -24,6 +24,8 @@ from sojourn.model.fit_models.base import FitModel, NoFit
 from sojourn.model.fit_models.catalogue import LIFE_MODELS, MODELS, select_for_life
 from sojourn.model.fit_models.estimates import RecordEnds
 from sojourn.model.fit_models.life import ExponentialLife, LifeModel, LifeSample, WeibullLife
+from sojourn.model.fit_models.renewal import RenewalModel
+from sojourn.model.fit_models.trends import ConstantModel
 from sojourn.model.logs import LifeLog, Log
 from sojourn.results.fit import FitResult
 from sojourn.results.fit_parts import (
@@ -73,6 +75,7 @@ def life_fields(
         "failures": sample.intervals.events,
         "exposure": sample.exposure,
         "best": best if any(model.life for model in asked) else fields.get("best"),
+        "weights": {} if any(model.life for model in asked) else fields.get("weights", {}),
         "verdict": verdict,
         "models": models | fields.get("models", {}),
         "skipped": skipped | fields.get("skipped", {}),
@@ -233,22 +236,24 @@ def _as_repairable(
         reason = f"it takes at most {limits.LISTED_ITEMS:,} items"
     if reason or not asked:
         return {"skipped": {model.name: reason for model in asked}}
-    result = fit_failures(log.as_failures(), replace(options, models=[m.name for m in asked], forecast=None))
-    models, skipped = dict(result.models), dict(result.skipped)
-    for name, fit in result.models.items():
-        twin = None if fit.trend else fits.of(fit.renewal)
-        if log.entry.any() and not MODELS[name].poisson:  # these take a late entrant to have been renewed
-            if twin:
-                models[name] = twin
-            else:
-                skipped[name] = "it cannot allow for late entry"
-                del models[name]
-        elif twin:
+    # A renewal process takes an item that enters late to have been renewed at some unknown age.
+    misled = [model for model in asked if log.entry.any() and not model.poisson]
+    names = [model.name for model in asked if model not in misled]
+    plain = replace(options, models=names or [ConstantModel.name], forecast=None)
+    result = fit_failures(log.as_failures(), plain)
+    fields = vars(result) | {"likelihood_ratios": result.likelihood_ratios}
+    del fields["forecast"]
+    if not names:  # that fit was only for the units' records
+        fields |= {"models": {}, "skipped": {}, "weights": {}, "best": None}
+    for fit in fields["models"].values():
+        if not fit.trend and (twin := fits.of(fit.renewal)):
             set_fields(fit, **{key: vars(twin)[key] for key in _LIVES})
-    unchanged = {name for name, fit in models.items() if fit is result.models[name]}
-    ratios = tuple(ratio for ratio in result.likelihood_ratios if {ratio.simple, ratio.full} <= unchanged)
-    best = result.best if result.best in models else next(iter(models), None)
-    return vars(result) | {"models": models, "skipped": skipped, "likelihood_ratios": ratios, "best": best}
+    for model in misled:
+        if isinstance(model, RenewalModel) and not model.trend and (twin := fits.of(model.renewal)):
+            fields["models"][model.name] = twin
+        else:
+            fields["skipped"][model.name] = "it cannot allow for late entry"
+    return fields | {"best": fields["best"] or next(iter(fields["models"]), None)}
 
 
 def _dead_on_arrival(log: LifeLog, sample: LifeSample) -> Iterator[str]:

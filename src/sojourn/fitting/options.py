@@ -4,12 +4,17 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Annotated
 
+from sojourn.errors import InputError
 from sojourn.runtime import checks
-from sojourn.runtime.options import Option, Options, one_or_more
+from sojourn.runtime.options import Option, Options, one_or_more, spell
+
+
+def _column(name: str, given: object) -> str:
+    return checks.name(given, name)
 
 
 def _columns(name: str, given: object) -> tuple[str, ...]:
-    return tuple(checks.name(column, name) for column in one_or_more(name, given))
+    return tuple(_column(name, column) for column in one_or_more(name, given))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +27,16 @@ class FitOptions(Options):
     covariates: Annotated[
         str | Iterable[str] | None,
         Option("Let the failure rate depend on this column of the units.", "COLUMN", _columns),
+    ] = None
+    by: Annotated[
+        str | None,
+        Option("Also fit each value of this column: a class of unit, or a failure mode.", "COLUMN", _column),
+    ] = None
+    by_class: Annotated[
+        str | None, Option("The same, and the column splits the units.", "COLUMN", _column)
+    ] = None
+    by_mode: Annotated[
+        str | None, Option("The same, and the column splits the failures.", "COLUMN", _column)
     ] = None
     period: Annotated[float | None, Option("Also fit seasons of this length.", "TIME", checks.positive)] = (
         None
@@ -52,3 +67,14 @@ class FitOptions(Options):
         Option("Forecast, or save, this unit and not the fleet.", "NAME", lambda _, name: str(name)),
     ] = None
     seed: Annotated[int, Option("Fixes the random numbers of the forecast.", "N")] = 0
+
+    @property
+    def grouped_by(self) -> str | None:
+        given = {key: column for key in ("by", "by_class", "by_mode") if (column := getattr(self, key))}
+        if given and self.unit is not None:
+            given["unit"] = self.unit
+        if len(given) > 1:
+            raise InputError(
+                f"{' and '.join(map(spell, given))} exclude each other", remedy="Give one of them."
+            )
+        return next(iter(given.values()), None)

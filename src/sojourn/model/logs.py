@@ -25,7 +25,7 @@ class LogColumn:
 
     `texts` are its distinct values, and `numbers` the same as numbers, or None if some are words.
     `of_unit` holds an index into them for each of the log's units, or BLANK; it is None if the value
-    changes within a unit. `of_failure` holds one for each failure, in a log of failures only.
+    changes within a unit. `of_failure` holds one for each failure, visit to a state, or row of counts.
     `splits` is "units" for a class, "failures" for a failure mode, and None where the log cannot tell.
     """
 
@@ -188,13 +188,15 @@ class CountLog(_Log):
     """The number of failures in each interval (start, end].
 
     Intervals are sorted by unit and time and have a length. Those of a unit do not overlap, and may
-    leave gaps.
+    leave gaps. Where a column is carried, each row has `row_count` of the failures of `row_period`.
     """
 
     unit: Ints
     start: Floats
     end: Floats
     count: Ints
+    row_period: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    row_count: Floats = field(default_factory=lambda: np.zeros(0))
 
     def __post_init__(self) -> None:
         super().__post_init__()

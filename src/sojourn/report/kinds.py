@@ -110,6 +110,18 @@ def _life() -> ResultKind:
     return _fit()._replace(title="Fit to life data", summarize=summarize, figures=figures)
 
 
+def _groups(whole: ResultKind) -> ResultKind:
+    from sojourn.report.findings.groups import summarize
+
+    def figures() -> Figures:
+        from sojourn.report.charts.groups import by_age, rates
+        from sojourn.report.pages.groups import page
+
+        return Figures(page, {"groups": rates, "groups_by_age": by_age, **whole.figures().charts})
+
+    return whole._replace(summarize=summarize, figures=figures)
+
+
 def _comparison() -> ResultKind:
     from sojourn.report.findings.compare import summarize
     from sojourn.results.comparison import Comparison
@@ -133,7 +145,8 @@ def result_class(name: str) -> type[Result]:
 
 
 def kind_of(result: Result) -> ResultKind:
-    return _life() if getattr(result, "life", None) else KINDS[result.kind]()
+    kind = _life() if getattr(result, "life", None) else KINDS[result.kind]()
+    return _groups(kind) if getattr(result, "grouping", None) else kind
 
 
 def summarize(result: Result) -> Summary:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from sojourn.errors import InputError, listing, unknown
 from sojourn.model.component import Component
@@ -17,6 +17,7 @@ from sojourn.results.base import Result
 from sojourn.results.fit_forecasts import Question
 from sojourn.results.fit_parts import EventFit, StateFit, chosen
 from sojourn.results.fit_units import UnitRates
+from sojourn.results.group_parts import Grouping, GroupTest
 from sojourn.results.life_forecast import life_forecast
 from sojourn.results.life_parts import LifeFacts, Survival
 from sojourn.runtime import checks
@@ -63,6 +64,9 @@ class FitResult(EventFit, Result):
         For life data: the numbers of suspensions and the Weibull shape; the Kaplan-Meier or Turnbull
         estimate; and the ages of the items still running. Each model then has `b10` and `mean_life`, with
         `b10_interval` and `mean_life_interval`.
+    groups, grouping, group_test
+        With `by`: each group's own `FitResult` by its name; their `rates` side by side; and for classes, the
+        likelihood ratio test of their difference. The other attributes are then those of the whole log.
     forecast
         What `predict` gives, if `fit` was asked for a forecast.
     confidence, criterion
@@ -107,6 +111,9 @@ class FitResult(EventFit, Result):
     life: LifeFacts | None = None
     survival: Survival | None = None
     survivors: RecordEnds | None = None
+    groups: Mapping[str, FitResult] = field(default_factory=dict)
+    grouping: Grouping | None = None
+    group_test: GroupTest | None = None
 
     @property
     def by_state(self) -> Mapping[str | None, EventFit]:
@@ -265,7 +272,17 @@ class FitResult(EventFit, Result):
         return self.record_ends
 
     def _table_makers(self) -> Mapping[str, Callable[[], pd.DataFrame]]:
-        from sojourn.results import fit_tables, life_tables
+        from sojourn.results import fit_tables, group_tables, life_tables
 
         tables = fit_tables.makers(self.by_state, self.forecast)
-        return tables | life_tables.makers(self, self.survival) if self.life else tables
+        if self.life:
+            tables |= life_tables.makers(self, self.survival)
+        if self.grouping:
+            each = {name: group._table_makers() for name, group in self.groups.items()}
+            return {**group_tables.makers(self.grouping, self.group_test, each), **tables}
+        return tables
+
+    def to_dict(self) -> dict[str, Any]:
+        data = super().to_dict()
+        head = {key: data[key] for key in ("format", "kind")}  # with which a group can be stored alone
+        return data | {"groups": {name: head | group for name, group in data["groups"].items()}}

@@ -55,7 +55,7 @@ def log_column(table: InputTable, header: str, unit: Ints, units: int, failures:
     if constant and failures is not None and not given[bounds].any():
         repeats = np.bincount(unit[given]).max(initial=0) > 1
         splits = "failures" if bounds.any() else "units" if repeats else None
-    of_failure = None if failures is None else codes[failures]
+    of_failure = None if failures is None else np.append(codes, BLANK)[failures]
     return LogColumn(header, texts, numbers, of_unit if constant else None, of_failure, splits)
 
 

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from sojourn.files.logs.carried import header_of, row_values
 from sojourn.files.logs.exposure import Exposure
 from sojourn.files.logs.log_times import firsts, order_by
 from sojourn.files.tables.dates import DAY
 from sojourn.files.tables.options import column_option
-from sojourn.model.logs import CountLog
-from sojourn.runtime.arrays import Floats, Ints
+from sojourn.model.logs import CountLog, by_unit_and_time
+from sojourn.runtime.arrays import Bools, Floats, Ints, floats
 
 _MOST_FAILURES = 10**12  # in one period, so that sums of counts stay exact in 64 bits
 
@@ -19,7 +20,9 @@ def read_counts(log: Exposure) -> CountLog:
     counts = table.numbers("count")
     unreal = (counts < 0) | (counts % 1 != 0) | (counts > _MOST_FAILURES)
     table.refuse(unreal, "count", "is not a number of failures", "Write a whole number, 0 or more.")
-    row = order_by(log.unit, log.times["start"])
+    every = order_by(log.unit, log.times["start"])
+    opens = _opens_period(log, every)
+    row, period = every[opens], np.cumsum(opens) - 1
     unit, start = log.unit[row], log.times["start"][row]
     end = _with_last_days(log, unit, start, log.times["end"][row])
     _check_periods(log, row, start, end)
@@ -31,7 +34,8 @@ def read_counts(log: Exposure) -> CountLog:
     log.note_since(int(early.sum()), "Periods that start")
     log.note_until(int(late.sum()), "Periods that end")
     keep = ~early & ~late
-    row, unit, start, end = row[keep], unit[keep], start[keep], end[keep]
+    every, period = every[keep[period]], (np.cumsum(keep) - 1)[period[keep[period]]]
+    unit, start, end = unit[keep], start[keep], end[keep]
     units, index = log.observed(unit)
     end = np.where(log.retired[unit] > start, np.minimum(end, log.retired[unit]), end)
     log.note_window(start, end, own_starts=True)
@@ -40,9 +44,23 @@ def read_counts(log: Exposure) -> CountLog:
         unit=index[unit],
         start=log.ages(start, origins[unit]),
         end=log.ages(end, origins[unit]),
-        count=counts[row].astype(np.int64),
-        **log.common(),
+        count=np.bincount(period, counts[every]).astype(np.int64),
+        row_period=period,
+        row_count=counts[every],
+        **log.common(every),
     )
+
+
+def _opens_period(log: Exposure, row: Ints) -> Bools:
+    """Rows of one period are parts of its count, if the column of groups gives each another failure mode."""
+    opens = firsts(log.unit[row])
+    for times in log.times["start"][row], log.times["end"][row]:
+        opens |= times != np.roll(times, 1)
+    if not opens.all() and log.carry and (header := header_of(log.table, log.carry[0])):
+        modes = by_unit_and_time(np.cumsum(opens), floats(row_values(log.table, header)[2][row]))
+        if len(np.unique(modes)) == len(row):
+            return opens
+    return np.ones(len(row), dtype=bool)
 
 
 def _with_last_days(log: Exposure, unit: Ints, start: Floats, end: Floats) -> Floats:

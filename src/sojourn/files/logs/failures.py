@@ -236,7 +236,8 @@ def _refuse_outside(log: Exposure, failures: _Events, outside: Bools, where: str
         first = np.flatnonzero(outside)[failures.row[outside].argmin()]
         raise log.table.error(
             f"unit {log.name(int(failures.row[first]))} fails at {log.show(failures.time[first])}, {where}",
-            "Correct the time, or widen the window in which the unit was observed.",
+            "Correct the time, or widen the window in which the unit was observed."
+            + f" If each row is another item, give {spell('kind', 'life')}." * ("unit" not in log.table),
             row=int(failures.row[first]),
         )
 

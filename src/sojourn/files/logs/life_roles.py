@@ -137,16 +137,17 @@ def _with_events(table: InputTable, once: bool) -> InputTable:
 
 def _is_plain(table: InputTable, original: InputTable, options: LogOptions, each_once: bool) -> bool:
     """Whether the table can only be life data: one row for each unit, or no units and several suspensions."""
-    if "unit" in table and not each_once:
+    periods = "start" in original and "start" not in table  # which may follow one another in one unit
+    if ("unit" in table or periods) and not each_once:
         return False
     dated = (
         not table.is_number("time")[~table.blank("time")].any()
         and table.cells["time"].values.dtype.kind != "m"
     )
-    continued = options.until is not None or options.assets is not None
+    continued = options.until is not None or options.assets is not None or options.from_ is not None
     if "event" not in table:
         if dated or continued or "state" in table:
-            return False
+            return each_once and "state" not in table and _note_other_reading(table, each_once)
         if "count" in original:
             raise table.error(
                 "counts need the 'start' and 'end' of their periods, unless these are life data",
@@ -161,19 +162,32 @@ def _is_plain(table: InputTable, original: InputTable, options: LogOptions, each
             and (key(table.headers["unit"]) not in ("id", "name") or "unit" in (options.columns or {}))
         ):
             return True
-        return _note_other_reading(table)
+        return _note_other_reading(table, each_once)
     cells = table.cells["event"]
     events = _events(cells, table.headers["event"], loosely=each_once)
     ends = cells.rows(np.array([event == END for event in events]))
     coded = any(key(text) in _CODES for text in cells.texts) or "entry" in table or "count" in table
-    if (None in events and not coded) or (dated and options.origin is None):
+    if (None in events and not coded) or (dated and options.origin is None and "installed" not in table):
         return False
     if each_once:
         return coded or not (continued or (dated and not ends.any()))
-    return coded or int(ends.sum()) > 1 or (not dated and _note_other_reading(table))
+    if coded or ends.sum() > 1 or dated:
+        return coded or int(ends.sum()) > 1
+    if (
+        holds_flags(cells.texts)
+        and ends.any()
+        and table.is_number("time").all()
+        and (ages := table.numbers("time")).max() > ages[ends][0]
+    ):
+        raise table.error(
+            "has failures after its one suspension or end, and no column that names the units",
+            f"Give {spell('kind', 'life')} if each row is another item, "
+            f"and {spell('kind', 'failures')} if all are of one unit.",
+        )
+    return _note_other_reading(table, each_once)
 
 
-def _note_other_reading(table: InputTable) -> bool:
-    if "unit" not in table:
+def _note_other_reading(table: InputTable, each_once: bool) -> bool:
+    if each_once or "unit" not in table:
         table.note(f"If each row is another item, which fails only once, give {spell('kind', 'life')}.")
     return False

@@ -44,7 +44,7 @@ class LogTimes:
         carry: Sequence[str] = (),
         assets: Assets | None = None,
     ) -> None:
-        self.table, self._carry = table, carry
+        self.table, self.carry = table, carry
         self.assets = assets or (None if options.assets is None else Assets(options.assets, options, table))
         self.since: float | None = None
         origin, until, unit_of_time = options.origin, options.until, options.time_unit
@@ -195,7 +195,7 @@ class LogTimes:
             since = (every[~np.isnan(every)] - np.nanmin(every)).astype(np.int64)
             resolution = next(step for step in _RESOLUTIONS if not (since % int(step)).any()) / self._scale
         return {
-            "columns": {name: self._column(name, failures) for name in self._carry},
+            "columns": {name: self._column(name, failures) for name in self.carry},
             "time_unit": self.time_unit,
             "resolution": resolution,
             "notes": self.table.notes,

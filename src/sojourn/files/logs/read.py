@@ -40,7 +40,7 @@ _KINDS_OF_OPTION = {
     "failures": ("failures", "outages", "life"),
     "pm": ("failures",),
     "merge_same_day": ("failures",),
-    "from_": tuple(_READERS),
+    "from_": (*_READERS, "life"),
 }
 
 
@@ -49,13 +49,13 @@ class OwnKind(NamedTuple):
 
     `columns` are looked for beside the usual ones. `claim(table, options)` is asked before any other kind
     is tried, unless `options.kind` names another. It returns None, or the table (whose columns it may
-    have given other roles) and the roles that it uses. `read(table, options, carry)` gets the rows that
-    pass the filters.
+    have given other roles) and the roles that it uses. `read(table, options, carry, assets)` gets the
+    rows that pass the filters.
     """
 
     columns: Sequence[Column]
     claim: Callable[[InputTable, LogOptions], tuple[InputTable, list[str]] | None]
-    read: Callable[[InputTable, LogOptions, Sequence[str]], Log]
+    read: Callable[[InputTable, LogOptions, Sequence[str], Assets | None], Log]
 
 
 _OWN_KINDS = {"life": OwnKind(life_roles.COLUMNS, life_roles.claim, read_life)}
@@ -88,7 +88,8 @@ def read_log(source: TableSource, options: LogOptions, carry: Sequence[str] = ()
         columns = {role: rows.headers[role] for role in used}
         words: dict[str, Any] = {}
         if kind in _OWN_KINDS:
-            log = _OWN_KINDS[kind].read(rows, options, carry)
+            log = _OWN_KINDS[kind].read(rows, options, carry, assets)
+            columns |= log.reading.columns if log.reading else {}
         else:
             exposure = Exposure(rows, kind, used, options, carry, assets, marks)
             exposure.guesses += [Guess(work.doubt)] if work.doubt else []

@@ -12,7 +12,7 @@ from sojourn.files.logs.exposure import Exposure
 from sojourn.files.logs.log_times import firsts, lasts, order_by
 from sojourn.files.logs.names import state_names
 from sojourn.files.tables.header import key
-from sojourn.model.logs import CENSORED, StateLog
+from sojourn.model.logs import CENSORED, StateLog, by_unit_and_time
 from sojourn.runtime.arrays import Floats, Ints
 
 _MOST_TIED = 4  # rows of one time whose orders are all tried
@@ -88,8 +88,17 @@ def state_log(
         end=log.ages(end, origins[unit]),
         next_state=rank[following],
         merged=merged,
-        **log.common(),
+        **log.common(_rows_of_visits(log, len(names), unit, state, time) if log.carry else None),
     )
+
+
+def _rows_of_visits(log: Exposure, states: int, unit: Ints, state: Ints, time: Floats) -> Ints:
+    """The row with which each visit begins, or −1 for the time between outages."""
+    entered = state_names(log.table)[1] if "state" in log.table else 0
+    rows = by_unit_and_time(log.unit * states + entered, log.times.get("time", log.times.get("start", time)))
+    order, visits = np.argsort(rows, kind="stable"), by_unit_and_time(unit * states + state, time)
+    found = order[np.searchsorted(rows[order], visits).clip(max=len(rows) - 1)]
+    return np.where(rows[found] == visits, found, -1)
 
 
 def _state_order(names: Sequence[str], unit: Ints, state: Ints, start: Floats) -> list[int]:

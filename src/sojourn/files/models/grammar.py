@@ -183,9 +183,12 @@ def definitions() -> list[CoreSchema]:
 def system_file() -> CoreSchema:
     components = schema_of(arguments(System)["components"].hint)
     demand = _or_table("demand", schema_of(Demand | float))
-    return _keys(
-        System, **HEADER, types=components, components=_or_table("components", components), demand=demand
+    # As with tables, the reader puts the types of a file in place of its path.
+    beside_own = mapping_of(either({str: NAME, dict: core.definition_reference_schema("component")}))
+    named = core.chain_schema(
+        [components], metadata={validation.OR_ELSE: either({str: NAME, dict: beside_own})}
     )
+    return _keys(System, **HEADER, types=named, components=_or_table("components", components), demand=demand)
 
 
 def cascade_file() -> CoreSchema:
@@ -194,6 +197,12 @@ def cascade_file() -> CoreSchema:
     inner["spread"] = _or_table("spread", inner["spread"])
     section = record(inner, ["start", "spread"], about(Cascade))
     return record({**HEADER, **fields, "cascade": section}, ["cascade", "time"])
+
+
+def types_file() -> CoreSchema:
+    return record(
+        {**HEADER, "types": schema_of(arguments(System)["components"].hint)}, ["types"], "Types alone."
+    )
 
 
 def component_file() -> CoreSchema:

@@ -31,7 +31,9 @@ class _Generator(GenerateJsonSchema):
 
 def json_schema() -> dict[str, Any]:
     """The keys and the kinds of value of every file that `load` reads as a model or a component."""
-    files = core.union_schema([grammar.system_file(), grammar.cascade_file(), grammar.component_file()])
+    files = core.union_schema(
+        [grammar.system_file(), grammar.cascade_file(), grammar.component_file(), grammar.types_file()]
+    )
     body = _Generator().generate(core.definitions_schema(files, grammar.definitions()))
     return {
         "$schema": _Generator.schema_dialect,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import functools
+import json
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
@@ -19,6 +20,7 @@ from sojourn.files.models.nodes import Blank, Entries, describe, locate, time_un
 from sojourn.files.models.signatures import arguments, construct
 from sojourn.files.models.tables import existing, inline_tables
 from sojourn.files.models.templates import ComponentSpec, Templates
+from sojourn.files.models.type_files import holds_only_types, inline_types
 from sojourn.files.text import explained_by_suffix, read_text
 from sojourn.model.cascade import Cascade
 from sojourn.model.component import Component
@@ -80,6 +82,9 @@ def check_format(given: object) -> None:
 def require_model(root: Entries) -> None:
     if "kind" in root and "components" not in root and "cascade" not in root:
         raise InputError("holds a saved result, not a model", remedy="Give the model file.", file=root.file)
+    if holds_only_types(root):
+        remedy = f"Use them in a model, with 'types: {Path(root.file).name}'."
+        raise InputError("holds types, not a model", remedy=remedy, file=root.file)
     if _is_component(root):
         raise InputError(
             "holds one component, not a model",
@@ -94,10 +99,20 @@ def build(
     """The model or the component in a file. The files that it names are looked for from `folder`."""
     if _is_component(root):
         return _component_file(root).build()
+    notes = [*notes, *inline_types(root, folder, functools.partial(open_nodes, encoding=encoding))]
     notes = [*notes, *inline_tables(root, folder, encoding)]
     model = _cascade(root) if _is_cascade(root) else _system(root, folder, notes, encoding)
     set_fields(model, warnings=(*notes, *model.warnings))
     return model
+
+
+def build_types(root: Entries, folder: Path, encoding: str | None) -> dict[str, Component]:
+    """The types in a file of types, each as a component."""
+    names = list(root["types"])
+    whole = read_nodes(json.dumps({"components": {n: {"type": n} for n in names}, "time": 1}), root.file)
+    whole.put("structure", names[0] if names else "", None)
+    whole.put("types", root["types"], root.lines["types"])
+    return dict(_system(whole, folder, [], encoding).components)
 
 
 def _is_component(root: Entries) -> bool:

@@ -88,7 +88,8 @@ class Templates:
     def resolve(self, section: str, name: str, given: Mapping[str, Any]) -> ComponentSpec:
         """The keys of one entry of `components` or `types`, with those that it inherits."""
         keys = {key: value for key, value in given.items() if key not in ("type", "file")}
-        own = ComponentSpec.written(self._root[section][name], keys)
+        node = self._root[section][name]
+        own = ComponentSpec.written(node, keys, fitted=section == "types" and node.file != self._root.file)
         try:
             base = self._base(given.get("type"), given.get("file"))
             if keys or section == "types":

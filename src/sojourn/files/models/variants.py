@@ -16,6 +16,7 @@ from sojourn.files.models.document import parse
 from sojourn.files.models.nodes import Entries, Items, Null, describe, locate
 from sojourn.files.models.tables import existing, inline_tables
 from sojourn.files.models.templates import OVERRIDDEN_KEYS
+from sojourn.files.models.type_files import inline_types
 from sojourn.model.cascade import Cascade
 from sojourn.model.system import System, operation_kinds
 
@@ -46,6 +47,7 @@ def _variant(
     root: Entries, notes: list[str], path: FilePath, changes: Mapping[str, str], encoding: str | None
 ) -> System | Cascade:
     editor = _Editor(root, Path(path).parent, encoding)
+    notes += inline_types(root, editor.folder, lambda file: read.open_nodes(file, encoding))
     later = {}
     for dotted, value in changes.items():  # first those that may change which tables are read
         if not editor.set(dotted, value, create=False):

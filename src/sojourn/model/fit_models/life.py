@@ -96,6 +96,11 @@ class LifeModel(FitModel):
     life = True
     family: RenewalModel
 
+    @property
+    def fewest_events(self) -> int:
+        """Suspensions bear on the parameters too."""
+        return self.size
+
     def spread(self, shape: float) -> tuple[float, float]:
         """Roughly the standard deviation of log life, and its derivative by κ."""
         return 1 / shape, -1 / shape

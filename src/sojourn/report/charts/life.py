@@ -114,7 +114,7 @@ def _estimate(result: FitResult) -> Survival:
 
 def _before(estimate: Survival) -> Floats:
     """The share that survives up to each step. Of thinned steps only the size of each is known."""
-    alone = estimate.value / (1 - estimate.failures / estimate.at_risk)
+    alone = estimate.value / np.maximum(1 - estimate.failures / estimate.at_risk, 1e-300)
     earlier = np.append(1.0, estimate.value[:-1])
     return np.where(estimate.thinned & (estimate.value > 0), alone, earlier)
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 from sojourn.errors import counted
 from sojourn.model.fit_models.catalogue import LIFE_MODELS, MODELS
+from sojourn.model.fit_models.life import WeibullLife
 from sojourn.report.findings.fit_units import about_forecast
 from sojourn.report.findings.fit_words import check_fails, parameters
 from sojourn.report.findings.reading import understanding
@@ -16,6 +17,7 @@ from sojourn.report.text import joined, shorten
 from sojourn.results.fit import FitResult
 from sojourn.results.fit_parts import ModelFit, chosen
 from sojourn.results.life_parts import INFANT_MORTALITY, NEITHER, WEAR_OUT, LifeFacts
+from sojourn.runtime.arrays import floats
 
 _FEW = 10  # failures
 _CLOSE = 2.0  # in AIC
@@ -45,9 +47,18 @@ def life_models(result: FitResult) -> list[str]:
     return sorted(once, key=lambda name: (name != result.best, result.models[name].aic))
 
 
-def span(limits: tuple[float, float] | None) -> str:
+def limits(result: FitResult) -> list[tuple[float, float]]:
+    """The intervals of the best model's B10 and mean life. A constant rate's allow for other shapes too."""
+    fits = [chosen(result, None)[1]]
+    if len(fits[0].parameters) == 1 and WeibullLife.name in result.models:
+        fits.append(result.models[WeibullLife.name])
+    ends = floats([[fit.b10_interval or (), fit.mean_life_interval or ()] for fit in fits])
+    return list(zip(ends[..., 0].min(axis=0).tolist(), ends[..., 1].max(axis=0).tolist(), strict=True))
+
+
+def span(ends: tuple[float, float] | None) -> str:
     """A confidence interval, of which the data may leave an end open."""
-    low, high = (number(end, digits=3) if 0 < end < math.inf else "" for end in limits or (0.0, 0.0))
+    low, high = (number(end, digits=3) if 0 < end < math.inf else "" for end in ends or (0.0, 0.0))
     return (
         f"{low} to {high}" if low and high else f"above {low}" if low else f"below {high}" if high else "any"
     )
@@ -82,9 +93,9 @@ def _findings(result: FitResult, facts: LifeFacts) -> Iterator[str]:
         b10, mean_life = (
             duration(age or math.nan, result.unit, digits=3) for age in (best.b10, best.mean_life)
         )
-        limits = f"{sure} confidence interval {span(best.b10_interval)}"
-        yield f"The B10 life, by which 10% have failed, is {b10} ({limits})."
-        yield f"The mean life is {mean_life} ({span(best.mean_life_interval)})."
+        of_b10, of_mean = map(span, limits(result))
+        yield f"The B10 life, by which 10% have failed, is {b10} ({sure} confidence interval {of_b10})."
+        yield f"The mean life is {mean_life} ({of_mean})."
     named = model.title if model.life else f"{model.title} ({model.name})"
     yield f"Best model: {named}, with {model.describe(best.parameters)}."
     yield parameters(best, result.confidence)
@@ -117,9 +128,11 @@ def _verdict(result: FitResult, facts: LifeFacts) -> str:
 
 def _doubts(result: FitResult, facts: LifeFacts, best: ModelFit) -> Iterator[str]:
     if len(best.parameters) == 1:
-        others = len(life_models(result)) > 1
-        wider = " The other models' wider intervals allow for the doubt about that." if others else ""
-        yield f"These intervals assume that the failure rate is constant.{wider}"
+        yield (
+            "A constant rate is not proven, so the intervals of both lives cover the Weibull model's too."
+            if WeibullLife.name in result.models
+            else "These intervals assume that the failure rate is constant."
+        )
     if check_fails(best):
         yield "This model fits the data badly. See the probability plot: there may be several failure modes."
     reached = float(LIFE_MODELS[best.renewal].distribution(best.parameters).cdf(facts.oldest))
