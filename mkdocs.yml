@@ -64,6 +64,7 @@ nav:
       - logs.md
       - tables.md
       - fitting.md
+      - life-data.md
   - Results:
       - reports.md
       - results.md

@@ -117,7 +117,7 @@ def test_the_interval_of_b10_is_where_the_profile_likelihood_has_fallen_enough()
     assert [fit.log_likelihood - profile(end, 0.01) for end in band] == pytest.approx([drop] * 2, abs=0.05)
 
 
-@pytest.mark.parametrize(("items", "share", "samples"), [(40, 0.3, 60), (600, 0.25, 100)])
+@pytest.mark.parametrize(("items", "share", "samples"), [(40, 0.3, 60), (2400, 0.06, 100)])
 def test_the_interval_of_b10_covers(items, share, samples):
     truth, covered = 1000 * (-math.log(0.9)) ** (1 / 2), 0
     for seed in range(samples):
@@ -176,7 +176,7 @@ def test_turnbull_with_late_entry_is_a_life_table():
         (1, "no evidence of either", "exponential"),
     ],
 )
-@pytest.mark.parametrize("items", [60, 600])
+@pytest.mark.parametrize("items", [60, 2400])
 def test_the_verdict_follows_the_interval_of_the_shape(shape, finding, best, items):
     result = life(*censored(shape, items, 0.6, seed=4))
     low, high = result.models["weibull"].interval["shape"]

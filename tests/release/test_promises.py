@@ -11,6 +11,7 @@ import math
 import re
 from pathlib import Path
 
+import pandas as pd
 import pytest
 import typer.main
 
@@ -20,6 +21,7 @@ from sojourn.results.base import Result
 
 RECORD = Path(__file__).with_name("promises.txt")
 STORED = Path(__file__).parents[1] / "fixtures" / "format1_results"
+STORED_KINDS = ["exact", "simulation", "cascade", "compare", "failures", "states"]
 EXAMPLES = Path(sj.__file__).parent / "examples"
 
 METHODS = {
@@ -52,7 +54,7 @@ NAMED = {
 NAMED |= {"blocks", "groups", "parts", "columns", "sensitivity"}
 NAMED |= {"models", "skipped", "moves", "next", "next_stderr", "parameters", "stderr", "interval"}
 NAMED |= {"weights", "alternatives", "references", "unit_effects", "covariates", "time_in", "rate_ratios"}
-NAMED |= {"coefficients", "coefficient_stderr", "coefficient_interval"}
+NAMED |= {"rates", "coefficients", "coefficient_stderr", "coefficient_interval"}
 
 
 def results():
@@ -74,6 +76,7 @@ def results():
     options = {"repair": 1, "initiation_rate": 0.1, "structure": sj.Sum("a", "b"), "demand": 1}
     cascade = sj.Cascade("a", links, time=time, targets={"two": sj.Target(count=2)}, **options)
     failures = sj.Process(trend=sj.PowerLaw(1.5, scale=20)).simulate(100, units=3, seed=1)
+    items = pd.DataFrame({"time": [3, 4, 6, 7, 8, 9], "event": list("FFFSFS"), "make": list("ababab")})
     return {
         "exact": sj.analyze(plain, draws=20, seed=1, sensitivity=True),
         "simulation": sj.analyze(station, method="simulation", runs=200, seed=1),
@@ -81,6 +84,8 @@ def results():
         "compare": sj.compare({"plain": plain, "station": station}, runs=64, seed=1),
         "failures": sj.fit(failures, models=["constant", "power_law"], forecast=10),
         "states": sj.fit(EXAMPLES / "compressor_log.csv", models=["constant"]),
+        "life": sj.fit(items, models="weibull", forecast=2),
+        "groups": sj.fit(items, models="exponential", by="make", forecast=2),
     }
 
 
@@ -93,7 +98,8 @@ def key_paths(data, path):
         named = (last in NAMED and parent != "importance") or parent in ("first", "importance", "sensitivity")
         for key, entry in data.items():
             yield (inner := f"{path}.{'*' if named else key}")
-            yield from key_paths(entry, inner)
+            if inner != "json fit.groups.*":  # which is a whole result again
+                yield from key_paths(entry, inner)
 
 
 def arguments(label, function):
@@ -143,7 +149,7 @@ def assert_holds(found, stored, path):
         assert found == stored or math.isclose(found, stored, rel_tol=1e-12), path
 
 
-@pytest.mark.parametrize("name", ["exact", "simulation", "cascade", "compare", "failures", "states"])
+@pytest.mark.parametrize("name", STORED_KINDS)
 def test_a_result_stored_in_format_1_opens_whole(name):
     stored, result = (
         json.loads((STORED / f"{name}.json").read_text("utf-8")),
@@ -160,5 +166,5 @@ if __name__ == "__main__":
     RECORD.write_text("\n".join(sorted({*kept, *interface()})) + "\n", "utf-8")
     STORED.mkdir(exist_ok=True)
     for name, result in results().items():
-        if not (STORED / f"{name}.json").exists():
+        if name in STORED_KINDS and not (STORED / f"{name}.json").exists():
             result.save(STORED / f"{name}.json")

@@ -42,7 +42,8 @@ def fit(log: TableSource, options: LogFitOptions) -> FitResult:
     Parameters
     ----------
     log : DataFrame or path
-        A log of failures, counts, states or outages; its columns say which. A file is CSV, TSV or a workbook.
+        A log of failures, counts, states or outages, or life data; its columns say which. A file is CSV, TSV
+        or a workbook.
 
     Returns
     -------
@@ -56,7 +57,7 @@ def fit(log: TableSource, options: LogFitOptions) -> FitResult:
 
     References
     ----------
-    The manual: "Fitting" and "Logs".
+    The manual: "Fitting", "Life data" and "Logs".
 
     Examples
     --------
@@ -67,6 +68,12 @@ def fit(log: TableSource, options: LogFitOptions) -> FitResult:
     ('deteriorating', 'power_law')
     >>> round(result.models["power_law"].parameters["shape"], 2)
     3.91
+
+    Life data, in which S marks a suspension:
+
+    >>> items = pd.DataFrame({"hours": [410, 620, 750, 830, 900], "status": list("FFFFS")})
+    >>> round(sj.fit(items, models="weibull").models["weibull"].b10)
+    456
     """
     return _fit(log, _read(log, options), options)
 

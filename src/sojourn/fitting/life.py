@@ -40,7 +40,8 @@ from sojourn.results.lazy_fields import lazy
 from sojourn.results.life_parts import INFANT_MORTALITY, NEITHER, WEAR_OUT, BLives, LifeFacts
 from sojourn.runtime.arrays import floats
 
-_MANY = 100  # failures, from which intervals that are normal in the logarithm are as good as the likelihood's
+_MANY = 100  # failures, from which intervals that are normal in the logarithm are nearly the likelihood's
+_LONG = 2_000  # rows, beyond which the likelihood's own intervals take seconds
 _FEWEST_FOR_VERDICT = 3
 _DECISIVE = 4.0  # in AIC, for another distribution to replace the one that the verdict points to
 _SHARES = floats(
@@ -101,7 +102,8 @@ class _LifeFits:
 
     def __init__(self, sample: LifeSample, options: FitOptions) -> None:
         self.sample, self.confidence = sample, options.confidence
-        self.profiled = options.profile or sample.intervals.events < _MANY
+        long = len(sample.count) > _LONG
+        self.profiled = options.profile or sample.intervals.events < (_MANY if long else 10 * _MANY)
         self.reasons: dict[str, str] = {}
         self._estimator, self.of = Estimator(sample), cache(self._fit)
 
