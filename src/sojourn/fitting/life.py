@@ -243,7 +243,7 @@ def _as_repairable(
     names = [model.name for model in asked if model not in misled]
     plain = replace(options, models=names or [ConstantModel.name], forecast=None)
     result = fit_failures(log.as_failures(), plain)
-    fields = vars(result) | {"likelihood_ratios": result.likelihood_ratios}
+    fields: dict[str, Any] = vars(result) | {"likelihood_ratios": result.likelihood_ratios}
     del fields["forecast"]
     if not names:  # that fit was only for the units' records
         fields |= {"models": {}, "skipped": {}, "weights": {}, "best": None}
