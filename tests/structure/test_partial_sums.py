@@ -153,8 +153,9 @@ def test_a_listed_sum_gives_the_same_effects_by_partial_sums():
     assert many.work < few.work
     np.testing.assert_array_equal(few.levels, many.levels)
     below = rng.normal(size=(len(few.levels), 3))
-    for ours, theirs in zip(many.solve(laws, below), few.solve(laws, below), strict=True):
-        np.testing.assert_allclose(np.vstack(ours), np.vstack(theirs), atol=1e-12)
+    both = many.solve(laws, below), few.solve(laws, below)
+    for name in ("distribution", *MEASURES):
+        np.testing.assert_allclose(*(np.vstack(getattr(own, name)) for own in both), atol=1e-12)
 
 
 def test_a_lattice_is_never_made_useless_to_save_time():
