@@ -53,9 +53,7 @@ def with_sensitivity(
     counted: Counted | None = None,
 ) -> SystemResult:
     """`counted` is what the hybrid method has simulated."""
-    key = "shortfall" if layout.demand else "mean"
-    loss = Estimate(float(result.average.system[key]), float(result.average_errors.system[key]))
-    loss = loss if layout.demand else replace(loss, value=layout.best_output - loss.value)
+    loss = Estimate(float(result.average.system["loss"]), float(result.average_errors.system["loss"]))
     if not loss.value * _ROUGH > loss.error:
         why = (
             "too uncertain. Use more runs"
@@ -120,10 +118,10 @@ def _of_solved(
 def _simulated(settings: Settings, workers: Workers, layout: Layout) -> Losses:
     from sojourn.simulation.engine import simulate
 
-    plain = replace(layout, time=Time(horizon=layout.time.end, points=2), demand=layout.target)
+    plain = replace(layout, time=Time(horizon=layout.time.end, points=2), block_nodes={})
     batches = simulate(plain, settings, workers, silent).batches
     assert batches is not None
-    return Losses(batches.runs, batches.means["shortfall"], np.ones(1))
+    return Losses(batches.runs, batches.means["loss"], np.ones(1))
 
 
 def _labelled(result: SystemResult, layout: Layout, found: Found | None, warnings: list[str]) -> SystemResult:

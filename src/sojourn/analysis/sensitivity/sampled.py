@@ -88,8 +88,7 @@ def sampled_sensitivities(
 def unseen_share(result: SystemResult, loss: Estimate) -> float:
     """The share of the loss that one more rare event would add."""
     assert result.batches is not None
-    sizes = result.batches.event_sizes
-    return sizes.get("shortfall", sizes["mean"]) / loss.value
+    return result.batches.event_sizes["loss"] / loss.value
 
 
 def jackknife_error(left_out: Floats) -> Floats:
