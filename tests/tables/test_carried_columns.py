@@ -28,3 +28,10 @@ def test_a_log_carries_classes_modes_numbers_and_preventive_work():
     assert [maker.texts[at] for at in maker.of_unit] == ["Y", "X"]
     assert (log.pm_unit.tolist(), log.pm_time.tolist()) == ([1], [3])
     assert (log.reading.kind, log.reading.unused) == ("failures", ("site",))
+
+
+def test_a_class_has_its_commonest_spelling():
+    log = pd.DataFrame({"unit": list("AABCD"), "time": [1, 2, 3, 4, 5]})
+    assets = pd.DataFrame({"unit": list("ABCDE"), "class": ["PUMP.", "pump", "ｐｕｍｐ", "pump", None]})
+    column = read_log(log, LogOptions(assets=assets, until=9), ["class"]).columns["class"]
+    assert (column.texts, column.of_unit.tolist()) == (("pump",), [0, 0, 0, 0, -1])

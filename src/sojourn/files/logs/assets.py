@@ -12,7 +12,7 @@ from sojourn.files.logs.headers import asset_columns
 from sojourn.files.logs.names import loosely
 from sojourn.files.logs.options import LogOptions
 from sojourn.files.logs.time_columns import promoted, renamed
-from sojourn.files.tables.options import TableOptions, column_option
+from sojourn.files.tables.options import ModelTableOptions, column_option
 from sojourn.files.tables.read import TableSource, open_table
 from sojourn.files.tables.table import InputTable
 from sojourn.runtime.arrays import Ints
@@ -22,7 +22,7 @@ class Assets:
     """The `table` of `--assets`, the `names` of its units, and which of them are `chosen` by the filters."""
 
     def __init__(self, source: TableSource, options: LogOptions, log: InputTable) -> None:
-        shared = TableOptions(date_order=options.date_order)
+        shared = ModelTableOptions(date_order=options.date_order, fallback_encoding=options.encoding)
         columns = asset_columns(options.columns or {}, log.headers.get("unit"))
         table = open_table(source, columns, options=shared, spelling="caller")
         if "as in the log" in table:

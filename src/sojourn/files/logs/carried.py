@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from sojourn.files.logs.events import END, START, rows_with
+from sojourn.files.logs.names import folded
 from sojourn.files.tables.cells import Cells, distinct
 from sojourn.files.tables.header import Column, key
 from sojourn.files.tables.table import InputTable
@@ -29,13 +30,14 @@ def header_of(table: InputTable, name: str) -> str | None:
 def row_values(table: InputTable, header: str) -> tuple[tuple[str, ...], Floats | None, Ints]:
     """A column's distinct values, the same as numbers if all are, and each row's index among them or BLANK.
 
-    Values that differ only in letter case are one.
+    Values that differ only in letter case or a final full stop are one, in their commonest spelling.
     """
     cells = {"value": all_columns(table)[header]}
     table = replace(table, cells=cells, headers={"value": header}, numeric=[], _numerals={})
     texts, codes = table.labels("value", optional=True)
-    group = distinct(["", *(text.casefold() for text in texts)])[1][1:] - 1
-    first = np.unique(group, return_index=True)[1][int(BLANK in group) :]
+    group = distinct(["", *folded(texts)])[1][1:] - 1
+    commonest = np.argsort(-np.bincount(codes), kind="stable")
+    first = commonest[np.unique(group[commonest], return_index=True)[1][int(BLANK in group) :]]
     codes, numbers = group[codes], None
     if (table.is_number("value") | (codes == BLANK)).all():
         numbers = np.empty(len(first))

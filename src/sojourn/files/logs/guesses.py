@@ -19,6 +19,7 @@ _SAMPLE = 20_000  # rows that are enough to show how they are spread over time
 _THINNER = 20  # how many times thinner than the next ones the early rows must be
 _SHARE = 0.05  # of the time observed, below which a doubt does not matter
 _CHECK, _WARN = 0.1, 0.001  # the p-values of a silence from which the verdict is checked, and the user warned
+_FEW_ROWS = 5
 _WHERE = "in a column of the log or of the asset list ({})"
 
 
@@ -64,16 +65,23 @@ class _Rows:
             if cut is not None or (unstarted & ~undated).any():
                 start[unstarted] = self.sample[0] if cut is None else cut
         chance = self._chance(undated, np.searchsorted(self.sample, log.first), log.first - self.begin)
-        if chance < _CHECK:
+        # With no age 0 given it takes less to doubt, and a few rows for each unit show nothing either way.
+        too_few = len(self.times) < _FEW_ROWS * np.count_nonzero(self.counts)
+        doubted = chance < _CHECK or (not log.origin_given and (chance < 3 * _CHECK or too_few))
+        if doubted and len(log.units) > 1 and self.counts[undated].any():
             earliest, latest = np.nanmin(log.first[undated]), np.nanmax(log.first[undated])
+            given = (
+                f"If all were new on one date, give it as {spell('origin')}. Else give"
+                if chance >= _CHECK
+                else "Give"
+            )
             reasons.append(
                 f"Units first appear at different times, from {log.show(earliest)} to {log.show(latest)}, "
                 "yet all count as running from the start. "
-                f"Give the date on which each was 'installed', {_WHERE.format(spell('assets'))}."
+                f"{given} the date on which each was 'installed', {_WHERE.format(spell('assets'))}."
             )
             if chance < _WARN:
                 log.table.warn(reasons[-1])
-        if chance < _CHECK or (log.since is None and not log.origin_given and len(log.units) > 1):
             # A unit with no row from `start` on is not known to have been there at all.
             first, late = np.fmax(self.end, self.begin), ~(self.times < start[self.unit])
             np.minimum.at(first, self.unit[late], self.times[late])

@@ -31,7 +31,7 @@ def unit_names(table: InputTable) -> tuple[list[str], Ints]:
     names, codes = table.labels("unit")
     if table.cells["unit"].values.dtype != object or len(set(loosely(names))) == len(names):
         return names, codes
-    forms = _folded(names)
+    forms = folded(names)
     group = distinct(forms)[1]
     ended = np.unique(codes[rows_with(table, END)])
     apart = (np.bincount(group[ended], minlength=len(names)) > 1)[group].tolist()
@@ -49,7 +49,7 @@ def unit_names(table: InputTable) -> tuple[list[str], Ints]:
 def state_names(table: InputTable) -> tuple[list[str], Ints]:
     """The states and each row's. Signs and points count, since A+ and A-, or 1.5 and 15, are two states."""
     texts, codes = table.labels("state")
-    forms = [" ".join(form.replace("_", " ").removesuffix(".0").split()) for form in _folded(texts)]
+    forms = [" ".join(form.replace("_", " ").removesuffix(".0").split()) for form in folded(texts)]
     if len(set(forms)) > limits.STATES:
         error = LimitError(
             f"column {table.headers['state']!r} has {len(set(forms)):,} states, "
@@ -63,7 +63,7 @@ def state_names(table: InputTable) -> tuple[list[str], Ints]:
     ], codes
 
 
-def _folded(names: Sequence[str]) -> list[str]:
+def folded(names: Sequence[str]) -> list[str]:
     """Names without their letter case, the width of their letters and a full stop at their end."""
     text = "\n".join(
         name if name.isascii() or len(name) > 1000 else unicodedata.normalize("NFKC", name) for name in names
@@ -73,7 +73,7 @@ def _folded(names: Sequence[str]) -> list[str]:
 
 def loosely(names: Sequence[str]) -> list[str]:
     text = "\n".join(names)
-    text = text.lower() if text.isascii() else "\n".join(_folded(names))
+    text = text.lower() if text.isascii() else "\n".join(folded(names))
     return f"{text}\n".replace(" ", "").replace(".\n", "\n").replace(".0\n", "\n").split("\n")[:-1]
 
 

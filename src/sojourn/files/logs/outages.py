@@ -94,8 +94,8 @@ def _check_not_alarms(
     )
     longest = row[np.nan_to_num(log.times["end"] - log.times["start"])[row].argmax()]
     reason = (
-        f"The rows overlap and cover {down / whole:.0%} of the time, so some may be messages and not stops; "
-        f"the longest is in {table.source.name_lines(table.lines[[longest]])}. "
+        f"The rows overlap and cover {down / whole:.0%} of the time, so some may be messages and not stops, "
+        f"or have a wrong end: the longest is in {table.source.name_lines(table.lines[[longest]])}. "
         f"Choose the stops with {spell('where', (header or 'COLUMN') + '=A,B')}."
     )
     values = f" Column {shown(header)} has {tally(columns[header], log.marks != OTHER)}." if header else ""
