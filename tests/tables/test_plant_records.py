@@ -182,7 +182,7 @@ MAXIMO = (
     ("text", "options"), [(SAP, {"failures": "Order Type=PM01", "pm": "Order Type=PM02"}), (MAXIMO, {})]
 )
 def test_work_orders_are_failures_preventive_work_or_neither(tmp_path, text, options):
-    log = found(tmp_path, text, from_="@1", until="@11", **options)
+    log = found(tmp_path, text, origin="@1", until="@11", **options)
     assert records(log) == {"K1": ([2, 7], [(0, 10)]), "K2": ([], [(0, 10)])}
     assert (log.pm_time.tolist(), log.guesses) == ([4], ())
 
