@@ -80,10 +80,11 @@ class SampledModule:
 
     @cached_property
     def shape(self) -> Shape:
-        best = self.module.level_of[int(self.strides @ [unit.values.argmax() for unit in self.units])]
+        best = int(self.module.level_of[int(self.strides @ [unit.values.argmax() for unit in self.units])])
         blocks = {name: (float(own.min()), float(own.max())) for name, own in self.block_outputs.items()}
-        pairs, sizes = np.argwhere(self.pair_of >= 0), tuple(self.sizes.tolist())
-        return Shape(self.module.levels, pairs, sizes, self.measures, int(best), self._mends[0], blocks)
+        pairs, links = np.argwhere(self.pair_of >= 0), np.argwhere(self.possible_moves)
+        sizes = tuple(self.sizes.tolist())
+        return Shape(self.module.levels, pairs, sizes, self.measures, best, links, self._mends[0], blocks)
 
     @cached_property
     def by_combination(self) -> Any:
@@ -126,14 +127,12 @@ class SampledModule:
         return matrices
 
     def _entries(self, part: str, member: int, index: Ints, chance: Any) -> _Entries:
-        """Column c adds chance[c, k] to the member's row index[c, k] of a part, unless that index is −1."""
-        chance = chance * floats(index >= 0)
+        """Column c adds chance[c, k] to the member's row for the value or pair index[c, k], if not −1."""
+        chance, rows = chance * floats(index >= 0), self.shape.part(part, np.arange(self.shape.size))
+        if rows.ndim == 1:
+            rows = np.append(0, rows)[np.cumsum(self.possible_moves)].reshape(self.possible_moves.shape)
         column, k = np.nonzero(chance)
-        return (
-            self.shape.part(part, np.arange(self.shape.size))[member, index[column, k]],
-            column,
-            chance[column, k],
-        )
+        return rows[member, index[column, k]], column, chance[column, k]
 
     def _thinned(self) -> Iterator[_Entries]:
         """Member by member, kept[j] adds up the ways to keep j of those so far and mend the others."""
@@ -162,7 +161,7 @@ class SampledModule:
     @cached_property
     def possible_moves(self) -> Bools:
         """[member, pair]: whether a move of that member can change the level so."""
-        moves = np.zeros((len(self.units), len(self.shape.pairs) + 1), dtype=bool)
+        moves = np.zeros((len(self.units), self.pair_of.max() + 2), dtype=bool)
         for member, own in enumerate(moves):
             own[self.pair_of[self.module.level_of[:, None], self._levels_if_put(member)]] = True
         return moves[:, :-1]

@@ -13,8 +13,9 @@ from sojourn.exact.structure.solver import StructureSolver
 from sojourn.model.graph import Graph
 from sojourn.runtime.arrays import Floats
 
-_FEW_NODES = 1_000
+_FEW_NODES = 2_000
 _TIMES_THE_STRUCTURE = 4  # the nodes of all blocks; those of a fault tree overlap far more
+_IF_SHARED = 10  # how many nodes one counts for, in a block that needs a decision diagram
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,17 +33,22 @@ class BlockSolver:
 
 
 def block_solvers(graph: Graph, nodes: Mapping[str, int], columns: int) -> dict[str, BlockSolver]:
-    """For the blocks at these nodes, the smallest first, until they are several times the structure."""
+    """For the blocks at these nodes, the cheapest first, until they are several times the structure."""
     below = {name: graph.below([node]) for name, node in nodes.items() if node != graph.root}
     found = {name: BlockSolver([], None) for name in nodes if name not in below}
     left = max(_FEW_NODES, _TIMES_THE_STRUCTURE * len(graph.bounds))
-    for name in sorted(below, key=lambda name: len(below[name])):
-        if (left := left - len(below[name])) < 0:
+    costs = {name: len(own) * (1 if _is_tree(graph, own) else _IF_SHARED) for name, own in below.items()}
+    for name in sorted(costs, key=costs.__getitem__):
+        if (left := left - costs[name]) < 0:
             break
         with suppress(MethodError):
             solver = StructureSolver(_subgraph(graph, below[name]), None, (), columns, histogram=False)
             found[name] = BlockSolver([node for node in below[name] if node < graph.leaf_count], solver)
     return found
+
+
+def _is_tree(graph: Graph, nodes: Sequence[int]) -> bool:
+    return sum(len(graph.gate(node).operands) for node in nodes if node >= graph.leaf_count) < len(nodes)
 
 
 def _subgraph(graph: Graph, nodes: Sequence[int]) -> Graph:

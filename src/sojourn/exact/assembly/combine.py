@@ -206,7 +206,7 @@ class Assembly:
             shape, snapshot = self.shapes[leaves[0]], _side_by_side(snapshots, leaves)
             own = {name: _side_by_side(getattr(effects, name), leaves) for _, name in set(terms.values())}
             for key, (part, effect) in terms.items():
-                found = np.einsum("mkt,kt->mt", shape.part(part, snapshot), own[effect])
+                found = shape.weighted(part, snapshot, own[effect])
                 self.row_index.rows(values, key)[units] = found.reshape(*units.shape, -1)
 
     def alike(self, columns: int) -> Iterator[tuple[list[int], Ints]]:
@@ -221,7 +221,9 @@ class Assembly:
         forms: dict[object, list[int]] = {}
         for leaf, shape in enumerate(self.shapes):
             sizes = len(shape.values), len(shape.pairs), len(shape.blocks), shape.state_counts
-            forms.setdefault((sizes, shape.best, shape.mends.tobytes()), []).append(leaf)
+            forms.setdefault((sizes, shape.best, shape.links.tobytes(), shape.mends.tobytes()), []).append(
+                leaf
+            )
         return [(leaves, np.array([self.members[leaf] for leaf in leaves]).T) for leaves in forms.values()]
 
     def _add_rates(

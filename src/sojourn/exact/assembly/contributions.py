@@ -21,6 +21,7 @@ from sojourn.runtime.arrays import Floats, Ints
 _NODES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512)
 _ALWAYS_AFFORDABLE = 4  # nodes
 _SMALL = 1e-2  # a loss below this share of the output's range is resolved relative to its own size
+_SECONDS_AHEAD, _COLUMNS_AHEAD = 0.02, 200
 _VALUES_AT_ONCE = 4_000_000
 
 
@@ -68,22 +69,32 @@ class Contributions:
         degraded = sum(1 - own[s.best] for s, own in zip(assembly.shapes, self.snapshots, strict=True))
         hardest = np.arange(runs) * self.order + np.reshape(degraded, (runs, -1)).argmax(axis=1)
         ladder = [*(count for count in _NODES if count < exact), *([exact] if exact <= _NODES[-1] else [])]
-        waiting, rough = np.arange(runs), self._integrals(hardest, np.ones(runs, np.int64))
-        for count, following in pairwise(ladder):
-            finer = self._integrals(hardest[waiting], np.full(len(waiting), following))
-            change, own = np.abs(finer - rough), whole[hardest[waiting]]
+        waiting, known = np.arange(runs), dict[int, Floats]()
+        for at, (count, following) in enumerate(pairwise(ladder)):
+            if following not in known:
+                known |= self._trials(hardest, waiting, ladder[len(known) :], at + 2 - len(known))
+            finer = known[following][:, waiting]
+            change, own = np.abs(finer - known[count][:, waiting]), whole[hardest[waiting]]
             # Two rules that both miss a steep rise near θ = 0 agree, but do not add up.
             missed = np.abs(own - finer[:-1].sum(axis=0)) - assembly.solver.lattice_error
             size = np.maximum(np.abs(own), np.abs(finer).max(axis=0))
             allowed = tolerance * np.minimum(assembly.row_index.span, size / _SMALL)
             nodes[waiting], doubts[:, waiting] = count, 2 * change + np.maximum(missed - allowed, 0.0)
-            going_on = np.maximum(4 * change.max(axis=0), missed) > allowed
-            waiting, rough = waiting[going_on], finer[:, going_on]
+            waiting = waiting[np.maximum(4 * change.max(axis=0), missed) > allowed]
             if not len(waiting):
                 return nodes, doubts
         nodes[waiting] = ladder[-1]
         doubts[:, waiting] *= ladder[-1] < exact
         return nodes, doubts
+
+    def _trials(self, hardest: Ints, runs: Ints, rules: Sequence[int], least: int) -> dict[int, Floats]:
+        """[unit, run] for these runs by the first few rules: as many as cost little more than one pass."""
+        cheap = np.cumsum(rules) * len(runs) <= min(_SECONDS_AHEAD / self.assembly.work, _COLUMNS_AHEAD)
+        rules = rules[: max(int(cheap.sum()), least)]
+        found = np.zeros((len(rules), len(self.assembly.layout.units) + 1, len(hardest)))
+        together = self._integrals(np.tile(hardest[runs], len(rules)), np.repeat(rules, len(runs)))
+        found[..., runs] = np.split(together, len(rules), axis=1)
+        return dict(zip(rules, found, strict=True))
 
     def _by_rules(self, nodes: Ints) -> Floats:
         return self._integrals(np.arange(len(nodes) * self.order), np.repeat(nodes, self.order))

@@ -103,9 +103,9 @@ class Shape:
 
     - "degraded"[member, value]: P(the leaf has that value, and the member is below its best).
     - "at_best", "at_worst"[member, value]: P(it would have that value with the member put so).
-    - "next", "previous", "best"[member, pair]: for each of `pairs` (a, b), P(it has the value a, and would
-      have b with the member put in that state).
-    - "between"[member, pair]: P(it would have a with the member at its worst, and b at its best).
+    - "next", "previous", "best"[link]: `links` are the (member, pair) for which that member can change the
+      value from a to b, the two of `pairs`. P(it has a, and would have b with the member put in that state).
+    - "between"[link]: P(it would have a with the member at its worst, and b at its best).
     - "thinned"[j − 1, value or mend]: the law, and "best" for each (member, pair) of `mends`, if all but j
       of the members, chosen at random, are at their best. One member more stands for any in maintenance.
 
@@ -117,6 +117,7 @@ class Shape:
     state_counts: tuple[int, ...]
     measures: tuple[str, ...]
     best: int
+    links: Ints
     mends: Ints
     blocks: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
@@ -127,9 +128,10 @@ class Shape:
         forms: dict[str, tuple[int, ...]] = {"law": (values,), "states": (sum(self.state_counts),)}
         forms["blocks"] = (len(self.blocks),)
         for part, effect in (terms_of(MEASURES[key]) for key in self.measures):
-            width = values if effect == "below_given" else len(self.pairs)
-            if part:
-                forms[part] = (members, values + len(self.mends) if part == "thinned" else width)
+            if part == "thinned":
+                forms[part] = (members, values + len(self.mends))
+            elif part:
+                forms[part] = (members, values) if effect == "below_given" else (len(self.links),)
         ends = np.cumsum([math.prod(form) for form in forms.values()]).tolist()
         return {
             k: (slice(end - math.prod(f), end), f) for (k, f), end in zip(forms.items(), ends, strict=True)
@@ -148,6 +150,20 @@ class Shape:
 
     def states(self, snapshot: NDArray[T]) -> NDArray[T]:
         return snapshot[self.parts["states"][0]]
+
+    def weighted(self, name: str, snapshot: Floats, effect: Floats) -> Floats:
+        """[member, time]: a part times effect[value or pair, time], added up for each member."""
+        part = self.part(name, snapshot)
+        if part.ndim == 3 or len(self.state_counts) == 1:
+            return floats(
+                np.einsum("mkt,kt->mt", part.reshape(len(self.state_counts), *effect.shape), effect)
+            )
+        return self.owns @ (part * effect[self.links[:, 1]])
+
+    @cached_property
+    def owns(self) -> Floats:
+        """[member, link]: 1 for the member's own."""
+        return floats(np.arange(len(self.state_counts))[:, None] == self.links[:, 0])
 
     def thinned(self, part: Floats, theta: Floats) -> tuple[Floats, Floats]:
         """The law and the mends, where each member is as it is with probability θ and else at its best."""

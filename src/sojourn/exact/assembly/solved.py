@@ -45,7 +45,10 @@ def unit_shape(unit: Component, *, maintained: bool, measures: tuple[str, ...]) 
     pairs = np.argwhere(linked & (values[:, None] != values))
     mends = [(0, at) for at in np.flatnonzero(pairs[:, 1] == best)]
     mends += [(1, at) for _, at in mends if maintained and pairs[at, 0] == len(values) - 1]
-    return Shape(values, pairs, (len(values),), measures, best, np.array(mends, np.int64).reshape(-1, 2))
+    links = np.argwhere(np.ones((1, len(pairs))))
+    return Shape(
+        values, pairs, (len(values),), measures, best, links, np.array(mends, np.int64).reshape(-1, 2)
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property
 
 from sojourn import limits
 from sojourn.errors import MethodError
@@ -35,8 +36,9 @@ def most_nodes() -> int:
 class Budget:
     """The table entries that one structure may still take: two for each node of a diagram."""
 
-    def __init__(self) -> None:
-        self.left = 2 * most_nodes()
+    @cached_property
+    def left(self) -> int:
+        return 2 * most_nodes()
 
     def spend(self, entries: int) -> None:
         if entries > self.left:
