@@ -48,7 +48,9 @@ def fleet(seed):
         reached = np.sort(rng.uniform(low, high, rng.poisson(level * effect * (high - low))))
         ages = np.interp(reached, cumulative(grid), grid).clip(first, last)
         rows += [(unit, first, "start"), *((unit, age, "failure") for age in ages), (unit, last, "end")]
-    log = pd.DataFrame([(unit, AGE * age, event) for unit, age, event in rows], columns=["unit", "time", "event"])
+    log = pd.DataFrame(
+        [(unit, AGE * age, event) for unit, age, event in rows], columns=["unit", "time", "event"]
+    )
     expected = level * effects @ (cumulative(end + 2) - cumulative(end))
     traits = {"trend": str(trend), "units": int(units), "failures": int(failures), "entry": str(entry)}
     return log, traits | {"unequal": bool(variance)}, expected, rng.poisson(expected), level / AGE
@@ -94,7 +96,9 @@ def stated(outcomes):
     if isinstance(outcomes[0], float):
         return f"median {np.median(outcomes):.1f}, nine in ten below {np.quantile(outcomes, 0.9):.1f}"
     share = np.mean(outcomes)
-    return f"{100 * share:.1f} ± {100 * math.sqrt(share * (1 - share) / len(outcomes)):.1f}% of {len(outcomes)}"
+    return (
+        f"{100 * share:.1f} ± {100 * math.sqrt(share * (1 - share) / len(outcomes)):.1f}% of {len(outcomes)}"
+    )
 
 
 def run(fleets=FLEETS):

@@ -53,7 +53,7 @@ NAMED = {
 }
 NAMED |= {"blocks", "groups", "parts", "columns", "sensitivity"}
 NAMED |= {"models", "skipped", "moves", "next", "next_stderr", "parameters", "stderr", "interval"}
-NAMED |= {"weights", "alternatives", "references", "unit_effects", "covariates", "time_in", "rate_ratios"}
+NAMED |= {"weights", "by_model", "references", "unit_effects", "covariates", "time_in", "rate_ratios"}
 NAMED |= {"rates", "coefficients", "coefficient_stderr", "coefficient_interval"}
 
 

@@ -1,4 +1,4 @@
-"""Which of the fitted models is the default, and how much weight each has in a forecast's interval."""
+"""Which of the fitted models is the default, and how much weight each has in a forecast."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from sojourn.results.fit_parts import EVENTS_PER_PARAMETER, ModelFit
 SAME = 1e-6  # log-likelihoods this close are a draw, which the simpler choice wins
 _DECISIVE = 6.0  # in AIC or BIC; chance gives one more parameter that much about once in 200 logs
 _LACKS_TREND = 4.0  # the hurdle of a model with no trend, where the verdict has found one
-_SHARE_OF_HURDLE, _TREND_COST = 0.6, 1.0  # what a model's weight is charged, in twice the log-likelihood
+_TREND_COST = 2.0  # what a trend costs a model's weight, in twice the log-likelihood, as in AIC
 _LEAST_WEIGHT = 0.01
 
 
@@ -66,7 +66,7 @@ class SafeChoice:
     def weights(self) -> dict[str, float]:
         """Each in proportion to the likelihood, less a part of the hurdles, so that doubt is not cut off."""
         scores = {
-            model.name: _SHARE_OF_HURDLE * model.hurdle(fit.parameters)
+            model.name: model.cost(fit.parameters)
             + _TREND_COST * (model.trend is not None)
             - 2 * fit.log_likelihood
             for model, fit in self._where(self._supported).items()

@@ -17,7 +17,7 @@ def record_ends(log: Log, rows: RiskIntervals, covariates: Mapping[str, Floats])
     """`rows` are the gaps or the periods of the log, or its visits to all states."""
     last = np.append(rows.first_of_unit[1:], True)
     age, start = rows.end[last], rows.start[rows.first_of_unit]
-    more: dict[str, Any] = {}
+    more: dict[str, Any] = {"retired": tuple(log.retired)}
     if isinstance(log, StateLog):
         more["state"] = tuple(log.states[state] for state in log.state[last])
         more["time_in"] = {

@@ -147,7 +147,12 @@ def _evidence(
     scaled = "within_units" if "within_units" in tests else "lewis_robinson"
     weakens = tests[scaled].p_value > tests["laplace"].p_value
     # Repair times are seldom exponential, so even a few times in a state are not taken to be.
-    trusted = (long_records or weakens) if gaps >= _FEWEST_GAPS else (of_state and weakens)
+    # Nor may it make a trend out of nothing, unless the gaps are clearly more regular than at random.
+    spread = abs(tests["laplace"].statistic / (tests[scaled].statistic or math.nan))
+    may_strengthen = long_records and (
+        tests["laplace"].p_value < level or spread < 1 - 2 / math.sqrt(gaps or 1)
+    )
+    trusted = (may_strengthen or weakens) if gaps >= _FEWEST_GAPS else (of_state and weakens)
     robust = [scaled] if trusted else []
     order = [*robust, "dispersed_laplace", "laplace", "fleet"]
     usable = [name for name in order if name in tests and math.isfinite(tests[name].p_value)]

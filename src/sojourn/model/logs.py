@@ -104,6 +104,7 @@ class _Log:
     records that merely stop at their last row.
 
     `columns` are those that the reader was asked to carry, under the names by which they were asked for.
+    `retired` names the units that will not run again.
     `reading` says how the file was understood, and `guesses` where a verdict must be checked.
     """
 
@@ -115,6 +116,7 @@ class _Log:
     warnings: Sequence[str] = ()
     starts_at_event: bool = False
     open_units: int = 0
+    retired: Sequence[str] = ()
     columns: Mapping[str, LogColumn] = field(default_factory=dict)
     reading: Reading | None = None
     guesses: Sequence[Guess] = ()

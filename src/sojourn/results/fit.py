@@ -50,7 +50,7 @@ class FitResult(EventFit, Result):
         and `bic`, and a `check` of its fit. With covariates it has `coefficients` and `rate_ratios`, and a
         frailty model has `unit_effects`.
     weights, references
-        Each plausible model's share in the interval of a forecast; for each covariate of words, the word
+        Each plausible model's share in a forecast; for each covariate of words, the word
         that the others are compared with.
     skipped : mapping
         Why each of the other models could not be fitted.
@@ -219,7 +219,8 @@ class FitResult(EventFit, Result):
         For a Poisson process the expected number is Σ (Λ(a + horizon) − Λ(a)), over the ages a at which
         the units' records end. The interval allows for chance and for the errors of the parameters.
         For life data it is Σ (1 − S(a + horizon) / S(a)), over the items still running.
-        Under the criterion "auto", and unless a model is named, it also allows for other plausible models.
+        Under the criterion "auto", and unless a model is named, it also allows for other plausible models,
+        and the expected number is their weighted average.
         In a log of states, a failure is a move into a state of the lowest value.
 
         Parameters

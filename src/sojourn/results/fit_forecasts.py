@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -22,11 +23,12 @@ from sojourn.model.fit_models.forecasts import (
 )
 from sojourn.model.fit_models.state_forecasts import StateForecaster
 from sojourn.results import fit_components
-from sojourn.results.fit_parts import EventFit, StateFit, chosen
+from sojourn.results.fit_parts import EventFit, StateFit, chosen, opposes_verdict
 from sojourn.results.fit_units import UnitRates
 from sojourn.runtime.arrays import Ints, floats
 
 _SHARE = 0.5  # of the draws go to the chosen model, and as many to the others if they have all the weight
+_REACH = 2.0  # the factor by which other models can move the expected number
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,11 +68,10 @@ class Question:
             del others[min(others, key=lambda name: others[name].cdf(LARGEST_COUNT - 1))]
         if fit.unit_variance and not any(chosen(events, name)[0].frailty for name in others):
             covered.append([(1.0, self._prediction(events, kind.name, _SHARE, effects=True))])
+        by_model = {name: own.expected for name, own in ({kind.name: main} | others).items()}
+        unbounded = tuple(name for name in weights if name not in others)
         return self._forecast(
-            kind.name,
-            covered,
-            alternatives={name: own.expected for name, own in others.items()},
-            unbounded=tuple(name for name in weights if name not in others),
+            kind.name, _average(events, by_model), covered, by_model=by_model, unbounded=unbounded
         )
 
     def of_states(self, fits: Mapping[str, StateFit], model: str | Mapping[str, str] | None) -> Forecast:
@@ -92,15 +93,19 @@ class Question:
             own for own in predictions[1:] if interval([(1.0, own)], self.confidence)[1] < LARGEST_COUNT
         ]
         covered = [[(1.0, own)] for own in (predictions[0], *bounded)]
-        return self._forecast(", ".join(names), covered, unbounded=() if bounded else ("other models",))
+        return self._forecast(
+            ", ".join(names), predictions[0].expected, covered, unbounded=() if bounded else ("other models",)
+        )
 
-    def _forecast(self, name: str, covered: list[list[tuple[float, Prediction]]], **more: Any) -> Forecast:
-        """The interval covers that of each mixture. The first is the chosen model alone."""
+    def _forecast(
+        self, name: str, expected: float, covered: list[list[tuple[float, Prediction]]], **more: Any
+    ) -> Forecast:
+        """The interval covers that of each mixture of predictions."""
         lower, upper = zip(*(interval(mixture, self.confidence) for mixture in covered), strict=True)
         if max(upper) >= LARGEST_COUNT:
             raise too_uncertain(name)
         draws = sum(own.values.size for own in {own for mixture in covered for _, own in mixture})
-        what = (name, self.horizon, len(self._rows), covered[0][0][1].expected, min(lower), max(upper))
+        what = (name, self.horizon, len(self._rows), expected, min(lower), max(upper))
         return Forecast(*what, self.confidence, draws, self.seed, self.unit, **more)
 
     def _prediction(self, events: EventFit, name: str, share: float, *, effects: bool = False) -> Prediction:
@@ -140,3 +145,22 @@ class Question:
             records=rates.records if effects or kind.frailty else None,
             virtual_age=fit.virtual_age,
         ).take(self._rows)
+
+
+def _average(events: EventFit, by_model: Mapping[str, float]) -> float:
+    """The weighted geometric mean of the first model and of those others that are safe to extrapolate.
+
+    A trend that is real but too weak to prove would otherwise count for nothing, and one just proved for all.
+    """
+    first, *others = by_model
+    weights = {first: events.weights.get(first, 0.01)}
+    for name in others:
+        kind, fit = chosen(events, name)
+        if by_model[name] > 0 and not kind.caveat(fit.parameters) and not opposes_verdict(events, name):
+            weights[name] = events.weights[name]
+    if not (own := by_model[first]):
+        return own
+    shift = sum(weight * math.log(by_model[name] / own) for name, weight in weights.items()) / sum(
+        weights.values()
+    )
+    return own * min(max(math.exp(shift), 1 / _REACH), _REACH)

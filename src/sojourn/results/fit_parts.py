@@ -191,7 +191,7 @@ class EventFit(LazyFields):
     `exposure` is the time observed, over all units. `resolution` is what times were taken to be rounded
     to, where `ties` gaps of length zero made that matter. `mcf` and the models' curves are on
     `mcf_clock`: "global" is the unit's age, and "local" its time in the state. `timelines` holds some
-    of the units, always by age. `weights` are the models' shares in the interval of a forecast.
+    of the units, always by age. `weights` are the models' shares in a forecast.
     `references` holds the word that the others are compared with, for each covariate of words.
     """
 
@@ -231,6 +231,14 @@ class StateFit(EventFit):
     next: Mapping[str, float]
     next_stderr: Mapping[str, float]
     fixed_stay: float | None = None
+
+
+def opposes_verdict(events: EventFit, name: str) -> bool:
+    """Whether a model's failure rate rises where the verdict is "improving", or the other way round."""
+    kind, finding = MODELS[name], events.verdict.finding if events.verdict else NO_TREND
+    return kind.monotone and finding == (
+        IMPROVING if kind.rises(events.models[name].parameters) else DETERIORATING
+    )
 
 
 def rate_ratio(coefficient: float) -> float:

@@ -111,7 +111,8 @@ class Exposure(LogTimes):
         self.window |= {"start_basis": began, "end_basis": stopped}
 
     def common(self, failures: Ints | None = None) -> dict[str, Any]:
-        return super().common(failures) | {"guesses": tuple(self.guesses)}
+        retired = tuple(self._names(self.retired <= self.stops))
+        return super().common(failures) | {"guesses": tuple(self.guesses), "retired": retired}
 
     def _over_rows(self, extreme: np.ufunc) -> Floats:
         found = np.full(len(self.units), np.nan)

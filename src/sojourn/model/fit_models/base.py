@@ -179,6 +179,10 @@ class FitModel(ABC):
         """What it must gain to be the default: over the power law if it is monotone, or else over the HPP."""
         return 0.0
 
+    def cost(self, parameters: Parameters) -> float:
+        """What its weight in a forecast is charged. A model can be too doubtful to choose, yet plausible."""
+        return 0.6 * self.hurdle(parameters)
+
     def caveat(self, parameters: Parameters) -> str | None:
         """Why it is unsafe to extrapolate, if it is."""
         return None

@@ -28,9 +28,9 @@ LARGEST_COUNT = 10**15
 class Forecast:
     """The failures of all `units` together, or of one named `unit`, over `horizon` from each record's end.
 
-    `expected` is by `model` at its estimates. `lower` and `upper` bound the count itself, and allow for the
-    uncertainty of the parameters by so many `draws` of them. They also allow for the `alternatives`: other
-    plausible models, with what each expects. Those that are `unbounded` had to be left out.
+    `by_model` holds what `model` expects at its estimates, and what any other plausible models do. `expected`
+    is then their average. `lower` and `upper` bound the count itself. They allow for all these models, and
+    for the uncertainty of their parameters by so many `draws`. Models that are `unbounded` were left out.
     """
 
     model: str
@@ -43,7 +43,7 @@ class Forecast:
     draws: int
     seed: int
     unit: str | None = None
-    alternatives: Mapping[str, float] = field(default_factory=dict)
+    by_model: Mapping[str, float] = field(default_factory=dict)
     unbounded: tuple[str, ...] = ()
 
 

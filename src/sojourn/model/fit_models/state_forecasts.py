@@ -15,7 +15,7 @@ from sojourn.model.process import draw_gaps, increase
 from sojourn.runtime.arrays import Floats, Ints, floats
 
 _MOST_STEPS = 5_000  # rounds in which each unit makes at least one move
-_MOST_DRAWS, _FEWEST_DRAWS, _STEPS_IN_ALL = 400, 100, 20_000
+_MOST_DRAWS, _FEWEST_DRAWS, _STEPS_IN_ALL = 300, 100, 5_000
 
 
 @dataclass(frozen=True, eq=False)

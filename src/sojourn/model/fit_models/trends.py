@@ -160,6 +160,10 @@ class LinearModel(_MeanRateModel):
     def hurdle(self, parameters: Parameters) -> float:
         return FORM_HURDLE if self.rises(parameters) else UNTAMED_HURDLE
 
+    def cost(self, parameters: Parameters) -> float:
+        """A rising line is cheap, as it tempers a power law that a few failures have made too steep."""
+        return 0.6 if self.rises(parameters) else super().cost(parameters)
+
     def caveat(self, parameters: Parameters) -> str | None:
         return None if self.rises(parameters) else "its rate falls to 0, after which it expects no failures"
 

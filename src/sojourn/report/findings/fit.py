@@ -24,14 +24,13 @@ from sojourn.report.summary import SmallTable, Summary
 from sojourn.report.text import joined, shorten, shorten_all
 from sojourn.results.fit import FitResult
 from sojourn.results.fit_parts import (
-    DETERIORATING,
     EVENTS_PER_PARAMETER,
-    IMPROVING,
     NO_TREND,
     EventFit,
     ModelFit,
     StateFit,
     chosen,
+    opposes_verdict,
 )
 from sojourn.runtime.options import spell
 
@@ -102,8 +101,7 @@ def _doubts(result: FitResult, best: ModelFit, monotone: bool) -> Iterator[str]:
 
 def _doubts_of_form(result: FitResult) -> Iterator[str]:
     model, best = chosen(result, None)
-    finding = result.verdict.finding if result.verdict else NO_TREND
-    if model.monotone and finding == (IMPROVING if model.rises(best.parameters) else DETERIORATING):
+    if opposes_verdict(result, model.name):
         yield "This model's trend is the opposite of the verdict. Do not forecast from it."
     if caveat := model.caveat(best.parameters):
         tame = [fit for name, fit in result.models.items() if not MODELS[name].caveat(fit.parameters)]

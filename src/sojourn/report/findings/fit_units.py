@@ -109,14 +109,22 @@ def about_forecast(result: FitResult) -> Iterator[str]:
     if model and model.has_virtual_age and ends and ends.pm_interval:
         every = time_span(ends.pm_interval, result.unit, 3)
         yield f"That is with preventive work as often as in the log: every {every}."
+    own, others = (
+        forecast.by_model.get(forecast.model, forecast.expected),
+        list(forecast.by_model.items())[1:],
+    )
     apart = [
-        f"{name} expects {number(expected, digits=3)}"
-        for name, expected in sorted(forecast.alternatives.items(), key=lambda own: -result.weights[own[0]])
+        f"{name} {number(expected, digits=3)}"
+        for name, expected in sorted(others, key=lambda other: -result.weights[other[0]])
         if result.weights[name] >= _CLOSE_WEIGHT
-        and max(expected, forecast.expected) > max(_DISAGREE * min(expected, forecast.expected), 1)
+        and max(expected, own) > max(_DISAGREE * min(expected, own), 1)
     ]
+    alone = f"{forecast.model} alone expects {number(own, digits=3)}"
     if apart:
-        yield f"Models that fit about as well disagree: {joined(apart[:2])}. The interval allows for that."
+        listed = joined([alone, *apart[:2]])
+        yield f"Models that fit about as well disagree: {listed}. The forecast allows for that."
+    elif abs(forecast.expected - own) > 0.02 * own:
+        yield f"That is an average over the models that fit about as well; {alone}."
     if forecast.unbounded:
         yield (
             f"The interval leaves out {joined(list(forecast.unbounded))}, which may fit as well but can put "
