@@ -49,9 +49,10 @@ class SafeChoice:
     level: float
     trusted: bool
 
-    def best(self) -> str | None:
-        # Like the verdict's second test, a trend that only the likelihood sees must clear a higher bar.
-        unconfirmed = float(special.chdtri(1, self.level / 5))
+    def best(self, *, savable: bool) -> str | None:
+        """With `savable`, among the models that can be made into a component."""
+        # A trend that only the likelihood sees must clear a far higher bar, or false alarms would add up.
+        unconfirmed = float(special.chdtri(1, self.level / 50))
 
         def score(model: FitModel, fit: ModelFit) -> float:
             if self.rising is None:
@@ -60,7 +61,9 @@ class SafeChoice:
                 trend = _LACKS_TREND * (model.trend is None)
             return trend + model.hurdle(fit.parameters) - 2 * fit.log_likelihood
 
-        allowed = self._where(self._agrees, self._supported)
+        allowed = self._where(
+            lambda model, _: not (savable and model.has_virtual_age), self._agrees, self._supported
+        )
         return _lowest({model.name: score(model, fit) for model, fit in allowed.items()})
 
     def weights(self) -> dict[str, float]:
@@ -84,7 +87,7 @@ class SafeChoice:
 
     def _agrees(self, model: FitModel, fit: ModelFit) -> bool:
         if self.rising is None:
-            return self.trusted or model.trend is None or model.periodic
+            return model.trend is None or model.periodic or (self.trusted and not model.confounded)
         return not model.monotone or model.rises(fit.parameters) == self.rising
 
     def _supported(self, model: FitModel, fit: ModelFit) -> bool:

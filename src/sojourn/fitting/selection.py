@@ -103,11 +103,9 @@ class ModelSelection:
 
     @cached_property
     def _candidates(self) -> dict[str, ModelFit]:
-        named = self.options.models is not None  # unless asked for, the default is one that can be saved
-        fits = {name: fit for name, fit in self.models.items() if named or not MODELS[name].has_virtual_age}
         # An event that was merely put at age 0 would decide the shape of a power law.
-        free = {name: fit for name, fit in fits.items() if not MODELS[name].depends_on_origin}
-        return free if free and len(self._origin_event) else fits
+        free = {name: fit for name, fit in self.models.items() if not MODELS[name].depends_on_origin}
+        return free if free and len(self._origin_event) else self.models
 
     @cached_property
     def _safe_choice(self) -> SafeChoice:
@@ -119,7 +117,7 @@ class ModelSelection:
     @cached_property
     def best(self) -> str | None:
         if self.options.criterion == "auto":
-            return self._safe_choice.best()
+            return self._safe_choice.best(savable=self.options.models is None)
         return lowest_score(self._candidates, self.options.criterion, self.intervals.events)
 
     def _weights(self) -> dict[str, float]:

@@ -156,7 +156,10 @@ def _average(events: EventFit, by_model: Mapping[str, float]) -> float:
     weights = {first: events.weights.get(first, 0.01)}
     for name in others:
         kind, fit = chosen(events, name)
-        if by_model[name] > 0 and not kind.caveat(fit.parameters) and not opposes_verdict(events, name):
+        unconfirmed = kind.confounded and not (events.verdict and events.verdict.trending)
+        if by_model[name] > 0 and not (
+            kind.caveat(fit.parameters) or opposes_verdict(events, name) or unconfirmed
+        ):
             weights[name] = events.weights[name]
     if not (own := by_model[first]):
         return own

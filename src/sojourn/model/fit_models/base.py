@@ -26,7 +26,7 @@ ON_BOUNDARY = 1e-5  # in a folded coordinate, which is 1e-10 in the constrained 
 
 # What a model must gain, in twice the log-likelihood, to be the default in place of a plainer one.
 FRAILTY_HURDLE = 2.7  # the 5% point of the test of θ = 0
-RENEWAL_HURDLE = 7.0  # under 1%, since several distributions of gaps are tried
+RENEWAL_HURDLE = 8.0  # 0.5%, since several distributions of gaps are tried
 FORM_HURDLE = 6.0  # for another form of trend than the power law, and for seasons
 UNTAMED_HURDLE = 12.0  # for a form that is unsafe to extrapolate
 
@@ -116,6 +116,11 @@ class FitModel(ABC):
     def size(self) -> int:
         """The number of its parameters."""
         return 1 + len(self.ranges)
+
+    @property
+    def confounded(self) -> bool:
+        """Its trend may only make up for its distribution of gaps, so it counts only if a test confirms it."""
+        return self.monotone and not self.minimal_repair
 
     @property
     def fewest_events(self) -> int:

@@ -142,7 +142,7 @@ def unit_effects(
     ]
     for label, picked, colour in (
         ("Clearly worse", lower > 1, colours.VERMILION),
-        ("Others", lower <= 1, colours.BLUE),
+        ("Not clearly worse", lower <= 1, colours.BLUE),
     ):
         if picked.any():
             curves.append(Curve(label, value[picked], rows[picked], Pen(colour), form="points"))

@@ -114,7 +114,7 @@ def _doubts_of_form(result: FitResult) -> Iterator[str]:
     name = min(result.models, key=lambda name: result.models[name].aic)
     kind, fit = chosen(result, name)
     if kind.has_virtual_age and fit.aic < best.aic - RENEWAL_HURDLE:
-        how = f"To forecast from it, give {spell('models', name)}."
+        how = f"It cannot be saved, so it is chosen only with {spell('models', name)}."
         yield f"{kind.title} fits clearly better, with {kind.describe(fit.parameters)}. {how}"
 
 

@@ -70,7 +70,9 @@ def _rate_ratios(part: EventFit, fit: ModelFit, confidence: float) -> Iterator[s
 def bad_actors(part: EventFit, confidence: float) -> list[SmallTable]:
     if not (fit := unequal_fit(part)):
         return []
-    worst = dict(worst_first(fit)[:_MOST_UNITS])
+    worst = dict(
+        worst_first(fit)[: _MOST_UNITS if any(own.lower > 1 for own in fit.unit_effects.values()) else 3]
+    )
     rows = [
         [
             unit,
@@ -105,8 +107,8 @@ def about_forecast(result: FitResult) -> Iterator[str]:
         f"expect {number(forecast.expected, digits=3)} failures{what}{who} "
         f"({percent(forecast.confidence)} prediction interval {forecast.lower:,} to {forecast.upper:,})."
     )
-    ends, model = result.record_ends, MODELS.get(forecast.model)
-    if model and model.has_virtual_age and ends and ends.pm_interval:
+    ends = result.record_ends
+    if any(MODELS[name].has_virtual_age for name in forecast.by_model) and ends and ends.pm_interval:
         every = time_span(ends.pm_interval, result.unit, 3)
         yield f"That is with preventive work as often as in the log: every {every}."
     own, others = (
