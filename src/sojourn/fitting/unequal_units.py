@@ -15,12 +15,15 @@ from sojourn.results.fit_parts import UnitEffect
 from sojourn.runtime.arrays import Floats, floats
 
 _LEVEL = 0.1  # lenient, since an interval that misses a difference is far too narrow
+_NEGLIGIBLE = 0.1  # of the variance of the total count
 
 
 @np.errstate(all="ignore")
 def unit_variance(counts: Floats, means: Floats) -> float:
     """The variance θ of gamma effects on these Poisson means; or 0 unless a test finds that units differ."""
     if np.count_nonzero(means) < 2 or not (guess := frailty.first_guess(counts, means)):
+        return 0.0
+    if guess**2 * (means @ means) < _NEGLIGIBLE * means.sum():
         return 0.0
     mixed, events = frailty.gamma_mixture(counts), int(counts.sum())
 

@@ -23,6 +23,8 @@ def stored_fields(kind: Any) -> list[str]:
 
 def to_data(value: Any) -> Any:
     """Dataclasses and mappings become dicts, arrays and tuples lists, and what is not finite None."""
+    if type(value) in (float, int, str):  # first, as a large fleet has many thousands of them
+        return None if type(value) is float and not math.isfinite(value) else value
     if isinstance(value, np.ndarray | np.generic):
         if value.dtype.kind == "f" and not np.isfinite(value).all():
             return np.where(np.isfinite(value), value, None).tolist()  # type: ignore[call-overload]

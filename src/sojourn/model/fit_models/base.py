@@ -119,7 +119,7 @@ class FitModel(ABC):
 
     @property
     def confounded(self) -> bool:
-        """Its trend may only make up for its distribution of gaps, so it counts only if a test confirms it."""
+        """Its trend may only make up for its distribution of gaps, so a test must confirm it."""
         return self.monotone and not self.minimal_repair
 
     @property
