@@ -12,6 +12,7 @@ import platform
 from importlib import metadata
 from pathlib import Path
 
+import calibration
 import cascade
 import exact
 import fault_trees
@@ -36,6 +37,7 @@ def run():
         "structure": structure.run(),
         "fault_trees": fault_trees.run(given.data / "fault_trees") if given.data else (),
         "fitting": fitting.run(),
+        "calibration": calibration.run(),
         "cascade": cascade.run(given.large, power),
     }
     if not areas.keys() >= set(given.areas):

@@ -139,6 +139,18 @@ def test_a_forecast_of_states_follows_the_trend_on_its_clock(clock):
     assert 0.85 * count < forecast.lower <= count <= forecast.upper < 1.15 * count
 
 
+def test_a_forecast_passes_through_instant_states_and_ends_in_one_never_left():
+    rows = [(0, "up"), (4, "reset"), (4, "up"), (9, "reset"), (9, "up"), (11, "scrapped"), (20, "end")]
+    log = pd.DataFrame(
+        [*(("a", *row) for row in rows), ("b", 0, "up"), ("b", 1, "end")], columns=["unit", "time", "state"]
+    )
+    result = sj.fit(log, values={"up": 1, "reset": 0, "scrapped": 0}, models="hpp")
+    assert result.predict(1000, unit="a").upper == 0
+    assert abs(result.predict(1000).expected - 3) < 4 * math.sqrt(
+        6 / 20_000
+    )  # geometric, with the chance 1/3
+
+
 def test_outages_name_their_bad_actors_and_take_covariates():
     rng, rows = np.random.default_rng(1), []
     for unit, mean in enumerate([50] * 9 + [8]):

@@ -227,6 +227,11 @@ def test_a_covariate_that_cannot_be_used_is_named(values, message):
         sj.fit(LOG.assign(x=values), covariates=["load", "x"])
 
 
+def test_a_covariate_too_far_from_zero_does_not_drop_models_in_silence():
+    with pytest.raises(sj.InputError, match="Subtract a usual value"):
+        sj.fit(WITH.assign(load=WITH.load + 9000), covariates="load")
+
+
 def test_a_model_says_why_it_does_not_suit_the_log():
     result = sj.fit(LOG[LOG.unit == "u0"], models=["hpp", "frailty_constant"])
     assert result.skipped == {"frailty_constant": "it needs at least 2 units"}

@@ -77,12 +77,16 @@ def results():
     cascade = sj.Cascade("a", links, time=time, targets={"two": sj.Target(count=2)}, **options)
     failures = sj.Process(trend=sj.PowerLaw(1.5, scale=20)).simulate(100, units=3, seed=1)
     items = pd.DataFrame({"time": [3, 4, 6, 7, 8, 9], "event": list("FFFSFS"), "make": list("ababab")})
+    unequal = failures.assign(
+        unit=failures.unit + 3 * (failures.time % 10 < 1), load=lambda log: log.unit % 2
+    )
     return {
         "exact": sj.analyze(plain, draws=20, seed=1, sensitivity=True),
         "simulation": sj.analyze(station, method="simulation", runs=200, seed=1),
         "cascade": sj.analyze(cascade),
         "compare": sj.compare({"plain": plain, "station": station}, runs=64, seed=1),
         "failures": sj.fit(failures, models=["constant", "power_law"], forecast=10),
+        "unequal": sj.fit(unequal, models="frailty_constant", covariates="load"),
         "states": sj.fit(EXAMPLES / "compressor_log.csv", models=["constant"]),
         "life": sj.fit(items, models="weibull", forecast=2),
         "groups": sj.fit(items, models="exponential", by="make", forecast=2),

@@ -46,6 +46,8 @@ from sojourn.results.fit_units import mean_log_ratio
 from sojourn.results.lazy_fields import lazy
 from sojourn.runtime.arrays import Floats
 
+_FAR = 20  # standard deviations of a covariate, from its mean to 0
+
 
 class ModelSelection:
     """The failures of a log, or its exits from one state. `resolution` is asked only if it matters."""
@@ -79,11 +81,8 @@ class ModelSelection:
                 self.models[model.name] = self._fit(model)
             except NoFit as reason:
                 self.skipped[model.name] = str(reason)
-        if (
-            self._sample.get("design") is not None
-            and OUT_OF_RANGE in self.skipped.values()
-            and not self.models
-        ):
+        lost = any(reason == OUT_OF_RANGE and MODELS[name].size < 3 for name, reason in self.skipped.items())
+        if lost and np.abs(self._sample.get("design_origin", 0)).max() > _FAR:
             raise InputError(
                 f"with every covariate at 0, {OUT_OF_RANGE.replace('its', 'the')}",
                 remedy="Subtract a usual value from a covariate that is far from 0, such as a year.",

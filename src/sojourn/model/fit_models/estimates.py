@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sojourn import limits
 from sojourn.errors import InputError, unknown
+from sojourn.laws.durations import Fixed
 from sojourn.model.component import State
 from sojourn.model.draws import draw_with_deviations
 from sojourn.model.process import Process, increase
@@ -116,7 +118,7 @@ class Estimates:
 
     @cached_property
     def process(self) -> Process:
-        return Process(trend=self.state.trend, renewal=self.state.duration)
+        return _process(self.state)
 
     @cached_property
     def _other_rows(self) -> list[int]:
@@ -145,7 +147,7 @@ class Estimates:
             return self.mean()
         states, deviations = draw_with_deviations({"up": self.state}, self.uncertainty, rng)
         state, others = states["up"], self.others + deviations[self._other_rows]
-        process, factors = Process(trend=state.trend, renewal=state.duration), self._ratios(others)
+        process, factors = _process(state), self._ratios(others)
         if (records := self.records) and others[0] > 0:
             means = records.means_under(records.exposure(process) * factors, self._exposure)
             factors = factors * rng.standard_gamma(records.events + 1 / others[0]) / (means + 1 / others[0])
@@ -158,3 +160,9 @@ class Estimates:
             records=self.records and Records(*(array[rows] for array in vars(self.records).values())),
             virtual_age=None if self.virtual_age is None else self.virtual_age[:, rows],
         )
+
+
+def _process(state: State) -> Process:
+    """A state that is left at once, or never, has no process. One of the shortest gaps stands in."""
+    instant = state.duration is None or (isinstance(state.duration, Fixed) and not state.duration.mean())
+    return Process(trend=state.trend, renewal=Fixed(1 / limits.MAGNITUDE) if instant else state.duration)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -91,6 +92,14 @@ class KijimaModel(FitModel):
         shape = optimum_of(PowerLawModel())[1]
         guesses = [(0.7, 0.2, 0.2), (0.7, 0.8, 0.4), (shape, 1.4, 1.4), (-0.4, 0.2, 0.8)]
         return [floats([0.0, *guess])[: len(self.all_ranges(sample))] for guess in guesses]
+
+    def coarse(self, sample: Sample) -> Sample | None:
+        data, pm = sample.intervals, sample.preventive
+        kept = np.random.default_rng(0).random(len(data.names)) < base.COARSE / data.events
+        pm = pm and (pm[0][kept[pm[0]]], pm[1][kept[pm[0]]])
+        if np.count_nonzero(kept) < 10 or (pm and len(pm[0]) < 100):
+            return None
+        return replace(sample, intervals=data.take(kept[data.unit]), preventive=pm)
 
     def on_boundary(self, point: Floats, sample: Sample) -> tuple[Floats, str | None]:
         point, held = np.append(point[:2], np.abs((point[2:] + math.pi / 2) % math.pi - math.pi / 2)), []

@@ -34,7 +34,7 @@ def ranked_models(part: EventFit, criterion: str = "aic") -> list[str]:
     score = score_of(criterion)
     return sorted(
         names,
-        key=lambda name: (name != part.best, -part.weights.get(name, 0), getattr(part.models[name], score)),
+        key=lambda name: (name != part.best, getattr(part.models[name], score)),
     )
 
 
