@@ -240,6 +240,11 @@ def test_a_model_says_why_it_does_not_suit_the_log():
     )
 
 
+def test_one_unit_cannot_be_asked_of_groups():
+    with pytest.raises(sj.InputError, match="unit: cannot be given with"):
+        sj.fit(LOG, by="site", unit="u1", forecast=10)
+
+
 def test_retired_units_are_not_forecast():
     log = pd.DataFrame(
         {"unit": list("aabbc"), "date": pd.to_datetime([f"2020-0{m}-11" for m in (2, 5, 3, 6, 4)])}

@@ -28,6 +28,9 @@ Fit = Callable[[Log, FitOptions], FitResult]
 
 def fit_groups(log: Log, options: FitOptions, fit: Fit) -> FitResult:
     """The fit of the whole log, with those of its groups."""
+    if options.unit is not None:
+        remedy = f"Keep its group alone with {spell('where')}, or leave out one of the two."
+        raise InputError(f"cannot be given with {spell('by')}", remedy=remedy, place=("unit",))
     column = log.columns[options.grouped_by or ""]
     classes = _splits_units(log, column, options)
     logs = _split(log, column, classes)
