@@ -78,7 +78,6 @@ def life_fields(
         "best": best if any(model.life for model in asked) else fields.get("best"),
         "weights": {} if any(model.life for model in asked) else fields.get("weights", {}),
         "verdict": verdict,
-        "weights": {},
         "models": models | fields.get("models", {}),
         "skipped": skipped | fields.get("skipped", {}),
         "likelihood_ratios": (*ratios, *fields.get("likelihood_ratios", ())),

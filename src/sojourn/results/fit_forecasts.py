@@ -71,7 +71,11 @@ class Question:
         by_model = {name: own.expected for name, own in ({kind.name: main} | others).items()}
         unbounded = tuple(name for name in weights if name not in others)
         return self._forecast(
-            kind.name, _average(events, by_model), covered, by_model=by_model, unbounded=unbounded
+            kind.name,
+            _average(events, by_model),
+            covered,
+            by_model=by_model if others else {},
+            unbounded=unbounded,
         )
 
     def of_states(self, fits: Mapping[str, StateFit], model: str | Mapping[str, str] | None) -> Forecast:

@@ -28,8 +28,8 @@ LARGEST_COUNT = 10**15
 class Forecast:
     """The failures of all `units` together, or of one named `unit`, over `horizon` from each record's end.
 
-    `by_model` holds what `model` expects at its estimates, and what any other plausible models do. `expected`
-    is then their average. `lower` and `upper` bound the count itself. They allow for all these models, and
+    `expected` is by `model` at its estimates; or, if other models are plausible too, an average of what each
+    expects (`by_model`). `lower` and `upper` bound the count itself. They allow for all these models, and
     for the uncertainty of their parameters by so many `draws`. Models that are `unbounded` were left out.
     """
 

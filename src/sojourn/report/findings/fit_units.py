@@ -108,7 +108,11 @@ def about_forecast(result: FitResult) -> Iterator[str]:
         f"({percent(forecast.confidence)} prediction interval {forecast.lower:,} to {forecast.upper:,})."
     )
     ends = result.record_ends
-    if any(MODELS[name].has_virtual_age for name in forecast.by_model) and ends and ends.pm_interval:
+    if (
+        any(name in MODELS and MODELS[name].has_virtual_age for name in (forecast.model, *forecast.by_model))
+        and ends
+        and ends.pm_interval
+    ):
         every = time_span(ends.pm_interval, result.unit, 3)
         yield f"That is with preventive work as often as in the log: every {every}."
     own, others = (
