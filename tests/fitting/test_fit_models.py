@@ -150,7 +150,7 @@ def test_a_new_model_is_one_class_and_one_line(monkeypatch, tmp_path):
     assert fit.interval["slope"] == pytest.approx(wanted.interval["slope"], rel=1e-4)
     assert fit.check.p_value == pytest.approx(wanted.check.p_value, rel=1e-5)
     assert result.likelihood_ratios[0].statistic == pytest.approx(twin.likelihood_ratios[0].statistic)
-    assert result.forecast.by_model["growth"] == pytest.approx(twin.forecast.by_model["log_linear"])
+    assert result.forecast.expected == pytest.approx(twin.predict(10, model="log_linear").expected)
     assert result.component(mttr=1).states["up"].trend == sj.LogLinear(**fit.parameters)
     summary = " ".join(result.summary().split())
     assert "exponential growth NHPP (growth), with minimal repair and a failure rate that rises" in summary
