@@ -216,3 +216,12 @@ def test_faults_in_a_file_of_types_are_located(line, types, message, tmp_path):
     (tmp_path / "plant.yaml").write_text(f"{line}\ntime: 100\ncomponents: {{p: {{type: a}}}}\nstructure: p")
     with pytest.raises(sj.InputError, match=message):
         sj.load(tmp_path / "plant.yaml")
+
+
+def test_an_asset_list_gives_the_classes_and_the_units_that_never_failed():
+    assets = pd.DataFrame({"unit": list("ABCD"), "make": list("xxyz"), "installed": "2024-01-01"})
+    log = pd.DataFrame({"unit": list("AAC"), "date": ["2024-01-05", "2024-02-01", "2024-03-01"]})
+    result = sj.fit(log, assets=assets, by="make", until="2024-04-10")
+    found = {name: (rate.units, rate.failures, rate.exposure) for name, rate in result.grouping.rates.items()}
+    assert found == {"x": (2, 2, 200), "y": (1, 1, 100), "z": (1, 0, 100)}
+    assert (result.group_test.model, result.group_test.degrees) == ("constant", 2)

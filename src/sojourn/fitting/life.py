@@ -80,7 +80,7 @@ def life_fields(
         "verdict": verdict,
         "models": models | fields.get("models", {}),
         "skipped": skipped | fields.get("skipped", {}),
-        "likelihood_ratios": (*ratios, *fields.get("likelihood_ratios", ())),
+        "likelihood_ratios": (*fields.get("likelihood_ratios", ()), *ratios),
         "survival": lazy(survival, sample, options.confidence),
         "survivors": RecordEnds(
             age=age, renewed=0 * age, count=floats(np.bincount(which, log.count[running]))

@@ -123,7 +123,7 @@ def _verdicts(result: FitResult, grouping: Grouping) -> Iterator[str]:
         yield f"No group shows evidence of {what}." if tested else f"No group could be tested for {what}."
 
 
-def _life(result: FitResult, name: str, rate: GroupRate) -> str:
+def life_or_mtbf(result: FitResult, name: str, rate: GroupRate) -> str:
     """The B10 life of life data, and else the MTBF."""
     if not rate.failures:
         return span(((-math.log(0.9) if result.life else 1) / rate.upper, math.inf))
@@ -145,7 +145,7 @@ def _table(result: FitResult, grouping: Grouping) -> SmallTable:
             f"{rate.units:,}",
             number(rate.exposure, digits=3),
             f"{rate.failures:,}",
-            _life(result, name, rate),
+            life_or_mtbf(result, name, rate),
             verdict(rate, result.confidence),
         ]
         for label, (name, rate) in zip(shorten_all(list(rates), 20), rates.items(), strict=True)

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from sojourn.errors import InputError
 from sojourn.report.charts import groups as charts
-from sojourn.report.findings.groups import grouping_of, ranked, summarize, verdict
+from sojourn.report.findings.groups import grouping_of, life_or_mtbf, ranked, summarize, verdict
 from sojourn.report.numbers import percent
 from sojourn.report.pages import fit as fit_page
 from sojourn.report.pages import life as life_page
@@ -58,9 +58,19 @@ def _table(result: FitResult) -> PageTable:
     for name, rate in ranked(grouping).items():
         best = result.groups[name].by_state[grouping.state].best
         counts = (cell(count, digits=15) for count in (rate.units, rate.failures))
-        numbers = (cell(value, digits=3) for value in (rate.rate, rate.lower, rate.upper, 1 / rate.rate))
+        numbers = (cell(value, digits=3) for value in (rate.rate, rate.lower, rate.upper))
         model = best or f"none: {grouping.skipped[name]}"
-        rows.append([name, *counts, cell(rate.exposure), *numbers, verdict(rate, result.confidence), model])
+        rows.append(
+            [
+                name,
+                *counts,
+                cell(rate.exposure),
+                *numbers,
+                life_or_mtbf(result, name, rate),
+                verdict(rate, result.confidence),
+                model,
+            ]
+        )
     rows += [
         [name, *[""] * 8, f"none: {why}"]
         for name, why in grouping.skipped.items()
