@@ -84,7 +84,7 @@ def _table(result: FitResult) -> PageTable:
         "Rate",
         "Lower limit",
         "Upper limit",
-        "MTBF",
+        "B10 life" if result.life else "MTBF",
         "Verdict",
     ]
     note = (
