@@ -70,6 +70,18 @@ def solved_cascade(patch, matrix_free_from):
     return sj.analyze(cascades.random_cascade(1, 7), only="lifetime")
 
 
+def in_blocks():
+    """Blocks, groups, periods and a demand of several steps, with so many units down that losses are pooled."""
+    units = {name: sj.Component(mttf=2, mttr=3, count=6) for name in "ab"}
+    blocks = {
+        "sum": sj.Sum("a"),
+        "pair": sj.Parallel("b.1", "b.2"),
+        "voted": sj.KOfN(2, ["pair", "b.3", "b.4"]),
+    }
+    demand, time = sj.Demand([0, 0.5, 0.7], [3, 7, 5], period=1), sj.Time(horizon=20, points=4, period=8)
+    return sj.System(units, sj.Sum("sum", "voted"), blocks=blocks, time=time, demand=demand)
+
+
 def simulated(model, method="simulation", runs=20):
     return sj.analyze(model, method=method, runs=runs, seed=1, jobs=1)
 
@@ -79,6 +91,10 @@ CASES = {
     "exact structure": solved_structure,
     "simulation of operations": lambda patch: simulated(operated()),
     "simulation of distributions": lambda patch: simulated(random_models.system(3, local=True, size=8)),
+    "simulation of losses": lambda patch: simulated(in_blocks(), runs=4),
+    "simulation past the horizon": lambda patch: simulated(
+        sj.System({"a": sj.Component(mttf=9, mttr=2, count=2)}, sj.Parallel("a"), time=TIME)
+    ),
     "hybrid": lambda patch: simulated(
         random_models.simulating(random_models.system(1, markov=True), "c0"), "hybrid", 64
     ),
