@@ -71,7 +71,7 @@ def solved_cascade(patch, matrix_free_from):
 
 
 def in_blocks():
-    """Blocks, groups, periods and a demand of several steps, with so many units down that losses are pooled."""
+    """Blocks, groups, periods and a stepped demand, with so many units down that losses are pooled."""
     units = {name: sj.Component(mttf=2, mttr=3, count=6) for name in "ab"}
     blocks = {
         "sum": sj.Sum("a"),

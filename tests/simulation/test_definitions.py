@@ -113,11 +113,12 @@ def test_curves_are_exact_where_importance_is_sampled(seed, sampled):
     check(random_models.system(seed), sampled=True)
 
 
-def test_sampled_importance_is_unbiased(sampled):
+@pytest.mark.parametrize("demand", [1, sj.Demand([0, 1], [0, 1], period=2.5)])
+def test_sampled_importance_is_unbiased(demand, sampled):
     parts = {"a": sj.Component(mttf=3, mttr=9), "b": sj.Component(mttf=1, mttr=4)}
-    system = sj.System(parts, sj.Series("a", "b"), time=sj.Time(at=[10]))
+    system = sj.System(parts, sj.Series("a", "b"), time=sj.Time(at=[10]), demand=demand)
     result, truth = simulate(system, 40_000), sj.analyze(system, method="exact")
-    for key in EFFECTS:
+    for key in (*EFFECTS, "birnbaum", "risk_achievement_worth"):
         assert_near(
             result.average.importance[key],
             result.average_errors.importance[key],

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from support import random_models
+from support.agreement import assert_agree
 from support.replay import assert_near, by_definition, simulate
 
 import sojourn as sj
@@ -98,6 +99,11 @@ def test_contributions_add_up_in_every_run(demand, pooled, monkeypatch):
     np.testing.assert_allclose(
         by_part + periods.system["design_shortfall"], periods.system["loss"], rtol=1e-12
     )
+
+
+def test_pooled_stretches_agree_with_the_exact_method(pooled):
+    system = plant(sj.Demand([0, 2], [3, 5], period=5))
+    assert_agree(sj.analyze(system, method="exact"), simulate(system, histories=0))
 
 
 def test_the_threads_change_nothing(pooled):

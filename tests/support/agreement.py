@@ -30,6 +30,7 @@ def assert_agree(first, second, *, errors=5.0):
             one, other = (own.get(key, 0.0) for own in values)
             allowed = errors * np.hypot(*(own.get(key, 1 / runs) for own in spreads)) + 1e-9
             undefined = (np.isnan(one) | np.isnan(other)) & (key in RATIOS)
+            undefined |= np.isnan(one) & np.isnan(other) & (key == "production_availability")  # no demand
             assert np.all(undefined | (np.abs(one - other) <= allowed)), (
                 f"{part} {key}: {one}, {other} ± {allowed}"
             )

@@ -120,7 +120,11 @@ def _analyse_draw(study: _Study, index: int, workers: Workers, progress: Progres
     seed = int(np.random.SeedSequence(study.settings.seed, spawn_key=[index]).generate_state(1)[0])
     settings = replace(study.settings, seed=seed)
     result = run_system(replace(study.system, components=components), settings, workers, progress)
-    errors = {"curves": result.curve_errors, "average": result.average_errors} if result.runs else {}
+    errors = (
+        {"curves": result.curve_errors, "average": result.average_errors}
+        if result.has_standard_errors
+        else {}
+    )
     average = dict(result.average.system)
     if result.cost:
         average["cost"] = np.array(result.cost.total.mean.value)

@@ -74,6 +74,7 @@ def _findings(result: SystemResult, names: Sequence[str]) -> list[Finding]:
         (importance.other_leaders(result, names) if ranked else None, True),
         (_uncertainty(result, names), False),
         (_first_drop(result), True),
+        (_mttf(result), True),
         (_total(result), True),
         (_cost(result.cost) if result.cost else None, False),
         (_crews(result.crews, result.unit) if result.crews else None, False),
@@ -224,6 +225,13 @@ def _first_drop(result: SystemResult) -> str | None:
         return f"Time to the first drop below demand{unit}: {_percentiles(known)}."
     share = f"{percent(drop.cdf[-1], drop.error[-1])} of histories drop below demand within the horizon"
     return f"{share}; time to the first drop{unit}: {_percentiles(known)}." if known else f"{share}."
+
+
+def _mttf(result: SystemResult) -> str | None:
+    mean = result.first_drop and result.first_drop.mean
+    if not (mean and mean.value > 0):
+        return None
+    return f"The system's MTTF is {duration(mean.value, result.unit or 'time units', mean.error)}."
 
 
 def _total(result: SystemResult) -> str | None:
