@@ -54,7 +54,7 @@ def solved_components():
 
 
 def solved_structure(patch):
-    patch.setattr("sojourn.exact.structure.passes._PRODUCTS_WITHOUT_KERNELS", -1)
+    patch.setattr("sojourn.exact.structure.passes.PRODUCTS_WITHOUT_KERNELS", -1)
     patch.setattr("sojourn.exact.structure.forest._PLAIN_STEPS", 0)
     patch.setattr("sojourn.exact.structure.compiler.LARGE_DIAGRAM", 0)
     patch.setattr("sojourn.exact.structure.grid._WIDE", 2)
