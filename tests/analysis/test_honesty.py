@@ -21,8 +21,6 @@ def truth(seed):
 
 
 def by_period(periods):
-    if not periods:
-        return {}
     return dict(periods.system) | {f"part {k}": own["loss_contribution"] for k, own in periods.parts.items()}
 
 
@@ -33,7 +31,7 @@ def coverage(method, seeds, runs=2000):
         plant = Plant.drawn(seed)
         if method == "exact" and plant.crews:
             continue
-        result = sj.analyze(plant.system(), method=method, runs=runs, seed=seed, jobs=1)
+        result = sj.analyze(plant.system(), method=method, runs=runs, seed=seed, jobs=1, histories=0)
         parts = {
             "curve": (arrays(result.curves), arrays(result.curve_errors)),
             "average": (arrays(result.average), arrays(result.average_errors)),
@@ -54,5 +52,5 @@ def coverage(method, seeds, runs=2000):
 def test_99_values_in_100_lie_within_four_errors(method):
     covered = coverage(method, SEEDS if method != "auto" else range(60, 75))
     shares = {key: np.mean([ok for _, ok in own]) for key, own in covered.items()}
-    assert len(shares) >= (69 if method != "simulation" else 32)
+    assert len(shares) == 69
     assert {key: share for key, share in shares.items() if share < 0.99} == {}

@@ -152,12 +152,13 @@ def _sighting(sampled: SampledModule, band: int) -> Floats:
     shape.law(rows)[:] = inside / inside.sum()
     for name in shape.parts.keys() - {"law", "states", "blocks", "thinned"}:
         part = shape.part(name, rows)
+        # That a member makes no difference is one more outcome, which has no row.
+        idle = shape.owns @ part < 1 - 1e-9 if name == "between" else 0
         part[:] = part > 0
         if name == "previous":
             part[:] = shape.part(name, possible) * inside[shape.pairs[shape.links[:, 1], 0]]
-        part /= np.maximum(
-            shape.owns @ part @ shape.owns if part.ndim == 1 else part.sum(axis=1)[:, None], 1.0
-        )
+        outcomes = (shape.owns @ part + idle) @ shape.owns if part.ndim == 1 else part.sum(axis=1)[:, None]
+        part /= np.maximum(outcomes, 1.0)
     if "thinned" in shape.parts:  # the event may be any member's
         mends = shape.part("thinned", rows)[:, len(shape.values) :]
         for own in (shape.mends[:, 0] == member for member in np.unique(shape.mends[:, 0])):
