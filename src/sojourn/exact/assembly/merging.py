@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -27,19 +28,12 @@ _COLUMNS_OF_AVERAGES, _COLUMNS_OF_HYBRID = 400, 40_000
 
 class _Errors(Assembly):
     def combine(
-        self,
-        snapshots: Sequence[Floats],
-        demand: DemandMix | None,
-        rates: Sequence[Rates] | None = None,
-        discount: Floats | None = None,
-        *,
-        measures: bool = True,
-        only: Collection[str] | None = None,
+        self, snapshots: Sequence[Floats], demand: DemandMix | None, *rest: Any, **options: Any
     ) -> Floats:
         if demand and demand.rises:  # the doubts on the two sides of a step add up
             demand = replace(demand, rises=replace(demand.rises, weight=np.abs(demand.rises.weight)))
-        errors = super().combine(snapshots, demand, rates, discount, measures=measures, only=only)
-        if measures and rates is not None:
+        errors = super().combine(snapshots, demand, *rest, **options)
+        if rest and options.get("measures", True):  # with rates, and so for an average
             Contributions(self, snapshots, demand).fill(errors, _NODES_FOR_BOUNDS)
         for key in self.row_index.blocks.keys() & {"states", "means", "cost", "target", "design_shortfall"}:
             self.row_index.rows(errors, key)[:] = 0.0
