@@ -11,6 +11,7 @@ from support.ci import unavailable
 
 import sojourn as sj
 from sojourn.report.findings.fit_words import model_label
+from sojourn.report.measures import MEASURE_WORDS
 
 FLAGS = [
     "--disable-gpu",
@@ -91,21 +92,25 @@ def test_a_systems_report_shows_the_numbers_of_the_json(opened):
     result = reported.result("workshop")
     data = result.to_dict()
     with opened(result) as page:
-        assert "the mean output is" in page.locator("#findings li").first.inner_text()
+        assert "the production availability is" in page.locator("#findings li").first.inner_text()
         averages = table(page, "averages")
         for label, key in {
             "Mean output": "mean",
             "Availability": "availability",
-            "Shortfall": "shortfall",
+            "Mean loss": "loss",
         }.items():
             assert_shows(averages[label][0], data["average"]["system"][key])
-        measures = page.locator("table[data-key=importance] th").all_text_contents()[2:]
-        assert len(measures) == 7
-        for name, (_, *texts) in table(page, "importance").items():
-            for measure, text in zip(measures, texts, strict=True):
-                assert_shows(text, data["average"]["components"][name]["importance"][measure])
+        keys = {words.name: key for key, words in MEASURE_WORDS.items()}
+        for shown in "importance", "changes":
+            heads = page.locator(f"table[data-key={shown}] th").all_text_contents()[2:]
+            measures = [keys.pop(head) for head in heads]
+            for name, (_, *texts) in table(page, shown).items():
+                for measure, text in zip(measures, texts, strict=True):
+                    assert_shows(text, data["average"]["components"][name]["importance"][measure])
+        assert not keys
         assert_shows(table(page, "totals")["Life-cycle cost"][0], data["cost"]["total"]["mean"]["value"])
-        curves = {trace.get("name"): trace["y"] for trace in page.locator(".plot").first.evaluate(TRACES)}
+        plot = page.locator(".plot[aria-label='Mean output over time']")
+        curves = {trace.get("name"): trace["y"] for trace in plot.evaluate(TRACES)}
         assert curves["Mean output"] == pytest.approx(data["curves"]["system"]["mean"], rel=1e-5)
         assert "--runs 400 --seed 1" in page.locator("#method").inner_text()
         assert sj.__version__ in page.locator("#method").inner_text()
@@ -117,7 +122,7 @@ def test_the_reader_can_switch_the_measure_sort_and_print(opened, tmp_path):
     with opened(result) as page:
         purposes = set()
         for measure in ("improvement", "next_impact"):
-            page.locator("#measure select").select_option(measure)
+            page.locator("#measure select").select_option(MEASURE_WORDS[measure].name)
             wait_for_charts(page)
             curves = {
                 t.get("name"): t["y"] for t in page.locator("#measure .plot:visible").nth(1).evaluate(TRACES)
@@ -127,8 +132,10 @@ def test_the_reader_can_switch_the_measure_sort_and_print(opened, tmp_path):
         assert len(purposes) == 2
         orders = []
         for _ in range(2):
-            page.locator("table[data-key=importance] th", has_text=re.compile("^next$")).click()
-            orders.append(list(table(page, "importance")))
+            page.locator(
+                "table[data-key=changes] th", has_text=re.compile("^Criticality of its coming")
+            ).click()
+            orders.append(list(table(page, "changes")))
         assert orders == [["A", "B"], ["B", "A"]]
         assert page.pdf().startswith(b"%PDF")
         (tmp_path / "model.yaml").write_text(page.locator("pre").text_content(), "utf-8")

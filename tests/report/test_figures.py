@@ -61,15 +61,36 @@ def test_changes_of_lead_are_marked_where_the_curves_cross():
 
 
 @pytest.mark.parametrize("name", ["workshop", "hostile system", "network", "large"])
-def test_a_component_has_one_colour_in_every_figure(name):
+def test_a_component_has_one_colour_in_every_figure_and_bars_of_one_quantity_have_one(name):
     result, colours = reported.result(name), {}
     for measure in result.curves.importance:
-        entries = [(bar.label, bar.colour) for bar in describe(result, "ranking", measure=measure).bars]
+        entries, bars = [], describe(result, "ranking", measure=measure).bars
+        assert len({bar.colour for bar in bars} - {"#8b929a"}) == 1
         for chart in (describe(result, "importance", measure=measure), describe(result, "components")):
             entries += [(curve.label, curve.pen.colour) for curve in chart.curves]
             assert len({curve.pen for curve in chart.curves}) == len(chart.curves)
         for label, colour in entries:
             assert colour == "#8b929a" or colours.setdefault(label, colour) == colour
+
+
+@pytest.mark.parametrize("name", ["workshop", "large"])
+def test_the_charts_of_the_loss_add_up_to_it(name):
+    result = reported.result(name)
+    assert sum(bar.value for bar in describe(result, "losses").bars) == pytest.approx(
+        result.average.system["loss"]
+    )
+    if result.periods:
+        stacked = sum(curve.y for curve in describe(result, "losses_by_period").curves)
+        np.testing.assert_allclose(stacked, result.periods.system["loss"], rtol=1e-3)
+
+
+def test_the_reliability_and_the_tornado_show_the_results_figures():
+    result = sj.analyze(reported.pair(), sensitivity=True)
+    curve = describe(result, "reliability").curves[0]
+    np.testing.assert_allclose(curve.y, 100 / 110 * 50 / 60 * np.exp(-0.03 * curve.x), atol=1e-7)
+    bars = {bar.label: bar.value for bar in describe(result, "sensitivity").bars}
+    assert bars["life of B"] == pytest.approx(10 * result.sensitivity["B"]["up"])
+    assert [abs(value) for value in bars.values()] == sorted(map(abs, bars.values()), reverse=True)
 
 
 def test_many_components_are_grouped():

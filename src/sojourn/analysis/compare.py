@@ -18,14 +18,24 @@ from sojourn.results.base import Estimate
 from sojourn.results.cascade import CascadeResult
 from sojourn.results.comparison import Comparison, Variant
 from sojourn.results.histories import Batches
-from sojourn.results.quantities import RATES
+from sojourn.results.quantities import AGAINST_DEMAND, OF_FAILURES
 from sojourn.results.system import SystemResult
 from sojourn.runtime.arrays import Floats
 from sojourn.runtime.progress import Progress
 from sojourn.runtime.settings import Settings
 from sojourn.runtime.workers import Workers
 
-_MORE_IS_BETTER = ("mean", "lifetime_mean")
+_MORE_IS_BETTER = ("mean", "reliability", "lifetime_mean")
+_KEYS: tuple[str, ...] = (
+    "mean",
+    *AGAINST_DEMAND,
+    *OF_FAILURES,
+    "production_availability",
+    "supplied",
+    "loss",
+)
+_STANDS_FOR = {"delivered": "mean", "production_availability": "loss", "supplied": "loss"}
+"""The batch means that give a quantity's error, up to a factor and a constant."""
 _ROUNDING = 1e-12
 
 
@@ -116,17 +126,24 @@ def _analyse(settings: Settings, design: Design, workers: Workers, progress: Pro
         result = run(design.model, settings, workers, progress)
     except MethodError as error:
         raise MethodError(f"{design.label}: {error}") from None
-    return _of_system(result) if isinstance(result, SystemResult) else _of_cascade(result)
+    if isinstance(result, SystemResult) and isinstance(design.model, System):
+        return _of_system(result, design.model)
+    assert isinstance(result, CascadeResult)
+    return _of_cascade(result)
 
 
-def _of_system(result: SystemResult) -> _Outcome:
+def _of_system(result: SystemResult, system: System) -> _Outcome:
     averages, errors = result.average.system, result.average_errors.system
-    keys = [key for key in ("mean", "availability", "unavailability", "shortfall", *RATES) if key in averages]
+    keys = [key for key in _KEYS if key in averages]
     values = {key: Estimate(float(averages[key]), float(errors[key])) for key in keys}
     values["delivered"] = result.delivered.mean
+    if (drop := result.first_drop) and system.layout.is_mission:
+        values["reliability"] = Estimate(1 - float(drop.cdf[-1]), float(drop.error[-1]))
+    if drop and drop.mean:
+        values["mttf"] = drop.mean
     if result.cost:
         values["cost"] = result.cost.total.mean
-    curves = {key: result.curves.system[key] for key in keys[:3]}
+    curves = {key: result.curves.system[key] for key in _KEYS[:3] if key in keys}
     curve_errors = {key: result.curve_errors.system[key] for key in curves}
     return _Outcome(
         result.method,
@@ -160,6 +177,8 @@ def _criterion(outcomes: Sequence[_Outcome], keys: Sequence[str], same_horizon: 
         return "lifetime_probability" if np.ptp(chances) > 1e-9 * max(chances) else "lifetime_mean"
     if "cost" in keys and same_horizon and any(outcome.values["cost"].value for outcome in outcomes):
         return "cost"
+    if "reliability" in keys and same_horizon:
+        return "reliability"
     return "shortfall" if "shortfall" in keys else "mean"
 
 
@@ -169,7 +188,8 @@ def _difference(outcome: _Outcome, base: _Outcome, key: str) -> Estimate:
     if outcome is base:
         return Estimate(0.0, 0.0)
     own, other = outcome.batches, base.batches
-    if own and other and outcome.method == base.method and np.array_equal(own.runs, other.runs):
+    paired = own and other and outcome.method == base.method and np.array_equal(own.runs, other.runs)
+    if own and paired and _STANDS_FOR.get(key, key) in own.means:
         (means, size), (base_means, base_size) = _batches(outcome, key), _batches(base, key)
         error = batch_error((means - base_means) * own.runs, own.runs)
         return Estimate(first.value - second.value, float(with_unseen(error, max(size, base_size))))
@@ -179,7 +199,10 @@ def _difference(outcome: _Outcome, base: _Outcome, key: str) -> Estimate:
 def _batches(outcome: _Outcome, key: str) -> tuple[Floats, float]:
     """The mean of each batch, and how far one rare event would move the mean of all."""
     assert outcome.batches is not None
-    key, scale = ("mean", float(outcome.time[-1])) if key == "delivered" else (key, 1.0)
+    scale = float(outcome.time[-1]) if key == "delivered" else 1.0
+    if key == "production_availability":
+        scale = 1 / ((outcome.values["supplied"].value + outcome.values["loss"].value) or math.inf)
+    key = _STANDS_FOR.get(key, key)
     return np.nan_to_num(outcome.batches.means[key] * scale), outcome.batches.event_sizes[key] * scale
 
 

@@ -3,6 +3,7 @@
 # days, and day 0 is the first of October.
 name: Gas production plant
 time: {horizon: 7300, points: 241, unit: day}
+output_unit: MSm3/day
 demand:  # the contract asks for more from November to March
   times: [0, 31, 182]
   values: [24, 30, 24]

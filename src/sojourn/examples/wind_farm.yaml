@@ -3,6 +3,8 @@
 # of euros, and day 0 is the first of January.
 name: Offshore wind farm
 time: {horizon: 3650, points: 241, unit: day}
+output_unit: MW
+currency: kEUR
 demand: 170  # of the 192 MW installed
 
 crews:

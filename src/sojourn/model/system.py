@@ -57,6 +57,15 @@ class Layout:
         return float(graph.evaluate(best, [graph.root])[0, 0])
 
     @cached_property
+    def is_mission(self) -> bool:
+        """Whether things fail and nothing is mended: no move and no plan ever raises a unit's value."""
+        rises = []
+        for unit in {id(unit): unit for unit in self.units.values()}.values():
+            moves = (unit.chain.transition > 0) & [[not stay.endless] for stay in unit.chain.stays]
+            rises += (unit.values - unit.values[:, None])[moves].tolist()
+        return bool(rises) and max(rises) <= 0 and not self.plans_of
+
+    @cached_property
     def target(self) -> Steps:
         """What a loss is measured against: the demand, or without one the best output."""
         return self.demand or Steps((0.0,), (self.best_output,))

@@ -97,7 +97,12 @@ def _curves(chart: Curves) -> Json:
         }
     return {
         "data": data,
-        "layout": {"xaxis": x_axis, "yaxis": y_axis, "height": max(300, 70 + 13 * len(chart.rows))},
+        "layout": {
+            "xaxis": x_axis,
+            "yaxis": y_axis,
+            "height": max(300, 70 + 13 * len(chart.rows)),
+            "barmode": "stack",
+        },
     }
 
 
@@ -105,7 +110,11 @@ def _traces(curve: Curve, group: int) -> list[Json]:
     """`meta` holds the curve's number, by which the page's legend hides it."""
     kept = _thinned(curve)
     shape = "hv" if curve.form == "steps" else "linear"
-    shared = {"meta": group, "x": _numbers(curve.x[kept]), "mode": "lines", "name": _literal(curve.label)}
+    shared = {"meta": group, **_places(curve.x[kept]), "name": _literal(curve.label)}
+    if curve.y is not None and curve.widths is not None:
+        columns = {"type": "bar", "y": _numbers(curve.y[kept]), "width": _numbers(curve.widths[kept])}
+        return [shared | columns | {"marker": {"color": curve.pen.colour}, "hoverlabel": {"namelength": -1}}]
+    shared["mode"] = "lines"
     traces = []
     if curve.band is not None:
         edge = shared | {"line": {"width": 0, "shape": shape}, "hoverinfo": "skip"}
@@ -132,6 +141,13 @@ def _traces(curve: Curve, group: int) -> list[Json]:
     else:
         trace |= {"line": line, "mode": "lines+markers" if curve.dotted else "lines", "marker": {"size": 5}}
     return [*traces, trace]
+
+
+def _places(x: Floats) -> Json:
+    """Evenly spaced times are given by their step, which halves the size of a chart."""
+    if len(x) > 20 and np.allclose(np.diff(x), step := (x[-1] - x[0]) / (len(x) - 1), rtol=1e-9, atol=0):
+        return {"x0": float(x[0]), "dx": float(step)}
+    return {"x": _numbers(x)}
 
 
 def _bars(chart: Bars) -> Json:
@@ -216,7 +232,7 @@ def _thinned(curve: Curve) -> Ints:
         return every
     if curve.form == "points" or np.isnan(curve.x).any():
         return _one_per_pixel(curve.x, y, segments=curve.form != "points")
-    if curve.form == "area":  # stacked areas must keep the same points
+    if curve.form in ("area", "columns"):  # stacked areas must keep the same points
         return np.unique(np.linspace(0, every[-1], _MOST_POINTS).astype(np.int64))
     known = np.nan_to_num(y)
     spans = np.array_split(every, _MOST_POINTS // 2)

@@ -37,11 +37,16 @@ def _system() -> ResultKind:
     from sojourn.results.system import SystemResult
 
     def figures() -> Figures:
-        from sojourn.report.charts import component_model, components, output, structure, uncertainty
+        from sojourn.report.charts import component_model, components, losses, output, structure, uncertainty
         from sojourn.report.pages.system import page
 
         charts: dict[str, Callable[..., Chart]] = {
             **_by_key(output.over_time, "mean", "availability", "unavailability", "shortfall"),
+            **_by_key(output.over_time, "production_availability"),
+            "losses": losses.pareto,
+            "losses_by_period": losses.by_period,
+            "sensitivity": losses.tornado,
+            "reliability": output.reliability,
             "levels": output.distribution,
             "levels_over_time": output.distribution_over_time,
             "first_drop": output.first_drop,

@@ -137,6 +137,10 @@ def _draw_curves(chart: Curves, ax: Axes) -> None:
             handle: Artist = ax.fill_between(x, floor, floor + curve.y, color=curve.pen.colour, linewidth=0)
             floor = floor + curve.y
             handles.insert(0, (handle, curve.label))
+        elif curve.y is not None and curve.widths is not None:
+            columns = ax.bar(curve.x, curve.y, curve.widths, floor, color=curve.pen.colour)
+            floor = floor + curve.y
+            handles.insert(0, (columns[0], curve.label))
         else:
             handles.append((_draw_curve(curve, ax), curve.label))
     if chart.marks:

@@ -57,8 +57,9 @@ class Comparison(Result):
         The designs; the first is the baseline. Each has its `label`, its `values` and its `differences`
         from the baseline by quantity, each with a `value` and an `error`, and its `curves` over `time`.
     criterion : str
-        What makes a design the best: the least "cost" where all have costs, else the least "shortfall"
-        where all have a demand, else the greatest "mean" output. For cascades it is the least
+        What makes a design the best: the least "cost" where all have costs, else the greatest
+        "reliability" where all are missions without repair, else the least "shortfall" (the loss) where all
+        have a demand, else the greatest "mean" output. For cascades it is the least
         "lifetime_probability" where that differs, else the greatest "lifetime_mean".
     best : str
         The label of the best design.

@@ -58,7 +58,8 @@ def one_or_more(name: str, value: object) -> tuple[Any, ...]:
 
 
 def _as_keyword(name: str, value: object) -> str:
-    return f"`{name}={'' if value is None else json.dumps(value, ensure_ascii=False)}`"
+    text = value if isinstance(value, bool) else json.dumps(value, ensure_ascii=False)
+    return f"`{name}={'' if value is None else text}`"
 
 
 _spellings: list[Callable[[str, Any], str]] = [_as_keyword]

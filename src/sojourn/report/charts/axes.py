@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from sojourn.report.charts.colours import GREY, ordered
-from sojourn.report.charts.specs import Curve, Curves, Pen
+from sojourn.report.charts.specs import Chart, Curve, Curves, Pen
 from sojourn.report.numbers import number, plural, singular
 from sojourn.report.text import shorten
+from sojourn.report.units import Units
 from sojourn.runtime.arrays import Floats, floats
 
 Z95 = 1.959964
@@ -67,6 +68,19 @@ def time_chart(result: Any, title: str, axis: str, curves: Sequence[Curve], *not
     banded = any(curve.band and curve.y is not None for curve in curves)
     note = sentences(*notes, f"Bands are {bands}." if banded else None)
     return Curves(title=title, x_label=time_label(result.unit), y_label=axis, curves=curves, note=note)
+
+
+def in_years(chart: Chart, units: Units) -> Chart:
+    """A chart over a long horizon with its times in years. Any other is returned as it is."""
+    if not (units.year and isinstance(chart, Curves) and chart.x_label == time_label(units.time_label)):
+        return chart
+    if (year := units.year) * 2 > max(np.nanmax(curve.x) for curve in chart.curves):
+        return chart
+    curves = [
+        replace(c, x=c.x / year, widths=None if c.widths is None else c.widths / year) for c in chart.curves
+    ]
+    marks = [replace(mark, x=mark.x / year) for mark in chart.marks]
+    return replace(chart, x_label=time_label("year"), curves=curves, marks=marks)
 
 
 def stacked(title: str, result: Any, layers: Sequence[tuple[str, Floats]], prefix: str = "") -> Curves:

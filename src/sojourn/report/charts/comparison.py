@@ -33,7 +33,7 @@ def values(result: Comparison, *, quantity: str | None = None) -> Bars | Curves:
         return Curves(
             title=f"{quantity_label(key)} of each design",
             x_label=shorten(name, 48),
-            y_label=quantity_label(key, result.unit),
+            y_label=quantity_label(key, result),
             curves=[
                 Curve("", x, y, Pen(colours.BLUE), spread),
                 Curve("", x, y, Pen(colours.BLUE), form="points"),
@@ -50,13 +50,13 @@ def values(result: Comparison, *, quantity: str | None = None) -> Bars | Curves:
         )
     labels, shown = short_labels(result), _shown(result, _MOST_BARS)
     bars = [
-        Bar(labels[at], e.value, Z95 * e.error, estimate(e.value, e.error), _pen(result, at).colour)
+        Bar(labels[at], e.value, Z95 * e.error, estimate(e.value, e.error), colours.BLUE)
         for at in shown
         for e in [estimates[at]]
     ]
     return Bars(
         title=f"{quantity_label(key)} of each design",
-        x_label=quantity_label(key, result.unit),
+        x_label=quantity_label(key, result),
         bars=bars,
         note=_bar_note(result, shown),
     )
@@ -67,7 +67,7 @@ def differences(result: Comparison, *, quantity: str | None = None) -> Bars:
     key, labels = _quantity(result, quantity), short_labels(result)
     shown = _shown(result, _MOST_BARS)
     bars = [
-        Bar(labels[at], d.value, Z95 * d.error, signed(d.value, d.error, digits=3), _pen(result, at).colour)
+        Bar(labels[at], d.value, Z95 * d.error, signed(d.value, d.error, digits=3), colours.BLUE)
         for at in shown[1:]
         for d in [result.variants[at].differences[key]]
     ]

@@ -11,9 +11,11 @@ from sojourn.report.charts import colours
 from sojourn.report.charts.axes import band, range_of, sentences, stacked, time_chart
 from sojourn.report.charts.selection import ComponentSelection
 from sojourn.report.charts.specs import Bar, Bars, Curve, Curves, Mark, Pen
-from sojourn.report.measures import MEASURES
-from sojourn.report.numbers import duration, number
+from sojourn.report.measures import MEASURE_WORDS, measure_label
+from sojourn.report.numbers import number
+from sojourn.report.study import Study
 from sojourn.report.text import shorten_all
+from sojourn.results.base import Estimate
 from sojourn.results.ranking import order
 from sojourn.results.system import SystemResult, require_measure
 from sojourn.runtime import checks
@@ -78,7 +80,7 @@ def importance(
             change.time,
             float(np.interp(change.time, result.time, values[[index[change.before], after]].mean(axis=0))),
             f"{selection.labels[after]} passes {selection.labels[index[change.before]]} at "
-            f"{duration(change.time, result.unit, change.error, digits=3)}",
+            f"{Study(result).units.time(Estimate(change.time, change.error))}",
         )
         for change in changes[:_MOST_MARKS]
         for after in [index[change.after]]
@@ -89,7 +91,13 @@ def importance(
         rings = f"Rings mark {first}{len(changes):,} changes of lead."
     else:
         rings = f"Rings mark where {' and where '.join(mark.text for mark in marks)}." if marks else ""
-    chart = time_chart(result, f"Importance over time: {measure}", MEASURES[measure].axis, curves, rings)
+    chart = time_chart(
+        result,
+        f"{MEASURE_WORDS[measure].name} over time",
+        measure_label(measure, result, axis=True),
+        curves,
+        rings,
+    )
     return replace(chart, marks=marks)
 
 
@@ -99,14 +107,14 @@ def ranking(result: SystemResult, *, measure: str = "improvement", top: int = 12
     selection = ComponentSelection(result)
     values, errors = result.average.importance[measure], result.average_errors.importance[measure]
     shown, rest = selection.choose(selection.ranked(values), None, top)
-    bars = [selection.bar(unit, label, values[unit], errors[unit]) for unit, label in shown.items()]
+    bars = [selection.bar(label, values[unit], errors[unit]) for unit, label in shown.items()]
     if len(rest):
         most = float(np.fmax.reduce(values[rest]))
         label = f"{len(rest):,} others, at most" if len(rest) > 1 else selection.labels[rest[0]]
         bars.append(Bar(label, most, 0.0, number(most, digits=3), colours.GREY))
     return Bars(
-        title=f"Ranking by {measure}",
-        x_label=f"{MEASURES[measure].axis}, averaged",
+        title=f"Ranking: {MEASURE_WORDS[measure].name}",
+        x_label=f"{measure_label(measure, result, axis=True)}, averaged",
         bars=bars,
         note=sentences(
             "A bar for several components gives the value of each."

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from sojourn.errors import InputError
 from sojourn.report.charts import colours
 from sojourn.report.charts.axes import Z95, band, sentences, stacked, time_chart
-from sojourn.report.charts.selection import ComponentSelection
 from sojourn.report.charts.specs import Bar, Bars, Curve, Curves, Pen
-from sojourn.report.findings.system import cost_label, is_binary, steady_demand
+from sojourn.report.findings.system import cost_label
 from sojourn.report.measures import quantity_label
 from sojourn.report.numbers import estimate, number, percent
+from sojourn.report.study import Study
 from sojourn.report.text import shorten_all
+from sojourn.report.units import in_brackets
+from sojourn.results.quantities import AGAINST_DEMAND, IN_OUTPUT_UNITS
 from sojourn.results.ranking import order
 from sojourn.results.system import SystemResult
 from sojourn.runtime.arrays import Floats, Ints, floats
@@ -22,6 +25,7 @@ from sojourn.runtime.options import spell
 
 _AXES = {
     "mean": ("Mean output", -math.inf, math.inf),
+    "production_availability": ("Share of the demand supplied", 0.0, 1.0),
     "availability": ("Probability of meeting demand", 0.0, 1.0),
     "unavailability": ("Probability of falling short", 0.0, 1.0),
     "shortfall": ("Mean output short of demand", 0.0, math.inf),
@@ -32,17 +36,25 @@ _COST_BARS = 12
 def over_time(result: SystemResult, key: str) -> Curves:
     """One of the system's quantities, with its error and its time average."""
     if key not in result.curves.system:
-        raise InputError(f"{key!r} needs a demand, and the model has none")
+        lacking = (
+            "needs a demand, and the model has none" if key in AGAINST_DEMAND else "is not in this result"
+        )
+        raise InputError(f"{key!r} {lacking}")
     axis, least, most = _AXES[key]
+    axis = in_brackets(axis, result.output_unit if key in IN_OUTPUT_UNITS else None)
     values, average = result.curves.system[key], float(result.average.system[key])
     errors = band(values, result.curve_errors.system[key], least=least, most=most)
     error = float(result.average_errors.system[key])
-    text = percent(average, error) if key == "availability" else estimate(average, error)
+    text = (
+        percent(average, error)
+        if key.endswith("_availability") or key == "availability"
+        else estimate(average, error)
+    )
     curves = [
         Curve(quantity_label(key), result.time, values, Pen(colours.BLUE), errors),
         Curve(f"Average: {text}", result.time[[0, -1]], floats([average] * 2), Pen(colours.GREY, "dotted")),
     ]
-    if key == "mean" and result.demand is not None and not is_binary(result):
+    if key == "mean" and result.demand is not None and not Study(result).is_up_down:
         near = np.ptp(values) >= 0.15 * np.ptp(np.concatenate([values, result.demand]))
         if near:  # a distant demand would flatten the curve
             curves.append(Curve("Demand", *_demand(result), Pen(colours.VERMILION, "dashed"), form="steps"))
@@ -63,7 +75,7 @@ def _demand(result: SystemResult) -> tuple[Floats, Floats]:
 def distribution(result: SystemResult) -> Bars:
     """The share of the time at each output."""
     levels, shares = result.average.level_values, result.average.levels
-    demand = steady_demand(result)
+    demand = Study(result).steady_demand
     bars = []
     for label, members in reversed(_ranges(result, 14, demand)):
         share = float(shares[members].sum())
@@ -77,7 +89,7 @@ def distribution(result: SystemResult) -> Bars:
         x_label="Share of the time",
         bars=bars,
         note=sentences(
-            "Each bar is an output, or a range of outputs.",
+            in_brackets("Each bar is an output, or a range of outputs", result.output_unit) + ".",
             f"Those below the demand of {number(demand or 0, digits=6)} are orange." if short_note else None,
         ),
     )
@@ -135,7 +147,7 @@ def first_drop(result: SystemResult) -> Curves:
     curves = [Curve("", result.time[:end], drop.cdf[:end], Pen(colours.BLUE), shown)]
     if known:
         label = ", ".join(
-            f"{key.upper()}\N{NO-BREAK SPACE}{number(time, digits=3)}" for key, time in known.items()
+            f"{key.upper()}\N{NO-BREAK SPACE}{Study(result).units.time(time)}" for key, time in known.items()
         )
         shares = floats([int(key[1:]) / 100 for key in known])
         curves.append(Curve(label, floats(list(known.values())), shares, Pen(colours.INK), form="points"))
@@ -145,11 +157,22 @@ def first_drop(result: SystemResult) -> Curves:
     return time_chart(result, title, "Probability of a drop so far", curves, note)
 
 
+def reliability(result: SystemResult) -> Curves:
+    """R(t): the probability of no drop below demand so far."""
+    chart = first_drop(result)
+    curves = [
+        replace(c, y=1 - c.y, band=c.band and (1 - c.band[1], 1 - c.band[0]))
+        for c in chart.curves
+        if c.y is not None
+    ]
+    return replace(chart, title="Reliability R(t)", y_label="Probability of no failure so far", curves=curves)
+
+
 def cost(result: SystemResult) -> Bars:
     """The largest items of the life-cycle cost."""
     if result.cost is None:
         raise InputError("this result has no costs", remedy="Give the model a 'cost'.")
-    items, total, selection = result.cost.breakdown, result.cost.total.mean, ComponentSelection(result)
+    items, total = result.cost.breakdown, result.cost.total.mean
     ranked = [items[at] for at in order(floats([item.value for item in items])) if items[at].value > 0]
     shown = ranked if len(ranked) <= _COST_BARS + 1 else ranked[:_COST_BARS]
     bars = [
@@ -158,7 +181,7 @@ def cost(result: SystemResult) -> Bars:
             item.value,
             Z95 * item.error,
             number(item.value, item.error, digits=3),
-            selection.pen(selection.index(item.name)).colour if item.kind == "component" else colours.GREY,
+            colours.BLUE,
         )
         for item, label in zip(shown, shorten_all([cost_label(item) for item in shown]), strict=True)
     ]
@@ -167,7 +190,7 @@ def cost(result: SystemResult) -> Bars:
         bars.append(Bar(f"{len(rest):,} others", value, 0.0, number(value, digits=3), colours.GREY))
     return Bars(
         title="Life-cycle cost",
-        x_label="Expected cost over the horizon",
+        x_label=in_brackets("Expected cost over the horizon", result.currency),
         bars=bars,
         note=f"The total is {estimate(total.value, total.error)}.",
     )

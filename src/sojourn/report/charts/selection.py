@@ -90,8 +90,8 @@ class ComponentSelection:
     def curve(self, unit: int, label: str, values: Floats, band: tuple[Floats, Floats] | None) -> Curve:
         return Curve(label, self.result.time, values, self.pen(unit), band)
 
-    def bar(self, unit: int, label: str, value: float, error: float, *, digits: int = 4) -> Bar:
-        return Bar(label, value, Z95 * error, number(value, error, digits=digits), self.pen(unit).colour)
+    def bar(self, label: str, value: float, error: float, *, digits: int = 4) -> Bar:
+        return Bar(label, value, Z95 * error, number(value, error, digits=digits), colours.BLUE)
 
     def family_label(self, first: int) -> str:
         members = [self.labels[unit] for unit in np.flatnonzero(self.representatives == first)]

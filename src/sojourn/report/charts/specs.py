@@ -24,8 +24,8 @@ class Pen:
 class Curve:
     """Values `y` at `x`, with a `band` (low, high) round them. Either may be absent; NaN leaves a gap.
 
-    Steps hold each value until the next `x`. An area is stacked on the areas before it. A curve without
-    a label is not in the legend.
+    Steps hold each value until the next `x`. An area is stacked on the areas before it, and so are columns,
+    which are `widths` wide. A curve without a label is not in the legend.
     """
 
     label: str
@@ -33,7 +33,8 @@ class Curve:
     y: Floats | None
     pen: Pen
     band: tuple[Floats, Floats] | None = None
-    form: Literal["line", "steps", "points", "area"] = "line"
+    form: Literal["line", "steps", "points", "area", "columns"] = "line"
+    widths: Floats | None = None
 
     @property
     def dotted(self) -> bool:

@@ -16,8 +16,9 @@ from sojourn.report.charts import blocks, colours, drawing
 from sojourn.report.charts.axes import sentences
 from sojourn.report.charts.blocks import Piece
 from sojourn.report.charts.specs import Diagram
-from sojourn.report.measures import MEASURES
+from sojourn.report.measures import MEASURE_WORDS, measure_label
 from sojourn.report.numbers import number
+from sojourn.report.study import Study
 from sojourn.report.text import printable, shorten, shorten_all
 from sojourn.results.system import SystemResult, require_measure
 from sojourn.runtime.arrays import Floats
@@ -43,20 +44,26 @@ def of_result(result: SystemResult, *, measure: str = "improvement") -> Diagram:
     if not result.average.importance and measure == "improvement":
         return of_system(result.model)
     require_measure(result, measure)
-    painter = _Painter(result.model.layout.graph, result.average.importance[measure])
+    values, loss = result.average.importance[measure], Study(result).average("loss")
+    scale, suffix = f"{measure_label(measure, result, axis=True)}, averaged", ""
+    if measure == "loss_contribution" and loss and loss.value > 0:
+        values, scale, suffix = 100 * values / loss.value, "Share of the loss (%)", "%"
+    painter = _Painter(result.model.layout.graph, values, suffix)
     drawn = painter.draw()
     if painter.darkest > 0:
-        drawn.add_scale(f"{MEASURES[measure].axis}, averaged", 0.0, painter.darkest)
-    return drawn.finish(f"Structure, shaded by {measure}", painter.note())
+        drawn.add_scale(scale, 0.0, painter.darkest)
+    return drawn.finish(f"Block diagram: {MEASURE_WORDS[measure].name}", painter.note())
 
 
 class _Painter:
     """Draws within a budget of boxes, which goes first to the branches that hold the leading components."""
 
-    def __init__(self, graph: Graph, values: Floats | None) -> None:
-        self.graph, self.values = graph, values
+    def __init__(self, graph: Graph, values: Floats | None, suffix: str = "") -> None:
+        self.graph, self.values, self.suffix = graph, values, suffix
         self.labels = shorten_all(graph.names, 22)
-        self.weights = [0.0] * graph.leaf_count if values is None else np.nan_to_num(values).tolist()
+        self.weights = (
+            [0.0] * graph.leaf_count if values is None else np.nan_to_num(values, posinf=0.0).tolist()
+        )
         self.darkest = max(self.weights)
         self.sizes = [1] * graph.leaf_count
         for gate in graph.gates:
@@ -88,7 +95,7 @@ class _Painter:
         if node < self.graph.leaf_count:
             lines = [
                 self.labels[node],
-                *([] if self.values is None else [number(self.values[node], digits=3)]),
+                *([] if self.values is None else [number(self.values[node], digits=3) + self.suffix]),
             ]
             return blocks.single(
                 drawing.box(lines, self._shade(self.weights[node]), printable(self.graph.names[node]))

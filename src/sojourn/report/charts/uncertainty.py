@@ -7,7 +7,7 @@ from sojourn.report.charts import colours
 from sojourn.report.charts.axes import time_label
 from sojourn.report.charts.selection import ComponentSelection
 from sojourn.report.charts.specs import Bar, Bars, Curve, Curves, Pen
-from sojourn.report.measures import MEASURES, quantity_label
+from sojourn.report.measures import MEASURE_WORDS, measure_label, quantity_label
 from sojourn.report.numbers import number, percent
 from sojourn.results.system import SystemResult, require_measure
 from sojourn.results.uncertainty import ParameterUncertainty
@@ -21,10 +21,10 @@ def bands(result: SystemResult, *, quantity: str = "mean") -> Curves:
     drawn = _drawn(result)
     if quantity in drawn.curves:
         spread, values = drawn.curves[quantity], result.curves.system[quantity]
-        title = axis = quantity_label(quantity)
+        title, axis = quantity_label(quantity), quantity_label(quantity, result)
         curves = [Curve("", result.time, values, Pen(colours.BLUE), (spread.lower, spread.upper))]
     elif quantity in drawn.importance:
-        title, axis = f"Importance ({quantity})", MEASURES[quantity].axis
+        title, axis = MEASURE_WORDS[quantity].name, measure_label(quantity, result, axis=True)
         selection = ComponentSelection(result)
         spreads = {selection.index(name): spread for name, spread in drawn.importance[quantity].items()}
         averages, values = result.average.importance[quantity], result.curves.importance[quantity]
@@ -50,7 +50,7 @@ def ranks_first(result: SystemResult, *, measure: str = "improvement") -> Bars:
     require_measure(result, measure)
     chances = sorted(drawn.first.get(measure, {}).items(), key=lambda entry: -entry[1])
     bars = [
-        selection.bar(unit, selection.labels[unit], chance, 0.0, digits=2)
+        selection.bar(selection.labels[unit], chance, 0.0, digits=2)
         for name, chance in chances[:_MOST_BARS]
         for unit in [selection.index(name)]
     ]
@@ -59,7 +59,7 @@ def ranks_first(result: SystemResult, *, measure: str = "improvement") -> Bars:
             Bar(counted(len(rest), "other"), sum(rest), 0.0, number(sum(rest), digits=2), colours.GREY)
         )
     return Bars(
-        title=f"Which component ranks first by {measure}",
+        title=f"Which component ranks first: {MEASURE_WORDS[measure].name}",
         x_label="Probability of ranking first",
         bars=bars,
         note=f"From {counted(drawn.draws, 'draw')} of the fitted parameters. Ties share a draw.",

@@ -4,40 +4,107 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from sojourn.errors import counted
 from sojourn.report.measures import quantity_label
-from sojourn.report.numbers import duration, estimate, number, percent, signed
+from sojourn.report.numbers import number, percent, plural, signed
+from sojourn.report.study import has_load_curve
 from sojourn.report.summary import SmallTable, Summary
 from sojourn.report.text import joined, shorten_all
+from sojourn.report.units import Units, in_brackets, times, written
 from sojourn.results.base import Estimate
 from sojourn.results.comparison import Comparison, Variant
 
 _ROWS = 12
-_BEST = {
-    "cost": "is the cheapest, with a life-cycle cost of",
-    "shortfall": "meets the demand best, with a mean shortfall of",
-    "mean": "delivers the most, with a mean output of",
-    "lifetime_probability": "is the safest: the probability that all objects are affected is",
-    "lifetime_mean": "lasts longest: the mean time until all objects are affected is",
+_LONG_LABEL = 24  # characters, beside which the table has no room for a third figure
+_HEADS = {
+    "lifetime_probability": "P(all affected)",
+    "lifetime_mean": "Mean lifetime",
+    "production_availability": "Prod. avail.",
+    "reliability": "Reliability",
+    "cost": "Cost",
 }
-_HEADS = {"lifetime_probability": "P(all affected)", "lifetime_mean": "mean lifetime", "mean": "mean output"}
+_SHARES = {"availability": "unavailability", "production_availability": "", "reliability": ""}
+
+
+class KeyFigure(NamedTuple):
+    """A quantity as it is shown: times `factor`, under `name`, in `unit`."""
+
+    key: str
+    name: str
+    factor: float = 1.0
+    unit: str | None = None
+
+    def text(self, value: Estimate, *, digits: int = 4) -> str:
+        return written(times(value, self.factor), self.unit, digits=digits)
 
 
 def summarize(result: Comparison) -> Summary:
-    labels = short_labels(result)
+    labels, figures = short_labels(result), _figures(result)
     findings = [
-        _best(result, labels),
-        _margin(result, labels),
-        _baseline(result, labels),
+        _best(result, labels, figures),
+        _margin(result, labels, figures[0]),
+        _baseline(result, labels, figures),
         _end_of_range(result),
     ]
     return Summary(
         result.name or f"Comparison of {counted(len(labels), 'design')}",
         [finding for finding in findings if finding],
-        [_table(result, labels)],
-        _notes(result),
+        [_table(result, labels, figures)],
+        _notes(result, figures[0]),
     )
+
+
+def _figures(result: Comparison) -> list[KeyFigure]:
+    """The criterion, and then the figures with which the analysis of such a system opens."""
+    first = result.variants[0]
+    units, known = Units.of(result, first.time[-1]), first.values
+
+    def plain(key: str, unit: str | None = None) -> KeyFigure:
+        name = quantity_label(key)
+        return KeyFigure(key, name if name.isupper() else name.lower(), 1.0, unit)
+
+    loss = plain("loss" if "loss" in known else "shortfall", units.output_label)._replace(name="mean loss")
+    shown = [loss, plain("production_availability"), plain("availability")]
+    time = result.unit and plural(result.unit)
+    if "lifetime_mean" in known:
+        shown = [plain("lifetime_probability"), plain("lifetime_mean", time)]
+    elif "reliability" in known:
+        shown = [plain("reliability")._replace(name="reliability"), plain("mttf", time)]
+    elif "availability" not in known:
+        shown = [plain("mean", units.output_label), plain("production_availability")]
+    elif all(map(_is_up_down, result.variants)):
+        down = (
+            KeyFigure("unavailability", "downtime", 8760, "h a year")
+            if units.year
+            else plain("unavailability")
+        )
+        shown = [down, plain("availability"), KeyFigure("mean_up_time", "MTBF", 1.0, time)]
+        if len({variant.model and variant.model.layout.demand for variant in result.variants}) > 1:
+            shown.insert(0, loss)
+    elif first.model and has_load_curve(first.model.layout, units):
+        (scale, name), each = units.amount_unit, " a year" * bool(units.year)
+        lole = KeyFigure("unavailability", "LOLE", units.span, time)
+        shown = [
+            KeyFigure(loss.key, "EENS", scale * units.span, name + each),
+            lole._replace(factor=8760, unit="h a year") if units.year else lole,
+            KeyFigure("outage_rate", "LOLF", units.span, each.strip() or None),
+        ]
+    if result.criterion == "cost":
+        shown.insert(0, plain("cost", units.currency))
+    elif result.criterion == "shortfall" and shown[0].key == "reliability":
+        shown.insert(0, loss)
+    shown.sort(key=lambda figure: figure.key != result.criterion)
+    return [figure for figure in shown if figure.key in known][:3]
+
+
+def _is_up_down(variant: Variant) -> bool:
+    """Whether all of the demand is lost whenever it is not met."""
+    values = variant.values
+    loss, down = values["shortfall"].value, values["unavailability"].value
+    demand = values["supplied"].value + loss if "supplied" in values else 1.0
+    return loss > 0 and math.isclose(loss, down * demand, rel_tol=1e-9)
 
 
 def short_labels(result: Comparison) -> list[str]:
@@ -71,26 +138,26 @@ def varied_number(result: Comparison) -> tuple[str, list[float]] | None:
         return None
 
 
-def value_text(variant: Variant, key: str) -> str:
-    value = variant.values[key]
-    if key == "availability":
-        rest = variant.values.get("unavailability")
+def _value(variant: Variant, figure: KeyFigure, *, unit: bool = True) -> str:
+    value = variant.values[figure.key]
+    if figure.key in _SHARES:
+        rest = variant.values.get(_SHARES[figure.key])
         return percent(value.value, value.error, rest=rest.value if rest else None)
-    return estimate(value.value, value.error)
+    return (figure if unit else figure._replace(unit=None)).text(value)
 
 
 def _within_error(difference: Estimate) -> bool:
     return abs(difference.value) <= 2 * difference.error
 
 
-def _best(result: Comparison, labels: Sequence[str]) -> str:
+def _best(result: Comparison, labels: Sequence[str], figures: Sequence[KeyFigure]) -> str:
     at = best_index(result)
-    value = result.variants[at].values[result.criterion]
-    unit = result.unit if result.criterion == "lifetime_mean" else None
-    return f"{labels[at]} {_BEST[result.criterion]} {duration(value.value, unit, value.error)}."
+    known = (own for own in figures if math.isfinite(result.variants[at].values[own.key].value))
+    listed = joined([f"the {own.name} is {_value(result.variants[at], own)}" for own in known])
+    return f"{labels[at]} is the {'cheapest' if result.criterion == 'cost' else 'best'}: {listed}."
 
 
-def _margin(result: Comparison, labels: Sequence[str]) -> str | None:
+def _margin(result: Comparison, labels: Sequence[str], figure: KeyFigure) -> str | None:
     others = from_best_to_worst(result)[1:]
     if tied := [labels[at] for at in others if result.variants[at].label in result.tied]:
         remedy = (
@@ -102,35 +169,32 @@ def _margin(result: Comparison, labels: Sequence[str]) -> str | None:
     if not others or not math.isfinite((gap := result.variants[others[0]].from_best).value):
         return None
     who = f"The next best, {labels[others[0]]}," if len(others) > 1 else labels[others[0]]
-    verb = "costs" if result.criterion == "cost" else "is worse by"
-    more = " more" if result.criterion == "cost" else ""
-    size = _with_share(gap, result.variants[best_index(result)].values[result.criterion].value)
-    return f"{who} {verb} {size}{more}, which is more than the error."
+    best = result.variants[best_index(result)].values[figure.key].value
+    if figure.key == "unavailability":  # the criterion is its multiple, the shortfall
+        gap = times(gap, best / result.variants[best_index(result)].values["shortfall"].value)
+    size = _with_share(gap, best, figure)
+    verb = f"costs {size} more" if result.criterion == "cost" else f"is worse by {size}"
+    return f"{who} {verb}, which is more than the error."
 
 
-def _with_share(difference: Estimate, whole: float) -> str:
-    text = estimate(abs(difference.value), difference.error, digits=3)
-    if not whole > 0 or not 1e-5 < abs(difference.value) / whole < 10:
+def _with_share(difference: Estimate, whole: float, figure: KeyFigure) -> str:
+    size = Estimate(abs(difference.value), difference.error)
+    if figure.key in _SHARES:
+        return written(times(size, 100), "percentage points")
+    text = figure.text(size, digits=3)
+    if not whole > 0 or not 1e-5 < size.value / whole < 10:
         return text
-    return (
-        f"{text} ({number(100 * abs(difference.value) / whole, 100 * difference.error / whole, digits=2)}%)"
-    )
+    return f"{text} ({number(100 * size.value / whole, 100 * size.error / whole, digits=2)}%)"
 
 
-def _baseline(result: Comparison, labels: Sequence[str]) -> str | None:
+def _baseline(result: Comparison, labels: Sequence[str], figures: Sequence[KeyFigure]) -> str | None:
     """What the best choice changes from the first one, in the quantities that a decision turns on."""
-    best, first = result.variants[best_index(result)], result.variants[0]
-    keys = [
-        key
-        for key in ("cost", "mean", "shortfall", "unavailability", "lifetime_probability", "lifetime_mean")
-        if key in best.values
-    ]
-    changes = []
-    for key in keys[:3] if best is not first else ():
-        change, name = best.differences[key], quantity_label(key).lower()
+    best, first, changes = result.variants[best_index(result)], result.variants[0], []
+    for figure in figures if best is not first else ():
+        change = best.differences[figure.key]
         if math.isfinite(change.value) and not _within_error(change):
-            way = "raises" if change.value > 0 else "lowers"
-            changes.append(f"{way} the {name} by {_with_share(change, first.values[key].value)}")
+            size = _with_share(change, first.values[figure.key].value, figure)
+            changes.append(f"{'raises' if change.value > 0 else 'lowers'} the {figure.name} by {size}")
     return f"Compared with {labels[0]}, the best design {joined(changes)}." if changes else None
 
 
@@ -145,34 +209,27 @@ def _end_of_range(result: Comparison) -> str | None:
     return None
 
 
-def _table(result: Comparison, labels: Sequence[str]) -> SmallTable:
-    key = result.criterion
-    known = result.variants[0].values
-    extra = [k for k in ("availability", "mean", "lifetime_mean") if k in known and k != key][:1]
-    shown = sorted(baseline_then_best(result)[:_ROWS])
-    rows = []
+def _table(result: Comparison, labels: Sequence[str], figures: Sequence[KeyFigure]) -> SmallTable:
+    shown, rows = sorted(baseline_then_best(result)[:_ROWS]), []
+    figures = figures[: 2 if max(map(len, labels)) > _LONG_LABEL else 3]
     for at in shown:
         variant = result.variants[at]
         mark = "*" if variant.label == result.best else "=" if variant.label in result.tied else " "
-        change = variant.differences[key]
-        difference = signed(change.value, change.error, digits=3) if at else ""
-        rows.append(
-            [
-                f"{mark} {labels[at]}",
-                value_text(variant, key),
-                difference,
-                *(value_text(variant, k) for k in extra),
-            ]
+        first, *others = (_value(variant, own, unit=False) for own in figures)
+        change = times(
+            variant.differences[figures[0].key], 100 if figures[0].key in _SHARES else figures[0].factor
         )
+        difference = signed(change.value, change.error, digits=3) if at else ""
+        rows.append([f"{mark} {labels[at]}", first, difference, *others])
     title = "Side by side (* the best" + (", = tied with it)" if set(result.tied) - {result.best} else ")")
     if len(shown) < len(labels):
         title += f", {len(shown)} of {len(labels):,}"
-    return SmallTable(
-        title, ["  Design", _HEADS.get(key, key), "from the first", *(_HEADS.get(k, k) for k in extra)], rows
-    )
+    heads = (_HEADS.get(own.key) or own.name[0].upper() + own.name[1:] for own in figures)
+    header = [in_brackets(head, own.unit) for head, own in zip(heads, figures, strict=True)]
+    return SmallTable(title, ["  Design", header[0], "Change", *header[1:]], rows)
 
 
-def _notes(result: Comparison) -> list[str]:
+def _notes(result: Comparison, figure: KeyFigure) -> list[str]:
     methods = list(dict.fromkeys(variant.method for variant in result.variants))
     notes = [f"Method: {joined(methods)}."]
     if result.runs:
@@ -181,7 +238,7 @@ def _notes(result: Comparison) -> list[str]:
             f"(seed {result.seed}); ± is one standard error."
         )
     else:
-        error = max(variant.values[result.criterion].error for variant in result.variants)
-        name = quantity_label(result.criterion).lower()
-        notes.append(f"Estimated numerical error of the {name}: {number(error, digits=1)}.")
+        error = max(variant.values[figure.key].error for variant in result.variants)
+        size = written(error * figure.factor, figure.unit, digits=1)
+        notes.append(f"Estimated numerical error of the {figure.name}: {size}.")
     return notes

@@ -10,18 +10,21 @@ from sojourn.files.models.write import model_to_yaml
 from sojourn.report.charts import comparison as charts
 from sojourn.report.command import flags
 from sojourn.report.findings.compare import summarize
-from sojourn.report.measures import quantity_label
+from sojourn.report.measures import QUANTITIES, quantity_label
 from sojourn.report.numbers import signed
 from sojourn.report.pages import parts
 from sojourn.report.pages.parts import Alternative, Cell, Choice, Figure, Page, PageTable, Row, Section, cell
+from sojourn.report.units import Units
 from sojourn.results.comparison import Comparison
 
 _MOST_MODELS = 12
+_UNTABLED = {"supplied", "loss", "unavailability", "failure_rate", "planned_rate", "delivered"}  # for room
 
 
 def page(result: Comparison) -> Page:
     first, summary = result.variants[0], summarize(result)
-    keys = list(dict.fromkeys([result.criterion, *first.values]))
+    keys = list(dict.fromkeys([result.criterion, *filter(first.values.__contains__, QUANTITIES)]))
+    tabled = [key for key in keys if key not in _UNTABLED]
     options = [
         Alternative(
             quantity_label(key),
@@ -35,8 +38,8 @@ def page(result: Comparison) -> Page:
     ]
     curves = [Figure(charts.over_time(result, quantity=key), f"{key}_over_time") for key in _curves(result)]
     sections = [
-        Section("Side by side", [Choice("quantity", "Quantity", options), *_tables(result, keys)]),
-        Section("Over time", curves),
+        Section("Side by side", [Choice("quantity", "Quantity", options), *_tables(result, tabled)]),
+        Section("Over time", parts.with_years(curves, Units.of(result, first.time[-1]))),
     ]
     facts = {
         "Method": ", ".join(dict.fromkeys(variant.method for variant in result.variants)),
@@ -91,7 +94,7 @@ def _curves(result: Comparison) -> list[str]:
 
 def _tables(result: Comparison, keys: list[str]) -> list[PageTable]:
     variants = result.variants[: parts.MOST_ROWS]
-    header = ["Design", *(quantity_label(key, result.unit) for key in keys)]
+    header = ["Design", *(quantity_label(key, result) for key in keys)]
     marks = dict.fromkeys(result.tied, " (tied)") | {result.best: " (best)"}
     values: list[Row] = []
     differences: list[Row] = []

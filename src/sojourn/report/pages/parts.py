@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from sojourn.model.fields import set_fields
+from sojourn.report.charts.axes import in_years
 from sojourn.report.charts.specs import Chart
 from sojourn.report.command import flags
 from sojourn.report.numbers import estimate, number
 from sojourn.report.summary import Summary
+from sojourn.report.units import Units
 from sojourn.results.base import Result
 
 MOST_ROWS = 500
@@ -20,10 +22,14 @@ _FIRST_COLUMN = 16  # characters: its least width in the style sheet
 
 @dataclass(frozen=True)
 class Figure:
-    """`file` is the stem of its name in a folder of results, if it goes there. It is never users' text."""
+    """`file` is the stem of its name in a folder of results, if it goes there. It is never users' text.
+
+    A figure that is not `shown` goes only there.
+    """
 
     chart: Chart
     file: str | None = None
+    shown: bool = True
 
 
 @dataclass(frozen=True)
@@ -102,6 +108,19 @@ class Page:
             for panel in section.panels:
                 inner = [p for o in panel.options for p in o.panels] if isinstance(panel, Choice) else [panel]
                 yield from (figure for figure in inner if isinstance(figure, Figure))
+
+
+def with_years(panels: Sequence[Panel], units: Units) -> list[Panel]:
+    """The panels with the times of their charts in years, if the horizon is long."""
+
+    def changed(panel: Any) -> Any:
+        if isinstance(panel, Choice):
+            return replace(
+                panel, options=[replace(o, panels=list(map(changed, o.panels))) for o in panel.options]
+            )
+        return replace(panel, chart=in_years(panel.chart, units)) if isinstance(panel, Figure) else panel
+
+    return list(map(changed, panels))
 
 
 def cell(value: float, error: float = 0.0, *, digits: int = 4) -> Cell:

@@ -1,7 +1,7 @@
 "use strict";
 (() => {
   const NARROW = 440;
-  const PAPER = { width: 670, height: 255 };
+  const PAPER = { width: 670, height: 235 };
   const touch = matchMedia("(pointer: coarse)").matches;
   const config = {
     displaylogo: false,
