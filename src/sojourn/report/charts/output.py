@@ -165,7 +165,7 @@ def reliability(result: SystemResult) -> Curves:
         for c in chart.curves
         if c.y is not None
     ]
-    return replace(chart, title="Reliability R(t)", y_label="Probability of no failure so far", curves=curves)
+    return replace(chart, title="Reliability R(t)", y_label="Probability of no failure", curves=curves)
 
 
 def cost(result: SystemResult) -> Bars:
