@@ -109,8 +109,8 @@ def _events(log: Exposure) -> tuple[_Events, _Events, _Events, _Events]:
     order = order_by(log.unit, time)
     if flagged:  # a 0 before a unit's last row only continues its observation
         event[(event == END) & (time < log.last[log.unit])] = OTHER
-    event = event.astype(np.int8)[order]
-    rows = (order[event == kind] for kind in (START, FAILURE, END, PM))
+    in_turn = event.astype(np.int8)[order]
+    rows = (order[in_turn == kind] for kind in (START, FAILURE, END, PM))
     starts, failures, ends, pm = (_Events(log.unit[row], time[row], row) for row in rows)
     _note_disorder(log, failures, ends)
     if not log.dated and (tied := int(failures.repeats().sum())):
