@@ -194,7 +194,7 @@ def test_the_fixtures_use_every_key():
     used = keys([as_others_read(path) for path in OWN], of_schema=False)
     later = {"during_repair", "renews"}  # keys that came after the fixtures were stored
     later |= {"mtbf", "failure_rate", "repair_rate", "beta", "eta", "location", "normal"}
-    later |= {"output_unit", "currency"}
+    later |= {"output_unit", "currency", "time_unit"}
     assert keys(json_schema(), of_schema=True) - used == {"sheet", *later}  # a workbook is not kept as text
 
 

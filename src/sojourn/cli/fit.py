@@ -51,6 +51,7 @@ def fit(
 ) -> None:
     """Whether the equipment in a log is getting worse, which model describes it, and what to expect."""
     from sojourn.api.fitting import fit_for_component
+    from sojourn.files.models.type_files import save_fitted
     from sojourn.results.group_types import Types
 
     result, component, unused = fit_for_component(
@@ -62,7 +63,8 @@ def fit(
         _deliver_types(result, component, saving.save, output)
         return
     if component and saving.save:
-        component.save(saving.save)  # first, so that a reader who closes the pipe early cannot lose it
+        # First, so that a reader who closes the pipe early cannot lose it.
+        save_fitted(component, saving.save, result.unit)
     output.deliver(result)
     if component:
         what = _described(component, None if result.states else result.best)
@@ -77,9 +79,9 @@ def _whose(result: "FitResult", unit: str | None) -> str:
 
 
 def _deliver_types(result: "FitResult", types: "Types", path: Path, output: Output) -> None:
-    from sojourn.files.models.type_files import save_types
+    from sojourn.files.models.type_files import save_fitted
 
-    save_types(types.components, path)
+    save_fitted(types.components, path, result.unit)
     output.deliver(result)
     warn(f"No type is written for {name!r}: {reason}." for name, reason in types.lacking.items())
     names = joined(list(types.components), most=8)

@@ -42,6 +42,7 @@ from sojourn.runtime.unit_numbers import RATE, TIME
 
 FORMAT = 1
 HEADER = {"$schema": NAME, "format": NUMBER}
+FITTED_HEADER = {**HEADER, "time_unit": NAME}  # of component files and files of types
 TABLE_OPTIONS = ("sheet", "decimal", "delimiter", "encoding")
 UNDER_CASCADE = ("start", "spread", "initiation_rate", "repair", "targets")
 
@@ -201,12 +202,12 @@ def cascade_file() -> CoreSchema:
 
 def types_file() -> CoreSchema:
     return record(
-        {**HEADER, "types": schema_of(arguments(System)["components"].hint)}, ["types"], "Types alone."
+        {**FITTED_HEADER, "types": schema_of(arguments(System)["components"].hint)}, ["types"], "Types alone."
     )
 
 
 def component_file() -> CoreSchema:
-    return _keys(Component, **HEADER, name=NAME)
+    return _keys(Component, **FITTED_HEADER, name=NAME)
 
 
 @functools.cache

@@ -20,7 +20,7 @@ from sojourn.files.models.nodes import Blank, Entries, describe, locate, time_un
 from sojourn.files.models.signatures import arguments, construct
 from sojourn.files.models.tables import existing, inline_tables
 from sojourn.files.models.templates import ComponentSpec, Templates
-from sojourn.files.models.type_files import holds_only_types, inline_types
+from sojourn.files.models.type_files import holds_only_types, inline_types, unit_warnings
 from sojourn.files.text import explained_by_suffix, read_text
 from sojourn.model.cascade import Cascade
 from sojourn.model.component import Component
@@ -163,6 +163,7 @@ def _converted(model: Entries, number: UnitNumber) -> float:
 def _component_file(root: Entries, model: Entries | None = None) -> ComponentSpec:
     keys = _validated(grammar.component_file, root, model)
     keys.pop("name", None)
+    keys.pop("time_unit", None)
     spec = ComponentSpec.written(root, keys, fitted=True)
     try:
         spec.build()
@@ -186,7 +187,7 @@ def _system(root: Entries, folder: Path, notes: list[str], encoding: str | None)
                 remedy = "A component file holds one component's keys, as they are saved from a fit."
                 raise InputError(f"{name!r} is not a component file", remedy=remedy)
             files[name] = _component_file(top, root)
-            notes.extend(f"{name}: {remark}" for remark in remarks)
+            notes.extend(f"{name}: {remark}" for remark in (*remarks, *unit_warnings(top, root)))
         return files[name]
 
     templates, specs = Templates(root, types, open_file), {}

@@ -12,6 +12,7 @@ from sojourn import limits
 from sojourn.errors import InputError, LimitError, Place, unknown
 from sojourn.files.models import grammar, rows, validation
 from sojourn.files.models.nodes import Blank, Entries, Items, Null, locate, time_unit, unit_remedy
+from sojourn.files.models.spare_columns import read_components
 from sojourn.files.models.time_columns import TimeColumns
 from sojourn.files.tables.options import ModelTableOptions
 from sojourn.files.tables.read import read_table
@@ -30,7 +31,7 @@ def inline_tables(root: Entries, folder: Path, encoding: str | None) -> list[str
         if (given := _reference(owner, kind)) is None:
             continue
         try:
-            table = rows.without_repeats(_read(kind, given, folder, encoding), kind)
+            table = rows.without_repeats(_read(kind, given, folder, encoding, root.get("types")), kind)
             times.check(table)
             owner[kind] = _NODES[kind](table, given, times)
         except InputError as error:
@@ -79,7 +80,7 @@ def _schema(kind: str) -> Any:
     return functools.partial(grammar.table, kind)
 
 
-def _read(kind: str, given: Entries, folder: Path, encoding: str | None) -> InputTable:
+def _read(kind: str, given: Entries, folder: Path, encoding: str | None, types: object) -> InputTable:
     keys = validation.validate(grammar.validator(_schema(kind)), given)
     options = ModelTableOptions(
         **{name: keys.get(name) for name in grammar.TABLE_OPTIONS}, fallback_encoding=encoding
@@ -91,7 +92,9 @@ def _read(kind: str, given: Entries, folder: Path, encoding: str | None) -> Inpu
         columns[name] = dataclasses.replace(columns[name], header=header)
     if "rate" in given:
         columns["rate"] = dataclasses.replace(columns["rate"], required=False)
-    table = read_table(existing(folder, keys["file"]), list(columns.values()), options=options)
+    read = functools.partial(read_table, existing(folder, keys["file"]), options=options)
+    wanted = list(columns.values())
+    table = read_components(read, wanted, types) if kind == "components" else read(wanted)
     if len(table) > (most := _ROWS.get(kind, limits.LINKS)):
         raise table.source.locate(LimitError(f"has {len(table):,} rows, above the limit of {most:,}"))
     return table

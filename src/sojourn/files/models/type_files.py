@@ -9,13 +9,15 @@ from sojourn.errors import InputError
 from sojourn.files.atomic import FilePath, write_whole
 from sojourn.files.models import grammar
 from sojourn.files.models.document import check_size
-from sojourn.files.models.nodes import Entries, Null, locate
+from sojourn.files.models.nodes import Entries, Null, locate, time_unit
 from sojourn.files.models.tables import existing
 from sojourn.model.component import Component
+from sojourn.runtime.unit_numbers import units_in_a_year
+from sojourn.runtime.units import parse_unit
 
 
 def holds_only_types(root: Entries) -> bool:
-    return root.keys() - grammar.HEADER.keys() == {"types"} and isinstance(root["types"], Entries)
+    return root.keys() - grammar.FITTED_HEADER.keys() == {"types"} and isinstance(root["types"], Entries)
 
 
 def inline_types(
@@ -47,16 +49,36 @@ def inline_types(
             error.place = locate(error, root, ("types",))
         raise
     root["types"] = types
-    return [f"{name}: {remark}" for remark in remarks]
+    return [f"{name}: {remark}" for remark in (*remarks, *unit_warnings(top, root))]
 
 
-def save_types(types: Mapping[str, Component], path: FilePath) -> None:
-    """Write the file, whole or not at all, as JSON or YAML by its suffix."""
+def unit_warnings(file: Entries, model: Entries) -> list[str]:
+    """Where the `time_unit` of a fitted file is known to differ from that of the model that uses it."""
+    own, wanted = file.get("time_unit"), time_unit(model)
+    if not isinstance(own, str) or not wanted:
+        return []
+    units = [unit[:2] for unit in map(parse_unit, (own, wanted)) if unit]
+    if len(units) < 2 or units[0] == units[1]:
+        return []
+    first, second = units_in_a_year(own), units_in_a_year(wanted)
+    wrong = f"wrong by a factor of {max(first / second, second / first):.4g}" if first and second else "wrong"
+    return [
+        f"Its times are in {own}, but they are read as {wanted}, the model's unit, and so are {wrong}. "
+        f"Fit the log again in {wanted} (--time-unit), or write the model in {own}."
+    ]
+
+
+def save_fitted(fitted: Component | Mapping[str, Component], path: FilePath, unit: str | None) -> None:
+    """Write a component or types whose times are in `unit`, whole or not at all, as JSON or YAML."""
     from sojourn.files.models.formatting import to_json, to_yaml
     from sojourn.files.models.write import model_to_data
 
-    written = {name: model_to_data(component) for name, component in types.items()}
-    keys = {name: {key: own[key] for key in own if key != "format"} for name, own in written.items()}
+    def keys(component: Component) -> dict[str, object]:
+        return {key: value for key, value in model_to_data(component).items() if key != "format"}
+
+    body = (
+        keys(fitted) if isinstance(fitted, Component) else {"types": {n: keys(c) for n, c in fitted.items()}}
+    )
     write = to_json if Path(path).suffix.lower() == ".json" else to_yaml
-    check_size(text := write({"format": grammar.FORMAT, "types": keys}))
+    check_size(text := write({"format": grammar.FORMAT, **({"time_unit": unit} if unit else {}), **body}))
     write_whole(path, text)
