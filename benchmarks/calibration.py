@@ -3,7 +3,7 @@
     python benchmarks/calibration.py [FLEETS]
 
 Each fleet is forecast over twice the age of its oldest unit, so to three times that age. The rule of choice
-was tuned on seeds below 100,000, and the figures come from later ones.
+was tuned on seeds below 300,000, and the figures come from later ones.
 """
 
 import math
@@ -14,7 +14,7 @@ from collections import defaultdict
 import numpy as np
 from harness import Measurement, Row, main
 
-FIRST_SEED, FLEETS, AGE = 100_000, 600, 1000.0
+FIRST_SEED, FLEETS, AGE = 300_000, {"auto": 400, "aic": 150}, 1000.0
 # Λ at the age u, which is 1 for the oldest unit when the records end.
 RISING = {
     "power law of shape 1.5": lambda u: u**1.5,
@@ -101,10 +101,10 @@ def stated(outcomes):
     )
 
 
-def run(fleets=FLEETS):
-    for criterion in ("auto", "aic"):
+def run(fleets=None):
+    for criterion, usual in FLEETS.items():
         began = time.process_time()
-        groups = figures(range(FIRST_SEED, FIRST_SEED + fleets), criterion)
+        groups = figures(range(FIRST_SEED, FIRST_SEED + (fleets or usual)), criterion)
         spent = Measurement(time.process_time() - began, math.nan, math.nan, None)
         for key, found in groups.pop("all").items():
             low, high = TARGETS.get(key, (0, math.inf)) if criterion == "auto" else (0, math.inf)

@@ -28,6 +28,7 @@ from sojourn.results.fit_units import UnitRates
 from sojourn.runtime.arrays import Ints, floats
 
 _SHARE = 0.5  # of the draws go to the chosen model, and as many to the others if they have all the weight
+_CLOSE = 0.15  # the weight from which a model's own interval is covered too
 _REACH = 2.0  # the factor by which other models can move the expected number
 
 
@@ -66,6 +67,8 @@ class Question:
                 covered.append(mixture)
                 break
             del others[min(others, key=lambda name: others[name].cdf(LARGEST_COUNT - 1))]
+        close = ([(1.0, own)] for name, own in others.items() if weights[name] >= _CLOSE)
+        covered += [alone for alone in close if interval(alone, self.confidence)[1] < LARGEST_COUNT]
         if fit.unit_variance and not any(chosen(events, name)[0].frailty for name in others):
             covered.append([(1.0, self._prediction(events, kind.name, _SHARE, effects=True))])
         by_model = {name: own.expected for name, own in ({kind.name: main} | others).items()}

@@ -29,6 +29,7 @@ FRAILTY_HURDLE = 2.7  # the 5% point of the test of θ = 0
 RENEWAL_HURDLE = 8.0  # 0.5%, since several distributions of gaps are tried
 FORM_HURDLE = 6.0  # for another form of trend than the power law, and for seasons
 UNTAMED_HURDLE = 12.0  # for a form that is unsafe to extrapolate
+COST_OF_HURDLE = 0.6  # the share of a hurdle that a model's weight in a forecast is charged
 
 
 class NoFit(Exception):
@@ -186,7 +187,7 @@ class FitModel(ABC):
 
     def cost(self, parameters: Parameters) -> float:
         """What its weight in a forecast is charged. A model can be too doubtful to choose, yet plausible."""
-        return 0.6 * self.hurdle(parameters)
+        return COST_OF_HURDLE * self.hurdle(parameters)
 
     def caveat(self, parameters: Parameters) -> str | None:
         """Why it is unsafe to extrapolate, if it is."""

@@ -91,6 +91,9 @@ class FrailtyModel(FitModel):
     def hurdle(self, parameters: Parameters) -> float:
         return base.FRAILTY_HURDLE + self.nhpp.hurdle(parameters)
 
+    def cost(self, parameters: Parameters) -> float:
+        return base.COST_OF_HURDLE * base.FRAILTY_HURDLE + self.nhpp.cost(parameters)
+
     def caveat(self, parameters: Parameters) -> str | None:
         return self.nhpp.caveat(parameters)
 

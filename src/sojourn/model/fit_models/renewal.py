@@ -178,6 +178,9 @@ class RenewalModel(FitModel):
     def hurdle(self, parameters: Parameters) -> float:
         return base.RENEWAL_HURDLE + self.nhpp.hurdle(parameters)
 
+    def cost(self, parameters: Parameters) -> float:
+        return base.COST_OF_HURDLE * base.RENEWAL_HURDLE + self.nhpp.cost(parameters)
+
     def caveat(self, parameters: Parameters) -> str | None:
         return self.nhpp.caveat(parameters)
 

@@ -120,6 +120,10 @@ class LogLinearModel(PoissonModel):
     def hurdle(self, parameters: Parameters) -> float:
         return UNTAMED_HURDLE if self.rises(parameters) else FORM_HURDLE
 
+    def cost(self, parameters: Parameters) -> float:
+        """Wear can speed up, and no other model lets an interval allow for that."""
+        return 5.4 if self.rises(parameters) else super().cost(parameters)
+
     def caveat(self, parameters: Parameters) -> str | None:
         return "its rate grows exponentially" if self.rises(parameters) else None
 
