@@ -14,7 +14,7 @@ from collections import defaultdict
 import numpy as np
 from harness import Measurement, Row, main
 
-FIRST_SEED, FLEETS, AGE = 300_000, {"auto": 400, "aic": 150}, 1000.0
+FIRST_SEED, FLEETS, AGE = 300_000, {"auto": 400, "aic": 100}, 1000.0
 # Λ at the age u, which is 1 for the oldest unit when the records end.
 RISING = {
     "power law of shape 1.5": lambda u: u**1.5,
