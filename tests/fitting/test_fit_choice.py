@@ -49,6 +49,18 @@ def test_the_forecast_carries_the_doubt_about_the_model():
     assert "frailty_log_linear" in far.unbounded
 
 
+def test_records_that_merely_stop_give_the_forecast_little_trend():
+    log = (
+        sj.Process(renewal=sj.Exponential(mean=50))
+        .simulate(100, units=200, seed=1)
+        .query("event == 'failure'")
+    )
+    result = sj.fit(log, models=["hpp", "nhpp"], forecast=200)
+    assert result.models["nhpp"].aic < result.models["hpp"].aic - 10
+    assert result.best == "constant"
+    assert result.forecast.expected < 1.1 * result.forecast.by_model["constant"]
+
+
 def test_a_trend_against_the_verdict_is_never_chosen():
     # Gaps this irregular crowd the failures of new units at the start, which outweighs the slow rise.
     process = sj.Process(trend=sj.PowerLaw(1.25, scale=500), renewal=sj.Gamma(0.2, 5))

@@ -74,6 +74,13 @@ class SafeChoice:
             - 2 * fit.log_likelihood
             for model, fit in self._where(self._supported).items()
         }
+        if self.rising is None and not self.trusted:  # a trend stays possible, but its gain is no evidence
+            steady = min(
+                (own for name, own in scores.items() if not MODELS[name].monotone), default=-math.inf
+            )
+            scores |= {
+                name: max(own, steady + _DECISIVE) for name, own in scores.items() if MODELS[name].monotone
+            }
         odds = {name: math.exp((min(scores.values()) - score) / 2) for name, score in scores.items()}
         odds = {name: own for name, own in odds.items() if own >= _LEAST_WEIGHT * sum(odds.values())}
         return {name: own / sum(odds.values()) for name, own in odds.items()}
