@@ -13,7 +13,7 @@ from sojourn.analysis.run import run_system
 from sojourn.errors import InputError, LimitError
 from sojourn.model.draws import draw_parameters
 from sojourn.model.system import System
-from sojourn.results.ranking import order
+from sojourn.results.ranking import order, ranked_values
 from sojourn.results.system import SystemResult
 from sojourn.results.uncertainty import Band, ParameterUncertainty
 from sojourn.runtime.arrays import Floats
@@ -70,7 +70,8 @@ def run_with_draws(
         tolerance=max(settings.tolerance or DEFAULT_TOLERANCE, _DRAW_TOLERANCE),
     )
     leading = {
-        key: order(result.average.importance[key])[:_LEADING].tolist() for key in result.curves.importance
+        key: order(ranked_values(key, result.average.importance[key]))[:_LEADING].tolist()
+        for key in result.curves.importance
     }
     found = run_each(_analyse_draw, _Study(system, each, leading), range(draws), workers, progress)
     names = list(result.state_names)
@@ -132,7 +133,7 @@ def _analyse_draw(study: _Study, index: int, workers: Workers, progress: Progres
         curves={key: values.copy() for key, values in result.curves.system.items()},
         average={key: values.copy() for key, values in average.items()},
         importance={key: result.curves.importance[key][units] for key, units in study.leading.items()},
-        leaders={key: _leaders(values) for key, values in result.average.importance.items()},
+        leaders={key: _leaders(ranked_values(key, own)) for key, own in result.average.importance.items()},
         noise={key: float(np.mean(own.system["mean"] ** 2)) for key, own in errors.items()},
     )
 

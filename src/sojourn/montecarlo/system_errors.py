@@ -177,7 +177,7 @@ def sampling_warnings(result: SystemResult) -> Iterator[str]:
                 f"No time below the demand was seen in {runs}. The unavailability is not known to be 0, but"
             )
         yield f"{seen} probably below {value + 2 * error:.2g}. Use more runs."
-    elif 2 * np.count_nonzero(curve_error > 2 * _ROUGH * curve) > len(curve) + 1:
+    elif value and 2 * np.count_nonzero(curve_error > 2 * _ROUGH * curve) > len(curve) + 1:
         yield (
             f"At most single times, {runs} show too few drops below the demand, so the curves of "
             "unavailability, shortfall and diagnosis are rough: see their errors. The average unavailability "
