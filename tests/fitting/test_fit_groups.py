@@ -225,3 +225,30 @@ def test_an_asset_list_gives_the_classes_and_the_units_that_never_failed():
     found = {name: (rate.units, rate.failures, rate.exposure) for name, rate in result.grouping.rates.items()}
     assert found == {"x": (2, 2, 200), "y": (1, 1, 100), "z": (1, 0, 100)}
     assert (result.group_test.model, result.group_test.degrees) == ("constant", 2)
+
+
+def plant():
+    """Site north has pumps of one make only, and its worst pump is retired."""
+    rng, units = np.random.default_rng(3), [f"P{n}" for n in range(8)]
+    assets = pd.DataFrame({"unit": units, "site": ["north", "south"] * 4, "make": list("AAABAAAB")})
+    assets = assets.assign(installed=0, retired=[900] + [None] * 7)
+    rows = [(unit, age) for unit in units for age in rng.uniform(0, 900, 40 if unit == "P0" else 6)]
+    return pd.DataFrame(rows, columns=["unit", "time"]), {"assets": assets, "until": 1000}
+
+
+def test_a_group_is_fitted_without_a_covariate_that_is_the_same_for_all_its_units():
+    log, given = plant()
+    result = sj.fit(log, by="site", covariates="make", models="constant", **given)
+    north, south = (group.models["constant"] for group in result.groups.values())
+    assert (north.coefficients, north.parameters["rate"]) == ({}, pytest.approx(58 / 3900))
+    assert list(south.rate_ratios.values()) == pytest.approx([1], abs=1e-4)
+    assert result.group_test.degrees == 1
+    with pytest.raises(sj.InputError, match="both"):
+        sj.fit(log, by="make", covariates="make", **given)
+
+
+def test_the_summary_says_that_a_unit_is_retired():
+    log, given = plant()
+    text = sj.fit(log, models="frailty_constant", unit="P0", forecast=100, **given).summary()
+    assert "P0 (retired)" in text
+    assert "Unit P0 is retired." in text

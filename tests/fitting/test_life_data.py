@@ -109,7 +109,7 @@ def test_the_interval_of_b10_is_where_the_profile_likelihood_has_fallen_enough()
 
         return -optimize.minimize_scalar(cost, bounds=(-3, 4), options={"xatol": 1e-9}).fun
 
-    drop = stats.chi2.ppf(0.95, 1) / 2
+    drop = stats.chi2.ppf(0.95, 1) / 2 * (1 + 1.75 * event.mean() / (event.sum() - 1))  # Bartlett's factor
     assert [fit.log_likelihood - profile(end, 0.1) for end in fit.b10_interval] == pytest.approx(
         [drop] * 2, abs=1e-3
     )
@@ -183,6 +183,48 @@ def test_the_verdict_follows_the_interval_of_the_shape(shape, finding, best, ite
     assert (result.verdict.finding, result.life.shape_interval) == (finding, (low, high))
     assert (low < 1 < high) == (shape == 1) == (result.verdict.p_value > 0.05)
     assert result.criterion != "auto" or result.best == best
+
+
+@pytest.mark.parametrize(("items", "failures"), [(3, 3), (5, 5), (30, 5)])
+def test_few_failures_at_a_constant_rate_get_a_verdict_in_one_sample_of_twenty(items, failures):
+    """The likelihood ratio is a pivot here, so samples of our own give its exact distribution."""
+    ages = np.sort(np.random.default_rng(1).exponential(size=(4000, items)))
+    ages = np.minimum(ages / ages[:, [failures - 1]], 1)
+    logs = np.log(ages[:, :failures]).sum(axis=1)
+
+    def profile(shape):
+        return failures * np.log(shape / (ages**shape).sum(axis=1)) + shape * logs
+
+    gain = np.max([profile(shape) for shape in np.geomspace(0.1, 200, 150)], axis=0) - profile(1.0)
+    for share in (0.03, 0.07):
+        result = life(
+            ages[np.argsort(-gain)[int(share * 4000)]], np.arange(items) < failures, models="weibull"
+        )
+        low, high = result.life.shape_interval
+        assert (result.verdict.finding == "no evidence of either") == (low < 1 < high) == (share > 0.05)
+
+
+def test_retired_items_are_not_forecast():
+    failed = pd.DataFrame({"unit": list("ABC"), "date": ["2020-03-01", "2021-05-01", "2022-02-01"]})
+    items = pd.DataFrame({"unit": list("ABCDEF"), "installed": "2019-01-01"})
+    items["retired"] = [None] * 5 + ["2021-01-01"]
+    result = sj.fit(failed, kind="life", assets=items, until="2023-01-01", models="exponential", forecast=99)
+    assert (result.life.suspensions, result.forecast.units) == (3, 2)
+    assert result.forecast.expected == pytest.approx(-2 * math.expm1(-99 * 3 / result.exposure))
+
+
+def test_items_that_failed_by_another_mode_are_not_forecast():
+    modes = ["seal", "shaft", "seal", "shaft", "shaft", "", "", ""]
+    rows = pd.DataFrame({"hours": range(100, 900, 100), "status": [*"FFFFFSS", "retired"], "mode": modes})
+    given = {"models": "exponential", "forecast": 50, "kind": "life"}
+    one_column = pd.DataFrame({"hours": rows.hours, "event": [*modes[:5], "S", "S", "retired"]})
+    for seal in (
+        sj.fit(rows, by="mode", **given).groups["seal"],
+        sj.fit(rows, where="mode=seal", **given),
+        sj.fit(one_column, failures="event=seal", **given),
+    ):
+        assert (seal.life.suspensions, seal.forecast.units) == (6, 2)
+        assert seal.forecast.expected == pytest.approx(-2 * math.expm1(-50 * 2 / 3600))
 
 
 def test_no_failures_give_only_a_bound():
@@ -312,6 +354,19 @@ def test_what_the_first_release_gave_for_such_a_file_is_still_there():
     assert "B10" in asked.summary()
     assert asked.component(mttr=2, age=5).elapsed == 0
     assert set(sj.fit(BEARINGS, kind="life").models) == set(LIFE_MODELS)
+
+
+@pytest.mark.parametrize("name", ["weibull", "lognormal", "gamma"])
+def test_a_trend_renewal_model_that_one_life_cannot_determine_is_fitted_without_its_trend(name):
+    result = sj.fit(BEARINGS.drop(columns="serial"), models=f"trp_power_law_{name}", forecast=100)
+    fit, plain = result.models[result.best], sj.fit(BEARINGS, models=f"renewal_{name}", forecast=100)
+    shape, scale, spread = fit.parameters.values()
+    twin = plain.models[plain.best]
+    assert (shape, scale, fit.log_likelihood) == pytest.approx((1, twin.mean_life, twin.log_likelihood))
+    assert spread == pytest.approx(twin.parameters["sigma" if name == "lognormal" else "shape"], rel=1e-5)
+    assert result.forecast.expected == pytest.approx(plain.forecast.expected, rel=0.1)
+    assert result.component(mttr=2).states["up"].trend.shape == 1
+    assert result.summary() and not result.skipped
 
 
 def test_a_renewal_model_allows_for_late_entry_in_life_data():

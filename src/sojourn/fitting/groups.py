@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from sojourn import limits
-from sojourn.errors import InputError, LimitError
+from sojourn.errors import InputError, LimitError, listing
 from sojourn.fitting.options import FitOptions
 from sojourn.model import log_groups
 from sojourn.model.fields import set_fields
@@ -32,6 +32,11 @@ def fit_groups(log: Log, options: FitOptions, fit: Fit) -> FitResult:
         remedy = f"Keep its group alone with {spell('where')}, or leave out one of the two."
         raise InputError(f"cannot be given with {spell('by')}", remedy=remedy, place=("unit",))
     column = log.columns[options.grouped_by or ""]
+    if any(log.columns[name].header == column.header for name in options.covariates or ()):
+        raise InputError(
+            f"{column.header!r} is given both with {spell('by')} and as a covariate",
+            remedy="Give one of them: groups have a fit each, and a covariate gives rate ratios in one fit.",
+        )
     classes = _splits_units(log, column, options)
     logs = _split(log, column, classes)
     whole = fit(log, options)
@@ -39,8 +44,13 @@ def fit_groups(log: Log, options: FitOptions, fit: Fit) -> FitResult:
     groups, skipped, warnings, each = {}, {}, [], replace(options, forecast=None)
     for name, own in logs.items():
         own = replace(own, notes=(*own.notes, f"This is the group {name!r} of column {column.header!r}."))
+        varied = [key for key in options.covariates or () if _varies(own.columns[key])]
+        if same := [key for key in options.covariates or () if key not in varied]:
+            warnings.append(
+                f"All units of the group {name!r} have one {listing(same)}, which its fit leaves out."
+            )
         try:
-            groups[name] = group = fit(own, each)
+            groups[name] = group = fit(own, replace(each, covariates=varied or None))
         except InputError as error:
             skipped[name] = error.cause
             continue
@@ -90,6 +100,10 @@ def fit_groups(log: Log, options: FitOptions, fit: Fit) -> FitResult:
         warnings=(*whole.warnings, *warnings),
     )
     return whole
+
+
+def _varies(column: LogColumn) -> bool:
+    return column.of_unit is None or len(np.unique(column.of_unit)) > 1
 
 
 def _splits_units(log: Log, column: LogColumn, options: FitOptions) -> bool:

@@ -25,7 +25,8 @@ from sojourn.model.fit_models.catalogue import LIFE_MODELS, MODELS, select_for_l
 from sojourn.model.fit_models.estimates import RecordEnds
 from sojourn.model.fit_models.life import ExponentialLife, LifeModel, LifeSample, WeibullLife
 from sojourn.model.fit_models.renewal import RenewalModel
-from sojourn.model.fit_models.trends import ConstantModel
+from sojourn.model.fit_models.sample import Sample
+from sojourn.model.fit_models.trends import ConstantModel, PowerLawModel
 from sojourn.model.logs import LifeLog, Log
 from sojourn.results.fit import FitResult
 from sojourn.results.fit_parts import (
@@ -38,11 +39,12 @@ from sojourn.results.fit_parts import (
 )
 from sojourn.results.lazy_fields import lazy
 from sojourn.results.life_parts import INFANT_MORTALITY, NEITHER, WEAR_OUT, BLives, LifeFacts
-from sojourn.runtime.arrays import floats
+from sojourn.runtime.arrays import Floats, floats
 
 _MANY = 100  # failures, from which intervals that are normal in the logarithm are nearly the likelihood's
 _LONG = 2_000  # rows, beyond which the likelihood's own intervals take seconds
 _FEWEST_FOR_VERDICT = 3
+_BARTLETT = 1.75  # from simulated samples of 3 to 20 items that all failed
 _DECISIVE = 4.0  # in AIC, for another distribution to replace the one that the verdict points to
 _SHARES = floats(
     [1e-6, 1e-5, 1e-4, 1e-3, 0.003, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 0.99, 0.9999]
@@ -69,7 +71,7 @@ def life_fields(
     weibull, best = fits.of(_WEIBULL.name), _best(models, verdict, options.criterion, sample.intervals.events)
     ratios = tuple(fits.ratio(model) for model in asked if fits.tests(model, models))
     fields = _as_repairable(log, options, [model for model in asked if not model.life], fits, fit_failures)
-    age, which = np.unique(log.lower[running], return_inverse=True)
+    age, which = np.unique(log.lower[log.in_service], return_inverse=True)
     return fields | {
         "log": "life",
         "units": int(log.count.sum()),
@@ -83,7 +85,7 @@ def life_fields(
         "likelihood_ratios": (*fields.get("likelihood_ratios", ()), *ratios),
         "survival": lazy(survival, sample, options.confidence),
         "survivors": RecordEnds(
-            age=age, renewed=0 * age, count=floats(np.bincount(which, log.count[running]))
+            age=age, renewed=0 * age, count=floats(np.bincount(which, log.count[log.in_service]))
         ),
         "life": LifeFacts(
             suspensions=int(log.count[running].sum()),
@@ -104,6 +106,7 @@ class _LifeFits:
         self.sample, self.confidence = sample, options.confidence
         long = len(sample.count) > _LONG
         self.profiled = options.profile or sample.intervals.events < (_MANY if long else 10 * _MANY)
+        self._bartlett = _bartlett_factor(sample) if self.profiled else 1.0
         self.reasons: dict[str, str] = {}
         self._estimator, self.of = Estimator(sample), cache(self._fit)
 
@@ -114,23 +117,51 @@ class _LifeFits:
             self.reasons[name] = str(reason) if isinstance(reason, NoFit) else OUT_OF_RANGE
             return None
 
-    def _described(self, model: LifeModel, maximum: Maximum) -> ModelFit:
-        inference, lives, height = Inference(maximum), Inference(maximum, model.lives), maximum.log_likelihood
-        model.distribution(inference.parameters)
-        limits = _Limits(lives, self.confidence, self.profiled)
+    def without_trend(self, model: FitModel) -> ModelFit | None:
+        """A trend-renewal process with its power law held at the shape 1, whose gaps are then the lives."""
+        if not (
+            isinstance(model, RenewalModel) and model.trend == PowerLawModel.name and self.of(model.renewal)
+        ):
+            return None
+        life = LIFE_MODELS[model.renewal]
+
+        def values(point: Floats, sample: Sample) -> dict[str, float]:
+            own, spread = life.parameters(point, sample), "sigma" if life.signed else "shape"
+            mean = life.lives(point, sample)["mean_life"]
+            return {"shape": 1.0, "scale": mean, f"renewal_{spread}": own[spread]}
+
+        fit = self._described(life, self._estimator.maximum(life), values)
+        held = "the trend's shape is held at 1, as each item fails once"
+        set_fields(fit, trend=model.trend, boundary=held, **dict.fromkeys(_LIVES))
+        return fit
+
+    def _described(
+        self,
+        model: LifeModel,
+        maximum: Maximum,
+        values: Callable[[Floats, Sample], dict[str, float]] | None = None,
+    ) -> ModelFit:
+        inference, lives = Inference(maximum, values), Inference(maximum, model.lives)
+        own, height = model.parameters(maximum.optimum.point, maximum.sample), maximum.log_likelihood
+        model.distribution(own)
+        confidence = self.confidence
+        if model.size > 1:  # the nominal level at which the intervals have the true one
+            confidence = float(special.chdtr(1, self._bartlett * special.chdtri(1, 1 - confidence)))
+            confidence = min(confidence, max(self.confidence, 1 - 1e-12))
+        limits = _Limits(lives, confidence, self.profiled)
         return ModelFit(
             trend=None,
             renewal=model.renewal,
             parameters=inference.parameters,
             stderr=inference.stderr,
-            interval=lazy(inference.intervals, self.confidence, self.profiled),
+            interval=lazy(inference.intervals, confidence, self.profiled),
             interval_method="profile" if self.profiled else "wald",
             covariance=inference.covariance,
             log_likelihood=height,
             aic=2 * model.size - 2 * height,
             bic=model.size * math.log(self.sample.intervals.events) - 2 * height,
             check=lazy(_check, maximum, self.sample),
-            curve=lazy(_hazard, model, maximum, inference.parameters),
+            curve=lazy(_hazard, model, maximum, own),
             b10=lives.parameters["b10"],
             b10_interval=lazy(limits.of, "b10"),
             mean_life=lives.parameters["mean_life"],
@@ -145,9 +176,8 @@ class _LifeFits:
         """The test of a constant rate within a fitted model."""
         full, simple = (self._estimator.maximum(each).log_likelihood for each in (model, _EXPONENTIAL))
         statistic = max(2 * (full - simple), 0.0)
-        return LikelihoodRatio(
-            _EXPONENTIAL.name, model.name, statistic, 1, float(special.chdtrc(1, statistic))
-        )
+        p_value = float(special.chdtrc(1, statistic / self._bartlett))
+        return LikelihoodRatio(_EXPONENTIAL.name, model.name, statistic, 1, p_value)
 
     def verdict(self) -> Verdict:
         """The p-value is that of the test which the shape's interval inverts."""
@@ -159,6 +189,17 @@ class _LifeFits:
         p_value = self.ratio(_WEIBULL).p_value if self.profiled else wald
         finding = NEITHER if p_value >= 1 - self.confidence else WEAR_OUT if shape > 1 else INFANT_MORTALITY
         return Verdict(finding=finding, test="weibull_shape", p_value=p_value)
+
+
+def _bartlett_factor(sample: LifeSample) -> float:
+    """The mean of a likelihood ratio for the shape, which is above that of χ² if the failures are few.
+
+    The excess is largest where the record ends at a failure, and fades as more items outlive the last one.
+    """
+    failures, failed = sample.intervals.events, np.isfinite(sample.upper)
+    outlived = sample.lower.max() > sample.upper.max(where=failed, initial=0.0)
+    share = failures / float(sample.count.sum()) if outlived else 1.0
+    return 1 + _BARTLETT * share / max(failures - 1, 1)
 
 
 class _Limits:
@@ -246,10 +287,16 @@ def _as_repairable(
     fields: dict[str, Any] = vars(result) | {"likelihood_ratios": result.likelihood_ratios}
     del fields["forecast"]
     if not names:  # that fit was only for the units' records
-        fields |= {"models": {}, "skipped": {}, "weights": {}, "best": None}
+        fields |= {"models": {}, "skipped": {}}
+    if not fields["models"]:
+        fields |= {"weights": {}, "best": None}
     for fit in fields["models"].values():
         if not fit.trend and (twin := fits.of(fit.renewal)):
             set_fields(fit, **{key: vars(twin)[key] for key in _LIVES})
+    for model in asked:  # one life cannot tell a power law from the distribution of the gaps
+        if model.name in fields["skipped"] and (held := fits.without_trend(model)):
+            fields["models"][model.name] = held
+            del fields["skipped"][model.name]
     for model in misled:
         if isinstance(model, RenewalModel) and not model.trend and (twin := fits.of(model.renewal)):
             fields["models"][model.name] = twin

@@ -56,7 +56,9 @@ def _without(log: Log, others: Bools) -> Log:
     """The log in which these failures are no events: each only ends, or interrupts, what was observed."""
     columns = {name: replace(column, of_failure=None) for name, column in log.columns.items()}
     if isinstance(log, LifeLog):
-        return replace(log, upper=np.where(others, np.inf, log.upper), columns=columns)
+        return replace(
+            log, upper=np.where(others, np.inf, log.upper), removed=~log.in_service, columns=columns
+        )
     if isinstance(log, FailureLog):
         unit, time = log.failure_unit[~others], log.failure_time[~others]
         return replace(log, failure_unit=unit, failure_time=time, columns=columns)
@@ -74,6 +76,7 @@ def _of_units(log: Log, kept: Bools) -> Log:
     changes, index = _labels(log, kept), np.cumsum(kept) - 1
     if isinstance(log, LifeLog):
         changes |= {key: getattr(log, key)[kept] for key in ("lower", "upper", "entry", "count")}
+        changes["removed"] = ~log.in_service[kept]
     for key, beside in _ARRAYS.get(type(log), {}).items():
         rows = kept[getattr(log, key)]
         changes |= {key: index[getattr(log, key)[rows]], **{own: getattr(log, own)[rows] for own in beside}}

@@ -260,7 +260,7 @@ class LifeLog(_Log):
 
     They failed between the ages `lower` and `upper`, which are equal if the age is known. For a suspension
     `upper` is infinite. With `also_failures` the file could be a log of failures too, whose models and keys
-    programs may rely on.
+    programs may rely on. The suspensions in `removed` are retired, or failed by another mode.
     """
 
     lower: Floats
@@ -268,6 +268,7 @@ class LifeLog(_Log):
     entry: Floats
     count: Ints
     also_failures: bool = False
+    removed: Bools | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -288,6 +289,11 @@ class LifeLog(_Log):
         """Whether each failed at an age that is known only within limits."""
         return self.failed & (self.lower < self.upper)
 
+    @property
+    def in_service(self) -> Bools:
+        gone = self.failed if self.removed is None else self.failed | self.removed
+        return ~(gone | np.isin(self.units, self.retired) if self.retired else gone)
+
     def as_failures(self) -> FailureLog:
         """Each item as a unit whose record ends at `lower`."""
         row = np.repeat(np.arange(len(self.units)), self.count)
@@ -299,6 +305,8 @@ class LifeLog(_Log):
         }
         common = {each.name: getattr(self, each.name) for each in fields(_Log)}
         common.update(units=self.units if len(row) == len(self.units) else unit + 1, columns=columns)
+        if self.retired and len(row) > len(self.units):
+            common["retired"] = tuple(map(str, unit[np.isin(self.units, self.retired)[row]] + 1))
         return FailureLog(
             **common,
             failure_unit=unit[failed],

@@ -12,7 +12,7 @@ from sojourn.files.logs.assets import Assets
 from sojourn.files.logs.carried import header_of
 from sojourn.files.logs.events import FAILURE
 from sojourn.files.logs.exposure import Exposure
-from sojourn.files.logs.life_roles import failed_rows
+from sojourn.files.logs.life_roles import failed_rows, retired_rows
 from sojourn.files.logs.log_times import LogTimes
 from sojourn.files.logs.options import LogOptions
 from sojourn.files.tables.cells import Cells, objects
@@ -34,7 +34,9 @@ def read_life(table: InputTable, options: LogOptions, carry: Sequence[str], asse
     entry = np.fmax(log.times.get("entry", origins), origins)
     lower, upper = _brackets(log, entry) if bracketed else _events(log, entry)
     count = np.pad(count, (0, len(log.units) - len(count)), constant_values=1)
+    removed = np.pad(retired_rows(table), (0, len(log.units) - len(table)))
     if log.until is not None:
+        removed &= lower <= log.until
         lost = np.isfinite(upper) & (upper > log.until)
         log.note_until(int(count[lost].sum()), "Failures")
         lower, upper = np.minimum(lower, log.until), np.where(lost, np.inf, upper)
@@ -55,6 +57,7 @@ def read_life(table: InputTable, options: LogOptions, carry: Sequence[str], asse
         upper=np.where(running, np.inf, upper),
         entry=entry,
         count=count[row],
+        removed=removed[row],
         also_failures=bool(readable and count.sum() <= max(len(count), _MOST_AS_UNITS)),
         reading=Reading(kind="life", rows=len(table), columns=getattr(log, "service_columns", {})),
         **common,

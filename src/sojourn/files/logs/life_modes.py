@@ -8,7 +8,7 @@ import numpy as np
 
 from sojourn.files.logs.carried import all_columns, header_of
 from sojourn.files.logs.filters import Filter, passing
-from sojourn.files.logs.life_roles import failed_rows
+from sojourn.files.logs.life_roles import RETIRED, failed_rows, retired_rows, suspended_rows
 from sojourn.files.tables.cells import Cells, objects
 from sojourn.files.tables.table import InputTable
 from sojourn.runtime.options import spell
@@ -29,8 +29,10 @@ def with_chosen_modes(
         header_of(table, rule.column) == table.headers["event"] for rule in (*filters, *failures)
     ):
         failed = np.ones(len(table), dtype=bool)  # its words need not be known
+        running = suspended_rows(table)
     else:
         failed = failed_rows(table)
+        running = ~failed
 
     def is_mode(rule: Filter) -> bool:
         cells = all_columns(table).get(header_of(table, rule.column) or "")
@@ -43,8 +45,9 @@ def with_chosen_modes(
         f"Failures are the rows with {' and '.join(map(str, modes))}. "
         f"Other rows that now count as suspensions: {int((failed & ~chosen).sum()):,}."
     )
-    kinds, codes = np.unique(chosen, return_inverse=True)
-    events = Cells(objects(["failure" if kind else "suspension" for kind in kinds]), codes)
+    words = np.select([chosen, running & ~retired_rows(table)], ["failure", "suspension"], RETIRED)
+    kinds, codes = np.unique(words, return_inverse=True)
+    events = Cells(objects(kinds.tolist()), codes)
     header = str(header_of(table, modes[0].column))
     table = replace(table, cells={**table.cells, "event": events}, headers={"event": header, **table.headers})
     return table, [rule for rule in filters if rule not in modes]

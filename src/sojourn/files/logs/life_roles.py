@@ -16,6 +16,7 @@ from sojourn.files.tables.table import InputTable
 from sojourn.runtime.arrays import Bools
 from sojourn.runtime.options import spell
 
+RETIRED = "retired"  # the event of a suspension that is out of service
 COLUMNS = [
     Column(name, aliases.split(), numeric=True, rarely_needed=True)
     for name, aliases in {
@@ -63,6 +64,19 @@ def claim(table: InputTable, options: LogOptions) -> tuple[InputTable, list[str]
     if asked or _is_plain(table, original, options, each_once):
         return table, [role for role in _ROLES if role in table and role != "upper"]
     return None
+
+
+def retired_rows(table: InputTable) -> Bools:
+    cells = table.cells.get("event")
+    if cells is None:
+        return np.zeros(len(table), dtype=bool)
+    return cells.rows(np.array([key(text) == RETIRED for text in cells.texts]))
+
+
+def suspended_rows(table: InputTable) -> Bools:
+    """The rows that are plainly suspensions, where the other words may be failure modes."""
+    cells = table.cells["event"]
+    return cells.rows(np.array([own == END for own in _events(cells, table.headers["event"], loosely=True)]))
 
 
 def failed_rows(table: InputTable) -> Bools:

@@ -190,6 +190,8 @@ class RenewalModel(FitModel):
     def describe(self, parameters: Parameters) -> str:
         if self.trend is None:
             return "every repair as good as new"
+        if parameters.get("shape") == 1:  # held there
+            return "no trend, so that every repair is as good as new"
         return f"a failure rate that {self.nhpp.change(parameters)} and depends on the time since repair"
 
     def process(self, parameters: Parameters, period: float | None) -> Process:

@@ -45,7 +45,7 @@ def summarize(result: FitResult) -> Summary:
         findings, tables = _state_findings(result), [_state_table(result)]
     else:
         findings, tables = _failure_findings(result), [_model_table(result)] if result.models else []
-    tables = [*bad_actors(next(iter(result.by_state.values())), result.confidence), *tables]
+    tables = [*bad_actors(result), *tables]
     return Summary(
         _title(result), [*findings, *result.left_out], tables, list(_notes(result)), understanding(result)
     )

@@ -67,21 +67,23 @@ def _rate_ratios(part: EventFit, fit: ModelFit, confidence: float) -> Iterator[s
         yield f"The table 'coefficients' has all {len(fit.rate_ratios)} rate ratios."
 
 
-def bad_actors(part: EventFit, confidence: float) -> list[SmallTable]:
+def bad_actors(result: FitResult) -> list[SmallTable]:
+    part, confidence = next(iter(result.by_state.values())), result.confidence
     if not (fit := unequal_fit(part)):
         return []
+    retired = result.record_ends.retired if result.record_ends else ()
     worst = dict(
         worst_first(fit)[: _MOST_UNITS if any(own.lower > 1 for own in fit.unit_effects.values()) else 3]
     )
     rows = [
         [
-            unit,
+            label + " (retired)" * (unit in retired),
             f"{own.failures:,}",
             number(own.expected, digits=3),
             f"{own.value:.2f}",
             f"{own.lower:.2f} to {own.upper:.2f}",
         ]
-        for unit, own in zip(shorten_all(list(worst), 24), worst.values(), strict=True)
+        for label, (unit, own) in zip(shorten_all(list(worst), 24), worst.items(), strict=True)
     ]
     title = f"Bad actors: the worst {len(rows)} of {len(fit.unit_effects):,} units (1 is average)"
     return [
@@ -95,6 +97,8 @@ def about_forecast(result: FitResult) -> Iterator[str]:
     who = f" across the {forecast.units:,} units" if forecast.units > 1 else ""
     if forecast.unit is not None:
         who = f" in unit {shorten(forecast.unit)}"
+        if result.record_ends and forecast.unit in result.record_ends.retired:
+            yield f"Unit {shorten(forecast.unit)} is retired. The forecast is as if it had run on."
     elif forecast.units < result.units:
         who = f"{who or ' in the one unit'} still in service"
     what = (

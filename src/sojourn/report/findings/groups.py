@@ -177,9 +177,9 @@ def _forecasts(result: FitResult) -> SmallTable:
         zip(shorten_all(names, 20), (result.groups[name].forecast for name in names), strict=True)
     )
     rows = [
-        [label, each.model, number(each.expected, digits=3), f"{each.lower:,} to {each.upper:,}"]
+        [label, number(each.expected, digits=3), f"{each.lower:,} to {each.upper:,}", each.model]
         for label, each in (*forecasts.items(), ("All as one", result.forecast))
         if each
     ]
     title = f"Failures in the next {duration(result.forecast.horizon, result.unit, digits=6)}"
-    return SmallTable(title, ["Group", "Model", "Expected", f"{percent(result.confidence)} interval"], rows)
+    return SmallTable(title, ["Group", "Expected", f"{percent(result.confidence)} interval", "Model"], rows)

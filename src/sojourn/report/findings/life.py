@@ -168,7 +168,7 @@ def _notes(result: FitResult) -> Iterator[str]:
     if result.best:
         yield f"Fitted by maximum likelihood. {choice(result)}"
     if result.best and (result.failures or 0) < _FEW:
-        yield f"With fewer than {_FEW} failures, confidence intervals are somewhat too narrow."
+        yield f"With fewer than {_FEW} failures, confidence intervals are approximate."
     only_others = not any(MODELS[name].life for name in (*result.models, *result.skipped))
     skipped: dict[str, list[str]] = {}
     for name, reason in result.skipped.items():
