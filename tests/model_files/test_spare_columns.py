@@ -59,3 +59,14 @@ def test_a_model_in_another_unit_than_its_fitted_file_is_warned(tmp_path, groupe
     assert model.components["a"] == PUMP
     assert ["factor of 24" in text for text in model.warnings] == [True] * warned
     assert grouped or sj.load(tmp_path / "fitted.yaml") == PUMP
+
+
+def test_the_command_saves_the_unit_of_its_log(tmp_path):
+    from typer.testing import CliRunner
+
+    from sojourn.cli.app import app
+
+    (tmp_path / "log.csv").write_text("unit,time (days)\n" + "".join(f"a,{t}\n" for t in (9, 30, 41, 77, 90)))
+    words = ["fit", str(tmp_path / "log.csv"), "--mttr", "1", "--save", str(tmp_path / "pump.yaml")]
+    assert CliRunner().invoke(app, words).exit_code == 0
+    assert "time_unit: days" in (tmp_path / "pump.yaml").read_text()
