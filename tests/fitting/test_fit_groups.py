@@ -252,3 +252,18 @@ def test_the_summary_says_that_a_unit_is_retired():
     text = sj.fit(log, models="frailty_constant", unit="P0", forecast=100, **given).summary()
     assert "P0 (retired)" in text
     assert "Unit P0 is retired." in text
+
+
+def test_modes_that_strike_a_worn_unit_are_counted_from_that_state_and_not_forecast():
+    rows = []
+    for cycle, cause in enumerate("xxyxxy"):
+        start = 100 * cycle
+        rows += [(start, "good", ""), (start + 60 + cycle, "worn", ""), (start + 90 - cycle, "failed", cause)]
+    log = pd.DataFrame([*rows, (600, "end", "")], columns=["time", "state", "cause"])
+    result = sj.fit(
+        log, by="cause", models="constant", values={"good": 1, "worn": 1, "failed": 0}, forecast=50
+    )
+    assert {name: rate.failures for name, rate in result.grouping.rates.items()} == {"x": 4, "y": 2}
+    assert (result.grouping.state, result.groups["x"].forecast) == ("worn", None)
+    assert all("also delays the others" in " ".join(own.warnings) for own in (result, result.groups["x"]))
+    assert "All as one" in result.summary()

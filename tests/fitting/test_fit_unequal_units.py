@@ -255,3 +255,13 @@ def test_retired_units_are_not_forecast():
     result = sj.fit(log, assets=assets, until="2021-01-01", models="hpp", forecast=100)
     assert result.forecast.expected == pytest.approx(200 * result.models["hpp"].parameters["rate"])
     assert "2 units still in service" in " ".join(result.summary().split())
+
+
+def test_no_unit_is_a_clear_bad_actor_while_the_units_may_be_alike():
+    counts = [17] + [3, 4, 5, 6] * 6
+    rows = [(unit, age) for unit, count in enumerate(counts) for age in np.linspace(5, 95, count)]
+    result = sj.fit(pd.DataFrame(rows, columns=["unit", "time"]), until=100, models="frailty_constant")
+    fit = result.models["frailty_constant"]
+    assert fit.interval["frailty_variance"][0] == 0
+    assert fit.unit_effects["0"].lower == 1
+    assert "Clear bad actors" not in result.summary()

@@ -24,6 +24,11 @@ from sojourn.runtime.arrays import Floats, floats
 from sojourn.runtime.options import spell
 
 Fit = Callable[[Log, FitOptions], FitResult]
+_FROM_ONE_STATE = 0.9  # the share of failures from the first state, at which modes can be modelled apart
+_LINKED_MODES = (
+    "Units pass through other states before they fail, so a repair for one mode also delays the others. The "
+    "model of one mode leaves that out, and expects too many failures. Forecast and save the log as one."
+)
 
 
 def fit_groups(log: Log, options: FitOptions, fit: Fit) -> FitResult:
@@ -42,8 +47,14 @@ def fit_groups(log: Log, options: FitOptions, fit: Fit) -> FitResult:
     whole = fit(log, options)
     state = next(iter(whole.states), None)
     groups, skipped, warnings, each = {}, {}, [], replace(options, forecast=None)
+    forecast, linked = options.forecast, []
+    if not classes and isinstance(log, StateLog):
+        sources = log_groups.states_before_failures(log, column)
+        if sources[log.states.index(state)] < _FROM_ONE_STATE * sources.sum():
+            state, forecast, linked = log.states[int(sources.argmax())], None, [_LINKED_MODES]
     for name, own in logs.items():
         own = replace(own, notes=(*own.notes, f"This is the group {name!r} of column {column.header!r}."))
+        own = replace(own, warnings=(*own.warnings, *linked))
         varied = [key for key in options.covariates or () if _varies(own.columns[key])]
         if same := [key for key in options.covariates or () if key not in varied]:
             warnings.append(
@@ -58,9 +69,9 @@ def fit_groups(log: Log, options: FitOptions, fit: Fit) -> FitResult:
         if not part or not part.best:
             reasons = part.skipped.values() if part and part.failures else ()
             skipped[name] = next(iter(reasons), "it has no failures")
-        elif options.forecast is not None:
+        elif forecast is not None:
             try:
-                set_fields(group, forecast=group.predict(options.forecast, seed=options.seed))
+                set_fields(group, forecast=group.predict(forecast, seed=options.seed))
             except InputError as error:
                 warnings.append(f"The group {name!r} has no forecast: {error.cause}.")
     parts = {
@@ -97,7 +108,7 @@ def fit_groups(log: Log, options: FitOptions, fit: Fit) -> FitResult:
         groups=groups,
         grouping=Grouping(column=column.header, by=by, state=state, rates=rates, skipped=skipped),
         group_test=_group_test(whole.by_state[state], list(parts.values())) if classes else None,
-        warnings=(*whole.warnings, *warnings),
+        warnings=(*whole.warnings, *linked, *warnings),
     )
     return whole
 

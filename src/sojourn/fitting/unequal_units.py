@@ -61,7 +61,10 @@ def degrees_between(sample: Sample) -> tuple[int, float]:
 def unit_effects(
     sample: Sample, means: Floats, variance: float, cautious: float, confidence: float
 ) -> dict[str, UnitEffect]:
-    """Each unit's effect given its record. Its limits are gamma quantiles, for the variance `cautious`."""
+    """Each unit's effect given its record. Its limits are gamma quantiles, for the variance `cautious`.
+
+    That differs from the estimate only where the variance may be 0, and so every effect may be 1.
+    """
     counts, tail = sample.unit_events, (1 - confidence) / 2
     value, (sizes, which) = (
         frailty.unit_effects(counts, means, variance),
@@ -69,6 +72,8 @@ def unit_effects(
     )
     prior = 1 / max(cautious, 1e-12)
     lower, upper = (special.gammaincinv(sizes + prior, p)[which] / (means + prior) for p in (tail, 1 - tail))
+    if cautious != variance:
+        lower, upper = np.minimum(lower, 1.0), np.maximum(upper, 1.0)
     columns = (value, np.minimum(lower, value), np.maximum(upper, value), means, counts.astype(np.int64))
     effects = list(map(UnitEffect, *(column.tolist() for column in columns)))
     return {sample.intervals.names[unit]: effects[unit] for unit in np.unique(sample.window_units).tolist()}

@@ -39,6 +39,14 @@ def by_mode(log: Log, column: LogColumn) -> Iterator[tuple[str, Log]]:
         yield _name(column, code), _without(log, failure & (codes != code))
 
 
+def states_before_failures(log: StateLog, column: LogColumn) -> Ints:
+    """For each state, the number of moves from it into a failure of any mode."""
+    assert column.of_failure is not None
+    failure = _are_failures(log, column.of_failure)
+    before = ~failure & ~log.censored & np.append(failure[1:], False)
+    return np.bincount(log.state[before], minlength=len(log.states))
+
+
 def _name(column: LogColumn, code: int) -> str:
     return UNNAMED if code == BLANK else column.texts[code]
 
