@@ -148,6 +148,16 @@ def within(*keys: str | int) -> Iterator[None]:
         raise
 
 
+@contextmanager
+def in_file(file: str) -> Iterator[None]:
+    """Name `file` in an `InputError` raised inside."""
+    try:
+        yield
+    except InputError as error:
+        error.file = file
+        raise
+
+
 def unknown(kind: str, name: object, known: Iterable[str], *place: str | int, most: int = 12) -> InputError:
     """The error for a name that is not among `known`, with the nearest one as its remedy."""
     names = list(known)

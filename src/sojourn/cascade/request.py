@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sojourn import limits
 from sojourn.cascade.rules import Rules
-from sojourn.errors import LimitError, unknown
+from sojourn.errors import unknown
 from sojourn.model.cascade import Target
 from sojourn.results.cascade import CascadeErrors, Course, LongRun, Passage
+from sojourn.runtime import checks
 from sojourn.runtime.arrays import Floats
 from sojourn.runtime.settings import CASCADE_PARTS
 
@@ -42,12 +42,7 @@ class Request:
             passages[RENEWAL] = None
         if only is None:
             passages |= {("targets", name): target for name, target in rules.layout.targets.items()}
-        if (values := 6 * len(passages) * len(rules.layout.time.grid)) > limits.RESULT_VALUES:
-            raise LimitError(
-                f"the result would hold {values:,} numbers, above the limit of {limits.RESULT_VALUES:,}",
-                remedy="Ask for fewer times.",
-                place=("time",),
-            )
+        checks.result_size(6 * len(passages) * len(rules.layout.time.grid))
         return cls(passages, course=only is None)
 
 

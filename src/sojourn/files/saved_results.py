@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from sojourn import limits
-from sojourn.errors import InputError
+from sojourn.errors import InputError, within
 from sojourn.files.models import read
 from sojourn.files.models.document import check_size
 from sojourn.files.text import read_text
@@ -75,10 +75,7 @@ def _restored(kind: type[Result], data: dict[str, Any], file: str) -> Result:
 
 
 def _model(data: Any, file: str) -> object:
-    try:
+    with within("model"):
         root = read.read_nodes(json.dumps(data), file)
         read.require_model(root)
         return read.build(root, Path(file).parent)
-    except InputError as error:
-        error.place = ("model", *error.place)
-        raise

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import NamedTuple
 
-from sojourn.errors import InputError, LimitError
+from sojourn.errors import InputError, LimitError, in_file
 from sojourn.runtime.options import spell
 
 # UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
@@ -43,11 +43,8 @@ class Text(NamedTuple):
 def read_text(path: str | os.PathLike[str], *, most_bytes: int, fallback: str | None = None) -> Text:
     """Read a text file in any common encoding, as `decode` does. Accents come back composed (NFC)."""
     data = read_bytes(path, most_bytes=most_bytes)
-    try:
+    with in_file(os.fspath(path)):
         return decode(data, fallback=fallback)
-    except InputError as error:
-        error.file = os.fspath(path)
-        raise
 
 
 def read_bytes(path: str | os.PathLike[str], *, most_bytes: int) -> bytes:

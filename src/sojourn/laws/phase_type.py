@@ -247,8 +247,7 @@ class PhaseType(Duration):
         return {name: value for name, value in vars(self).items() if name not in ("_passage", "_value")}
 
     def __repr__(self) -> str:
-        if typed_arguments(self):
-            return "PhaseType(initial={initial}, generator={generator})".format_map(typed_arguments(self))
-        if len(self.initial) > _PRINTED_PHASES:
+        typed = typed_arguments(self)
+        if not typed and len(self.initial) > _PRINTED_PHASES:
             return f"<PhaseType of {len(self.initial):,} phases>"
-        return "PhaseType(initial={initial}, generator={generator})".format_map(self.parameters)
+        return "PhaseType(initial={initial}, generator={generator})".format_map(typed or self.parameters)

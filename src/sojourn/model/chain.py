@@ -143,6 +143,11 @@ class Chain:
             joint[block] = flow[block] * means[None, :]
         return Equilibrium(frozen(joint), frozen(flow))
 
+    @property
+    def opening_joint(self) -> Floats:
+        """P(previous state u, state v) at time 0, whether or not the start is in equilibrium."""
+        return self.equilibrium.joint if self.in_equilibrium and self.equilibrium else self.initial_joint
+
     def instant_loop(self) -> Ints | None:
         """States that lead only to each other and all last no time, if there are such."""
         if not any(stay.instant for stay in self.stays):

@@ -263,7 +263,8 @@ def _lay_out(system: System, time: Time) -> tuple[Layout, list[str]]:
             with within(key, index, "components"):
                 units[names[unit]] = own[index].adapt(units[names[unit]])
     _check_steady_starts(system, context, operations)
-    _check_result_size(units, time)
+    # Each unit has a curve for each state, for its mean and for six measures of importance.
+    checks.result_size(len(time.grid) * sum(len(unit.states) + 7 for unit in units.values()))
     leaves = {name: unit.values for name, unit in units.items()}
     graph, blocks = build_graph(leaves, members, as_structure(system.structure, names), system.blocks)
     check_tables(graph)
@@ -300,17 +301,6 @@ def _copies(system: System) -> tuple[dict[str, Component], dict[str, tuple[int, 
         members[name] = tuple(range(len(units), len(units) + len(copies)))
         units |= dict.fromkeys(copies, component)
     return units, members
-
-
-def _check_result_size(units: Mapping[str, Component], time: Time) -> None:
-    """Each unit has a curve for each state, for its mean and for six measures of importance."""
-    values = len(time.grid) * sum(len(unit.states) + 7 for unit in units.values())
-    if values > limits.RESULT_VALUES:
-        raise LimitError(
-            f"the result would hold {values:,} numbers, above the limit of {limits.RESULT_VALUES:,}",
-            remedy="Ask for fewer times.",
-            place=("time",),
-        )
 
 
 def _check_steady_starts(system: System, context: Context, operations: Sequence[Operation]) -> None:

@@ -150,3 +150,13 @@ def one_of(**given: object) -> str:
             place=(present[1],),
         )
     return present[0]
+
+
+def result_size(values: int) -> None:
+    """Refuse a result whose curves would hold too many `values`."""
+    if values > limits.RESULT_VALUES:
+        raise LimitError(
+            f"the result would hold {values:,} numbers, above the limit of {limits.RESULT_VALUES:,}",
+            remedy="Ask for fewer times.",
+            place=("time",),
+        )

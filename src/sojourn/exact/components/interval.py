@@ -65,7 +65,7 @@ class Interval:
     @cached_property
     def visited(self) -> Bools:
         """The states that can be reached."""
-        return (self.start > 0) | entered_from(self.chain, self.start > 0)
+        return visited_states(self.chain, self.start > 0)
 
     @cached_property
     def passing(self) -> Floats:
@@ -174,6 +174,16 @@ def entered_from(chain: Chain, states: Bools) -> Bools:
     while (fresh := (entered @ moves) & ~entered).any():
         entered |= fresh
     return entered
+
+
+def visited_states(chain: Chain, starting: Bools | None = None) -> Bools:
+    """The `starting` states, by default those of the chain, and all that can follow them."""
+    starting = floats(chain.start) > 0 if starting is None else starting
+    return starting | entered_from(chain, starting)
+
+
+def entered_once(chain: Chain, state: int) -> bool:
+    return not entered_from(chain, np.arange(chain.size) == state)[state]
 
 
 def _chance_of_zero(stay: HoldingTime) -> float:

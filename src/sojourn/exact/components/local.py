@@ -13,7 +13,14 @@ import numpy as np
 
 from sojourn.errors import MethodError
 from sojourn.exact.components.delays import split_delays
-from sojourn.exact.components.interval import Interval, IntervalSolution, entered_from, exit_rate
+from sojourn.exact.components.interval import (
+    Interval,
+    IntervalSolution,
+    entered_from,
+    entered_once,
+    exit_rate,
+    visited_states,
+)
 from sojourn.exact.components.inversion import REACH, Complexes, Term, Transforms, invert
 from sojourn.exact.components.kernels.nodes import LEFT
 from sojourn.exact.components.own_time import PHASE, OwnTime, gauss_rule, sum_waves
@@ -31,7 +38,7 @@ def recurring_local_states(chain: Chain, starting: Bools) -> list[int]:
     aging = [state for state, stay in enumerate(chain.stays) if stay.local and stay.speed is None]
     if not aging:
         return []
-    visited = starting | entered_from(chain, starting)
+    visited = visited_states(chain, starting)
     leads = np.array([entered_from(chain, alone) for alone in np.eye(chain.size, dtype=bool)])
     lasting = visited & ~np.array([stay.instant for stay in chain.stays])
     return [s for s in aging if lasting[s] and leads[s, s] and np.count_nonzero(lasting & leads[:, s]) > 1]
@@ -45,9 +52,9 @@ def local_obstacle(chain: Chain, starting: Bools) -> str | None:
         return f"it has {len(recurring)} aging states on local clocks"
     if exit_rate(chain.stays[recurring[0]]) is None:
         return "it has an aging state on a local clock whose duration is not exponential"
-    for state in np.flatnonzero(starting | entered_from(chain, starting)):
+    for state in np.flatnonzero(visited_states(chain, starting)):
         stay = chain.stays[state]
-        once = stay.local and not entered_from(chain, np.arange(chain.size) == state)[state]
+        once = stay.local and entered_once(chain, state)
         if stay.speed is None and not (stay.instant or once or state == recurring[0]):
             return "it ages both on a local clock and on the global one"
     return None

@@ -16,9 +16,9 @@ from sojourn.exact.components.interval import (
     Accuracy,
     Interval,
     IntervalSolution,
-    entered_from,
     exit_rate,
     steady_solution,
+    visited_states,
 )
 from sojourn.exact.components.law import (
     END_OF_MAINTENANCE,
@@ -57,7 +57,7 @@ def plan_obstacle(
         return "its maintenance has a random length"
     if sum(horizon / plan.interval for plan in plans) > _MOST_DUE_DATES:
         return f"its maintenance is planned more than {_MOST_DUE_DATES:,} times"
-    visited, plans = starting | entered_from(chain, starting), [plan for plan in plans if acts(plan, chain)]
+    visited, plans = visited_states(chain, starting), [plan for plan in plans if acts(plan, chain)]
     if _always_renewed(chain, visited, plans):
         return None
     stays = [stay for stay, seen in zip(chain.stays, visited, strict=True) if seen]

@@ -11,8 +11,8 @@ from sojourn.exact.components.interval import (
     Accuracy,
     Interval,
     IntervalSolution,
-    entered_from,
     steady_solution,
+    visited_states,
 )
 from sojourn.exact.components.law import ComponentLaw
 from sojourn.exact.components.local import local_obstacle, recurring_local_states, solve_local
@@ -21,7 +21,7 @@ from sojourn.exact.components.markov import is_markov, solve_markov
 from sojourn.exact.components.piecewise import LawBuilder
 from sojourn.model.chain import Chain
 from sojourn.model.operations.maintenance import MaintenancePlan
-from sojourn.runtime.arrays import Bools, Floats, floats
+from sojourn.runtime.arrays import Bools, floats
 
 _MOST_TRANSITIONS = 10_000
 
@@ -82,20 +82,14 @@ def _is_steady(interval: Interval) -> bool:
 def _whole_horizon(
     chain: Chain, horizon: float, tolerance: float, plans: Sequence[MaintenancePlan]
 ) -> Interval:
-    initial = _initial_joint(chain)
-    starting = _starting_states(chain, bool(plans))
-    visited = starting | entered_from(chain, starting)
+    initial = chain.opening_joint
+    visited = visited_states(chain, _starting_states(chain, bool(plans)))
     possible = (initial > 0) | ((chain.transition > 0) & visited[:, None] & visited)
     if plans:
         possible[:-1, -1], possible[-1, 0] = visited[:-1], True
         possible[-1, :-1] |= visited[:-1] & any(not plan.renews for plan in plans)
     pairs = np.argwhere(possible.T)[:, ::-1].copy()  # in the order of the state entered
     return Interval(chain, pairs, initial[tuple(pairs.T)], 0.0, float(horizon), Accuracy(tolerance))
-
-
-def _initial_joint(chain: Chain) -> Floats:
-    steady = chain.equilibrium if chain.in_equilibrium else None
-    return chain.initial_joint if steady is None else steady.joint
 
 
 def _starting_states(chain: Chain, maintained: bool) -> Bools:

@@ -8,14 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sojourn.errors import MethodError
-from sojourn.exact.components.interval import Interval, entered_from, exit_rate
+from sojourn.exact.components.interval import Interval, entered_once, exit_rate
 from sojourn.exact.components.kernels.arrays import Laws
 from sojourn.exact.components.kernels.nodes import COLUMNS, POINTS, RIGHT
 from sojourn.exact.components.survival import Survival
 from sojourn.exact.components.tables import PolynomialTable, clock_table, residual, survival_table
 from sojourn.laws.durations import Duration
 from sojourn.laws.trends import Trend
-from sojourn.model.chain import Chain
 from sojourn.runtime.arrays import Floats, Ints, floats
 
 _LARGEST_CLOCK = 1e140
@@ -83,10 +82,6 @@ def state_space(interval: Interval, *, reach: float = 1.0) -> StateSpace:
         precision,
     )
     return StateSpace(substates, np.array(owner), np.array(pair), floats(initial), laws, error)
-
-
-def entered_once(chain: Chain, state: int) -> bool:
-    return not entered_from(chain, np.arange(chain.size) == state)[state]
 
 
 def _substates(interval: Interval) -> list[Substate]:

@@ -16,7 +16,7 @@ import numpy as np
 
 from sojourn.exact.assembly.combine import Assembly
 from sojourn.exact.assembly.demand import DemandMix
-from sojourn.exact.components.interval import entered_from, exit_rate
+from sojourn.exact.components.interval import exit_rate, visited_states
 from sojourn.laws.steps import Steps
 from sojourn.model import rounding
 from sojourn.model.chain import Chain, HoldingTime
@@ -61,11 +61,6 @@ def meets(graph: Graph, values: Sequence[float], demand: float) -> bool:
     return bool(output[0, 0] >= rounding.threshold(demand, graph.slack[graph.root]))
 
 
-def visited(chain: Chain) -> Bools:
-    starting = floats(chain.start) > 0
-    return starting | entered_from(chain, starting)
-
-
 def _critical_states(assembly: Assembly, demand: float) -> list[Bools]:
     """A state that can take no time is left out, as passing through it need not be a drop."""
     best = [floats(np.arange(len(own)) == own.argmax())[:, None] for own in assembly.graph.leaf_values]
@@ -93,5 +88,5 @@ def _stopped(chain: Chain, stops: Bools) -> Chain | None:
 
 
 def _may_rise(chain: Chain, values: Floats) -> bool:
-    left = visited(chain) & np.array([stay.duration is not None for stay in chain.stays])
+    left = visited_states(chain) & np.array([stay.duration is not None for stay in chain.stays])
     return bool(((chain.transition > 0) & (values > values[:, None]))[left].any())

@@ -8,11 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.errors import MethodError
-from sojourn.exact.components.interval import entered_from, exit_rate
+from sojourn.exact.components.interval import entered_from, exit_rate, visited_states
 from sojourn.exact.components.law import ComponentLaw
 from sojourn.exact.components.solve import solve
 from sojourn.exact.components.survival import Survival
-from sojourn.exact.reliability.absorption import visited
 from sojourn.laws.durations import Exponential
 from sojourn.laws.steps import SAME_INSTANT
 from sojourn.model.chain import Chain
@@ -100,7 +99,7 @@ class SeveralMoves:
     moves = True
 
     def __init__(self, chain: Chain, solved: ComponentLaw | None, horizon: float, tolerance: float) -> None:
-        self._chain, self._tolerance, seen = chain, tolerance, visited(chain)
+        self._chain, self._tolerance, seen = chain, tolerance, visited_states(chain)
         leads = np.array([entered_from(chain, alone) for alone in np.eye(chain.size, dtype=bool)])
         recurring = seen & leads.diagonal()
         stays = [stay for stay, own in zip(chain.stays, seen, strict=True) if own]

@@ -11,7 +11,7 @@ from typing import Any
 import yaml
 
 from sojourn import limits
-from sojourn.errors import InputError, LimitError, Place, unknown
+from sojourn.errors import InputError, LimitError, Place, in_file, unknown
 from sojourn.files.models import syntax
 from sojourn.files.models.nodes import Blank, Entries, Items, Null, describe
 from sojourn.runtime.unit_numbers import DECIMAL_POINT, has_unit
@@ -29,12 +29,9 @@ class _Merge(str):
 
 def parse(text: str, file: str) -> Any:
     """The nodes of YAML or JSON text. The errors name `file`."""
-    try:
+    with in_file(file):
         check_size(text)
         return _Builder(file).build(_events(syntax.without_fence(text), file))
-    except InputError as error:
-        error.file = file
-        raise
 
 
 def check_size(text: str) -> None:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 
 from sojourn import limits
-from sojourn.errors import InputError, listing
+from sojourn.errors import InputError, in_file, listing
 from sojourn.files.tables.cells import Cells, shown
 from sojourn.files.tables.delimited import read_delimited
 from sojourn.files.tables.header import Column, assign, key, split_unit
@@ -129,7 +129,7 @@ def _read_raw(
         return read_frame(source)
     file = os.fspath(source)
     data = read_bytes(file, most_bytes=limits.TABLE_FILE_BYTES)
-    try:
+    with in_file(file):
         if data.startswith(_WORKBOOK_SIGNATURES):  # by content, since exports often have the wrong extension
             from sojourn.files.tables.workbook import read_workbook
 
@@ -137,9 +137,6 @@ def _read_raw(
         if options.sheet is not None:
             raise InputError("is a text file, which has no sheets", remedy="Do not name a sheet.")
         return read_delimited(data, file, columns, options, spelling)
-    except InputError as error:
-        error.file = file
-        raise
 
 
 def _others(raw: RawTable, positions: Mapping[str, int]) -> dict[str, Cells]:

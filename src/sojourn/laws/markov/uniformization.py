@@ -52,9 +52,9 @@ class Uniformization:
             row[TOTALS] = last[TOTALS] + last[FLOWS] / self.rate
             self.rows.append(row)
 
-    def decay_rate(self, step: int = -1) -> float:
-        """The rate at which the chain is left, at one step."""
-        row = self.rows[step]
+    def decay_rate(self) -> float:
+        """The rate at which the chain is left, at the latest step."""
+        row = self.rows[-1]
         return float((row[EXIT_FLOW] + row[LOSS_FLOW]) / row[INSIDE]) if row[INSIDE] > 0 else self.rate / 2
 
     def moments(self) -> Floats:

@@ -12,7 +12,6 @@ import numpy as np
 
 from sojourn.model.chain import Chain, HoldingTime
 from sojourn.model.component import Component
-from sojourn.runtime.arrays import Floats
 from sojourn.simulation.encoding.laws import DistributionTables, Entry
 from sojourn.simulation.kernels.simulator import NONE, State, Tie, Unit
 
@@ -48,7 +47,7 @@ class UnitTables:
 
     def _kind(self, component: Component) -> tuple[Entry, list[Entry]]:
         chain = component.chain
-        occupied = _opening_joint(chain).sum(axis=0).tolist() if chain.in_equilibrium else chain.start
+        occupied = chain.opening_joint.sum(axis=0).tolist() if chain.in_equilibrium else chain.start
         states = [
             self._state(chain, stay, bool(opens)) | self._next(row) | _worth(stay, value)
             for stay, row, value, opens in zip(
@@ -86,12 +85,8 @@ class UnitTables:
     def _opening(self, chain: Chain) -> int:
         key = id(chain) if chain.in_equilibrium else (chain.rows, chain.start)
         if key not in self._openings:
-            self._openings[key] = self.dists.choice(_opening_joint(chain).ravel().tolist())
+            self._openings[key] = self.dists.choice(chain.opening_joint.ravel().tolist())
         return self._openings[key]
-
-
-def _opening_joint(chain: Chain) -> Floats:
-    return chain.equilibrium.joint if chain.in_equilibrium and chain.equilibrium else chain.initial_joint
 
 
 def _worth(stay: HoldingTime, value: float) -> Entry:
