@@ -243,10 +243,8 @@ def _sets(model: ModelOrPath, max_order: int | None, encoding: str | None, *, cu
     with naming(model):
         if not isinstance(loaded, System):
             raise InputError("only a system has cut and path sets")
-        order = None if max_order is None else checks.whole("max_order", max_order)
-        return (sets.minimal_cut_sets if cut else sets.minimal_path_sets)(
-            loaded.layout.graph, max_order=order
-        )
+        find = sets.minimal_cut_sets if cut else sets.minimal_path_sets
+        return find(loaded.layout.graph, max_order=max_order)
 
 
 def as_model(model: ModelOrPath, encoding: str | None = None) -> System | Cascade:

@@ -34,20 +34,20 @@ _LEAST_STEP = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class _Curves:
-    """The state probabilities of a solved `law`, with time stretched by a factor."""
+    """The state probabilities of a solved `law`, with its times multiplied by `time_scale`."""
 
     law: ComponentLaw
     size: int
-    stretch: float = 1.0
+    time_scale: float = 1.0
 
     def at(self, time: Floats) -> Floats:
         """[probabilities or errors, state, time]."""
-        return floats(self._to_states @ floats(self.law.joint_and_error(time / self.stretch)))
+        return floats(self._to_states @ floats(self.law.joint_and_error(time / self.time_scale)))
 
     def on(self, panels: Panels) -> tuple[Floats, Bools]:
         """The same at the nodes, and the panels that hold a break. There the values suit an integral only."""
         values = self.at(panels.nodes)
-        cuts = self.stretch * (self.law.mesh if _own_jumps(self.law) else self.law.breaks)
+        cuts = self.time_scale * (self.law.mesh if _own_jumps(self.law) else self.law.breaks)
         return values, quadrature.project(panels, cuts, lambda time: self.at(time)[0], out=values[0])
 
     @cached_property
@@ -82,7 +82,7 @@ class SolvedUnits:
         for at, leaf in route.solved.items():
             by_law.setdefault(leaf.law, []).append(at)
         units = {law: route.solved[leaves[0]].unit for law, leaves in by_law.items()}
-        steps = {law: _step(unit, law, tolerance) for law, unit in units.items()}
+        steps = {law: _step(law, tolerance) for law in units}
         recipes = {}
         for law, leaves in by_law.items():
             plans = layout.plans_of.get(self.assembly.members[leaves[0]][0], ())
@@ -113,7 +113,7 @@ class SolvedUnits:
         if len(layout.target.values) > 1 and not len(few_steps(layout)):
             # The gradient is then no polynomial within a panel, so a jump that has moved needs an edge too.
             sides = (side for kind in self.kinds for change in kind.changes for side in change[2:])
-            edges += [side.stretch * floats(_own_jumps(side.law)) for side in sides]
+            edges += [side.time_scale * floats(_own_jumps(side.law)) for side in sides]
         distinct = distinct_edges(np.concatenate(edges), layout.time.end)
         return Panels(distinct[:-1], distinct[1:])
 
@@ -221,7 +221,7 @@ def _own_jumps(law: ComponentLaw) -> list[float]:
     return [jump.time for jump in law.jumps if jump.phase % PHASES == OWN_MOVE and jump.time]
 
 
-def _step(unit: Component, law: ComponentLaw, tolerance: float) -> float:
+def _step(law: ComponentLaw, tolerance: float) -> float:
     """It balances the solver's error against the bend. No jump may move far compared with a fixed time."""
     step = min(math.sqrt(tolerance), 0.01)
     if len(jumps := _own_jumps(law)) > 1:
@@ -232,17 +232,17 @@ def _step(unit: Component, law: ComponentLaw, tolerance: float) -> float:
 def _recipes(
     unit: Component, plans: tuple[MaintenancePlan, ...], step: float
 ) -> Iterator[tuple[int, list[tuple[Problem, float]]]]:
-    """For each state, what to solve for its longer and its shorter draws, and how to stretch time then.
+    """For each state, what to solve for its longer and its shorter draws, and how to scale time then.
 
-    Without dates and trends, to multiply all the draws is to stretch time. So where two states have
-    draws, the longer ones of the second are the shorter ones of the first, stretched.
+    Without dates and trends, to multiply all the draws is to scale time. So where two states have
+    draws, the longer ones of the second are the shorter ones of the first, scaled in time.
     """
     timed, factors = timed_states(unit), (math.exp(step), math.exp(-step))
-    stretches = len(timed) <= 2 and not (plans or unit.chain.ages or unit.elapsed)
-    for state in timed[:1] if stretches else timed:
+    scalable = len(timed) <= 2 and not (plans or unit.chain.ages or unit.elapsed)
+    for state in timed[:1] if scalable else timed:
         with suppress(InputError):
             longer, shorter = ((scaled(unit, state, factor).chain, plans) for factor in factors)
-            alone = stretches and len(timed) == 1
+            alone = scalable and len(timed) == 1
             yield state, [(longer, 1.0), (longer, factors[1] ** 2) if alone else (shorter, 1.0)]
-            if stretches and not alone:
+            if scalable and not alone:
                 yield timed[1], [(shorter, factors[0]), (longer, factors[1])]

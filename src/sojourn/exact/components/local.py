@@ -23,7 +23,7 @@ from sojourn.exact.components.interval import (
 )
 from sojourn.exact.components.inversion import REACH, Complexes, Term, Transforms, invert
 from sojourn.exact.components.kernels.nodes import LEFT
-from sojourn.exact.components.own_time import PHASE, OwnTime, gauss_rule, sum_waves
+from sojourn.exact.components.own_time import PHASE, OwnTime, composite_rule, sum_waves
 from sojourn.exact.components.states import state_space
 from sojourn.model.chain import Chain
 from sojourn.runtime.arrays import Bools, floats
@@ -54,7 +54,7 @@ def local_obstacle(chain: Chain, starting: Bools) -> str | None:
         return "it has an aging state on a local clock whose duration is not exponential"
     for state in np.flatnonzero(visited_states(chain, starting)):
         stay = chain.stays[state]
-        once = stay.local and entered_once(chain, state)
+        once = stay.local and entered_once(chain, int(state))
         if stay.speed is None and not (stay.instant or once or state == recurring[0]):
             return "it ages both on a local clock and on the global one"
     return None
@@ -155,7 +155,7 @@ class _Transform:
         edges = edges[(edges < end) & (edges * substate.law.cdf(edges) > 1e-18 * end)]
         edges = np.union1d(edges, substate.law.atoms[substate.law.atoms < end])
         edges = np.union1d(edges, substate.law.kinks[substate.law.kinks < end])
-        x, weights = gauss_rule(np.union1d(edges, np.linspace(0, end, int(end * abs(s[-1]) / PHASE) + 2)))
+        x, weights = composite_rule(np.union1d(edges, np.linspace(0, end, int(end * abs(s[-1]) / PHASE) + 2)))
         values = weights * (substate.law.cdf(x) if rare else substate.law.sf(x))
         integral = sum_waves(s, x, values[:, None])[:, 0]
         return (1 / s - integral, s * integral) if rare else (integral, 1 - s * integral)

@@ -14,7 +14,7 @@ from sojourn.laws.trends import Trend
 from sojourn.runtime.arrays import Floats, floats
 
 PHASE = 22.0
-"""The radians that one piece of `gauss_rule` integrates to rounding."""
+"""The radians that one piece of `composite_rule` integrates to rounding."""
 
 _GAUSS, _WEIGHTS = legendre.leggauss(20)
 _EIGHTHS = 0.125 ** np.arange(1, 16)
@@ -66,7 +66,7 @@ class OwnTime:
         x runs from `start` to `end` later and counts from `start`, but m holds the earlier exits too.
         """
         edges = self._edges(s, away, end)
-        x, weights = gauss_rule(edges)
+        x, weights = composite_rule(edges)
         means = self.mean(np.append(edges[0], x))
         never_left, again, leaves = _sum_visits(s, away, x, means[1:], weights, weights * self.rate(x))
         # Up to the first edge the rate may be infinite, but so few exits come so early that they are lumped.
@@ -106,7 +106,8 @@ class OwnTime:
         return np.unique(edges[edges >= min(graded[-1], *even[:1], np.inf)])
 
 
-def gauss_rule(edges: Floats) -> tuple[Floats, Floats]:
+def composite_rule(edges: Floats) -> tuple[Floats, Floats]:
+    """The nodes and weights of a Gauss–Legendre rule on each piece between `edges`."""
     if len(edges) * len(_GAUSS) > _MOST_NODES:
         raise MethodError("it ages on a local clock, with more fine detail than the transform can follow")
     halves = np.diff(edges)[:, None] / 2

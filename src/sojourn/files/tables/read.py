@@ -30,21 +30,17 @@ _WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def read_table(
-    source: TableSource,
-    columns: Sequence[Column],
-    *,
-    options: TableOptions | None = None,
-    spelling: Spelling = "key",
+    source: TableSource, columns: Sequence[Column], *, options: TableOptions | None = None
 ) -> InputTable:
     """Read the `columns` of a CSV or TSV file, a workbook or a DataFrame. It has at least one row.
 
     Whatever is skipped or assumed is in the table's `notes`. Where the file is ambiguous, the error
-    names the option that settles it, as the caller's or as a key of a model file according to `spelling`.
+    names the option that settles it, as a key of a model file.
 
         table = read_table(path, [Column("time", required=True, numeric=True), Column("demand", ["load"])])
         times = table.numbers("time")
     """
-    table = open_table(source, columns, options=options, spelling=spelling)
+    table = open_table(source, columns, options=options, spelling="key")
     absent = [column.name for column in columns if column.name not in table]
     note_columns(table, list(table.cells), absent)
     return table
