@@ -241,7 +241,7 @@ def test_a_model_says_why_it_does_not_suit_the_log():
 
 
 def test_one_unit_cannot_be_asked_of_groups():
-    with pytest.raises(sj.InputError, match="unit: cannot be given with"):
+    with pytest.raises(sj.InputError, match="`by=` and `unit=` exclude each other"):
         sj.fit(LOG, by="site", unit="u1", forecast=10)
 
 

@@ -33,9 +33,6 @@ _LINKED_MODES = (
 
 def fit_groups(log: Log, options: FitOptions, fit: Fit) -> FitResult:
     """The fit of the whole log, with those of its groups."""
-    if options.unit is not None:
-        remedy = f"Keep its group alone with {spell('where')}, or leave out one of the two."
-        raise InputError(f"cannot be given with {spell('by')}", remedy=remedy, place=("unit",))
     column = log.columns[options.grouped_by or ""]
     if any(log.columns[name].header == column.header for name in options.covariates or ()):
         raise InputError(
