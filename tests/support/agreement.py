@@ -25,6 +25,8 @@ def assert_agree(first, second, *, errors=5.0):
         values = [arrays(getattr(result, part)) for result in (first, second)]
         spreads = [arrays(getattr(result, error)) for result in (first, second)]
         for key in sorted(values[0].keys() | values[1].keys()):
+            if key.startswith("group") and first.groups != second.groups:  # `simulating` makes units unlike
+                continue
             assert key.startswith("level") or all(key in own for own in values), key
             one, other = (own.get(key, 0.0) for own in values)
             allowed = errors * np.hypot(*(own.get(key, 1 / runs) for own in spreads)) + 1e-9
