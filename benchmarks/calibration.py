@@ -3,7 +3,7 @@
     python benchmarks/calibration.py [FLEETS]
 
 Each fleet is forecast over twice the age of its oldest unit, so to three times that age. The rule of choice
-was tuned on seeds below 300,000, and the figures come from later ones.
+was tuned on seeds below 400,000, and the figures come from later ones.
 """
 
 import math
@@ -14,7 +14,7 @@ from collections import defaultdict
 import numpy as np
 from harness import Measurement, Row, main
 
-FIRST_SEED, FLEETS, AGE = 300_000, {"auto": 400, "aic": 100}, 1000.0
+FIRST_SEED, FLEETS, AGE = 700_000, {"auto": 500, "aic": 100}, 1000.0
 # Λ at the age u, which is 1 for the oldest unit when the records end.
 RISING = {
     "power law of shape 1.5": lambda u: u**1.5,
@@ -68,6 +68,7 @@ def outcomes(seed, criterion):
         found["refused or off by 3"] = not expected / 3 < forecast.expected < 3 * expected
         found["covered"] = forecast.lower <= count <= forecast.upper
         found["upper limit over truth"] = forecast.upper / expected
+        found["upper over lower limit"] = forecast.upper / max(forecast.lower, 1)
     except sojourn.SojournError:
         pass
     if traits["trend"] == "flat":

@@ -49,6 +49,57 @@ def test_the_forecast_carries_the_doubt_about_the_model():
     assert "frailty_log_linear" in far.unbounded
 
 
+def test_the_interval_allows_for_a_trend_that_stops_at_the_oldest_age():
+    log = sj.Process(trend=sj.PowerLaw(2, scale=10)).simulate([100, 40], seed=1)
+    result = sj.fit(log, models=["hpp", "nhpp"], forecast=200)
+    (shape, scale), forecast = result.models["nhpp"].parameters.values(), result.forecast
+    level = shape / scale * (100 / scale) ** (shape - 1)
+    ageing = (100 / scale) ** shape - (40 / scale) ** shape  # the younger unit, until it is 100
+    assert forecast.if_trend_stops == pytest.approx(ageing + level * (200 + 140))
+    alone = result.predict(200, model="nhpp")
+    assert forecast.lower < forecast.if_trend_stops < alone.lower
+    assert "If the trend stops at the oldest age in the log" in words(result)
+    assert alone.if_trend_stops is None
+    assert result.predict(50, unit=result.record_ends.units[1]).if_trend_stops is None
+
+
+@pytest.mark.parametrize(("intercept", "seed"), [(0.5, 1), (0.0, 2)])
+def test_unequal_units_can_have_a_rising_line(intercept, seed):
+    rng = np.random.default_rng(seed)
+    logs = [
+        sj.Process(trend=sj.Linear(intercept * effect, 0.1 * effect))
+        .simulate(10, seed=unit)
+        .assign(unit=unit)
+        for unit, effect in enumerate(rng.gamma(2, 0.5, 60))
+    ]
+    result = sj.fit(
+        pd.concat(logs), models=["linear", "frailty_constant", "frailty_linear"], confidence=0.999
+    )
+    fit, alike = result.models["frailty_linear"], result.models["linear"]
+    # Where all units share one window, the frailty leaves the estimate of the trend as it is.
+    assert fit.parameters["slope"] == pytest.approx(alike.parameters["slope"], rel=1e-4)
+    assert fit.boundary == alike.boundary
+    for key, truth in {"intercept": intercept, "slope": 0.1, "frailty_variance": 0.5}.items():
+        assert fit.interval[key][0] - 1e-9 <= truth <= fit.interval[key][1]
+    assert result.weights["frailty_linear"] > 0.9
+
+
+def test_a_saved_trend_that_the_verdict_does_not_find_is_named(command, tmp_path):
+    # One very early failure sways the likelihood of a power law, and hardly the Laplace test.
+    times = {"early": [1e-9, *range(10, 100, 10)], "even": range(5, 100, 10)}
+    rows = [(name, name, time, "failure") for name in times for time in times[name]]
+    rows += [(name, name, 100, "end") for name in times]
+    pd.DataFrame(rows, columns=["unit", "class", "time", "event"]).to_csv(
+        log := tmp_path / "log.csv", index=False
+    )
+    common = ("fit", log, "--model", "hpp", "--model", "nhpp", "--mttr", 1, "--save", tmp_path / "saved.yaml")
+    grouped, alone = command(*common, "--by-class", "class"), command(*common, "--where", "class=early")
+    assert "best model of early has a trend that the tests do not confirm" in " ".join(grouped.stdout.split())
+    assert "The type 'early' has a trend, though" in grouped.stderr
+    assert "'even' has a trend" not in grouped.stderr
+    assert "The saved model has a trend, though" in alone.stderr
+
+
 def test_records_that_merely_stop_give_the_forecast_little_trend():
     log = (
         sj.Process(renewal=sj.Exponential(mean=50))

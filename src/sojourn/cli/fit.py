@@ -69,6 +69,15 @@ def fit(
     if component:
         what = _described(component, None if result.states else result.best)
         say(f"Wrote {what}{_whose(result, options.unit)} to {saving.save}")
+        _warn_of_trend("The saved model", result)
+
+
+def _warn_of_trend(saved: str, result: "FitResult") -> None:
+    from sojourn.results.fit_parts import unconfirmed_trend
+
+    if any(map(unconfirmed_trend, result.by_state.values())):
+        remedy = "To save a constant rate, give --model hpp."
+        warn([f"{saved} has a trend, though the tests find no evidence of one. {remedy}"])
 
 
 def _whose(result: "FitResult", unit: str | None) -> str:
@@ -84,6 +93,8 @@ def _deliver_types(result: "FitResult", types: "Types", path: Path, output: Outp
     save_fitted(types.components, path, result.unit)
     output.deliver(result)
     warn(f"No type is written for {name!r}: {reason}." for name, reason in types.lacking.items())
+    for name in types.components:
+        _warn_of_trend(f"The type {name!r}", result.groups[name])
     names = joined(list(types.components), most=8)
     unit = f", with times in {result.unit}" if result.unit else ""
     say(f"Wrote the types {names} to {path}{unit}. A model file takes them with 'types: {path.name}'.")

@@ -164,7 +164,7 @@ class Inference:
 
     def _widening(self, confidence: float) -> Floats:
         """For the variance between units, which is known only as well as their number allows."""
-        if self._alike and not self._maximum.optimum.boundary:
+        if self._alike and self.parameters[VARIANCE]:
             row = len(self.parameters) - 1
             within = np.minimum(np.insert(self._alike._spread, row, self._spread[row]) / self._spread, 1) ** 2
             between = 1 - within

@@ -201,7 +201,10 @@ class ModelSelection:
             raise NoFit(OUT_OF_RANGE) from None
         self._maxima[model.name], self._inferences[model.name] = maximum, inference
         # With its variance at 0 a frailty model is the Poisson model, whose other parameters are regular.
-        profiled = options.profile or (maximum.optimum.boundary is not None and not model.frailty)
+        bounded = maximum.optimum.boundary
+        if isinstance(model, FrailtyModel):
+            bounded = model.nhpp.on_boundary(maximum.optimum.point[:-1], maximum.sample)[1]
+        profiled = options.profile or bounded is not None
         size, names = len(maximum.optimum.point), list(self._covariates.values if self._covariates else ())
         coefficients = dict(zip(names, inference.coefficients.tolist(), strict=True))
         return ModelFit(

@@ -71,6 +71,12 @@ class Question:
         covered += [alone for alone in close if interval(alone, self.confidence)[1] < LARGEST_COUNT]
         if fit.unit_variance and not any(chosen(events, name)[0].frailty for name in others):
             covered.append([(1.0, self._prediction(events, kind.name, _SHARE, effects=True))])
+        stopped, oldest = None, float(self.ends.age.max())
+        extrapolated = self.ends.age[self._rows].max() + self.horizon > oldest
+        if model is None and events.weights and kind.monotone and not kind.has_virtual_age and extrapolated:
+            # Every model's trend goes on for ever, and no number of failures at younger ages can show that.
+            stopped = self._prediction(events, kind.name, _SHARE / 2, trend_stops=oldest)
+            covered.append([(1.0, stopped)])
         by_model = {name: own.expected for name, own in ({kind.name: main} | others).items()}
         unbounded = tuple(name for name in weights if name not in others)
         return self._forecast(
@@ -79,6 +85,7 @@ class Question:
             covered,
             by_model=by_model if others else {},
             unbounded=unbounded,
+            if_trend_stops=stopped.expected if stopped else None,
         )
 
     def of_states(self, fits: Mapping[str, StateFit], model: str | Mapping[str, str] | None) -> Forecast:
@@ -115,10 +122,18 @@ class Question:
         what = (name, self.horizon, len(self._rows), expected, min(lower), max(upper))
         return Forecast(*what, self.confidence, draws, self.seed, self.unit, **more)
 
-    def _prediction(self, events: EventFit, name: str, share: float, *, effects: bool = False) -> Prediction:
+    def _prediction(
+        self,
+        events: EventFit,
+        name: str,
+        share: float,
+        *,
+        effects: bool = False,
+        trend_stops: float | None = None,
+    ) -> Prediction:
         estimates, ends = self._estimates(events, name, effects=effects), self.ends.take(self._rows)
         return chosen(events, name)[0].forecast(
-            Forecaster(name, estimates, ends, self.horizon, self._rng, share)
+            Forecaster(name, estimates, ends, self.horizon, self._rng, share, trend_stops)
         )
 
     def _estimates(

@@ -241,6 +241,12 @@ def opposes_verdict(events: EventFit, name: str) -> bool:
     )
 
 
+def unconfirmed_trend(events: EventFit) -> bool:
+    """Whether the best model's rate rises or falls, though the verdict finds no evidence of a trend."""
+    finding = events.verdict.finding if events.verdict else None
+    return finding == NO_TREND and events.best is not None and MODELS[events.best].monotone
+
+
 def rate_ratio(coefficient: float) -> float:
     return math.inf if coefficient > 700 else math.exp(coefficient)
 

@@ -39,7 +39,7 @@ MODELS: dict[str, FitModel] = {
         *(renewal() for renewal in _RENEWALS),
         *(renewal(trends.PowerLawModel()) for renewal in _RENEWALS),
         *(renewal(trends.LogLinearModel()) for renewal in _RENEWALS),
-        *map(FrailtyModel, NESTED),
+        *map(FrailtyModel, (*NESTED, trends.LinearModel())),
         KijimaModel(1),
         KijimaModel(2),
         *LIFE_MODELS.values(),

@@ -31,6 +31,7 @@ class Forecast:
     `expected` is by `model` at its estimates; or, if other models are plausible too, an average of what each
     expects (`by_model`). `lower` and `upper` bound the count itself. They allow for all these models, and
     for the uncertainty of their parameters by so many `draws`. Models that are `unbounded` were left out.
+    `if_trend_stops` is what `model` expects if its trend stops at the oldest age, which they allow for too.
     """
 
     model: str
@@ -45,6 +46,7 @@ class Forecast:
     unit: str | None = None
     by_model: Mapping[str, float] = field(default_factory=dict)
     unbounded: tuple[str, ...] = ()
+    if_trend_stops: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +84,10 @@ def too_uncertain(name: str) -> InputError:
 
 @dataclass(frozen=True)
 class Forecaster:
-    """The ways to forecast the model `name`. One among several makes only a `share` of the draws."""
+    """The ways to forecast the model `name`. One among several makes only a `share` of the draws.
+
+    Beyond the age `trend_stops`, if there is one, the trend keeps the rate that it has there.
+    """
 
     name: str
     estimates: Estimates
@@ -90,6 +95,7 @@ class Forecaster:
     horizon: float
     rng: np.random.Generator
     share: float = 1.0
+    trend_stops: float | None = None
 
     def poisson_mixture(self) -> Prediction:
         """For minimal repair, whose count has a known distribution under each draw."""
@@ -125,18 +131,25 @@ class Forecaster:
         count = int(np.clip(_WORK / (len(self.ends.age) + failures), _FEWEST_DRAWS, _MOST_DRAWS))
         return (self.estimates.draw(self.rng) for _ in range(max(int(self.share * count), 20)))
 
+    def _increase(self, process: Process) -> Floats:
+        """Each unit's ΔΛ over the horizon."""
+        age, end = self.ends.age, self.ends.age + self.horizon
+        if self.trend_stops is None or process.trend is None:
+            return increase(process, age, end)
+        stop = np.minimum(end, self.trend_stops)
+        return increase(process, age, stop) + process.trend.rate(floats([self.trend_stops])) * (end - stop)
+
     @np.errstate(all="ignore")
     def _long_run_count(self, drawn: Draw) -> float:
         """Σ ΔΛ / mean gap: the mean count of a Poisson process, and roughly that of any other."""
-        age = self.ends.age
-        count = float((drawn.factors * increase(drawn.process, age, age + self.horizon)).sum())
+        count = float((drawn.factors * self._increase(drawn.process)).sum())
         return min(count / drawn.process.renewal.mean(), 1e100) if math.isfinite(count) else 1e100
 
     def _simulated(self, process: Process, copies: int, length_biased: LengthBiased) -> Floats:
         """The total count in each of some futures. A unit's current gap is known to have lasted so far."""
         gap, age = process.renewal, self.ends.age
         used = np.tile(increase(process, self.ends.renewed, age), copies)
-        reach = np.tile(increase(process, age, age + self.horizon), copies)
+        reach = np.tile(self._increase(process), copies)
         unseen, chance = np.isnan(used), 1 - self.rng.random(len(used))
         used = np.where(unseen, 0.0, np.maximum(used, 0.0))
         surviving = gap.sf(used) * chance

@@ -61,9 +61,11 @@ class FrailtyModel(FitModel):
         return [np.append(point, first_guess(sample.unit_events, self.nhpp.unit_means(point, sample)))]
 
     def on_boundary(self, point: Floats, sample: Sample) -> tuple[Floats, str | None]:
+        own, boundary = self.nhpp.on_boundary(point[:-1], sample)
         if abs(point[-1]) < base.ON_BOUNDARY:
-            return np.append(point[:-1], 0.0), "the units differ no more than by chance"
-        return np.append(point[:-1], abs(point[-1])), None
+            alike = "the units differ no more than by chance"
+            return np.append(own, 0.0), f"{boundary}, and {alike}" if boundary else alike
+        return np.append(own, abs(point[-1])), boundary
 
     def folds(self, sample: Sample) -> dict[str, Fold]:
         return {VARIANCE: Fold(len(self.all_ranges(sample)) - 1, share=False)}

@@ -135,6 +135,13 @@ def about_forecast(result: FitResult) -> Iterator[str]:
         yield f"Models that fit about as well disagree: {listed}. The forecast allows for that."
     elif abs(forecast.expected - own) > 0.02 * own:
         yield f"That is an average over the models that fit about as well; {alone}."
+    if (level := forecast.if_trend_stops) is not None and max(level, own) > max(
+        _DISAGREE * min(level, own), 1
+    ):
+        yield (
+            f"If the trend stops at the oldest age in the log, expect {number(level, digits=3)}. "
+            "The interval allows for that too."
+        )
     if forecast.unbounded:
         yield (
             f"The interval leaves out {joined(list(forecast.unbounded))}, which may fit as well but can put "

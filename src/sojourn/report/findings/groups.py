@@ -15,7 +15,7 @@ from sojourn.report.numbers import duration, number, percent, plural
 from sojourn.report.summary import SmallTable, Summary
 from sojourn.report.text import joined, shorten, shorten_all
 from sojourn.results.fit import FitResult
-from sojourn.results.fit_parts import LENGTHENING, NO_TREND, NO_VERDICT, SHORTENING
+from sojourn.results.fit_parts import LENGTHENING, NO_TREND, NO_VERDICT, SHORTENING, unconfirmed_trend
 from sojourn.results.group_parts import Grouping, GroupRate
 from sojourn.results.life_parts import INFANT_MORTALITY, NEITHER
 
@@ -78,6 +78,13 @@ def _findings(result: FitResult, grouping: Grouping) -> Iterator[str]:
         others = "counts the others as suspensions" if result.life else "keeps the exposure of all units"
         yield f"Split by {column} into {counted(count, 'failure mode')}, each of which {others}."
     yield from _verdicts(result, grouping)
+    if doubtful := [
+        name for name in grouping.rates if unconfirmed_trend(result.groups[name].by_state[grouping.state])
+    ]:
+        yield (
+            f"The best model of {_names(doubtful)} has a trend that the tests do not confirm: "
+            "extrapolate it with care."
+        )
     if unseen := [name for name, rate in grouping.rates.items() if not rate.failures]:
         sure = percent(result.confidence)
         yield f"Nothing failed in {_names(unseen)}. The table has a {sure} bound for a constant rate."
