@@ -31,3 +31,11 @@ def command(capsys):
         return subprocess.CompletedProcess([sys.executable, *words], code, captured.out, captured.err)
 
     return call
+
+
+@pytest.fixture(autouse=True)
+def no_figures_left_open():
+    """Matplotlib warns of more than 20, in whichever test opens the next."""
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")

@@ -30,7 +30,7 @@ def test_a_small_repairable_system_gets_its_reliability_and_mttf_unasked():
     drop, rates = result.first_drop, np.array([[-0.02, 0.02], [0.2, -0.21]])
     assert_near(drop.mean.value, drop.mean.error, 1150)
     assert_near(1 - drop.cdf, drop.error, [expm(rates * time)[0].sum() for time in result.time])
-    assert "MTTF is 1,1" in result.summary()
+    assert "(MTTF) is 1,1" in " ".join(result.summary().split())
     assert sj.analyze(PAIR).to_dict() == result.to_dict()
     assert sj.analyze(PAIR, seed=result.seed, histories=result.histories).to_dict() == result.to_dict()
     assert sj.analyze(PAIR, seed=5).first_drop.mean != drop.mean

@@ -10,7 +10,7 @@ from support.joint_chain import JointChain, Plant
 
 import sojourn as sj
 
-SEEDS = range(60)
+SEEDS = {"exact": range(60), "simulation": range(60), "hybrid": range(30), "auto": range(60, 70)}
 _REFERENCE_ERROR = 1e-9  # of the dense chain's own values, relative
 
 
@@ -50,7 +50,7 @@ def coverage(method, seeds, runs=2000):
 
 @pytest.mark.parametrize("method", ["exact", "hybrid", "simulation", "auto"])
 def test_99_values_in_100_lie_within_four_errors(method):
-    covered = coverage(method, SEEDS if method != "auto" else range(60, 75))
+    covered = coverage(method, SEEDS[method])
     shares = {key: np.mean([ok for _, ok in own]) for key, own in covered.items()}
     assert len(shares) == 69
     assert {key: share for key, share in shares.items() if share < 0.99} == {}

@@ -67,7 +67,9 @@ def test_planned_stops_are_counted_and_worded_apart(method):
     plans = [sj.Maintenance("a", every=10, duration=1)]
     result = sj.analyze(sj.System({"a": fixed(6, 1)}, "a", time=30, maintenance=plans), method=method)
     assert counts(result) == pytest.approx([5, 2, 5])
-    assert "fails 3 times and stops 2 times for maintenance; the mean outage lasts 1 " in words(result)
+    assert "fails 3 times over the horizon and stops 2 times for maintenance; an outage lasts 1" in words(
+        result
+    )
 
 
 @BOTH

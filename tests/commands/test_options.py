@@ -41,7 +41,9 @@ def test_a_wrong_call_names_the_function():
 
 def test_the_engines_get_a_seed_and_no_client():
     settings = Settings.of(AnalyzeOptions(runs=1e3, only="lifetime", scheduler=lambda: "cannot be pickled"))
-    assert pickle.loads(pickle.dumps(settings)) == Settings(runs=1000, only=["lifetime"], seed=settings.seed)
+    assert pickle.loads(pickle.dumps(settings)) == Settings(
+        runs=1000, only=["lifetime"], seed=settings.seed, seed_is_drawn=True
+    )
     assert Settings.of(AnalyzeOptions(seed=0)).seed == 0
 
 

@@ -14,6 +14,7 @@ import pytest
 from support import cascades, random_models
 
 import sojourn as sj
+from sojourn.simulation.encoding import lookup_tables
 
 TIME = sj.Time(horizon=20, points=4)
 LIFE = sj.Weibull(2, 8)
@@ -86,7 +87,20 @@ def simulated(model, method="simulation", runs=20):
     return sj.analyze(model, method=method, runs=runs, seed=1, jobs=1)
 
 
+def simulated_mesh(patch):
+    """Without lookup tables the flow is found anew at each event, and the trends are inverted."""
+    patch.setattr(lookup_tables, "_MOST_ENTRIES", 0)
+    rng, ends = np.random.default_rng(2), ["sa", "sb", "ab", "ac", "bc", "ct", "bt"]
+    parts = {
+        pair: sj.Component(value=at + 1, mttf=6, mttr=2, trend=random_models.trend(rng, 20))
+        for at, pair in enumerate(ends)
+    }
+    edges = [sj.Edge(*pair, pair, both_ways=pair in ("ab", "bc")) for pair in ends]
+    return simulated(sj.System(parts, sj.Network(edges, source="s", sink="t"), time=TIME), runs=3)
+
+
 CASES = {
+    "simulation of a mesh": simulated_mesh,
     "exact components": lambda patch: solved_components(),
     "exact structure": solved_structure,
     "simulation of operations": lambda patch: simulated(operated()),

@@ -4,6 +4,7 @@ import warnings
 
 import matplotlib as mpl
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from support import reported
@@ -24,10 +25,20 @@ def shown(diagram):
     return {box.lines[0]: box for box in diagram.boxes if box.lines}
 
 
+def unequal_units():
+    counts = {"P1": 2, "P2": 30, "P3": 4, "P4": 15}
+    rows = [(unit, time) for unit, count in counts.items() for time in np.linspace(3, 100, count)]
+    return pd.DataFrame(rows, columns=["unit", "time"])
+
+
 def test_every_kind_is_drawn_for_some_result_and_else_refused_in_words():
     things = [reported.result(n) for n in ("workshop", "uncertain", "fit", "cascade", "compare")]
     guarded = dataclasses.replace(reported.spreading(), structure=sj.Series("pump", "store"))
     things += [sj.analyze(guarded), reported.workshop(), reported.workshop().components["pump"], guarded]
+    things += [
+        sj.analyze(reported.pair(), sensitivity=True),
+        sj.fit(unequal_units(), models="frailty_constant"),
+    ]
     offered, drawn, before = set(), set(), dict(mpl.rcParams)
     for thing in things:
         for kind in kinds(thing):

@@ -76,7 +76,7 @@ def test_a_name_cannot_write_the_workbooks_xml(tmp_path):
 
 def test_long_tables_are_cut_or_left_out_and_that_is_said(tmp_path, monkeypatch):
     monkeypatch.setattr(export, "SHEET_ROWS", 600)
-    monkeypatch.setattr(folder, "_CURVE_ROWS", 20 * 6 * 11)
+    monkeypatch.setattr(folder, "_CURVE_ROWS", 20 * 11 * 11)
     result = sj.analyze(reported.line(40))
     cut, left_out = write_folder(result, tmp_path, figure_format=None)
     assert "20 leading ones of 40" in cut and "'importance_over_time'" in left_out

@@ -167,6 +167,26 @@ def test_plants_are_compared_by_their_loss_and_missions_by_their_reliability():
     assert "the mean loss is 0.2989 t/h, the production availability is 99.402%" in text
 
 
+def test_designs_are_compared_by_lole_by_downtime_or_by_output():
+    def units(count, demand):
+        unit, time = (
+            sj.Component(value=10, mttf=1000, mttr=100, count=count),
+            sj.Time(horizon=87_600, unit="h"),
+        )
+        options = {"time": time, "demand": demand, "start": "steady_state", "output_unit": "MW"}
+        return sj.System({"unit": unit}, sj.Parallel("unit"), **options)
+
+    def said(demand):
+        return prose(sj.compare({"one": units(1, demand), "two": units(2, demand)}))
+
+    # Both units are down 1/121 of the time: of 365 peak hours, or of all 8,760.
+    peaks = said(sj.Demand([0, 23], [0, 10], period=24))
+    assert "two is the best: the EENS is 30.17 MWh a year, the LOLE is 3.017 h a year" in peaks
+    assert "the downtime is 72.4 h a year" in said(10)
+    assert "one is worse by 724 h a year" in said(10)
+    assert "the mean output is 9.917 MW" in said(None)
+
+
 def test_a_difference_within_the_error_is_a_tie():
     result = reported.result("compare")
     other = next(variant.label for variant in result.variants if variant.label != result.best)

@@ -79,7 +79,7 @@ def estimate_passage(
                 blank * horizon**2 * with_unseen(standard_error(tails * hits, hits), 4 * m2 / hits)
             ),
             cdf=error_of(cdf),
-            pdf=error_of(near / runs) / (2 * half),
+            pdf=error_of(near / runs) / np.where(half > 0, 2 * half, np.nan),
             quantiles=plain[1],
             conditional_quantiles=conditional[1],
         ),

@@ -62,7 +62,9 @@ class Passes:
     @property
     def may_fall(self) -> list[Floats]:
         """For each leaf, 1 for the pairs along which φ can fall, and else 0."""
-        moves = (values[pairs] for values, pairs in zip(self._values, self._pairs or (), strict=True))
+        if self._pairs is None:
+            return []
+        moves = (values[pairs] for values, pairs in zip(self._values, self._pairs, strict=True))
         return [floats((ends[:, 0] > ends[:, 1]) | (not self.program.monotone)) for ends in moves]
 
     def effects(

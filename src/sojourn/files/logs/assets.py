@@ -19,7 +19,7 @@ from sojourn.runtime.arrays import Ints
 
 
 class Assets:
-    """The `table` of `--assets`, the `names` of its units, and which of them are `chosen` by the filters."""
+    """The `table` of assets, the `names` of its units, and which of them are `chosen` by the filters."""
 
     def __init__(self, source: TableSource, options: LogOptions, log: InputTable) -> None:
         shared = ModelTableOptions(date_order=options.date_order, fallback_encoding=options.encoding)
