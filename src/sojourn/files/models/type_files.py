@@ -64,7 +64,7 @@ def unit_warnings(file: Entries, model: Entries) -> list[str]:
     wrong = f"wrong by a factor of {max(first / second, second / first):.4g}" if first and second else "wrong"
     return [
         f"Its times are in {own}, but they are read as {wanted}, the model's unit, and so are {wrong}. "
-        f"Write the model in {own}, or fit the log again with its times and --mttr in {wanted}."
+        f"Write the model in {own}, or fit the log again with its times and the repair time in {wanted}."
     ]
 
 

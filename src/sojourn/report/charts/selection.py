@@ -15,6 +15,7 @@ from sojourn.report.charts.specs import Bar, Curve, Pen
 from sojourn.report.measures import measures_of
 from sojourn.report.numbers import number
 from sojourn.report.text import joined, shorten_all
+from sojourn.results.measures import MEASURES
 from sojourn.results.ranking import order
 from sojourn.results.system import SystemResult
 from sojourn.runtime import checks
@@ -62,7 +63,9 @@ class ComponentSelection:
     @cached_property
     def leading(self) -> list[int]:
         """One unit of each family: the first by each measure, then the second by each, and so on."""
-        rankings = [self.ranked(self.result.average.importance[m]) for m in measures_of(self.result)]
+        # Risk achievement worth and its like tie all the units of a series, and so pick none.
+        measures = [m for at, m in enumerate(measures_of(self.result)) if at == 0 or MEASURES[m].has_leads]
+        rankings = [self.ranked(self.result.average.importance[m]) for m in measures]
         rankings = rankings or [self.weakest]
         return list(dict.fromkeys(first for place in zip(*rankings, strict=True) for first in place))
 
