@@ -11,6 +11,7 @@ from harness import Row, main, measure, require_agreement
 
 HORIZON, PAIRS = 1000.0, 50
 PRECISION, MEASURED_RUNS = 1e-4, 100_000
+OF_THE_STUDY = ("next", "previous", "next_impact", "previous_impact", "improvement", "diagnosis")
 
 
 def pair_parameters():
@@ -66,7 +67,7 @@ def aging_pair(clock, method):
     pair = replace(pair, components={**pair.components, "A": replace(pair.components["A"], clock=clock)})
 
     def job():
-        result = sj.analyze(pair, method=method, runs=MEASURED_RUNS, seed=1, jobs=1)
+        result = sj.analyze(pair, method=method, runs=MEASURED_RUNS, seed=1, jobs=1, importance=OF_THE_STUDY)
         parts = result.average_errors, result.curve_errors
         errors = [max(np.nanmax(values) for values in part.importance.values()) for part in parts]
         return errors, result.average.importance["next"]
