@@ -73,7 +73,8 @@ class Question:
             covered.append([(1.0, self._prediction(events, kind.name, _SHARE, effects=True))])
         stopped, oldest = None, float(self.ends.age.max())
         extrapolated = self.ends.age[self._rows].max() + self.horizon > oldest
-        if model is None and events.weights and kind.monotone and not kind.has_virtual_age and extrapolated:
+        open_choice = model is None and events.weights and len(events.models) > 1  # one that is named stands
+        if open_choice and kind.monotone and not kind.has_virtual_age and extrapolated:
             # Every model's trend goes on for ever, and no number of failures at younger ages can show that.
             stopped = self._prediction(events, kind.name, _SHARE / 2, trend_stops=oldest)
             covered.append([(1.0, stopped)])
