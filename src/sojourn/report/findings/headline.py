@@ -62,7 +62,7 @@ def _plant(study: Study) -> Iterator[str]:
 def _loss(study: Study, loss: Estimate) -> str:
     units, text = study.units, f"The mean loss is {study.units.output(loss)}"
     if units.output_label and "×" not in units.amount_unit[1]:
-        text += f", or {units.amount(times(loss, units.span))} {units.each_span}"
+        text += f", or {units.amount(_in_span(study, loss))} {units.each_span}"
     return f"{text}{_worth(study, loss)}."
 
 
@@ -121,7 +121,7 @@ def time_to_failure(study: Study) -> str | None:
     if drop.mean and math.isfinite(drop.mean.value):
         clauses.append(f"the mean time to the first {event} (MTTF) is {units.time(drop.mean)}")
     if study.kind != "mission" and 0 < drop.cdf[-1] < 0.999:
-        chance = percent(1 - drop.cdf[-1], drop.error[-1], rest=drop.cdf[-1]).replace("1 - ", "all but ")
+        chance = _share(Estimate(1 - drop.cdf[-1], drop.error[-1]), drop.cdf[-1])
         clauses.append(f"the reliability R(t) over the horizon is {chance}")
     if (early := drop.percentiles.get("p10")) and early.value > 0:
         what = "one" if drop.mean and clauses else f"a {event}"
